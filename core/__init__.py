@@ -1,0 +1,1 @@
+"""The lattice and the statistics: NumPy and SciPy only, arrays in, frozen dataclasses out."""

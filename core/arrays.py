@@ -1,0 +1,30 @@
+"""Array type names, and grouping by an integer code."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+# Named for the reader. NumPy's stubs differ too much between 1.x and 2.x to check element types.
+Floats = Array
+Ints = Array
+Bools = Array
+
+
+def members(codes: Ints, count: int) -> list[Ints]:
+    """For each code from 0 to ``count - 1``, the indices that hold it. Negative codes are skipped."""
+    order = np.argsort(codes, kind="stable")
+    bounds = np.searchsorted(codes[order], np.arange(count + 1))
+    return [order[start:stop] for start, stop in zip(bounds[:-1], bounds[1:])]
+
+
+def run_starts(*keys: Array) -> Bools:
+    """True where any of the sorted ``keys`` differs from the element before."""
+    starts = np.zeros(len(keys[0]), dtype=bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts

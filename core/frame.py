@@ -1,0 +1,180 @@
+"""The way from a site to the ground: a straight lattice, plus the drift of the real rows from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Array, Floats, Ints, run_starts
+from .canvas import lay_out
+from .errors import NotTestable
+from .options import Pattern
+
+# Drift is smoothed over about this many steps: enough to average GPS error out, yet follow a bend.
+SMOOTHING = 2.0
+# A cell's corners as (row, col) steps from its centre, in order round it.
+SQUARE_CELL = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) / 2
+HEXAGON_CELL = np.array([(-1, -1), (-2, 1), (-1, 2), (1, 1), (2, -1), (1, -2)]) / 3
+
+# (the site's row, a fractional row, a fractional col) -> metres east and north of the straight lattice
+Drift = Callable[[Array, Floats, Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Ground geometry of one block."""
+
+    origin: Floats
+    along: Floats  # one step along the row
+    across: Floats  # one step to the next row
+    corners: Floats
+    drift: Drift | None = None
+    row_wise: bool = False  # each row follows its own trees, so cells of adjoining rows share no corners
+
+    @property
+    def spacing(self) -> float:
+        """Distance between trees in a row."""
+        return float(np.hypot(*self.along))
+
+    @property
+    def cell_area(self) -> float:
+        """Ground area of one site."""
+        return abs(float(self.along[0] * self.across[1] - self.along[1] * self.across[0]))
+
+    @property
+    def row_gap(self) -> float:
+        """Distance between rows, at right angles."""
+        return self.cell_area / self.spacing
+
+    @property
+    def azimuth(self) -> float:
+        """Bearing of the rows, from 0 up to 180 degrees."""
+        return round(float(np.degrees(np.arctan2(*self.along))), 6) % 180
+
+    def step(self, lag_row: Array | float, lag_col: Array | float) -> Floats:
+        """The ground vector of a lag."""
+        return np.multiply.outer(lag_row, self.across) + np.multiply.outer(lag_col, self.along)
+
+    def locate(self, row: Array, col: Array, offset: Floats | None = None) -> Floats:
+        """Ground coordinates of sites, or of points at ``offset`` (..., 2) steps from their centres."""
+        to_row, to_col = (row, col) if offset is None else (row + offset[..., 0], col + offset[..., 1])
+        xy = self.origin + self.step(to_row, to_col)
+        if self.drift is not None:
+            xy += self.drift(np.broadcast_to(row, to_row.shape), to_row, to_col)
+        return xy
+
+    def cells(self, row: Ints, col: Ints) -> Floats:
+        """The corners of each site's cell, shaped (sites, corners, 2)."""
+        return self.locate(row[:, None], col[:, None], self.corners)
+
+
+def fit_frame(row: Ints, col: Ints, xy: Floats, layout: Pattern) -> Frame:
+    """Fit the geometry to trees sorted by row and col."""
+    corners = HEXAGON_CELL if layout is Pattern.TRIANGULAR else SQUARE_CELL
+    next_in_row = np.flatnonzero((np.diff(row) == 0) & (np.diff(col) == 1))
+    if layout is not Pattern.ROWS:
+        along, across = _straight_steps(row, col, xy, layout)
+        origin, residual = _anchor(row, col, xy, along, across)
+        frame = Frame(origin, along, across, corners)
+        if _drifts(residual, next_in_row, frame.spacing):
+            drift = _smooth_drift(row, col, residual)
+            frame = Frame(origin, along, across, corners, drift)
+            residual = xy - frame.locate(row, col)
+        # Numbers that skip an alley fit no smooth lattice. Cells must then go where the trees are.
+        strayed = np.hypot(*residual.T) > 0.75 * max(frame.spacing, frame.row_gap)
+        if strayed.mean() <= 0.02:
+            return frame
+    along, across = _row_steps(row, col, xy, next_in_row, layout)
+    origin, residual = _anchor(row, col, xy, along, across)
+    return Frame(origin, along, across, corners, _row_drift(row, col, residual), row_wise=True)
+
+
+def _anchor(row: Ints, col: Ints, xy: Floats, along: Floats, across: Floats) -> tuple[Floats, Floats]:
+    rest = xy - np.outer(row, across) - np.outer(col, along)
+    origin = rest.mean(axis=0)
+    return origin, rest - origin
+
+
+def _straight_steps(row: Ints, col: Ints, xy: Floats, layout: Pattern) -> tuple[Floats, Floats]:
+    """Least squares. An axis that the trees do not span is completed as in a regular planting."""
+    sites = np.column_stack([col - col.mean(), row - row.mean()])
+    scale = np.maximum(np.abs(sites).max(axis=0), 1)
+    steps, _, rank, _ = np.linalg.lstsq(sites / scale, xy - xy.mean(axis=0), rcond=1e-12)
+    along, across = steps / scale[:, None]
+    if rank == 2 and abs(along[0] * across[1] - along[1] * across[0]) > 1e-6 * (along @ along):
+        return along, across
+    # As complex numbers, a regular planting's step across is a fixed multiple of its step along.
+    turn = np.exp(1j * np.pi / 3) if layout is Pattern.TRIANGULAR else 1j
+    plan, ground = sites @ [1, turn], (xy - xy.mean(axis=0)) @ [1, 1j]
+    step = np.vdot(plan, ground) / max(np.vdot(plan, plan).real, 1e-12) or 1 + 0j
+    return np.array([step.real, step.imag]), np.array([(step * turn).real, (step * turn).imag])
+
+
+def _row_steps(row: Ints, col: Ints, xy: Floats, next_in_row: Ints, layout: Pattern) -> tuple[Floats, Floats]:
+    """Typical steps between next trees and next rows, which neither alleys nor sliding rows upset."""
+    along, across = _straight_steps(row, col, xy, layout)
+    if len(next_in_row):
+        steps = (xy[next_in_row + 1] - xy[next_in_row]) @ [1, 1j]
+        usual = steps[np.abs(steps) <= 2 * np.median(np.abs(steps))]
+        # Rows may be numbered in either direction: turn every step to agree with their common axis.
+        axis = np.sqrt(np.sum(usual**2))
+        signs = np.sign((usual * axis.conjugate()).real)
+        step = np.mean(usual * signs) * (1 if signs.sum() >= 0 else -1)
+        along = np.array([step.real, step.imag]) if step else along
+    normal = np.array([-along[1], along[0]]) / np.hypot(*along)
+    starts = np.flatnonzero(run_starts(row))
+    side = np.add.reduceat((xy - xy[0]) @ normal, starts) / np.diff([*starts, len(row)])
+    gap = np.median(np.diff(side) / np.diff(row[starts])) if len(starts) > 1 else 0.0
+    across = normal * (gap or np.hypot(*along))
+    return along, across + along / 2 if layout is Pattern.TRIANGULAR else across
+
+
+def _drifts(residual: Floats, next_in_row: Ints, spacing: float) -> bool:
+    """Whether neighbours stray the same way, as they do on a bend but not by GPS error."""
+    spread = np.mean(np.sum(residual**2, axis=1))
+    if len(next_in_row) < 10 or spread < (0.01 * spacing) ** 2:
+        return False
+    shared = np.mean(np.sum(residual[next_in_row] * residual[next_in_row + 1], axis=1))
+    return bool(shared / spread > max(0.1, 2 / np.sqrt(len(next_in_row))))
+
+
+def _smooth_drift(row: Ints, col: Ints, residual: Floats) -> Drift | None:
+    try:
+        canvas = lay_out(row, col, 8)
+    except NotTestable:
+        return None
+    weight = ndimage.gaussian_filter(canvas.paint(np.ones(len(row))), SMOOTHING, mode="constant")
+    known = weight > 0.02
+    nearest = tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
+    field = np.zeros((2, *canvas.shape))
+    # Smoothing what is left over, twice more, removes the flattening at the edges of the block.
+    for _ in range(3):
+        left = canvas.paint(residual.T - field[:, canvas.i, canvas.j])
+        field += ndimage.gaussian_filter(left, (0, SMOOTHING, SMOOTHING), mode="constant") / np.maximum(weight, 0.02)
+    planes = [plane[nearest] for plane in field]
+    rows, first_row = np.unique(row, return_index=True)
+    cols, first_col = np.unique(col, return_index=True)
+
+    def drift(_: Array, to_row: Floats, to_col: Floats) -> Floats:
+        at = [np.interp(to_row, rows, canvas.i[first_row]), np.interp(to_col, cols, canvas.j[first_col])]
+        return np.stack([ndimage.map_coordinates(plane, at, order=1, mode="nearest") for plane in planes], axis=-1)
+
+    return drift
+
+
+def _row_drift(row: Ints, col: Ints, residual: Floats) -> Drift:
+    starts = np.flatnonzero(run_starts(row))
+    rows, first, last = row[starts], col[starts], col[np.append(starts[1:], len(row)) - 1]
+    # The rows are strung end to end, so that one interpolation serves them all.
+    base = np.concatenate([[0], np.cumsum(last - first + 1)[:-1]]) - first
+    strung = base[np.searchsorted(rows, row)] + col
+
+    def drift(site_row: Array, _: Floats, to_col: Floats) -> Floats:
+        index = np.minimum(np.searchsorted(rows, np.rint(site_row)), len(rows) - 1)
+        at = base[index] + np.clip(to_col, first[index], last[index])
+        return np.stack([np.interp(at, strung, axis) for axis in residual.T], axis=-1)
+
+    return drift

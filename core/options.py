@@ -1,0 +1,91 @@
+"""The choices and limits that analyses share. Enum order is public: saved models hold the numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+
+from .errors import InputError
+from .text import tr
+
+MAX_TREES = 5_000_000
+MIN_PERMUTATIONS = 19
+MAX_PERMUTATIONS = 999_999
+MAX_LAG = 100
+MAX_PIXELS = 250_000_000
+DEFAULT_SEED = 1971
+
+
+class Pattern(Enum):
+    """How a block was planted."""
+
+    SQUARE = "square"
+    RECTANGULAR = "rectangular"
+    TRIANGULAR = "triangular"
+    ROWS = "rows"
+
+
+class PatternChoice(IntEnum):
+    """What the user says of the pattern."""
+
+    DETECT = 0
+    RECTANGULAR = 1
+    TRIANGULAR = 2
+    ROWS = 3
+
+
+class Neighbours(IntEnum):
+    """Which sites adjoin."""
+
+    BY_PATTERN = 0
+    FOUR = 1
+    EIGHT = 2
+    SIX = 3
+    TWO = 4
+
+
+class Correction(IntEnum):
+    """How p-values are corrected for many tests."""
+
+    FALSE_DISCOVERY = 0
+    FAMILY_WISE = 1
+    NONE = 2
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user knows of the planting, in metres and degrees clockwise from north."""
+
+    pattern: PatternChoice = PatternChoice.DETECT
+    spacing: float | None = None
+    row_gap: float | None = None
+    azimuth: float | None = None
+
+
+@dataclass(frozen=True)
+class Testing:
+    """How significance is judged."""
+
+    __test__ = False
+
+    alpha: float = 0.05
+    correction: Correction = Correction.FALSE_DISCOVERY
+    permutations: int = 999
+    seed: int = DEFAULT_SEED
+
+    def __post_init__(self) -> None:
+        if not 0 < self.alpha <= 0.5:
+            raise InputError(
+                tr("The significance level is {alpha}. Enter one above 0 and at most 0.5.", alpha=self.alpha)
+            )
+        if not MIN_PERMUTATIONS <= self.permutations <= MAX_PERMUTATIONS:
+            raise InputError(
+                tr(
+                    "{count:,} permutations is outside the limits. Enter from {low} to {high:,}.",
+                    count=self.permutations,
+                    low=MIN_PERMUTATIONS,
+                    high=MAX_PERMUTATIONS,
+                )
+            )
+        if self.seed < 0:
+            raise InputError(tr("The seed is negative. Enter 0 or more."))

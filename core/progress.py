@@ -1,0 +1,39 @@
+"""Progress and cancellation for long computations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Callable, TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A slice of a progress bar. ``listener`` gets the share done, and raises ``Cancelled`` to stop."""
+
+    listener: Callable[[float], None] | None = None
+    start: float = 0.0
+    stop: float = 1.0
+
+    def __call__(self, share: float) -> None:
+        """Report the share of this slice that is done. Call it at least once a second."""
+        if self.listener is not None:
+            self.listener(self._at(share))
+
+    def part(self, start: float, stop: float) -> Progress:
+        """The slice between two shares of this one."""
+        return Progress(self.listener, self._at(start), self._at(stop))
+
+    def over(self, items: Sequence[T]) -> Iterator[tuple[T, Progress]]:
+        """Each item with an equal slice of its own."""
+        for done, item in enumerate(items):
+            self(done / len(items))
+            yield item, self.part(done / len(items), (done + 1) / len(items))
+
+    def _at(self, share: float) -> float:
+        return self.start + min(max(share, 0.0), 1.0) * (self.stop - self.start)
+
+
+SILENT = Progress()

@@ -1,0 +1,1 @@
+import scripts  # noqa: F401  (makes the checkout importable as plantation_lattice)
