@@ -1,0 +1,180 @@
+"""Seeded plantings whose true sites are known."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from .arrays import Array, Bools, Floats, Ints
+from .errors import InputError
+from .options import MAX_TREES, Pattern
+from .text import tr
+
+# A bent row leaves the straight line and comes back to it over this many trees.
+BEND_TREES = 60
+# The sd of a double detection about its tree, as a share of the shorter spacing.
+DOUBLE_ERROR = 0.05
+# No site is nearer to the edge of its parcel than this share of the shorter spacing.
+VERGE = 0.4
+
+
+@dataclass(frozen=True)
+class Design:
+    """One block, in metres and degrees clockwise from north."""
+
+    pattern: Pattern = Pattern.TRIANGULAR
+    rows: int = 30
+    cols: int = 40
+    spacing: float = 9.0  # along the row
+    row_gap: float | None = None  # at right angles; None gives the pattern's usual gap
+    azimuth: float = 90.0
+    error: float = 0.0  # sd on each axis, as a share of the shorter spacing
+    empty: float = 0.0  # share of sites without a tree
+    ragged: float = 0.0  # how deep the outline may bite, as a share of the way to the centre
+    bend: float = 0.0  # how many spacings the rows bow sideways over BEND_TREES trees
+    strays: float = 0.0  # points added anywhere in the block, as a share of its trees
+    doubles: float = 0.0  # share of trees that are detected twice
+
+    def __post_init__(self) -> None:
+        if min(self.rows, self.cols) < 1 or self.rows * self.cols > MAX_TREES:
+            raise InputError(
+                tr(
+                    "{rows:,} rows of {cols:,} trees is outside the limits. Plant from 1 to {limit:,} trees.",
+                    rows=self.rows,
+                    cols=self.cols,
+                    limit=MAX_TREES,
+                )
+            )
+        if not (0 < self.spacing < np.inf and 0 < self.gap < np.inf):
+            raise InputError(tr("The spacing and the row gap must be above 0."))
+        if not (0 <= self.empty < 1 and 0 <= self.ragged < 1 and 0 <= self.strays <= 1 and 0 <= self.doubles <= 1):
+            raise InputError(tr("Empty sites, raggedness, strays and doubles are shares. Enter from 0 to under 1."))
+        if not self.error >= 0:
+            raise InputError(tr("The position error is negative. Enter 0 or more."))
+
+    @property
+    def gap(self) -> float:
+        """The distance between rows."""
+        if self.row_gap is not None:
+            return self.row_gap
+        return self.spacing * {Pattern.SQUARE: 1.0, Pattern.TRIANGULAR: 0.75**0.5}.get(self.pattern, 2.0)
+
+    @property
+    def lean(self) -> float:
+        """How far each row is shifted against the one before, in steps."""
+        return 0.5 if self.pattern is Pattern.TRIANGULAR else 0.0
+
+    @property
+    def shorter(self) -> float:
+        """The distance to the nearest site."""
+        return min(self.spacing, float(np.hypot(self.gap, self.lean * self.spacing)))
+
+    @property
+    def parcel(self) -> complex:
+        """Length and width of the block's ground."""
+        return complex((self.cols + self.lean) * self.spacing, self.rows * self.gap)
+
+
+@dataclass(frozen=True, eq=False)
+class Planting:
+    """Points and the truth about them. Blocks count from 0, rows from 1; triangular cols are axial."""
+
+    xy: Floats
+    block: Ints
+    row: Ints  # a double has its tree's site, a stray has row and col 0
+    col: Ints
+    stray: Bools
+    double: Bools
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    @property
+    def real(self) -> Bools:
+        """The points that are planted trees."""
+        return ~(self.stray | self.double)
+
+
+def plant(design: Design, rng: np.random.Generator) -> Planting:
+    """One block, with a corner at the origin: its trees row by row, then doubles, then strays."""
+    return plant_estate([design], rng)
+
+
+def plant_estate(designs: Sequence[Design], rng: np.random.Generator, road: float | Sequence[float] = 20.0) -> Planting:
+    """Blocks on a near-square grid of parcels, which lies at the first block's bearing.
+
+    ``road`` is the width in metres of the road on two sides of every block, or of each; at 0 blocks touch.
+    A block at another bearing fills its parcel with turned rows, so it has only about ``rows * cols`` sites.
+    """
+    if sum(design.rows * design.cols for design in designs) > MAX_TREES:
+        raise InputError(tr("The estate has over {limit:,} sites. Plant fewer or smaller blocks.", limit=MAX_TREES))
+    roads = np.broadcast_to(np.asarray(road, dtype=float), len(designs))
+    per_line = int(np.ceil(np.sqrt(len(designs))))
+    bearing = designs[0].azimuth
+    parts = []
+    corner, top = 0j, 0.0
+    for index, design in enumerate(designs):
+        if index % per_line == 0:
+            corner = top * 1j
+        z, row, col, stray, double = _block(design, _turn(design.azimuth - bearing), rng)
+        z = (z + corner) * _turn(bearing - 90)
+        parts.append((np.column_stack([z.real, z.imag]), np.full(len(z), index), row, col, stray, double))
+        top = max(top, corner.imag + design.parcel.imag + roads[index])
+        corner += design.parcel.real + roads[index]
+    return Planting(*(np.concatenate([part[k] for part in parts]) for k in range(len(fields(Planting)))))
+
+
+def _turn(clockwise: float) -> complex:
+    return complex(np.exp(-1j * np.radians(clockwise)))
+
+
+def _block(design: Design, turn: complex, rng: np.random.Generator) -> tuple[Array, Ints, Ints, Bools, Bools]:
+    """Points as complex numbers from the parcel's corner, with their truth."""
+    half = design.parcel / 2
+    z, row, col = _sites(design, turn, rng)
+    keep = np.flatnonzero(_inside(z * turn, design, rng))
+    keep = np.sort(rng.permutation(keep)[min(round(design.empty * len(keep)), len(keep) - 1) :])
+    z, row, col = z[keep], row[keep] - row[keep].min() + 1, col[keep] - col[keep].min() + 1
+    z = z + 1j * design.bend * design.spacing * np.sin(np.pi * (z.real + half.real) / (BEND_TREES * design.spacing))
+    z = z + _scatter(len(z), design.error * design.shorter, rng)
+
+    twice = rng.permutation(len(z))[: round(design.doubles * len(z))]
+    doubles = z[twice] + _scatter(len(twice), DOUBLE_ERROR * design.shorter, rng)
+    beside = rng.integers(len(z), size=round(design.strays * len(z)))
+    strays = z[beside] + rng.uniform(-1, 1, (len(beside), 2)) @ np.array([design.spacing, 1j * design.gap])
+    kind = np.repeat([0, 1, 2], [len(z), len(doubles), len(strays)])
+    row, col = (np.concatenate([number, number[twice], np.zeros_like(beside)]) for number in (row, col))
+    return np.concatenate([z, doubles, strays]) * turn + half, row, col, kind == 2, kind == 1
+
+
+def _sites(design: Design, turn: complex, rng: np.random.Generator) -> tuple[Array, Ints, Ints]:
+    """Enough sites to cover the turned parcel, measured from its centre with the rows along the real axis."""
+    half = design.parcel / 2
+    corners = np.array([half, half.conjugate()]) / turn
+    more_cols = max(int(np.ceil((np.abs(corners.real).max() - half.real) / design.spacing - 1e-9)), 0)
+    more_rows = max(int(np.ceil((np.abs(corners.imag).max() - half.imag) / design.gap - 1e-9)), 0)
+    rows, cols = design.rows + 2 * more_rows, design.cols + 2 * more_cols
+    row, position = np.divmod(np.arange(rows * cols), cols)
+    along = position - more_cols + 0.5 + design.lean * (row % 2)
+    if design.pattern is Pattern.ROWS:
+        along = along + rng.uniform(-0.5, 0.5, rows)[row]
+    z = along * design.spacing + 1j * (row - more_rows + 0.5) * design.gap - half
+    return z, row, position - row // 2 if design.lean else position
+
+
+def _inside(z: Array, design: Design, rng: np.random.Generator) -> Bools:
+    """Which points, measured from the parcel's centre, lie within its outline. The most central always does."""
+    half = design.parcel / 2
+    verge = 0.0 if design.pattern is Pattern.ROWS else VERGE * min(design.spacing, design.gap)
+    u, v = z.real / (half.real - verge), z.imag / (half.imag - verge)
+    out = np.maximum(np.abs(u), np.abs(v))
+    if design.ragged:
+        knots = np.linspace(-np.pi, np.pi, 24, endpoint=False)
+        out = out / (1 - design.ragged * np.interp(np.arctan2(v, u), knots, rng.random(len(knots)), period=2 * np.pi))
+    return out <= max(1.0, out.min())
+
+
+def _scatter(count: int, sd: float, rng: np.random.Generator) -> Array:
+    return rng.normal(0, sd, (count, 2)) @ np.array([1, 1j])
