@@ -1,0 +1,162 @@
+"""Straight lattices and the scatter of trees about their sites, many at a time.
+
+Points are complex numbers x + iy, and sites are complex numbers col + i row.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints
+
+# The share of points that a lattice is not expected to explain.
+STRAY_SHARE = 0.1
+# No fit is believed to be better than this sd, in steps, so that exact grids have a finite likelihood.
+LEAST_ERROR = 0.03
+
+
+def cross(first: Array, second: Array) -> Floats:
+    """The signed area that two vectors span."""
+    return first.real * second.imag - first.imag * second.real
+
+
+def dot(first: Array, second: Array) -> Floats:
+    """The scalar product."""
+    return first.real * second.real + first.imag * second.imag
+
+
+def norm(vector: Array) -> Floats:
+    """The squared length."""
+    return dot(vector, vector)
+
+
+def rounded(site: Array) -> Array:
+    """The nearest whole col and row."""
+    return np.rint(site.real) + 1j * np.rint(site.imag)
+
+
+def total(code: Ints, values: Array, count: int) -> Array:
+    """The sum of real or complex values for each code."""
+    if np.iscomplexobj(values):
+        return total(code, values.real, count) + 1j * total(code, values.imag, count)
+    return np.bincount(code, values, count).astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Affine maps from sites to points. With whole numbers, one numbering of a lattice to another."""
+
+    origin: Array
+    along: Array
+    across: Array
+
+    def __getitem__(self, index: object) -> Grid:
+        return Grid(self.origin[index], self.along[index], self.across[index])  # type: ignore[call-overload]
+
+    @property
+    def area(self) -> Floats:
+        """The area of one site."""
+        return np.abs(cross(self.along, self.across))
+
+    def step(self, lag: Array) -> Array:
+        """The vector of a lag."""
+        return lag.real * self.along + lag.imag * self.across
+
+    def at(self, site: Array) -> Array:
+        """Where a site lies."""
+        return self.origin + self.step(site)
+
+    def lag(self, vector: Array) -> Array:
+        """A vector in steps: the inverse of ``step``."""
+        return (cross(vector, self.across) + 1j * cross(self.along, vector)) / cross(self.along, self.across)
+
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        """The nearest site and the vector from it to the point. ``along`` must be about the shortest step."""
+        lean, place = self.across / self.along, (point - self.origin) / self.along
+        row = np.floor(place.imag / lean.imag)
+        near = place - row * lean
+        far = near - lean
+        near_col, far_col = np.rint(near.real), np.rint(far.real)
+        near, far = near - near_col, far - far_col
+        beyond = norm(far) < norm(near)
+        return np.where(beyond, far_col, near_col) + 1j * (row + beyond), np.where(beyond, far, near) * self.along
+
+    def reduced(self) -> Grid:
+        """The same lattices on their two shortest steps, right-handed (Lagrange's reduction)."""
+        along, across = self.along, self.across
+        for _ in range(6):
+            swap = norm(across) < norm(along)
+            along, across = np.where(swap, across, along), np.where(swap, along, across)
+            across = across - np.rint(dot(across, along) / norm(along)) * along
+        return Grid(self.origin, along, np.where(cross(along, across) < 0, -across, across))
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """Normal errors r about the sites: ``size`` is the mean of |r|², ``skew`` the mean of r²."""
+
+    size: Floats
+    skew: Array
+
+    @classmethod
+    def about(cls, grid: Grid, weight: Floats, size: Floats, skew: Array) -> Scatter:
+        """From sums over ``weight`` trees, less the three that the fit uses up. Few trees count as round scatter."""
+        free = np.maximum(weight - 3, 1)
+        return cls(
+            size / free + LEAST_ERROR**2 * (norm(grid.along) + norm(grid.across)),
+            skew / (free + 6) + LEAST_ERROR**2 * (grid.along**2 + grid.across**2),
+        )
+
+    def __getitem__(self, index: object) -> Scatter:
+        return Scatter(self.size[index], self.skew[index])  # type: ignore[call-overload]
+
+    def distance(self, error: Array) -> Floats:
+        """The squared Mahalanobis length of an error."""
+        return 2 * (self.size * norm(error) - dot(self.skew, error * error)) / (self.size**2 - norm(self.skew))
+
+    def sd(self, direction: Array) -> Floats:
+        """The standard deviation in one direction."""
+        return np.sqrt((self.size + dot(self.skew, direction**2) / norm(direction)) / 2)
+
+    def odds(self, error: Array, area: Floats) -> Floats:
+        """How much likelier a point is as a tree of the lattice than as a point dropped at random."""
+        peak = (1 - STRAY_SHARE) * area / (np.pi * np.sqrt(self.size**2 - norm(self.skew)))
+        return peak * np.exp(-np.minimum(self.distance(error), 60) / 2)
+
+
+def evidence(odds: Floats) -> Floats:
+    """The log likelihood ratio of a lattice with strays against points at random."""
+    return np.log(odds + STRAY_SHARE)
+
+
+def belief(odds: Floats) -> Floats:
+    """The chance that a point is a tree of the lattice and no stray."""
+    return odds / (odds + STRAY_SHARE)
+
+
+def moments(site: Array, point: Array, weight: Floats) -> list[Floats]:
+    """The twelve terms whose sums ``least_squares`` needs."""
+    col, row = site.real, site.imag
+    by_col, by_row = weight * col, weight * row
+    terms = [weight, by_col, by_row, by_col * col, by_col * row, by_row * row]
+    return terms + [factor * axis for factor in terms[:3] for axis in (point.real, point.imag)]
+
+
+def least_squares(sums: Array, prior: Grid, stiffness: Floats | float) -> Grid:
+    """The best grids for summed ``moments``, their steps drawn to the prior's as by a ridge of ``stiffness``."""
+    weight = np.maximum(sums[0], 1e-12)
+    col, row = sums[1] / weight, sums[2] / weight
+    point, by_col, by_row = sums[6::2] + 1j * sums[7::2]
+    col_col, row_row = sums[3] - col * sums[1] + stiffness, sums[5] - row * sums[2] + stiffness
+    col_row = sums[4] - col * sums[2]
+    by_col = by_col - col * point + stiffness * prior.along
+    by_row = by_row - row * point + stiffness * prior.across
+    determinant = col_col * row_row - col_row**2
+    along = (row_row * by_col - col_row * by_row) / determinant
+    across = (col_col * by_row - col_row * by_col) / determinant
+    # Trees that fold a lattice flat say nothing about it.
+    sound = cross(along, across) / cross(prior.along, prior.across) > 0.2
+    along, across = np.where(sound, along, prior.along), np.where(sound, across, prior.across)
+    return Grid(point / weight - col * along - row * across, along, across)

@@ -1,0 +1,64 @@
+"""Which lattices agree with what the user said of the planting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Bools, Floats, Ints
+from ..options import Hints, PatternChoice
+from .grid import Grid, dot, norm
+
+# A hinted distance may be out by this share, and a hinted bearing by this many degrees.
+DISTANCE_SLACK = 0.12
+BEARING_SLACK = 10.0
+# The steps that a row could take on a reduced grid, and for each a step to the next row.
+ROW_STEPS = np.array([1, 1j, 1 + 1j, -1 + 1j])
+NEXT_ROW = np.array([1j, -1, 1j, -1])
+
+
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """The hints, and each group's ``Stand.unit`` to take them to the ground."""
+
+    hints: Hints
+    unit: Array
+
+    def misfit(self, along: Array, gap: Floats, group: Ints) -> Floats:
+        """How far rows are from the hinted distances and bearing, where 1 is the most allowed."""
+        along, gap = along * self.unit[group], gap * np.abs(self.unit[group])
+        worst = np.zeros(along.shape)
+        for hinted, found in ((self.hints.spacing, np.abs(along)), (self.hints.row_gap, gap)):
+            if hinted:
+                worst = np.fmax(worst, np.abs(np.log(found / hinted)) / DISTANCE_SLACK)
+        if self.hints.azimuth is not None:
+            turn = (90 - np.degrees(np.angle(along)) - self.hints.azimuth + 90) % 180 - 90
+            worst = np.fmax(worst, np.abs(turn) / BEARING_SLACK)
+        return worst
+
+    def row_misfits(self, grid: Grid, group: Ints) -> Floats:
+        """The misfit of each of ROW_STEPS as the rows of each reduced grid, the pattern included."""
+        along, across = grid[:, None].step(ROW_STEPS), grid[:, None].step(NEXT_ROW)
+        misfit = self.misfit(along, grid.area[:, None] / np.abs(along), group[:, None])
+        lean = dot(across, along) / norm(along)
+        lean = np.abs(lean - np.rint(lean))
+        if self.hints.pattern is PatternChoice.RECTANGULAR:
+            misfit = np.where(lean > 0.3, np.inf, misfit)
+        if self.hints.pattern is PatternChoice.TRIANGULAR:
+            # The diagonals of a square planting are staggered rows, but only a distance or bearing can ask for them.
+            bare = not (self.hints.spacing or self.hints.row_gap) and self.hints.azimuth is None
+            misfit = np.where((lean < 0.2) | (bare & (lean[:, :1] < 0.2)), np.inf, misfit)
+        return misfit
+
+    def allows(self, grid: Grid, group: Ints, slack: float = 1.0) -> Bools:
+        """Which reduced grids can be numbered as hinted."""
+        if self.hints == Hints():
+            return np.ones(len(group), dtype=bool)
+        return self.row_misfits(grid, group).min(axis=1) <= slack
+
+    def staggered(self, found: Bools) -> Bools:
+        """Which lattices to call triangular, given which look it."""
+        if self.hints.pattern in (PatternChoice.RECTANGULAR, PatternChoice.TRIANGULAR):
+            return np.full(len(found), self.hints.pattern is PatternChoice.TRIANGULAR)
+        return found

@@ -1,0 +1,58 @@
+"""Find the patches of a stand: sow, grow and join, at one window size after another."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Bools
+from ..progress import Progress
+from .grid import evidence
+from .growth import TOLL, around, grow
+from .hints import Wanted
+from .joining import SEAMLESS, join_touching
+from .patches import Patches
+from .seeds import sow
+from .stand import Stand
+
+# Trees in a window: for most plantings, for noisy ones, and for small or sharply bent ones.
+WINDOWS = (40, 40, 120, 320, 40, 20, 20)
+SWEEPS = 4
+MOST_SPURTS = 40
+LEAST_EVIDENCE = 20.0
+BORDER_COST = 1.5
+
+
+def find_patches(stand: Stand, wanted: Wanted, progress: Progress) -> Patches:
+    """Cover as much of the stand as stands on lattices."""
+    patches = Patches(stand)
+    for attempt, size in enumerate(WINDOWS):
+        step = progress.part(1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1))
+        free = patches.label < 0
+        if sow(patches, size, attempt, wanted, step.part(0, 0.4)):
+            _spread(patches, free & (patches.label >= 0), step.part(0.4, 1))
+            patches.keep(_worthy(patches))
+    return patches
+
+
+def _spread(patches: Patches, sown: Bools, progress: Progress) -> None:
+    """Grow and join until the patches stop gaining ground."""
+    stand = patches.stand
+    tiles = around(patches, np.bincount(stand.tile, sown) > 0)
+    for spurt in range(MOST_SPURTS):
+        step = progress.part(1 - 0.5**spurt, 1 - 0.5 ** (spurt + 1))
+        before = len(patches.held)
+        tiles = grow(patches, tiles, SWEEPS, step.part(0, 0.8))
+        patches.keep(patches.sum(patches.weight) >= 4)
+        joined = join_touching(patches, SEAMLESS, step.part(0.8, 1))
+        if not joined and len(patches.held) - before < 3 + 0.001 * before:
+            break
+
+
+def _worthy(patches: Patches) -> Bools:
+    """Which patches have more evidence than chance would give, with their outline free to follow it."""
+    stand, held = patches.stand, patches.held
+    label, gain = patches.label[held], np.zeros(len(stand))
+    border = (patches.label[stand.near[held, 1:7]] != label[:, None]).mean(axis=1)
+    odds = patches.scatter[label].odds(patches.error[held], patches.grid.area[label])
+    gain[held] = evidence(odds) - TOLL - BORDER_COST * border
+    return patches.sum(gain) > np.minimum(LEAST_EVIDENCE, 1.2 * patches.sum(np.ones(len(stand))))

@@ -1,0 +1,125 @@
+"""Start patches where a window of free trees clearly stands on a lattice."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Bools, Floats, Ints
+from ..progress import Progress
+from .grid import Grid, Scatter, belief, evidence, least_squares, moments, norm
+from .hints import Wanted
+from .patches import Patches, best_of
+from .spectrum import candidates
+from .stand import TILE_TREES, Finder, lots
+
+FEWEST_TREES = 6
+TREES_AT_ONCE = 30_000
+
+
+def sow(patches: Patches, size: int, attempt: int, wanted: Wanted, progress: Progress) -> int:
+    """Add patches from windows of ``size`` free trees, and say how many."""
+    stand = patches.stand
+    free = np.flatnonzero(patches.label < 0)
+    tiles = _window_tiles(patches, size, attempt)
+    if not len(tiles):
+        return 0
+    finder = Finder(stand.point[free], stand.group[free])
+    found = []
+    for part, step in progress.over(np.array_split(tiles, 1 + len(tiles) * size // TREES_AT_ONCE)):  # type: ignore[arg-type]
+        distance, index = finder.nearest(stand.centre[part], stand.tile_group[part], size, step.part(0, 0))
+        inside = np.isfinite(distance)
+        inside &= distance <= 3 * _quantile(distance, inside, 0.5)[:, None]
+        trees = free[index]
+        closest = _quantile(stand.reach[trees, 1], inside, 0.35)
+        usable = (inside.sum(axis=1) >= FEWEST_TREES) & (closest > 0)
+        if usable.any():
+            trees, inside = trees[usable], inside[usable]
+            found.append(_fit_windows(patches, trees, inside, closest[usable], wanted))
+    if not found:
+        return 0
+    trees, site, error, weight, score, along, across = (np.concatenate(column) for column in zip(*found))
+    chosen = _leaders(trees, weight > 0.5, score, len(stand))
+    chosen = chosen[np.argsort(score[chosen], kind="stable")]
+    label = np.broadcast_to(len(patches) + np.arange(len(chosen))[:, None], (len(chosen), size))
+    good = weight[chosen] > 0.5
+    patches.add(Grid(np.zeros_like(along[chosen]), along[chosen], across[chosen]))
+    patches.put(trees[chosen][good], label[good], site[chosen][good], error[chosen][good], weight[chosen][good])
+    patches.refit()
+    return len(chosen)
+
+
+def _window_tiles(patches: Patches, size: int, attempt: int) -> Ints:
+    """Mostly free tiles, spread so that the windows about them overlap a little."""
+    stand = patches.stand
+    is_open = np.bincount(stand.tile, patches.label < 0) > 0.6 * np.bincount(stand.tile)
+    rank = np.arange(len(is_open)) - np.searchsorted(stand.tile_group, stand.tile_group)
+    draw = np.where(is_open, lots(rank, attempt + 1), 2)
+    rivals = stand.tile_near[:, : max(size // TILE_TREES, 2)]
+    return np.flatnonzero(is_open & (draw <= draw[rivals].min(axis=1)))
+
+
+def _quantile(values: Floats, inside: Bools, share: float) -> Floats:
+    ordered = np.sort(np.where(inside, values, np.inf), axis=1)
+    return ordered[np.arange(len(values)), (share * inside.sum(axis=1)).astype(int)]
+
+
+def _fit_windows(patches: Patches, trees: Ints, inside: Bools, closest: Floats, wanted: Wanted) -> tuple[Array, ...]:
+    """Each window's best lattice, for the windows where chance could hardly give as good a one."""
+    point, group = patches.stand.point[trees], patches.stand.group[trees[:, 0]]
+    count = inside.sum(axis=1)
+    point = (point - ((point * inside).sum(axis=1) / count)[:, None]) * inside
+    grid, exists = candidates(point, inside, closest)
+    window = np.nonzero(exists)[0]
+    grid = grid[exists]
+
+    site, error = grid[:, None].nearest(point[window])
+    scatter = _first_scatter(error, inside[window], closest[window])
+    odds = scatter[:, None].odds(error, grid.area[:, None])
+    score = _score(site, odds, inside[window]) - 1e6 * ~wanted.allows(grid, group[window], slack=2)
+    best = best_of(window, score)
+    window, grid, site, odds = window[best], grid[best], site[best], odds[best]
+    point, inside, count = point[window], inside[window], count[window]
+
+    for _ in range(3):
+        weight = belief(odds) * inside
+        grid = least_squares(np.array([term.sum(axis=1) for term in moments(site, point, weight)]), grid, 0.01)
+        grid = grid.reduced()
+        site, error = grid[:, None].nearest(point)
+        scatter = Scatter.about(grid, *((weight * term).sum(axis=1) for term in (1, norm(error), error**2)))
+        odds = scatter[:, None].odds(error, grid.area[:, None])
+    score = _score(site, odds, inside)
+    # Rows alone give much evidence, all of it across them.
+    lag = grid[:, None].lag(error)
+    in_step = np.minimum(*((np.cos(2 * np.pi * part) * inside).sum(axis=1) for part in (lag.real, lag.imag)))
+    clear = score > np.minimum(17 + 0.1 * count, 1.3 * count)
+    clear &= in_step > np.minimum(2.7 * np.sqrt(count), 0.7 * count)
+    clear &= wanted.allows(grid, group[window], slack=2)
+    found = (trees[window], site, error, belief(odds) * inside, score / count, grid.along, grid.across)
+    return tuple(column[clear] for column in found)
+
+
+def _first_scatter(error: Array, inside: Bools, closest: Floats) -> Scatter:
+    """Round scatter from the median error, which strays do not move.
+
+    Its floor is the same for every candidate, so that of two exact fits the one with fewer sites wins.
+    """
+    size = _quantile(norm(error), inside, 0.5) / np.log(2) + (0.07 * closest) ** 2
+    return Scatter(size, np.zeros(len(size), dtype=complex))
+
+
+def _score(site: Array, odds: Floats, inside: Bools) -> Floats:
+    """The evidence for each window's lattice. A site holds one tree, so the others on it count as strays."""
+    key = np.where(inside & (odds > 0.3), site.real * 4096 + site.imag, np.nan)
+    shared = (np.diff(np.sort(key, axis=1), axis=1) == 0).sum(axis=1)
+    gain = evidence(odds) * inside
+    typical = np.maximum(gain, 0).sum(axis=1) / inside.sum(axis=1)
+    return gain.sum(axis=1) - shared * 2 * typical
+
+
+def _leaders(trees: Ints, good: Bools, score: Floats, count: int) -> Ints:
+    """The windows that share few trees with a better one. A window astride two blocks loses to its neighbours."""
+    rank = np.argsort(np.argsort(score, kind="stable"))
+    best = np.full(count, -1)
+    np.maximum.at(best, trees[good], np.broadcast_to(rank[:, None], trees.shape)[good])
+    kept = (good & (best[trees] == rank[:, None])).sum(axis=1)
+    return np.flatnonzero((kept >= 0.8 * good.sum(axis=1)) & (kept >= FEWEST_TREES - 1))

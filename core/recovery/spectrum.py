@@ -1,0 +1,107 @@
+"""Lattices that might fit a window of trees, from the peaks of its periodogram (Bartlett 1964)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Bools, Floats, Ints
+from .grid import Grid, cross
+
+# Frequencies are in cycles per standard deviation of the window, on each of its principal axes.
+STEP = 0.115
+# Below this lies the window's own outline.
+LOWEST = 0.4
+# Frequencies are searched up to this many cycles per nearest-neighbour distance.
+HIGHEST = 1.5
+SIZES = np.array([16, 24, 32, 48, 64, 96, 128, 192])
+PEAKS = 24
+# Each of this many strongest waves is paired with this many of the strongest that cross it.
+PAIRED = 3
+CELLS_AT_ONCE = 400_000
+
+
+def candidates(point: Array, inside: Bools, closest: Floats) -> tuple[Grid, Bools]:
+    """Reduced grids shaped (windows, PAIRED²), and which of them exist.
+
+    ``point`` is (windows, trees) about each window's mean, and ``closest`` a short distance between its trees.
+    """
+    count = inside.sum(axis=1)
+    size, skew = (np.abs(point) ** 2 * inside).sum(axis=1) / count, (point**2 * inside).sum(axis=1) / count
+    axis = np.exp(0.5j * np.angle(skew))
+    long = np.sqrt((size + np.abs(skew)) / 2)
+    short = np.sqrt(np.maximum((size - np.abs(skew)) / 2, (0.3 * closest) ** 2))
+    turned = point / axis[:, None]
+    white = turned.real / long[:, None] + 1j * turned.imag / short[:, None]
+
+    peak, found = np.zeros((len(point), PEAKS), dtype=complex), np.zeros((len(point), PEAKS), dtype=bool)
+    steps = SIZES[np.minimum(np.searchsorted(SIZES, HIGHEST * long / closest / STEP), len(SIZES) - 1)]
+    steps = np.minimum(steps, SIZES[min(np.searchsorted(SIZES, 10 * np.sqrt(point.shape[1])), len(SIZES) - 1)])
+    for half in np.unique(steps):
+        windows = np.flatnonzero(steps == half)
+        for part in np.array_split(windows, 1 + len(windows) * 2 * half**2 // CELLS_AT_ONCE):
+            if len(part):
+                peak[part], found[part] = _peaks(white[part], inside[part], half, long[part] / short[part])
+
+    first, second, exists = _pairs(peak, found)
+    wave = (peak.real / long[:, None] + 1j * peak.imag / short[:, None]) * axis[:, None]
+    first_wave = np.where(exists, np.take_along_axis(wave, first, axis=1), 1)
+    second_wave = np.where(exists, np.take_along_axis(wave, second, axis=1), 1j)
+    area = cross(first_wave, second_wave)
+    grid = Grid(np.zeros_like(first_wave), -1j * second_wave / area, 1j * first_wave / area).reduced()
+    turns = grid[:, :, None].lag(point[:, None, :])
+    phase = [np.angle((_wave(part) * inside[:, None, :]).sum(axis=2)) for part in (turns.real, turns.imag)]
+    return Grid(grid.step((phase[0] + 1j * phase[1]) / (2 * np.pi)), grid.along, grid.across), exists
+
+
+def _wave(cycles: Floats) -> Array:
+    angle = np.float32(2 * np.pi) * cycles.astype(np.float32, copy=False)
+    wave = np.empty(angle.shape, dtype=np.complex64)
+    wave.real, wave.imag = np.cos(angle), np.sin(angle)
+    return wave
+
+
+def _peaks(white: Array, inside: Bools, half: int, stretch: Floats) -> tuple[Array, Bools]:
+    """The strongest local maxima on half the plane, strongest first."""
+    u, v = STEP * np.arange(-1, half + 1, dtype=np.float32), STEP * np.arange(-half, half + 1, dtype=np.float32)
+    by_u = _wave(u[:, None] * white.real[:, None, :].astype(np.float32)) * inside[:, None, :]
+    by_v = _wave(white.imag[:, :, None].astype(np.float32) * v)
+    height = np.abs(by_u @ by_v)
+    core = height[:, 1:-1, 1:-1]
+    count = inside.sum(axis=1)
+    top = core > np.sqrt(np.minimum(2.5, 0.4 * count), dtype=np.float32)[:, None, None]
+    top &= (core >= height[:, :-2, 1:-1]) & (core > height[:, 2:, 1:-1])
+    top &= (core >= height[:, 1:-1, :-2]) & (core > height[:, 1:-1, 2:])
+    top[:, 0, :half] = False
+    window, i, j = np.nonzero(top)
+    i, j = i + 1, j + 1
+    middle = height[window, i, j]
+    shift_u, gain_u = _summit(height[window, i - 1, j], middle, height[window, i + 1, j])
+    shift_v, gain_v = _summit(height[window, i, j - 1], middle, height[window, i, j + 1])
+    frequency = u[i] + STEP * shift_u + 1j * (v[j] + STEP * shift_v)
+    # Of a wave and its harmonics, which are as strong on an exact grid, the longest comes first.
+    pace = np.hypot(frequency.real, frequency.imag * stretch[window]) / np.sqrt(count[window])
+    strength = (middle + gain_u + gain_v) / (1 + 0.5 * pace) * (np.abs(frequency) > LOWEST)
+    order = np.argsort(window - strength / (2 * white.shape[1]), kind="stable")
+    window, frequency, strength = window[order], frequency[order], strength[order]
+    rank = np.arange(len(window)) - np.searchsorted(window, window)
+    keep = (rank < PEAKS) & (strength > 0)
+    peak = np.zeros((len(white), PEAKS), dtype=complex)
+    peak[window[keep], rank[keep]] = frequency[keep]
+    return peak, peak != 0
+
+
+def _summit(before: Floats, middle: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """Where the parabola through three heights peaks, and by how much it tops the middle one."""
+    shift = (after - before) / (2 * ((middle - before) + (middle - after)))
+    return shift, shift * (after - before) / 4
+
+
+def _pairs(peak: Array, found: Bools) -> tuple[Ints, Ints, Bools]:
+    """Indices of pairs of peaks that point different ways."""
+    lead = peak[:, :PAIRED, None]
+    longer = np.maximum(np.abs(lead), np.abs(peak[:, None, :]))
+    crossing = found[:, None, :] & (np.abs(cross(lead, peak[:, None, :])) > 0.25 * longer)
+    crossing &= np.arange(PEAKS) > np.arange(PAIRED)[:, None]
+    second = np.argsort(~crossing, axis=2, kind="stable")[:, :, :PAIRED]
+    exists = np.take_along_axis(crossing, second, axis=2).reshape(len(peak), -1)
+    return np.broadcast_to(np.repeat(np.arange(PAIRED), PAIRED), exists.shape), second.reshape(len(peak), -1), exists
