@@ -1,0 +1,72 @@
+"""``plantation:clustering``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """Verhagen's test of clustering."""
+
+    def displayName(self) -> str:
+        return tr("Clustering of affected trees")
+
+    def keywords(self) -> str:
+        return tr("cluster,disease,random,aggregation,join count,verhagen")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("Are the affected trees clustered, or scattered by chance?"),
+            tr(
+                "Choose the layer and its status field, and enter the values that count as affected. The rows and "
+                "blocks are found for you. In each block the statuses are shuffled over the same trees many times, and "
+                "the real pattern is compared with the shuffled ones."
+            ),
+            tr(
+                "The block layer gives the answer: red is clustered, blue is more even than chance, and grey is no "
+                "evidence either way. The tree layer shows the affected trees and the healthy ones next to them. To see "
+                "where the clusters are, run Hot spots."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        return [
+            *parameters.survey(presence=True),
+            parameters.neighbours(),
+            parameters.switch(
+                "TORUS",
+                tr("Wrap each block on a torus"),
+                tr(
+                    "Joins the opposite sides of a rectangular block, as in Verhagen's reduced formulas. Rarely wanted."
+                ),
+                advanced=True,
+            ),
+            *parameters.testing(),
+            parameters.sink(
+                "OUTPUT",
+                tr("Tree roles"),
+                tr("The trees, with role: affected, exposed (next to an affected tree) or isolated."),
+                parameters.ANY_GEOMETRY,
+            ),
+            parameters.summary(),
+            *parameters.conclusion(),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.clustering import clustering
+        from ..report.clustering import findings
+
+        survey = run.read()
+        affected = run.values(survey, presence=True)
+        result = clustering(
+            survey.lattice, affected.data, run.neighbours, run.switch("TORUS"), run.testing, run.progress
+        )
+        return findings(survey, result)

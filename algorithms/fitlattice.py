@@ -1,0 +1,86 @@
+"""``plantation:fitlattice``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.options import Hints, PatternChoice
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis, Group
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """Lattice recovery."""
+
+    GROUP = Group.LATTICE
+
+    def displayName(self) -> str:
+        return tr("Fit planting lattice")
+
+    def keywords(self) -> str:
+        return tr("grid,rows,numbering,spacing,bearing,missing,gaps,vacancies,blocks,census")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("How were the trees planted, which row and position has each, and which sites are missing a tree?"),
+            tr(
+                "It needs only the tree positions. It finds the blocks, their pattern, spacing and bearing, and follows "
+                "rows that bend. Double records and strays are flagged and kept."
+            ),
+            tr(
+                "The other algorithms fit the lattice themselves. Run this one first to check the fit or to give hints; "
+                "they then use the grid fields that it adds."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        return [
+            parameters.trees(),
+            *parameters.siting(),
+            parameters.number(
+                "SPACING",
+                tr("Spacing along the row (m)"),
+                tr("A hint: the distance between trees in a row. For a layer with no CRS, in its own units."),
+                None,
+                0,
+                advanced=True,
+            ),
+            parameters.number(
+                "ROW_GAP",
+                tr("Gap between rows (m)"),
+                tr("A hint: measured at right angles to the rows."),
+                None,
+                0,
+                advanced=True,
+            ),
+            parameters.number(
+                "AZIMUTH",
+                tr("Bearing of the rows (°)"),
+                tr("A hint: clockwise from north."),
+                None,
+                -360,
+                360,
+                advanced=True,
+            ),
+            parameters.sink(
+                "OUTPUT",
+                tr("Numbered trees"),
+                tr("The trees, with their block, row and position, and a flag for duplicates and strays."),
+                parameters.ANY_GEOMETRY,
+            ),
+            parameters.sink("SITES", tr("Sites"), tr("A cell for each site, planted or missing.")),
+            parameters.summary(),
+            parameters.report(),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..report.fitlattice import findings
+
+        spacing, row_gap = (run.optional(name) or None for name in ("SPACING", "ROW_GAP"))
+        hints = Hints(PatternChoice(run.choice("PATTERN")), spacing, row_gap, run.optional("AZIMUTH"))
+        return findings(run.read(hints=hints))

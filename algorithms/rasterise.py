@@ -1,0 +1,64 @@
+"""``plantation:rasterise``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingParameterRasterDestination
+
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis, Group
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """A field as a GeoTIFF."""
+
+    GROUP = Group.LATTICE
+
+    def displayName(self) -> str:
+        return tr("Rasterise trees on their lattice")
+
+    def keywords(self) -> str:
+        return tr("raster,rasterize,geotiff,grid,cells,yield map")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("What does a field look like when each tree fills its own cell of ground?"),
+            tr(
+                "A status becomes 1 for affected and 0 for unaffected; a measurement keeps its value. Empty sites are "
+                "no-data, never zero."
+            ),
+            tr(
+                "The map layout is north-up and lines up with your other layers. One cell a site gives a matrix of rows "
+                "and positions for other software; QGIS resamples it when it is turned, so do not sample it there."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        return [
+            *parameters.survey(),
+            parameters.choice(
+                "LAYOUT",
+                tr("Layout"),
+                tr("A map to look at and overlay, or one pixel for each row and position."),
+                [tr("Map"), tr("One cell a site")],
+            ),
+            parameters.described(
+                QgsProcessingParameterRasterDestination("OUTPUT", tr("Lattice raster")), tr("A GeoTIFF of the field.")
+            ),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.raster import map_image, site_image
+        from ..report.rasterise import findings
+
+        survey = run.read()
+        values = run.values(survey)
+        if run.choice("LAYOUT"):
+            return findings(survey, values, site_image(survey.lattice, values.data, survey.ground.to_map))
+        return findings(survey, values, map_image(survey.lattice, values.data, survey.ground.to_map, run.progress))

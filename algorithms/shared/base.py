@@ -1,0 +1,146 @@
+"""The base of every algorithm."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from enum import Enum
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputDefinition,
+    QgsProcessingOutputString,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import Cancelled, InputError
+from ...core.text import tr
+from ...report.packages import OPTIONAL, how_to_install
+
+if TYPE_CHECKING:
+    from ...report.findings import Findings
+    from .run import Run
+    from .writer import Writer
+
+ICON = str(Path(__file__).parents[2] / "icon.svg")
+
+
+class Group(Enum):
+    """The toolbox groups, by id."""
+
+    LATTICE = "lattice"
+    TESTS = "tests"
+    MODELLING = "modelling"
+    REPORTING = "reporting"
+
+    @property
+    def label(self) -> str:
+        """The name in the toolbox."""
+        return {
+            Group.LATTICE: tr("Planting lattice"),
+            Group.TESTS: tr("Pattern tests"),
+            Group.MODELLING: tr("Spread and neighbour effects"),
+            Group.REPORTING: tr("Maps and reports"),
+        }[self]
+
+
+class Base(QgsProcessingAlgorithm):
+    """An algorithm whose id is the name of its module."""
+
+    GROUP = Group.TESTS
+
+    def paragraphs(self) -> Sequence[str]:
+        """The help, in plain text. The first paragraph says which question the algorithm answers."""
+        raise NotImplementedError
+
+    def keywords(self) -> str:
+        """Search words, parted by commas."""
+        raise NotImplementedError
+
+    def definitions(self) -> Sequence[Any]:
+        """The parameters and outputs, in order."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__module__.rpartition(".")[2]
+
+    def createInstance(self) -> Base:
+        return type(self)()
+
+    def group(self) -> str:
+        return self.GROUP.label
+
+    def groupId(self) -> str:
+        return self.GROUP.value
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def tags(self) -> list[str]:
+        return f"{self.keywords()},{tr('plantation,orchard,forest,trees')}".split(",")
+
+    def shortDescription(self) -> str:
+        return self.paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        return "\n".join(escape(paragraph, quote=False) for paragraph in self.paragraphs())
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for definition in self.definitions():
+            if isinstance(definition, QgsProcessingOutputDefinition):
+                self.addOutput(definition)
+            else:
+                self.addParameter(definition)
+
+
+class Analysis(Base):
+    """Read the trees, compute, write the findings."""
+
+    writer: Writer | None = None
+
+    def analyse(self, run: Run) -> Findings:
+        """Everything but the writing."""
+        raise NotImplementedError
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputString("FINDING", tr("The finding in a sentence")))
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        with plain_errors():
+            from .run import Run
+            from .writer import Writer
+
+            run = Run(self, parameters, context, feedback)
+            self.writer = Writer(run)
+            return self.writer.write(self.analyse(run))
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        # Layers may be touched only on the thread that owns them, which is this one.
+        if self.writer is not None:
+            self.writer.style(context, feedback)
+            self.writer = None
+        return {}
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turn what the user can mend into Processing's own exception, with no traceback."""
+    try:
+        yield
+    except InputError as error:
+        raise QgsProcessingException(str(error)) from None
+    except Cancelled:
+        raise QgsProcessingException(tr("Cancelled. No output was written.")) from None
+    except MemoryError:
+        raise QgsProcessingException(tr("The computer ran out of memory. Select fewer blocks at a time.")) from None
+    except ImportError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in OPTIONAL:
+            raise
+        cause = tr("This algorithm needs the Python package {package}, which QGIS cannot find.", package=package)
+        raise QgsProcessingException(f"{cause} {how_to_install(package)}") from None

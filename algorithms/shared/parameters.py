@@ -1,0 +1,257 @@
+"""Parameter definitions. Every one has help; those that the algorithms share are defined here once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+
+from ...core.options import DEFAULT_SEED, Correction
+from ...core.text import tr
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+TABLE = QgsProcessing.SourceType.TypeVector
+
+
+def described(parameter: Any, help_text: str, advanced: bool = False) -> Any:
+    """Give a parameter its help."""
+    parameter.setHelp(help_text)
+    if advanced:
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return parameter
+
+
+def field(
+    name: str, label: str, help_text: str, *, optional: bool = False, many: bool = False, advanced: bool = False
+) -> Any:
+    """A field of ``INPUT``."""
+    parameter = QgsProcessingParameterField(
+        name, label, parentLayerParameterName="INPUT", allowMultiple=many, optional=optional
+    )
+    return described(parameter, help_text, advanced)
+
+
+def choice(
+    name: str, label: str, help_text: str, options: Sequence[str], default: int = 0, *, advanced: bool = False
+) -> Any:
+    """An enum."""
+    return described(
+        QgsProcessingParameterEnum(name, label, list(options), defaultValue=int(default)), help_text, advanced
+    )
+
+
+def switch(name: str, label: str, help_text: str, *, advanced: bool = False) -> Any:
+    """A check box, off by default."""
+    return described(QgsProcessingParameterBoolean(name, label, defaultValue=False), help_text, advanced)
+
+
+def number(
+    name: str,
+    label: str,
+    help_text: str,
+    default: float | None,
+    low: float,
+    high: float | None = None,
+    *,
+    whole: bool = False,
+    advanced: bool = False,
+) -> Any:
+    """A number, optional if it has no default. QGIS refuses one out of range without giving the range."""
+    kinds = QgsProcessingParameterNumber.Type
+    parameter = QgsProcessingParameterNumber(
+        name, label, kinds.Integer if whole else kinds.Double, default, default is None
+    )
+    parameter.setMinimum(low)
+    if high is not None:
+        parameter.setMaximum(high)
+    return described(parameter, help_text, advanced)
+
+
+def words(name: str, label: str, help_text: str, *, advanced: bool = False) -> Any:
+    """An optional text."""
+    return described(QgsProcessingParameterString(name, label, optional=True), help_text, advanced)
+
+
+def sink(name: str, label: str, help_text: str, kind: Any = POLYGONS, *, by_default: bool = True) -> Any:
+    """A vector output. All but ``OUTPUT`` are optional."""
+    parameter = QgsProcessingParameterFeatureSink(
+        name, label, kind, optional=name != "OUTPUT", createByDefault=by_default
+    )
+    return described(parameter, help_text)
+
+
+def trees() -> Any:
+    """``INPUT``."""
+    return described(
+        QgsProcessingParameterFeatureSource("INPUT", tr("Trees"), [TABLE]),
+        tr("One point or crown polygon a tree, in any CRS; or a table with row and position fields."),
+    )
+
+
+def value_field(*, presence: bool = False) -> Any:
+    """``FIELD``."""
+    if presence:
+        return field("FIELD", tr("Status field"), tr("The field that tells affected trees from the others."))
+    return field(
+        "FIELD",
+        tr("Status or measurement field"),
+        tr("A health status, or a measurement such as yield or girth. With affected values given, it is a status."),
+    )
+
+
+def meanings() -> list[Any]:
+    """``PRESENT`` and ``EMPTY``."""
+    return [
+        words(
+            "PRESENT",
+            tr("Values that count as affected"),
+            tr(
+                "A list (dead, sick) or a comparison (>= 3). Letter case and outer spaces are ignored. Leave it blank "
+                "for 0/1, true/false, yes/no and Y/N, and for a measurement."
+            ),
+        ),
+        words(
+            "EMPTY",
+            tr("Values that mean no tree or not assessed"),
+            tr(
+                "A list (felled, -9999) or a comparison (< 0). Such a site is empty: neither healthy nor zero. NULL, "
+                "blank, NA and a dash always are."
+            ),
+        ),
+    ]
+
+
+def block_field() -> Any:
+    """``BLOCK_FIELD``."""
+    return field(
+        "BLOCK_FIELD",
+        tr("Block field"),
+        tr("Your own blocks, each with its own lattice and result. Left blank, blocks are found from the map."),
+        optional=True,
+        advanced=True,
+    )
+
+
+def siting() -> list[Any]:
+    """``ROW_FIELD``, ``COL_FIELD``, ``BLOCK_FIELD`` and ``PATTERN``."""
+    return [
+        field(
+            "ROW_FIELD",
+            tr("Row field"),
+            tr(
+                "Your own row numbers or letters. Left blank, the layer's grid_row and grid_col are used if it has them; "
+                "otherwise the lattice is fitted to the map."
+            ),
+            optional=True,
+            advanced=True,
+        ),
+        field(
+            "COL_FIELD",
+            tr("Position field"),
+            tr("Your own number of each tree along its row. Set it together with the row field."),
+            optional=True,
+            advanced=True,
+        ),
+        block_field(),
+        choice(
+            "PATTERN",
+            tr("Planting pattern"),
+            tr("Set it if you know it. Choose rows only where positions do not line up from row to row."),
+            [tr("Detect"), tr("Square or rectangular"), tr("Triangular"), tr("Rows only")],
+            advanced=True,
+        ),
+    ]
+
+
+def survey(*, presence: bool = False) -> list[Any]:
+    """The trees, the field, what its values mean, and the lattice."""
+    return [trees(), value_field(presence=presence), *meanings(), *siting()]
+
+
+def neighbours() -> Any:
+    """``NEIGHBOURS``."""
+    return choice(
+        "NEIGHBOURS",
+        tr("Neighbours"),
+        tr("Which trees adjoin. By pattern: six on a triangular lattice, two in rows only, and otherwise eight."),
+        [tr("By pattern"), tr("Four"), tr("Eight"), tr("Six"), tr("Two along the row")],
+        advanced=True,
+    )
+
+
+def seed() -> Any:
+    """``SEED``."""
+    help_text = tr("The same seed and the same trees give the same answer, in any feature order.")
+    return number("SEED", tr("Random seed"), help_text, DEFAULT_SEED, 0, whole=True, advanced=True)
+
+
+def testing(correction: Correction = Correction.FALSE_DISCOVERY) -> list[Any]:
+    """``ALPHA``, ``CORRECTION``, ``PERMUTATIONS`` and ``SEED``."""
+    return [
+        number(
+            "ALPHA",
+            tr("Significance level"),
+            tr("The accepted chance of a false alarm: above 0 and at most 0.5."),
+            0.05,
+            0,
+            1,
+            advanced=True,
+        ),
+        choice(
+            "CORRECTION",
+            tr("Correction for many tests"),
+            tr(
+                "False discovery rate limits the share of coloured results that are false. Family-wise limits the "
+                "chance of even one. With none, expect false colours."
+            ),
+            [tr("False discovery rate"), tr("Family-wise"), tr("None")],
+            correction,
+            advanced=True,
+        ),
+        number(
+            "PERMUTATIONS",
+            tr("Permutations"),
+            tr("How often the values are shuffled: 19 to 999,999. More are added where a small p-value needs them."),
+            999,
+            0,
+            whole=True,
+            advanced=True,
+        ),
+        seed(),
+    ]
+
+
+def summary(*, by_default: bool = True) -> Any:
+    """``SUMMARY``."""
+    return sink("SUMMARY", tr("Blocks"), tr("One polygon a block, with its figures."), by_default=by_default)
+
+
+def report() -> Any:
+    """``REPORT``."""
+    parameter = QgsProcessingParameterFileDestination("REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True)
+    return described(parameter, tr("One HTML file: the finding, charts, tables, what was left out, and the method."))
+
+
+def conclusion() -> list[Any]:
+    """``REPORT``, and ``P_VALUE`` and ``VERDICT`` for the whole layer."""
+    return [
+        report(),
+        QgsProcessingOutputNumber("P_VALUE", tr("p-value of the whole layer")),
+        QgsProcessingOutputString("VERDICT", tr("Verdict for the whole layer")),
+    ]

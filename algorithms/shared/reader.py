@@ -1,0 +1,186 @@
+"""A QGIS feature source as a table of trees."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+    QgsUnitTypes,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
+
+from ...core.arrays import Array, Floats
+from ...core.errors import InputError
+from ...core.progress import Progress
+from ...core.text import tr
+from ...survey.source import Crs, Source, Transform, check_count, find_field
+from .compat import is_null
+
+BATCH = 2000
+
+
+class Reader:
+    """Reads each field at most once, and the geometry in the same pass as the first fields."""
+
+    def __init__(self, features: Any, context: Any, progress: Progress) -> None:
+        self.features = features
+        self.name = features.sourceName()
+        self._context = context
+        self._progress = progress
+        self._columns: dict[str, Array] = {}
+        self._ids: list[int] | None = None
+
+    def source(self, wanted: Sequence[str]) -> Source:
+        """The table, with the ``wanted`` fields read already."""
+        fields = tuple(self.features.fields().names())
+        names = [find_field(self.name, fields, name) for name in wanted]
+        if self.features.featureCount() > 0:
+            check_count(self.name, self.features.featureCount())
+        kind = QgsWkbTypes.geometryType(self.features.wkbType())
+        if kind == QgsWkbTypes.GeometryType.LineGeometry:
+            raise InputError(
+                tr('Layer "{layer}" holds lines. Choose a layer of tree points or crowns.', layer=self.name)
+            )
+        xy = self._read(names, kind != QgsWkbTypes.GeometryType.NullGeometry, self._progress)
+        crs = describe_crs(self.features.sourceCrs(), self._context)
+        return Source(self.name, len(self._ids or ()), fields, self.columns, xy, crs)
+
+    def columns(self, names: Sequence[str]) -> list[Array]:
+        """Fields by their exact names."""
+        unread = [name for name in names if name not in self._columns]
+        if unread:
+            self._read(unread, False, self._progress.part(1, 1))
+        return [self._columns[name] for name in names]
+
+    def batches(self, progress: Progress, request: Any = None) -> Iterator[tuple[slice, list[Any]]]:
+        """The features a batch at a time, with their place in the arrays: the same order in every pass."""
+        checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        features = self.features.getFeatures(request or QgsFeatureRequest(), checks)
+        total = max(self.features.featureCount(), 1)
+        ids: list[int] = []
+        while batch := list(islice(features, BATCH)):
+            progress(len(ids) / total)
+            part = slice(len(ids), len(ids) + len(batch))
+            ids += [feature.id() for feature in batch]
+            if self._ids is not None and ids[part] != self._ids[part]:
+                break
+            yield part, batch
+        if self._ids is not None and ids != self._ids:
+            raise InputError(
+                tr(
+                    'Layer "{layer}" changed, or changed its order, while it was being read. Save a copy of it as a '
+                    "GeoPackage and run on that.",
+                    layer=self.name,
+                )
+            )
+        self._ids = ids
+
+    def _read(self, names: Sequence[str], geometry: bool, progress: Progress) -> Floats | None:
+        fields = self.features.fields()
+        indices = {name: fields.indexOf(name) for name in names}
+        request = QgsFeatureRequest().setSubsetOfAttributes(list(indices.values()))
+        if not geometry:
+            request.setFlags(request.flags() | QgsFeatureRequest.Flag.NoGeometry)
+        cells: dict[str, list[Array]] = {name: [] for name in indices}
+        points = [np.empty((0, 2))]
+        for _, batch in self.batches(progress, request):
+            for name, index in indices.items():
+                cells[name].append(
+                    _column([feature.attribute(index) for feature in batch], fields.at(index).isNumeric())
+                )
+            if geometry:
+                points.append(self._positions([feature.geometry() for feature in batch]))
+        self._columns.update({name: np.concatenate(parts or [np.empty(0)]) for name, parts in cells.items()})
+        return np.concatenate(points) if geometry else None
+
+    def _positions(self, geometries: list[Any]) -> Floats:
+        if QgsWkbTypes.flatType(self.features.wkbType()) == QgsWkbTypes.Type.Point:
+            points = [geometry.constGet() for geometry in geometries]
+        else:
+            points = [self._centre(geometry) for geometry in geometries]
+        return np.array([(np.nan, np.nan) if point is None else (point.x(), point.y()) for point in points])
+
+    def _centre(self, geometry: Any) -> Any:
+        shape = geometry.constGet()
+        if shape is None or shape.isEmpty():
+            return None
+        if shape.dimension() == 0 and shape.partCount() > 1:
+            raise InputError(
+                tr(
+                    'Layer "{layer}" has a feature of {count:,} points, so one record stands for several trees. Run '
+                    "Multipart to singleparts on it first.",
+                    layer=self.name,
+                    count=shape.partCount(),
+                )
+            )
+        return shape.centroid()
+
+
+def _column(cells: list[Any], numeric: bool) -> Array:
+    if numeric:
+        try:
+            return np.array([np.nan if is_null(cell) else cell for cell in cells], dtype=float)
+        except (TypeError, ValueError):
+            # An expression field can yield text whatever type it declares.
+            numeric = False
+    column = np.empty(len(cells), dtype=object)
+    column[:] = [cell if type(cell) is str else _plain(cell) for cell in cells]
+    return column
+
+
+def _plain(cell: Any) -> object:
+    if is_null(cell):
+        return None
+    if isinstance(cell, (QDate, QDateTime, QTime)):
+        return cell.toString(Qt.DateFormat.ISODate)
+    return cell if isinstance(cell, (int, float)) else str(cell)
+
+
+def describe_crs(crs: Any, context: Any) -> Crs:
+    """A QGIS coordinate system, for the reader."""
+    if not crs.isValid():
+        return Crs()
+    name = crs.authid() or crs.description() or tr("a custom CRS")
+    metres = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters)
+    lonlat = QgsCoordinateReferenceSystem("EPSG:4326")
+    there, back = (QgsCoordinateTransform(*ends, context.transformContext()) for ends in ((crs, lonlat), (lonlat, crs)))
+    if not there.isValid():
+        return Crs(name, crs.isGeographic(), metres)
+    return Crs(name, crs.isGeographic(), metres, _on_arrays(there), _on_arrays(back))
+
+
+def _on_arrays(transform: Any) -> Transform:
+    """Points go through QGIS as the vertices of a line, with no Python call for each."""
+    transform.setBallparkTransformsAreAppropriate(True)
+
+    def convert(xy: Floats, tries: int = 12) -> Floats:
+        line = QgsGeometry()
+        line.fromWkb(struct.pack("<BII", 1, 2, len(xy)) + np.ascontiguousarray(xy, dtype="<f8").tobytes())
+        try:
+            line.transform(transform)
+        except QgsCsException:
+            # One point outside the projection fails the whole line: find it by halving.
+            if len(xy) == 1 or not tries:
+                return np.full_like(xy, np.nan)
+            return np.concatenate([convert(half, tries - 1) for half in np.array_split(xy, 2)])
+        return np.frombuffer(bytes(line.asWkb()), dtype="<f8", offset=9).reshape(-1, 2)
+
+    def apply(xy: Floats) -> Floats:
+        result = np.full(xy.shape, np.nan)
+        known = np.flatnonzero(np.isfinite(xy).all(axis=1))
+        for start in range(0, len(known), 4096):
+            result[known[start : start + 4096]] = convert(xy[known[start : start + 4096]])
+        return result
+
+    return apply

@@ -1,0 +1,123 @@
+"""Verhagen's (1971) test of clustering, joined with the count of adjoining affected pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Floats, Ints
+from .errors import NotTestable
+from .lattice import Lattice
+from .moments import Moments, isolated_moments, join_moments, tally_neighbourhoods
+from .montecarlo import LayerTest, Trial, shuffle_test
+from .neighbours import neighbour_lags, neighbour_table, torus_table
+from .options import Neighbours, Testing
+from .plot import Plot, plots
+from .progress import SILENT, Progress
+from .shuffle import count_bits, pack, packed_shuffles
+from .text import tr
+
+STATISTICS = ("iso", "core", "join")
+AFFECTED, EXPOSED, ISOLATED = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """One block's ``STATISTICS`` and their exact null moments.
+
+    ``iso``: unaffected trees with no affected neighbour. ``core``: affected trees with no unaffected
+    neighbour. ``join``: adjoining pairs that are both affected. Clustering raises all three.
+    """
+
+    neighbours: int
+    observed: Ints
+    moments: tuple[Moments, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Clustering:
+    """The result for a layer. ``plots``, ``counts`` and ``test.blocks`` have an element for each block."""
+
+    plots: tuple[Plot, ...]
+    counts: tuple[Counts | None, ...]
+    role: Ints  # for each tree AFFECTED, EXPOSED or ISOLATED; -1 if it has none
+    torus: bool
+    test: LayerTest
+
+
+def clustering(
+    lattice: Lattice,
+    affected: Floats,
+    neighbours: Neighbours = Neighbours.BY_PATTERN,
+    torus: bool = False,
+    testing: Testing = Testing(),
+    progress: Progress = SILENT,
+) -> Clustering:
+    """Test whether affected trees (1, against 0; NaN at an empty site) lie closer together than by chance."""
+    all_plots = plots(lattice, affected)
+    role = np.full(len(lattice), -1, dtype=np.int8)
+    counts: list[Counts | None] = [None] * len(all_plots)
+    trials: list[Trial | NotTestable] = []
+    for (index, plot), part in progress.part(0, 0.3).over(list(enumerate(all_plots))):
+        try:
+            if plot.block.doubt or not len(plot):
+                plot.require_testable()
+            lags = neighbour_lags(plot.block.layout, neighbours)
+            sites = (plot.row, plot.col, lags)
+            table = torus_table(plot.block, *sites) if torus else neighbour_table(*sites)
+            role[plot.trees] = _roles(plot, table)
+            counts[index] = found = _count(plot, table, part)
+            plot.require_testable(one_row=neighbours == Neighbours.TWO)
+            trials.append(_trial(plot, table, found))
+        except NotTestable as reason:
+            trials.append(reason)
+    test = shuffle_test(trials, testing, progress.part(0.3, 1))
+    return Clustering(tuple(all_plots), tuple(counts), role, torus, test)
+
+
+def _roles(plot: Plot, table: Ints) -> Ints:
+    exposed = np.append(plot.values == 1, False)[table].any(axis=0)
+    return np.where(plot.values == 1, AFFECTED, np.where(exposed, EXPOSED, ISOLATED))
+
+
+def _count(plot: Plot, table: Ints, progress: Progress) -> Counts:
+    trees, affected = len(plot), int(plot.values.sum())
+    tally = tally_neighbourhoods(table, progress)
+    degree = np.arange(len(tally.singles)) - 1
+    mean, sd = join_moments(tally.singles @ degree / 2, tally.singles @ (degree * (degree - 1)), trees, affected)
+    moments = isolated_moments(tally, affected), isolated_moments(tally, trees - affected)
+    observed = _statistics(pack(plot.values[None] == 1), table)[0]
+    return Counts(len(table), observed, (*moments, Moments(float(mean), float(sd))))
+
+
+def _trial(plot: Plot, table: Ints, counts: Counts) -> Trial:
+    affected = plot.values == 1
+    if affected.sum() == 1:
+        raise NotTestable(tr("only one tree is affected"))
+    if affected.sum() == len(plot) - 1:
+        raise NotTestable(tr("only one tree is unaffected"))
+    if (table == len(plot)).all():
+        raise NotTestable(tr("no two trees adjoin"))
+
+    def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        for bits, used in packed_shuffles(affected, rng, count):
+            yield _statistics(bits, table)[:used]
+
+    return Trial(counts.observed, draw, len(plot), plot.fingerprint)
+
+
+def _statistics(affected: Array, table: Ints) -> Ints:
+    """``STATISTICS`` for each packed arrangement."""
+    # The extra last row stands for an empty site, which is neither affected nor unaffected.
+    nobody = np.zeros_like(affected[:1])
+    sick, sound = np.concatenate([affected, nobody]), np.concatenate([~affected, nobody])
+    near_sick, near_sound, joins = affected.copy(), ~affected, 0
+    for lag, beside in enumerate(table):
+        sick_beside = sick.take(beside, axis=0)
+        near_sick |= sick_beside
+        near_sound |= sound.take(beside, axis=0)
+        if lag < len(table) // 2:
+            joins += count_bits(sick_beside & affected)
+    return np.column_stack([count_bits(~near_sick), count_bits(~near_sound), joins])

@@ -1,0 +1,92 @@
+"""Exact means and variances of counts when ``marked`` of a plot's trees are chosen at random."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from math import perm, sqrt
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Array, Floats, Ints
+from .neighbours import adjacency
+from .progress import SILENT, Progress
+
+# For each neighbourhood, the coefficient of q^a in E[S²] / N on a complete torus, without the last
+# term (Verhagen 1971, eqs 19, 29, 39 and 46).
+_TORUS_PAIRS = {
+    8: {9: 1, 12: 4, 14: 4, 15: 4, 16: 8, 17: 4},
+    4: {5: 1, 8: 8, 9: 4},
+    6: {7: 1, 10: 6, 12: 6, 13: 6},
+    2: {3: 1, 4: 2, 5: 2},
+}
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A count's mean and standard deviation under the null hypothesis."""
+
+    mean: float
+    sd: float
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhoods:
+    """How many trees, and ordered pairs of trees, cover each number of sites with their neighbours.
+
+    These are the tallies of Verhagen's (1971) index values: alpha(a) and alpha(a, b).
+    """
+
+    singles: Ints
+    pairs: Ints
+
+
+def tally_neighbourhoods(table: Ints, progress: Progress = SILENT) -> Neighbourhoods:
+    """Tally a neighbour table, at a cost linear in the trees."""
+    count = table.shape[1]
+    closed = adjacency(np.vstack([table, np.arange(count, dtype=table.dtype)]))
+    size = np.diff(closed.indptr)
+    singles = np.bincount(size, minlength=len(table) + 2)
+    # First as if no two trees shared a site, then put right those that do.
+    pairs = np.convolve(singles, singles)
+    for start, _ in progress.over(range(0, count, 100_000)):
+        shared: sparse.csr_matrix = (closed if count <= 100_000 else closed[start : start + 100_000]) @ closed
+        apart = np.repeat(size[start : start + 100_000], np.diff(shared.indptr)) + size[shared.indices]
+        pairs += np.bincount(apart - shared.data, minlength=len(pairs)) - np.bincount(apart, minlength=len(pairs))
+    return Neighbourhoods(singles, pairs)
+
+
+def isolated_moments(tally: Neighbourhoods, marked: int) -> Moments:
+    """Unmarked trees with no marked neighbour (Verhagen 1971, eqs 4 to 8, less the empty sites).
+
+    The sums are in whole numbers: on a large block the variance is a tiny difference of huge terms.
+    """
+    trees = int(tally.singles.sum())
+    longest = min(len(tally.pairs) - 1, trees)
+    # The chance that a given ``size`` sites are all unmarked, times perm(trees, longest).
+    clear = [perm(trees - marked, size) * perm(trees - size, longest - size) for size in range(longest + 1)]
+    mean, square = (
+        Fraction(sum(count * chance for count, chance in zip(counts.tolist(), clear)), clear[0])
+        for counts in (tally.singles, tally.pairs)
+    )
+    return Moments(float(mean), sqrt(square - mean**2))
+
+
+def join_moments(joins: Array, paths: Array, trees: int, marked: int) -> tuple[Floats, Floats]:
+    """Mean and sd of how many of ``joins`` pairs are marked at both ends (Moran 1948).
+
+    ``paths`` is the sum over trees of d(d - 1), where a tree belongs to d of the pairs.
+    """
+    two, three, four = (Fraction(perm(marked, size), max(perm(trees, size), 1)) for size in (2, 3, 4))
+    joins = np.asarray(joins, dtype=float)
+    variance = joins * float(two - four) + paths * float(three - four) + joins**2 * float(four - two**2)
+    return joins * float(two), np.sqrt(np.where(variance > 1e-12 * joins * float(two), variance, 0))
+
+
+def large_lattice_moments(trees: int, marked: int, neighbours: int) -> Moments:
+    """Verhagen's (1971) large-lattice forms for isolated trees: eqs 18-19, 28-29, 38-39 and 45-46."""
+    q = 1 - marked / trees
+    near = _TORUS_PAIRS[neighbours]
+    excess = sum(count * (q**size - q ** (2 * neighbours + 2)) for size, count in near.items())
+    return Moments(trees * q ** (neighbours + 1), sqrt(trees * excess))

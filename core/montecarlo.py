@@ -1,0 +1,246 @@
+"""The one shuffle test: several statistics in each of several blocks, judged at a known false-alarm rate.
+
+Within a block, the most extreme of its statistics is ranked among the most extreme of each shuffle
+(Westfall and Young 1993), which allows for having tried several. Blocks are then corrected for their
+number. A block whose p-value is limited by the number of shuffles gets more of them.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Callable
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError, NotTestable
+from .options import MAX_PERMUTATIONS, Correction, Testing
+from .progress import SILENT, Progress
+from .significance import DIVISORS, correct, sig_class, two_sided
+from .text import tr
+
+# The most shuffled statistics that one block holds in memory.
+_MAX_HELD = 20_000_000
+# Site visits that may go on telling "significant" from "highly significant", if the first pass was less.
+_SPARE_WORK = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One block's statistics ("parts") and how to draw them under the null hypothesis.
+
+    Orient each part so that high means clustered. Parts are compared by their tail areas, or, if
+    ``scored``, taken as they are: signed scores, centred on 0 and already on one scale. Scores suit
+    many parts, where tail areas would tie.
+    """
+
+    observed: Floats  # (parts,), finite
+    draw: Callable[[np.random.Generator, int], Iterable[Floats]]  # batches (shuffles, parts), that many in all
+    trees: int
+    fingerprint: int
+    scored: bool = False
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockTest:
+    """One block's outcome. If it could not be tested, ``reason`` says why and the numbers are NaN."""
+
+    reason: str = ""
+    p_value: float = np.nan
+    q_value: float = np.nan
+    sig: float = np.nan
+    direction: float = np.nan  # the sign of the most extreme part
+    shuffles: int = 0
+    part_p: Floats = field(default_factory=_nothing)  # two-sided, uncorrected
+    part_q: Floats = field(default_factory=_nothing)  # corrected over parts and blocks
+    part_direction: Floats = field(default_factory=_nothing)
+    part_sig: Floats = field(default_factory=_nothing)
+    part_range: Floats = field(default_factory=_nothing)  # (2, parts): the middle 1 - alpha of the shuffles
+    null: Floats = field(default_factory=_nothing)  # some of the shuffles, for a chart, where parts are few
+
+
+@dataclass(frozen=True, eq=False)
+class LayerTest:
+    """The outcome for each block, and for the layer as a whole."""
+
+    blocks: tuple[BlockTest, ...]
+    p_value: float
+    sig: float
+    testing: Testing
+
+
+def shuffle_test(trials: Sequence[Trial | NotTestable], testing: Testing, progress: Progress = SILENT) -> LayerTest:
+    """Test every block. In place of a trial, a block may bring the reason why it has none."""
+    live = {index: trial for index, trial in enumerate(trials) if isinstance(trial, Trial)}
+    tests = [BlockTest("" if index in live else str(trial)) for index, trial in enumerate(trials)]
+    if not live:
+        return LayerTest(tuple(tests), np.nan, np.nan, testing)
+    seeds = _seeds(live, testing.seed)
+
+    def run(index: int, count: int, part: Progress) -> Floats:
+        rng = np.random.default_rng([*seeds[index], count])
+        tests[index], lead = _judge(_sample(live[index], rng, count, part), live[index].scored, testing)
+        return lead
+
+    # For the layer: the blocks' evidence added up, and that of the one strongest block.
+    pooled = np.zeros((testing.permutations + 1, 2))
+    for index, part in _by_work(live, list(live), progress.part(0, 0.85)):
+        lead = run(index, testing.permutations, part)
+        pooled[:, 0] += lead * np.sqrt(live[index].trees)
+        pooled[:, 1] = np.where(np.abs(lead) > np.abs(pooled[:, 1]), lead, pooled[:, 1])
+
+    spare = max(_SPARE_WORK, 2 * testing.permutations * sum(trial.trees for trial in live.values()))
+    stage = progress.part(0.85, 1)
+    while True:
+        again, spare = _unresolved(live, tests, testing, spare)
+        if not again:
+            break
+        for index, part in _by_work(live, again, stage.part(0, 0.6)):
+            run(index, _more(tests[index].shuffles), part)
+        stage = stage.part(0.6, 1)
+
+    q_values = correct(np.array([test.p_value for test in tests]), testing.correction)
+    for index in live:
+        tests[index] = _corrected(tests[index], q_values[index], testing)
+    whole = tests[next(iter(live))] if len(live) == 1 else _judge(pooled, False, testing)[0]
+    sig = float(sig_class(whole.p_value, whole.direction, testing.alpha))
+    return LayerTest(tuple(tests), whole.p_value, sig, testing)
+
+
+def _seeds(live: dict[int, Trial], seed: int) -> dict[int, tuple[int, int, int]]:
+    """A stream for each block that depends on what it holds, not on where it comes in the list."""
+    seen: Counter[int] = Counter()
+    seeds = {}
+    for index, trial in live.items():
+        seeds[index] = (seed, trial.fingerprint, seen[trial.fingerprint])
+        seen[trial.fingerprint] += 1
+    return seeds
+
+
+def _by_work(live: dict[int, Trial], indices: list[int], progress: Progress) -> Iterable[tuple[int, Progress]]:
+    edges = np.cumsum([0] + [live[index].trees for index in indices])
+    return [(index, progress.part(*(edges[at : at + 2] / edges[-1]))) for at, index in enumerate(indices)]
+
+
+def _sample(trial: Trial, rng: np.random.Generator, count: int, progress: Progress) -> Floats:
+    """The observed statistics in row 0, and a shuffle in each other row."""
+    if (count + 1) * len(trial.observed) > 3 * _MAX_HELD:
+        raise InputError(_too_many(count, len(trial.observed)))
+    sample = np.empty((count + 1, len(trial.observed)))
+    sample[0], done = trial.observed, 1
+    for batch in trial.draw(rng, count):
+        sample[done : done + len(batch)] = batch
+        done += len(batch)
+        progress(done / len(sample))
+    return sample
+
+
+def _too_many(count: int, parts: int) -> str:
+    return tr(
+        "{count:,} permutations of {parts:,} statistics would not fit in memory. Enter at most {most:,} "
+        "permutations, or a shorter greatest lag.",
+        count=count,
+        parts=parts,
+        most=3 * _MAX_HELD // parts - 1,
+    )
+
+
+def _standardised(sample: Floats) -> Floats:
+    spread = sample.std(axis=0)
+    varies = spread > 1e-12 * np.abs(sample).max(axis=0)
+    return (sample - sample.mean(axis=0)) / np.where(varies, spread, np.inf)
+
+
+def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, Floats]:
+    """The test of one block, and for each row of the sample one signed score that sums it up."""
+    rows = len(sample)
+    # Rounding keeps ties as ties, whatever order the terms of a statistic were added in.
+    score = np.round(sample if scored else _standardised(sample), 7)
+    lower, upper = (score <= score[0]).sum(axis=0), (score >= score[0]).sum(axis=0)
+    if scored:
+        extreme, side = np.abs(score), np.sign(score[0])
+        lead = np.take_along_axis(score, extreme.argmax(axis=1)[:, None], axis=1)[:, 0]
+    else:
+        # Tail areas come in steps of a half. Distance from the mean, squeezed below that, breaks their ties.
+        distance = np.abs(score) + np.abs(score).sum(axis=1, keepdims=True)
+        extreme, side = 0.4 * distance / (1 + distance) - _tails(score), np.sign(lower - upper)
+        extreme, lead = np.round(extreme, 8), score.sum(axis=1)
+    family = (rows - np.searchsorted(np.sort(extreme.max(axis=1)), extreme[0])) / rows
+    part_p = two_sided(lower / rows, upper / rows)
+    within = family if testing.correction == Correction.FAMILY_WISE else np.minimum(family, _false_share(extreme))
+    cut = int(rows * testing.alpha / 2)
+    test = BlockTest(
+        p_value=float(family.min()),
+        direction=float(side[extreme[0].argmax()]),
+        shuffles=rows - 1,
+        part_p=part_p,
+        part_q=np.maximum(within, family.min()),
+        part_direction=side,
+        part_range=np.sort(sample, axis=0)[[cut, -1 - cut]],
+        null=sample[1:1000].astype(np.float32) if sample.shape[1] <= 4 else _nothing(),
+    )
+    return test, _standardised(lead[:, None])[:, 0]
+
+
+def _tails(score: Floats) -> Floats:
+    """Each element's mid-rank from the nearer end of its column."""
+    tails = np.empty_like(score)
+    for part, column in enumerate(score.T):
+        _, inverse, counts = np.unique(column, return_inverse=True, return_counts=True)
+        below = np.cumsum(counts) - counts / 2
+        tails[:, part] = np.minimum(below, len(score) - below)[inverse]
+    return tails
+
+
+def _false_share(extreme: Floats) -> Floats:
+    """The false discovery rate at each observed part: how many a shuffle has as extreme, over how many we have."""
+    order = np.argsort(extreme[0])
+    levels = extreme[0, order]
+    by_chance = (extreme.size - np.searchsorted(np.sort(extreme, axis=None), levels)) / len(extreme)
+    found = len(levels) - np.searchsorted(levels, levels)
+    share = np.empty(len(levels))
+    share[order] = np.minimum.accumulate(by_chance / found)
+    return share
+
+
+def _more(shuffles: int) -> int:
+    return min(10 * shuffles + 9, MAX_PERMUTATIONS)
+
+
+def _unresolved(live: dict[int, Trial], tests: list[BlockTest], testing: Testing, spare: int) -> tuple[list[int], int]:
+    """The blocks whose class could change with more shuffles, and the spare work that is left after them."""
+    q_values = correct(np.array([test.p_value for test in tests]), testing.correction)
+    family = 1 if testing.correction == Correction.NONE else len(live)
+    again = []
+    for index in sorted(live, key=lambda index: (live[index].trees, live[index].fingerprint)):
+        test, count = tests[index], _more(tests[index].shuffles)
+        rank = round(test.p_value * (test.shuffles + 1))
+        if rank >= 10 or count == test.shuffles or count * len(test.part_p) > _MAX_HELD:
+            continue
+        sig = sig_class(q_values[index], 1, testing.alpha)
+        # Five ranks' room under the level that a lone block must reach.
+        if sig < 2 and test.shuffles + 1 < round(5 * family / testing.alpha):
+            again.append(index)
+        elif 0 < sig < len(DIVISORS) and rank <= 3 and count * live[index].trees <= spare:
+            again.append(index)
+            spare -= count * live[index].trees
+    return again, spare
+
+
+def _corrected(test: BlockTest, q_value: float, testing: Testing) -> BlockTest:
+    """A block's parts pay the same factor as the block, so none is significant unless the block is."""
+    uncorrected = testing.correction == Correction.NONE
+    part_q = test.part_p if uncorrected else np.minimum(test.part_q * q_value / test.p_value, 1)
+    return replace(
+        test,
+        q_value=float(q_value),
+        sig=float(sig_class(q_value, test.direction, testing.alpha)),
+        part_q=part_q,
+        part_sig=sig_class(part_q, test.part_direction, testing.alpha),
+    )

@@ -1,0 +1,107 @@
+"""The planted outline of a block, and the sites inside it that have no tree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Bools, Ints, run_starts
+from .canvas import lay_out
+from .errors import NotTestable
+from .lattice import Block
+from .neighbours import neighbour_lags
+from .options import Neighbours, Pattern
+
+# A run of more empty sites than this along a lone row is a break in the row, not missing trees.
+_LONGEST_GAP = 10
+_WIDEST_BRUSH = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """Sites as (row, col) arrays."""
+
+    enclosed: tuple[Ints, Ints]  # all inside the outline, lanes included
+    missing: tuple[Ints, Ints]  # those with no tree, lanes excluded
+
+
+def outline(block: Block) -> Outline:
+    """Close the gaps between trees and fill the holes; then set aside the lanes that run in from the edge.
+
+    A lane is a straight run of empty sites that crosses the block or is too long for chance. It was
+    never planted or never surveyed, so its sites are not missing trees.
+    """
+    if block.layout is Pattern.ROWS:
+        return _along_rows(block)
+    try:
+        canvas = lay_out(block.row, block.col, 2 * _WIDEST_BRUSH + 2)
+    except NotTestable:
+        return _along_rows(block)
+    margin = _WIDEST_BRUSH + 1
+    planted = np.zeros(canvas.shape, dtype=bool)
+    planted[canvas.i + margin, canvas.j + margin] = True
+    brush = as_image(neighbour_lags(block.layout))
+    enclosed = ndimage.binary_closing(planted, brush, iterations=2)
+    if planted.sum() < 0.6 * enclosed.sum():
+        enclosed = ndimage.binary_closing(planted, brush, iterations=_WIDEST_BRUSH)
+    enclosed |= _holes(enclosed, len(block.row) // 4)
+    empty = enclosed & ~planted
+    missing = empty & ~_lanes(planted, enclosed, block.layout) if empty.sum() >= 3 else empty
+
+    def sites(mask: Bools) -> tuple[Ints, Ints]:
+        i, j = np.nonzero(mask)
+        return _unsqueeze(i - margin, canvas.i, block.row), _unsqueeze(j - margin, canvas.j, block.col)
+
+    return Outline(sites(enclosed), sites(missing))
+
+
+def as_image(lags: Ints) -> Bools:
+    """A site and its neighbours as a 3 x 3 structuring element."""
+    image = np.zeros((3, 3), dtype=bool)
+    image[1, 1] = image[lags[:, 0] + 1, lags[:, 1] + 1] = True
+    return image
+
+
+def _unsqueeze(wanted: Ints, squeezed: Ints, numbers: Ints) -> Ints:
+    known, first = np.unique(squeezed, return_index=True)
+    return np.rint(np.interp(wanted, known, numbers[first])).astype(np.int64)
+
+
+def _holes(enclosed: Bools, largest: int) -> Bools:
+    """Clearings that the outside does not reach. One of more than ``largest`` sites is no part of the planting."""
+    labels, _ = ndimage.label(~enclosed)
+    small = np.bincount(labels.ravel()) <= largest
+    small[[0, labels[0, 0]]] = False
+    return small[labels]
+
+
+def _lanes(planted: Bools, enclosed: Bools, layout: Pattern) -> Bools:
+    share = min(max(1 - planted.sum() / enclosed.sum(), 0.01), 0.9)
+    lags = neighbour_lags(layout, Neighbours.BY_PATTERN if layout is Pattern.TRIANGULAR else Neighbours.FOUR)
+    too_long = max(8, np.log(10 * enclosed.sum()) / -np.log(share))
+    crossing = max(3, np.log(100) / -np.log(share))
+    lanes = np.zeros_like(planted)
+    for lag in lags[: len(lags) // 2]:
+        line = as_image(np.array([lag, -lag]))
+        runs, count = ndimage.label(enclosed & ~planted, line)
+        length = np.bincount(runs.ravel())
+        open_ends = sum(
+            np.bincount(runs[~np.roll(enclosed, step, axis=(0, 1))], minlength=count + 1) for step in (lag, -lag)
+        )
+        lane = (length >= too_long) | ((open_ends == 2) & (length >= crossing))
+        lane[0] = False
+        lanes |= lane[runs]
+    # A long run that does not lead outside is a clearing: disease or wind felled those trees.
+    reach, _ = ndimage.label(lanes | ~enclosed, as_image(lags))
+    return lanes & (reach == reach[0, 0])
+
+
+def _along_rows(block: Block) -> Outline:
+    gap = np.where(run_starts(block.row)[1:], 0, np.diff(block.col) - 1)
+    gap[gap > _LONGEST_GAP] = 0
+    before = np.repeat(np.arange(len(gap)), gap)
+    steps = np.arange(len(before)) - np.repeat(np.cumsum(gap) - gap, gap) + 1
+    row, col = block.row[before], block.col[before] + steps
+    return Outline((np.concatenate([block.row, row]), np.concatenate([block.col, col])), (row, col))

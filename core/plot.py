@@ -1,0 +1,114 @@
+"""A block's occupied sites with their values: what every statistic works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats, Ints, run_starts
+from .errors import NotTestable
+from .lattice import Block, Lattice
+from .options import Pattern
+from .text import tr
+
+MIN_TREES = 4
+
+_FLIPS = [np.diag([rows, cols]) for rows in (1, -1) for cols in (1, -1)]
+_SWAP = np.array([[0, 1], [1, 0]])
+_SIXTH_TURNS = [np.linalg.matrix_power([[1, 1], [-1, 0]], turn) for turn in range(6)]
+# Every way of renumbering (row, col) that keeps the lattice as it is.
+_SYMMETRIES = {
+    Pattern.ROWS: np.array(_FLIPS),
+    Pattern.RECTANGULAR: np.array(_FLIPS + [flip @ _SWAP for flip in _FLIPS]),
+    Pattern.TRIANGULAR: np.array(_SIXTH_TURNS + [turn @ _SWAP for turn in _SIXTH_TURNS]),
+}
+_ODD = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64)
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """The trees of one block that have a value.
+
+    Their order, and the ``fingerprint`` that seeds their shuffles, follow from the pattern of sites
+    and values alone. So feature order, the map's bearing and the end at which numbering starts all
+    leave every p-value exactly as it is.
+    """
+
+    block: Block
+    trees: Ints  # index into the layer
+    row: Ints
+    col: Ints
+    values: Floats
+    presence: bool  # values are 1 for affected and 0 for unaffected
+    fingerprint: int
+
+    def __len__(self) -> int:
+        return len(self.trees)
+
+    def require_testable(self, *, one_row: bool = False, second_axis: bool = False) -> None:
+        """Raise ``NotTestable`` for the reasons that all statistics share."""
+        if self.block.doubt:
+            raise NotTestable(self.block.doubt)
+        if len(self) < MIN_TREES:
+            raise NotTestable(tr("too few trees with a value ({count})", count=len(self)))
+        if not one_row and np.ptp(self.row) == 0:
+            raise NotTestable(tr("it has only one row"))
+        if second_axis and self.block.layout is Pattern.ROWS:
+            raise NotTestable(tr("this analysis needs a second axis, and positions do not line up between rows"))
+        if np.ptp(self.values) == 0:
+            if not self.presence:
+                raise NotTestable(tr("every tree has the same value"))
+            raise NotTestable(tr("every tree is affected") if self.values[0] else tr("no tree is affected"))
+
+
+def is_presence(values: Floats) -> bool:
+    """Whether values are all 0, 1 or NaN."""
+    return bool(np.all((values == 0) | (values == 1) | np.isnan(values)))
+
+
+def plots(lattice: Lattice, values: Floats) -> list[Plot]:
+    """One plot for each block. ``values`` has an element for each tree, NaN where its site is empty."""
+    values = np.asarray(values, dtype=float)
+    presence = is_presence(values)
+    result = []
+    for block in lattice.blocks:
+        kept = np.flatnonzero(~np.isnan(values[block.trees]))
+        fingerprint = 0
+        if len(kept):
+            own = values[block.trees[kept]]
+            ranks = own if presence else np.unique(own, return_inverse=True)[1]
+            order, fingerprint = _own_order(block.row[kept], block.col[kept], ranks, block.layout)
+            kept = kept[order]
+        trees = block.trees[kept]
+        result.append(Plot(block, trees, block.row[kept], block.col[kept], values[trees], presence, fingerprint))
+    return result
+
+
+def _own_order(row: Ints, col: Ints, ranks: Floats, layout: Pattern) -> tuple[Ints, int]:
+    """Row by row, in whichever equivalent numbering has the smallest hash."""
+    if layout is Pattern.ROWS:
+        starts = np.flatnonzero(run_starts(row))
+        lengths = np.diff(np.append(starts, len(row)))
+        col = 2 * col - np.repeat(col[starts] + col[starts + lengths - 1], lengths)
+    symmetries = _SYMMETRIES[layout]
+    centred = [(axis * len(row) - axis.sum()).astype(np.uint64) for axis in (row, col)]
+    weights = _ODD[:2] @ symmetries.astype(np.uint64)
+    salt = (ranks.astype(np.uint64) + np.uint64(1)) * _ODD[2]
+    hashes = np.zeros(len(symmetries), dtype=np.uint64)
+    for start in range(0, len(row), 4096):
+        part = slice(start, start + 4096)
+        mixed = weights[:, :1] * centred[0][part] + weights[:, 1:] * centred[1][part] + salt[part]
+        mixed ^= mixed >> np.uint64(29)
+        mixed *= mixed >> np.uint64(7)
+        hashes += mixed.sum(axis=1)
+    major, minor = symmetries[hashes.argmin()] @ np.array([row, col])
+    return np.lexsort((minor, major)), int(hashes.min())
+
+
+def per_tree(count: int, parts: list[tuple[Plot, Floats]]) -> Floats:
+    """Gather results for the sites of several plots into one array for the layer, NaN elsewhere."""
+    gathered = np.full(count, np.nan)
+    for plot, part in parts:
+        gathered[plot.trees] = part
+    return gathered

@@ -1,0 +1,123 @@
+"""Values on the lattice as images."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import InputError
+from .lattice import Block, Lattice
+from .options import MAX_PIXELS, Pattern
+from .progress import SILENT, Progress
+from .text import tr
+
+# Pixels to the shortest spacing: the finest that keeps the image comfortable, and the least that draws a cell.
+_FINEST, _COARSEST = 8, 3
+_COMFORTABLE = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Pixels, and GDAL's six numbers that place them on the map."""
+
+    pixels: Floats
+    no_data: float
+    transform: tuple[float, ...]
+    on_map: bool = True
+    first_lines: tuple[int, ...] = ()  # one cell a site: the line that holds each block's row 1
+
+
+def map_image(
+    lattice: Lattice, values: Floats, to_map: Callable[[Floats], Floats], progress: Progress = SILENT
+) -> Image:
+    """A north-up image with each tree's cell painted in its value."""
+    frames = [block.frame for block in lattice.blocks]
+    centres = [to_map(block.frame.locate(block.row, block.col)) for block in lattice.blocks]
+    steps = np.array([_map_steps(block, to_map) for block in lattice.blocks])
+    # Map units to a metre on each axis: they differ in lon/lat.
+    stretch = np.hypot(*np.linalg.solve(np.array([frames[0].along, frames[0].across]), steps[0]))
+    shortest = min(min(frame.spacing, frame.row_gap) for frame in frames)
+    margin = np.abs(steps).sum(axis=1).max(axis=0)
+    low = np.min([xy.min(axis=0) for xy in centres], axis=0) - margin
+    high = np.max([xy.max(axis=0) for xy in centres], axis=0) + margin
+    in_spacings = (high - low) / (stretch * shortest)
+    fineness = np.clip(np.sqrt(_COMFORTABLE / in_spacings.prod()), _COARSEST, _FINEST)
+    width, height = np.ceil(in_spacings * fineness).astype(np.int64)
+    pixels, no_data = _blank(int(height), int(width), values)
+    pixel, corner = stretch * shortest / fineness * (1, -1), np.array([low[0], high[1]])
+    # Cells a little too large go first, so that no hairline shows between the true ones on a bend.
+    for grow, stage in progress.over((1.15, 1.0)):
+        for index, part in stage.over(range(len(frames))):
+            block = lattice.blocks[index]
+            own = np.nan_to_num(values[block.trees], nan=no_data)
+            _stamp(pixels, (centres[index] - corner) / pixel, own, grow * steps[index] / pixel, block.layout, part)
+    return Image(pixels, no_data, (corner[0], pixel[0], 0.0, corner[1], 0.0, pixel[1]))
+
+
+def site_image(lattice: Lattice, values: Floats, to_map: Callable[[Floats], Floats]) -> Image:
+    """One pixel a site: line ``grid_row - 1``, column ``grid_col - 1``.
+
+    A lone block is placed on the map by a rotated transform. Several are stacked, a blank line apart.
+    """
+    positions = [block.position(block.row, block.col) for block in lattice.blocks]
+    firsts = np.cumsum([0] + [block.row.max() + 1 for block in lattice.blocks])
+    pixels, no_data = _blank(int(firsts[-1]) - 1, int(max(own.max() for own in positions)), values)
+    for block, position, first in zip(lattice.blocks, positions, firsts):
+        pixels[first + block.row - 1, position - 1] = np.nan_to_num(values[block.trees], nan=no_data)
+    first_lines = tuple(firsts[:-1].tolist())
+    if len(lattice.blocks) > 1:
+        return Image(pixels, no_data, (0.5, 1.0, 0.0, -0.5, 0.0, -1.0), False, first_lines)
+    block = lattice.blocks[0]
+    along, across = _map_steps(block, to_map)
+    if block.layout is Pattern.TRIANGULAR:
+        across = across - along / 2
+    corner = np.mean(to_map(block.xy) - np.outer(positions[0] - 0.5, along) - np.outer(block.row - 0.5, across), axis=0)
+    return Image(pixels, no_data, (corner[0], along[0], across[0], corner[1], along[1], across[1]), True, first_lines)
+
+
+def _map_steps(block: Block, to_map: Callable[[Floats], Floats]) -> Floats:
+    """The steps along and across the rows, in map units."""
+    middle = block.xy.mean(axis=0)
+    mapped = to_map(np.array([middle, middle + block.frame.along, middle + block.frame.across]))
+    return mapped[1:] - mapped[0]
+
+
+def _blank(height: int, width: int, values: Floats) -> tuple[Floats, float]:
+    if height * width > MAX_PIXELS:
+        raise InputError(
+            tr(
+                "The raster would have {width:,} x {height:,} pixels, and the limit is {limit:,} in all. "
+                "Select one block or estate at a time, and check the layer for far-off trees or row numbers.",
+                width=width,
+                height=height,
+                limit=MAX_PIXELS,
+            )
+        )
+    known = values[~np.isnan(values)]
+    small = np.abs(known).max(initial=0) < 1e38 and (known.astype(np.float32) == known).all()
+    kind = np.float32 if small else np.float64
+    no_data = float(np.finfo(kind).min) if (known == -9999).any() else -9999.0
+    return np.full((height, width), no_data, dtype=kind), no_data
+
+
+def _stamp(pixels: Floats, centres: Floats, values: Floats, steps: Floats, layout: Pattern, progress: Progress) -> None:
+    """Paint the pixels whose centres fall in each cell. Everything is in pixel coordinates."""
+    # A cell is the ground within half a step of its centre, measured towards each neighbour.
+    towards = [[1, 0.5], [0.5, 1], [0.5, -0.5]] if layout is Pattern.TRIANGULAR else [[1, 0], [0, 1]]
+    measure = np.linalg.inv(steps) @ np.transpose(towards)
+    reach = np.ceil(np.abs(steps).sum(axis=0) / 2).astype(np.int64) + 1
+    offsets: Ints = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1).T
+    offsets = offsets[(np.abs(offsets @ measure) <= 0.5 + np.abs(measure).sum(axis=0) / 2).all(axis=1)]
+    chunk = max(1, 500_000 // len(offsets))
+    for start, _ in progress.over(range(0, len(centres), chunk)):
+        own = centres[start : start + chunk]
+        home = np.floor(own).astype(np.int64)
+        inside = np.ones((len(own), len(offsets)), dtype=bool)
+        for axis in measure.T:
+            inside &= np.abs(np.add.outer((home + 0.5 - own) @ axis, offsets @ axis)) <= 0.5
+        tree, offset = np.nonzero(inside)
+        x, y = (home[tree] + offsets[offset]).T
+        pixels[y, x] = values[start + tree]

@@ -1,0 +1,120 @@
+"""Ground polygons round sets of sites, and geometry as well-known binary."""
+
+from __future__ import annotations
+
+import struct
+from typing import Callable, Union
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import ConvexHull
+
+from .arrays import Floats, Ints
+from .canvas import lay_out
+from .errors import NotTestable
+from .frame import Frame
+from .neighbours import neighbour_table
+from .outline import as_image
+
+# Parts; each is its outer ring and then its holes. A ring is (corners, 2) and is not closed.
+MultiPolygon = list[list[Floats]]
+# Points (features, 2), NaN for none; polygons of equal length (features, corners, 2); or multipolygons.
+Geometry = Union[Floats, list[MultiPolygon]]
+
+
+def hull(xy: Floats, margin: float = 0.0) -> MultiPolygon:
+    """The convex hull of points, each widened to a square of half-side ``margin``."""
+    if margin:
+        xy = (xy[:, None] + margin * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])).reshape(-1, 2)
+    return [[xy[ConvexHull(xy - xy[0]).vertices]]]
+
+
+def dissolve(frame: Frame, row: Ints, col: Ints) -> MultiPolygon:
+    """The union of the cells of some sites. Where rows do not share corners, their convex hull."""
+    if not frame.row_wise:
+        try:
+            return _trace(frame, row, col)
+        except NotTestable:
+            return hull(frame.locate(row, col), frame.spacing / 2)
+    return hull(frame.cells(row, col).reshape(-1, 2))
+
+
+def _trace(frame: Frame, row: Ints, col: Ints) -> MultiPolygon:
+    corners, count = frame.corners, len(row)
+    sides = len(corners)
+    # Side k runs from corner k to corner k + 1 and faces the neighbour at their sum.
+    facing = np.rint(corners + np.roll(corners, -1, axis=0)).astype(np.int64)
+    table = neighbour_table(row, col, facing)
+    side, site = np.nonzero(table == count)
+    # The outline goes on along the next open side round the same corner.
+    next_side, next_site = (side + 1) % sides, site
+    for _ in range(2):
+        beyond = table[next_side, next_site]
+        next_side = np.where(beyond < count, (next_side + sides // 2 + 1) % sides, next_side)
+        next_site = np.where(beyond < count, beyond, next_site)
+    following = np.searchsorted(side * count + site, next_side * count + next_site)
+
+    offset = corners[(side + 1) % sides]
+    if sides == 4:
+        # Cells that meet only at a corner are drawn just apart, as valid polygons must be.
+        diagonal = neighbour_table(row, col, np.rint(2 * corners).astype(np.int64))
+        offset[(next_site == site) & (diagonal[next_side, site] < count)] *= 0.98
+    xy = frame.locate(row[site], col[site], offset)
+    canvas = lay_out(row, col, 1)
+    patch = ndimage.label(canvas.paint(np.ones(count, dtype=bool)), as_image(facing))[0][canvas.i, canvas.j][site]
+
+    parts: dict[int, list[Floats]] = {}
+    for ring in _cycles(following.tolist()):
+        parts.setdefault(patch[ring[0]], []).append(xy[ring])
+    return [sorted(rings, key=lambda ring: -np.ptp(ring, axis=0).sum()) for rings in parts.values()]
+
+
+def _cycles(following: list[int]) -> list[list[int]]:
+    cycles = []
+    for at in range(len(following)):
+        cycle = []
+        while following[at] >= 0:
+            cycle.append(at)
+            following[at], at = -1, following[at]
+        if cycle:
+            cycles.append(cycle)
+    return cycles
+
+
+def geometry_type(geometry: Geometry) -> str:
+    """``Point``, ``Polygon`` or ``MultiPolygon``."""
+    if isinstance(geometry, list):
+        return "MultiPolygon"
+    return "Point" if geometry.ndim == 2 else "Polygon"
+
+
+def to_wkb(geometry: Geometry, to_map: Callable[[Floats], Floats]) -> list[bytes | None]:
+    """Each feature's geometry in map coordinates, or None where it has none."""
+    if isinstance(geometry, list):
+        return _multipolygons(geometry, to_map)
+    if not len(geometry):
+        return []
+    xy = to_map(geometry.reshape(-1, 2)).reshape(geometry.shape)
+    if xy.ndim == 2:
+        header = struct.pack("<BI", 1, 1)
+    else:
+        xy = np.concatenate([xy, xy[:, :1]], axis=1)
+        header = struct.pack("<BIII", 1, 3, 1, xy.shape[1])
+    flat = np.ascontiguousarray(xy.reshape(len(xy), -1), dtype="<f8")
+    return [header + line.tobytes() if whole else None for line, whole in zip(flat, np.isfinite(flat).all(axis=1))]
+
+
+def _multipolygons(features: list[MultiPolygon], to_map: Callable[[Floats], Floats]) -> list[bytes | None]:
+    rings = [ring for parts in features for part in parts for ring in part]
+    if not rings:
+        return [None] * len(features)
+    mapped = iter(np.split(to_map(np.concatenate(rings)).astype("<f8"), np.cumsum([len(ring) for ring in rings])))
+    result: list[bytes | None] = []
+    for parts in features:
+        pieces = [struct.pack("<BII", 1, 6, len(parts))]
+        for part in parts:
+            pieces.append(struct.pack("<BII", 1, 3, len(part)))
+            for ring in (next(mapped) for _ in part):
+                pieces += [struct.pack("<I", len(ring) + 1), ring.tobytes(), ring[0].tobytes()]
+        result.append(b"".join(pieces) if parts else None)
+    return result

@@ -1,0 +1,85 @@
+"""Random rearrangements of a block's values over its occupied sites."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .arrays import Array, Bools, Ints
+
+# Elements in one batch of shuffles: small enough to stay in cache and to notice a cancel promptly.
+BATCH = 500_000
+# Below this many sites, shuffling outright is quicker than drawing bits.
+_FEW_SITES = 300
+_DIGITS = 10
+
+
+def shuffles(values: Array, rng: np.random.Generator, count: int) -> Iterator[Array]:
+    """``count`` shuffles of ``values``, in batches shaped (shuffles, sites)."""
+    size = max(1, BATCH // len(values))
+    for done in range(0, count, size):
+        batch = np.tile(values, (min(size, count - done), 1))
+        yield rng.permuted(batch, axis=1, out=batch)
+
+
+def packed_shuffles(affected: Bools, rng: np.random.Generator, count: int) -> Iterator[tuple[Array, int]]:
+    """Shuffles of a presence, one to a bit: arrays (sites, words) and how many of their bits to use.
+
+    One bitwise operation on such an array serves 64 shuffles.
+    """
+    sites, total = len(affected), int(affected.sum())
+    size = 64 * max(1, BATCH // max(sites, 2000))
+    for done in range(0, count, size):
+        used = min(size, count - done)
+        if sites < _FEW_SITES:
+            yield pack(np.concatenate(list(shuffles(affected, rng, used)))), used
+        else:
+            bits = _subsets(sites, min(total, sites - total), -(-used // 64), rng)
+            yield (~bits if 2 * total > sites else bits), used
+
+
+def pack(arrangements: Bools) -> Array:
+    """Presences shaped (arrangements, sites) in the form of ``packed_shuffles``."""
+    padded = np.zeros((arrangements.shape[1], -(-len(arrangements) // 64) * 64), dtype=bool)
+    padded[:, : len(arrangements)] = arrangements.T
+    return np.packbits(padded, axis=1, bitorder="little").view("<u8")
+
+
+def count_bits(bits: Array) -> Ints:
+    """For each packed arrangement, how many sites have their bit set."""
+    if bits.size <= 6000 or len(bits) < 3:
+        unpacked = np.unpackbits(np.ascontiguousarray(bits).view(np.uint8), axis=1, bitorder="little")
+        return unpacked.sum(axis=0, dtype=np.uint16).astype(np.int64)
+    # A full adder turns three rows of ones into a row of ones and a row of twos.
+    third = len(bits) // 3
+    a, b, c, rest = np.split(bits, [third, 2 * third, 3 * third])
+    odd = a ^ b
+    return count_bits(np.concatenate([odd ^ c, rest])) + 2 * count_bits((a & b) | (odd & c))
+
+
+def _subsets(sites: int, chosen: int, words: int, rng: np.random.Generator) -> Array:
+    """Uniform subsets of exactly ``chosen`` sites, at most half of them.
+
+    Toss a coin at each site for somewhat too few, then add random sites one by one. Neither step
+    favours any site, so every subset of that size is equally likely.
+    """
+    odds = int(max(chosen - 3 * np.sqrt(chosen * (1 - chosen / sites)), 0) / sites * 2**_DIGITS)
+    bits = np.zeros((sites, words), dtype="<u8")
+    for digit in range(_DIGITS):
+        if odds % 2 ** (digit + 1):
+            coin = rng.bit_generator.random_raw(bits.shape)
+            (np.bitwise_or if odds >> digit & 1 else np.bitwise_and)(bits, coin, out=bits)
+    lacking = chosen - count_bits(bits)
+    bits &= pack((lacking >= 0)[:, None])
+    lacking[lacking < 0] = chosen
+    octets, width = bits.view(np.uint8).ravel(), 64 * words
+    while lacking.any():
+        spots = np.sort(rng.integers(sites, size=lacking.sum()) * width + np.repeat(np.arange(width), lacking))
+        masks = np.left_shift(1, spots & 7).astype(np.uint8)
+        fresh = (octets[spots >> 3] & masks == 0) & (np.diff(spots, prepend=-1) != 0)
+        spots, masks = spots[fresh], masks[fresh]
+        firsts = np.flatnonzero(np.diff(spots >> 3, prepend=-1))
+        octets[spots[firsts] >> 3] |= np.bitwise_or.reduceat(masks, firsts)
+        lacking -= np.bincount(spots % width, minlength=width)
+    return bits

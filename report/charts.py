@@ -1,0 +1,112 @@
+"""Charts that several reports share. Nothing here imports matplotlib until a chart is drawn."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Floats
+from ..core.text import tr
+from ..survey.survey import Survey
+from .findings import Chart
+from .styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style
+
+WIDTH = 8.5
+
+
+def png(chart: Chart) -> bytes:
+    """Draw a chart. It uses no ``pyplot`` and no global settings, so it is safe off the main thread."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(WIDTH, chart.height), dpi=130, constrained_layout=True, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    chart.draw(figure)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8.5, color=MUTED)
+        for label in (axes.xaxis.label, axes.yaxis.label, axes.title):
+            label.set_fontsize(9.5)
+    buffer = io.BytesIO()
+    canvas.print_png(buffer)
+    return buffer.getvalue()
+
+
+def plain(text: str) -> str:
+    """A user's text, made safe from matplotlib's reading of ``$`` as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def chosen(style: Style, values: Array) -> list[tuple[Class, Array]]:
+    """The classes that are in use, each with a mask of its members."""
+    data = values if values.dtype.kind == "O" else np.ma.filled(values.astype(float), np.nan)
+    left = np.ones(len(data), dtype=bool)
+    found = []
+    for entry in style.classes:
+        if isinstance(entry.value, tuple):
+            mask = left & (data >= entry.value[0]) & (data <= entry.value[1])
+        else:
+            mask = left.copy() if entry.value is None else data == entry.value
+        left &= ~mask
+        if mask.any():
+            found.append((entry, mask))
+    return found
+
+
+def point_map(xy: Floats, values: Array, style: Style, spacing: float, unit: str, caption: str) -> Chart:
+    """Points drawn to scale in the classes of a style, north up, with a legend."""
+    located = ~np.isnan(xy[:, 0])
+    xy, values = xy[located], values[located]
+    # A far stray must not shrink the planting to a dot.
+    low, high = np.quantile(xy, [0.02, 0.98], axis=0)
+    near = (np.abs(xy - (low + high) / 2) <= np.max(high - low) + 5 * spacing).all(axis=1)
+    xy, values = xy[near] - xy[near].min(axis=0), values[near]
+    extent = xy.max(axis=0) + 2 * spacing
+    height = float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 1.0, 6.5))
+    step = 72 * spacing * min((WIDTH - 0.9) / extent[0], height / extent[1])
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        handles, labels = [], []
+        for order, (entry, mask) in enumerate(chosen(style, values)):
+            size = float(np.clip(step * entry.size, 1.3 * entry.size, 14))
+            pale = entry.colour == UNTESTED
+            look = {"marker": "v" if entry.low else "o", "color": entry.colour, "linestyle": "", "mec": MUTED}
+            axes.plot(*xy[mask].T, ms=size, mew=0.4 if pale else 0, zorder=20 - order, **look)
+            handles += axes.plot([], [], ms=7, mew=0.6 if pale else 0, **look)
+            labels.append(plain(f"{entry.label} ({mask.sum():,})"))
+        axes.set(aspect="equal", xlim=(-spacing, extent[0] - spacing), ylim=(-spacing, extent[1] - spacing))
+        axes.set(xlabel=tr("East ({unit})", unit=unit), ylabel=tr("North ({unit})", unit=unit))
+        columns = 2 if max(map(len, labels)) > 34 else 3
+        axes.legend(
+            handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=columns, frameon=False, fontsize=8.5
+        )
+
+    if not near.all():
+        caption += " " + tr("Far-off points not drawn: {count:,}.", count=int((~near).sum()))
+    return Chart(draw, caption, height + 1.2)
+
+
+def tree_map(survey: Survey, values: Array, style: Style, caption: str) -> Chart:
+    """The planting plan, with each tree in the colour of its value."""
+    return point_map(survey.lattice.xy, values, style, survey.spacing, survey.unit, caption)
+
+
+def null_histogram(axes: Any, null: Floats, observed: float, label: str, sig: float = 0) -> None:
+    """An observed statistic on its null distribution."""
+    low, high = float(null.min()), float(null.max())
+    if (null == np.rint(null)).all():
+        width = max(1, int(np.ceil((high - low + 1) / 30)))
+        bins: Any = np.arange(low - 0.5, high + width, width)
+        axes.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)
+    else:
+        bins = 30
+        axes.locator_params(axis="x", nbins=5)
+    axes.hist(null, bins=bins, color="#c4c6c9")
+    colour = SIG_COLOURS[int(np.sign(sig)) * 3] if abs(sig) > 0 else INK
+    axes.axvline(observed, color=colour, linewidth=2)
+    axes.set_title(tr("Observed: {value:,.6g}", value=observed), color=colour)
+    axes.set(xlabel=label, yticks=[])
+    axes.spines["left"].set_visible(False)

@@ -1,0 +1,163 @@
+"""The outputs and report of the clustering test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.clustering import STATISTICS, Clustering, Counts
+from ..core.moments import large_lattice_moments
+from ..core.montecarlo import BlockTest
+from ..core.plot import Plot
+from ..core.text import tr
+from ..survey.source import listing
+from ..survey.survey import Survey
+from . import columns, wording
+from .charts import null_histogram, tree_map
+from .findings import Chart, Findings, Layer, Section, Table
+from .styles import UNTESTED, Class, Style, significance_style
+
+VERDICTS = ("clustered", "regular", "random")
+ROLES = ("affected", "exposed", "isolated")
+
+
+def findings(survey: Survey, result: Clustering) -> Findings:
+    """Present a clustering test."""
+    test = result.test
+    neighbours = sorted({counts.neighbours for counts in result.counts if counts})
+    style = significance_style(tr("Clustered"), tr("Regular"), test.testing.alpha, "wash")
+    return Findings(
+        title=tr("Clustering of affected trees"),
+        sentence=_sentence(survey, result),
+        outputs={
+            "OUTPUT": lambda: Layer({"role": columns.coded(ROLES, result.role)}, style=_role_style(), of_trees=True),
+            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style),
+        },
+        sections=lambda: _sections(survey, result),
+        settings={
+            tr("Neighbours"): listing([str(count) for count in neighbours]),
+            tr("Boundary"): tr("wrapped on a torus") if result.torus else tr("the real one"),
+            **wording.testing_settings(test.testing),
+        },
+        method=_method(),
+        footnote=wording.footnote(
+            tr("Shuffle test of isolated, core and adjoining trees (Verhagen 1971)"), test.testing
+        ),
+        p_value=test.p_value,
+        verdict=str(columns.verdicts(test.sig, VERDICTS)),
+        warnings=wording.untested(survey.lattice, [block.reason for block in test.blocks]),
+    )
+
+
+def _role_style() -> Style:
+    """Roles are no test result, so they keep clear of the red and blue of significance."""
+    return Style(
+        "role",
+        (
+            Class("affected", tr("Affected"), "#3d1152", 0.9),
+            Class("exposed", tr("Unaffected, next to an affected tree"), "#e9a820", 0.62),
+            Class("isolated", tr("Unaffected, no affected neighbour"), "#9dbfa0", 0.48),
+            Class(None, tr("Left out"), UNTESTED, 0.45),
+        ),
+    )
+
+
+def _sentence(survey: Survey, result: Clustering) -> str:
+    finding = wording.layer_sentence(
+        survey.lattice,
+        result.test,
+        tr("affected trees are clustered: they stand together more than chance would have it"),
+        tr("affected trees are spread more evenly than chance would have it"),
+        tr("affected trees are scattered as chance would scatter them, with no evidence of clustering"),
+    )
+    trees, affected = sum(map(len, result.plots)), int(sum(plot.values.sum() for plot in result.plots))
+    share = tr(
+        "{affected:,} of {trees:,} trees are affected ({share:.1%}).",
+        affected=affected,
+        trees=trees,
+        share=affected / max(trees, 1),
+    )
+    return f"{finding} {share}"
+
+
+def _summary(result: Clustering) -> dict[str, Array]:
+    table = {
+        "trees": columns.whole(len(plot) for plot in result.plots),
+        "affected": columns.whole(plot.values.sum() for plot in result.plots),
+        "neighbours": columns.whole(counts.neighbours if counts else np.nan for counts in result.counts),
+    }
+    for part, name in enumerate(STATISTICS):
+        rows = [
+            (counts.observed[part], counts.moments[part].mean, counts.moments[part].sd) if counts else (np.nan,) * 3
+            for counts in result.counts
+        ]
+        observed, table[f"{name}_exp"], table[f"{name}_sd"] = np.array(rows, dtype=float).T
+        table[f"{name}_obs"] = columns.whole(observed)
+        table[f"{name}_p"] = np.array([np.nan if test.reason else test.part_p[part] for test in result.test.blocks])
+    order = ["trees", "affected", "neighbours"]
+    order += [f"{name}_{suffix}" for name in STATISTICS for suffix in ("obs", "exp", "sd", "p")]
+    return {**{name: table[name] for name in order}, **columns.block_significance(result.test, VERDICTS)}
+
+
+def _sections(survey: Survey, result: Clustering) -> Iterator[Section]:
+    roles = columns.coded(ROLES, result.role)
+    yield Section(tr("Planting plan"), [tree_map(survey, roles, _role_style(), tr("Each tree by its role."))])
+    summary = _summary(result)
+    names = [block.name for block in survey.lattice.blocks]
+    plantings = [wording.planting(block, survey.unit) for block in survey.lattice.blocks]
+    shown = [summary[name] for name in ("trees", "affected", "neighbours", "p_value", "q_value", "verdict")]
+    header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Affected"), tr("Neighbours"), "p", "q", tr("Verdict")]
+    rows = sorted(zip(names, plantings, *shown), key=lambda row: np.nan_to_num(row[5], nan=2))
+    yield Section(tr("Blocks"), [Table(header, rows)])
+    for index in wording.featured([test.p_value for test in result.test.blocks]):
+        if counts := result.counts[index]:
+            yield _block_section(result.plots[index], counts, result.test.blocks[index])
+
+
+def _block_section(plot: Plot, counts: Counts, test: BlockTest) -> Section:
+    labels = (tr("Isolated unaffected trees"), tr("Core affected trees"), tr("Adjoining affected pairs"))
+
+    def draw(figure: Any) -> None:
+        for part, axes in enumerate(figure.subplots(1, 3)):
+            null_histogram(axes, test.null[:, part], counts.observed[part], labels[part], test.part_sig[part])
+
+    affected = int(plot.values.sum())
+    large = [large_lattice_moments(len(plot), marked, counts.neighbours) for marked in (affected, len(plot) - affected)]
+    rows = []
+    for label, observed, exact, p_value, rough in zip(
+        labels, counts.observed, counts.moments, test.part_p, [*large, None]
+    ):
+        low, high = (wording.figure(max(exact.mean + side * 2 * exact.sd, 0)) for side in (-1, 1))
+        approximate = (rough.mean, rough.sd) if rough else (None, None)
+        rows.append(
+            (label, observed, exact.mean, exact.sd, tr("{low} to {high}", low=low, high=high), p_value, *approximate)
+        )
+    header = [tr("Count"), tr("Observed"), tr("Expected"), tr("SD"), tr("Expected ± 2 SD"), "p"]
+    header += [tr("Large-lattice mean"), tr("Large-lattice SD")]
+    caption = tr(
+        "Grey: the counts when the same trees are shuffled. Line: the count in the field. A line to the right of the "
+        "grey means clustering."
+    )
+    return Section(tr("Block {name}", name=plot.block.name), [Chart(draw, caption, 2.4), Table(header, rows)])
+
+
+def _method() -> list[str]:
+    return [
+        tr(
+            "Three counts rise when affected trees cluster: unaffected trees with no affected neighbour (isolated), "
+            "affected trees with no unaffected neighbour (core), and adjoining pairs of affected trees. Their "
+            "expected values and standard deviations are exact for the block's boundary and empty sites (Verhagen "
+            "1971, equations 4 to 8). The large-lattice figures are that paper's shortcuts, which ignore edges and "
+            "gaps, and the range of two standard deviations is its rule of thumb. Neither decides the verdict."
+        ),
+        tr(
+            "The verdict comes from shuffling the statuses over the block's occupied sites. The smallest of the three "
+            "p-values is compared with the smallest in each shuffle, so trying three counts raises no extra false "
+            "alarms. q is the p-value corrected for the number of blocks. Clustering does not prove contagion: "
+            "soil, drainage or planting stock can cause it too."
+        ),
+        tr("Verhagen, A. M. W. (1971). Clustering of attributes on regular point lattices."),
+    ]

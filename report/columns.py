@@ -1,0 +1,112 @@
+"""Columns and layers that several analyses share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, count
+
+import numpy as np
+
+from ..core.arrays import Array, Floats, Ints
+from ..core.montecarlo import LayerTest
+from ..core.outline import outline
+from ..core.shapes import MultiPolygon, dissolve, hull
+from ..core.text import tr
+from ..survey.source import Notes
+from ..survey.survey import Survey
+from .findings import Layer
+from .styles import Style
+
+NOT_TESTABLE = "not testable"
+# The values of ``verdict`` for a positive, a negative and a zero ``sig``. They are data, so never translated.
+Verdicts = tuple[str, str, str]
+
+
+def whole(values: Iterable[float] | Array) -> Array:
+    """An integer column, NULL where ``values`` is NaN."""
+    numbers = np.asarray(values if isinstance(values, np.ndarray) else list(values), dtype=float)
+    return np.ma.masked_array(np.nan_to_num(numbers).astype(np.int64), np.isnan(numbers))
+
+
+def text(values: Iterable[str | None]) -> Array:
+    """A text column."""
+    return np.array(list(values), dtype=object)
+
+
+def coded(words: Sequence[str], codes: Ints) -> Array:
+    """A text column from indices into ``words``, NULL for -1."""
+    return text([*words, None])[codes]
+
+
+def verdicts(sig: Floats | float, words: Verdicts) -> Array:
+    """``sig`` in words."""
+    sig = np.asarray(sig)
+    return text([*words, NOT_TESTABLE])[np.select([sig > 0, sig < 0, sig == 0], [0, 1, 2], 3)]
+
+
+def significance(p_value: Floats, q_value: Floats, sig: Floats, words: Verdicts) -> dict[str, Array]:
+    """The four columns of whatever is tested."""
+    return {"p_value": p_value, "q_value": q_value, "verdict": verdicts(sig, words), "sig": whole(sig)}
+
+
+def block_significance(test: LayerTest, words: Verdicts) -> dict[str, Array]:
+    """Those columns for each block, with the ``reason`` for any that is not testable."""
+    p_value, q_value, sig = np.array([(block.p_value, block.q_value, block.sig) for block in test.blocks]).T
+    return {**significance(p_value, q_value, sig, words), "reason": text(block.reason or None for block in test.blocks)}
+
+
+def stacked(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    """The same columns of one or more blocks, end to end."""
+    return {
+        name: (np.ma.concatenate if np.ma.isMaskedArray(first) else np.concatenate)([part[name] for part in parts])
+        for name, first in parts[0].items()
+    }
+
+
+def joined_cells(cells: Sequence[Floats]) -> Floats:
+    """The cells of several blocks in one array. Among hexagons, a square repeats its last corner."""
+    most = max(own.shape[1] for own in cells)
+    return np.concatenate([own[:, np.minimum(np.arange(most), own.shape[1] - 1)] for own in cells])
+
+
+def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style) -> Layer:
+    """One polygon a block. The user's blocks that have no lattice follow, with their reason."""
+    lattice = survey.lattice
+    shapes = [dissolve(block.frame, *outline(block).enclosed) for block in survey.each_block()]
+    shapes += [_round(survey, trees) for trees in survey.sited.refused_trees]
+    filled = {"block": text([block.name for block in lattice.blocks] + [name for name, _ in lattice.refused])}
+    for name, column in columns.items():
+        if column.dtype.kind in "OU":
+            known = {"verdict": NOT_TESTABLE}.get(name)
+            filled[name] = text([*column, *(reason if name == "reason" else known for _, reason in lattice.refused)])
+        else:
+            numbers = np.append(np.ma.filled(column.astype(float), np.nan), np.full(len(lattice.refused), np.nan))
+            filled[name] = numbers if column.dtype.kind == "f" else whole(numbers)
+    return Layer(filled, shapes, style)
+
+
+def _round(survey: Survey, trees: Ints) -> MultiPolygon:
+    xy = survey.lattice.xy[trees]
+    xy = xy[~np.isnan(xy[:, 0])]
+    return hull(xy, survey.spacing / 2) if len(xy) else []
+
+
+def merged_names(
+    own: Sequence[str], new: Sequence[str], notes: Notes | None = None
+) -> tuple[list[int], dict[str, str]]:
+    """Which of the input's fields stay, and what each new column is called beside them.
+
+    ``grid_*`` fields of an earlier run are replaced. Any other clash gets a suffix, within ten characters.
+    """
+    kept = [index for index, name in enumerate(own) if not (name.lower().startswith("grid_") and name.lower() in new)]
+    taken = {own[index].lower() for index in kept}
+    names = {}
+    for name in new:
+        tries = (f"{name[: 9 - len(str(number))]}_{number}" for number in count(2))
+        names[name] = next(free for free in chain([name], tries) if free.lower() not in taken)
+        taken.add(names[name].lower())
+        if notes and names[name] != name:
+            notes.remark(
+                tr('The layer has a field "{name}" already, so the new one is "{new}".', name=name, new=names[name])
+            )
+    return kept, names

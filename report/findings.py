@@ -1,0 +1,78 @@
+"""What an analysis hands to a writer, whether that writes QGIS layers or GeoDataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Callable
+
+from ..core.arrays import Array
+from .styles import Style
+
+if TYPE_CHECKING:
+    from ..core.raster import Image
+    from ..core.shapes import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One vector output. Column names have at most 10 characters.
+
+    A column is floats with NaN for NULL, integers (masked for NULL: see ``columns.whole``), or text
+    in an object array with None for NULL.
+    """
+
+    columns: dict[str, Array]
+    geometry: Geometry | None = None  # in ground coordinates
+    style: Style | None = None
+    of_trees: bool = False  # the columns are added to the input's own features
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """One raster output."""
+
+    image: Image
+    style: Style
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table in the report. Cells are text or numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A chart in the report. ``draw`` gets an empty matplotlib ``Figure``."""
+
+    draw: Callable[[Any], None]
+    caption: str
+    height: float = 3.2  # inches, at a width of 8.5
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, then paragraphs, tables and charts. All text is plain, and is escaped when written."""
+
+    title: str
+    items: Sequence[str | Table | Chart]
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Everything that one run can give. Outputs and sections are made only when they are called for."""
+
+    title: str
+    sentence: str  # the finding, for a manager
+    outputs: Mapping[str, Callable[[], Layer | Raster]]
+    sections: Callable[[], Iterable[Section]] = tuple
+    settings: Mapping[str, str] = field(default_factory=dict)
+    method: Sequence[str] = ()  # paragraphs, with their sources
+    footnote: str = ""  # the test and its correction, for under a map
+    p_value: float | None = None  # NaN where nothing could be tested
+    verdict: str | None = None
+    warnings: Sequence[str] = ()  # such as the blocks that could not be tested
+    spacing: float = 0.0  # in map units, to size symbols by where no survey was read

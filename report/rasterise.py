@@ -1,0 +1,44 @@
+"""The output of rasterising a field."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.raster import Image
+from ..core.text import tr
+from ..survey.source import listing
+from ..survey.survey import Survey
+from ..survey.values import Values
+from .findings import Findings, Raster
+from .styles import Class, Style, range_style
+
+
+def findings(survey: Survey, values: Values, image: Image) -> Findings:
+    """Present a raster of one field."""
+    lattice = survey.lattice
+    placed = values.data[lattice.block >= 0]
+    if values.presence:
+        style = Style("", (Class(1, tr("Affected"), "#3d1152"), Class(0, tr("Unaffected"), "#c3d9c2")))
+    else:
+        style = range_style("", placed)
+    sentence = tr(
+        'The raster shows "{field}" at {count:,} sites, in {width:,} × {height:,} pixels.',
+        field=values.field,
+        count=int(np.isfinite(placed).sum()),
+        width=image.pixels.shape[1],
+        height=image.pixels.shape[0],
+    )
+    warnings = []
+    if not image.on_map:
+        starts = [f"{block.name}: {line}" for block, line in zip(lattice.blocks, image.first_lines)]
+        warnings.append(
+            tr(
+                "The blocks are stacked in one raster, which has no place on the map. Counting lines from 0, they "
+                "start at {starts}.",
+                starts=listing(starts, 50),
+            )
+        )
+    footnote = tr("Lattice {origin}.", origin=survey.sited.origin)
+    return Findings(
+        values.field, sentence, {"OUTPUT": lambda: Raster(image, style)}, footnote=footnote, warnings=warnings
+    )

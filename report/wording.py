@@ -1,0 +1,132 @@
+"""Numbers and test results in words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+import numpy as np
+
+from ..core.lattice import Block, Lattice
+from ..core.montecarlo import LayerTest
+from ..core.options import Correction, Pattern, Testing
+from ..core.text import tr
+from ..survey.source import listing
+
+
+def figure(value: object) -> str:
+    """A table cell: about three significant digits, and a dash for nothing."""
+    if value is None or value is np.ma.masked or (isinstance(value, Real) and not math.isfinite(value)):
+        return "–"
+    if not isinstance(value, Real):
+        return str(value)
+    size = abs(float(value))
+    if isinstance(value, Integral) or 1000 <= size < 1e12:
+        return f"{float(value):,.0f}"
+    return f"{float(value):.1f}" if 100 <= size < 1000 else f"{float(value):.3g}"
+
+
+def p_text(p_value: float, symbol: str = "p") -> str:
+    """``p = 0.012``."""
+    return f"{symbol} < 0.0001" if p_value < 0.0001 else f"{symbol} = {p_value:.{2 if p_value < 0.045 else 3}g}"
+
+
+def correction_name(testing: Testing) -> str:
+    """The correction, as a phrase."""
+    return {
+        Correction.FALSE_DISCOVERY: tr("false discovery rate"),
+        Correction.FAMILY_WISE: tr("family-wise error rate"),
+        Correction.NONE: tr("none"),
+    }[testing.correction]
+
+
+def testing_settings(testing: Testing, *, shuffled: bool = True) -> dict[str, str]:
+    """Rows for the report's settings."""
+    rows = {tr("Significance level"): f"{testing.alpha:g}", tr("Correction"): correction_name(testing)}
+    if shuffled:
+        rows[tr("Permutations")] = tr("{count:,}, and more where the result needs them", count=testing.permutations)
+        rows[tr("Seed")] = str(testing.seed)
+    return rows
+
+
+def footnote(test_name: str, testing: Testing) -> str:
+    """The test and its correction, for under a map."""
+    return tr(
+        "{test}. Significance level {alpha:g}; correction for many tests: {correction}.",
+        test=test_name,
+        alpha=testing.alpha,
+        correction=correction_name(testing),
+    )
+
+
+def block_names(names: Sequence[str]) -> str:
+    """``block 3`` or ``blocks 1, 2 and 5``."""
+    if len(names) == 1:
+        return tr("block {name}", name=names[0])
+    return tr("blocks {names}", names=listing(names, 6))
+
+
+def layer_sentence(lattice: Lattice, test: LayerTest, high: str, low: str, neither: str) -> str:
+    """The finding of a shuffle test. The three clauses read like "affected trees are clustered"."""
+    if math.isnan(test.p_value):
+        reasons = list(dict.fromkeys(block.reason for block in test.blocks))
+        return tr("Nothing could be tested: {reasons}.", reasons="; ".join(reasons[:3]))
+    clause = high if test.sig > 0 else low if test.sig < 0 else neither
+    tested = [(block.name, own.sig) for block, own in zip(lattice.blocks, test.blocks) if not own.reason]
+    if len(lattice.blocks) + len(lattice.refused) == 1:
+        return f"{clause[0].upper()}{clause[1:]} ({p_text(test.p_value)})."
+    if len(tested) == 1:
+        return tr(
+            "In block {name}, the only one that could be tested, {clause} ({p}).",
+            name=tested[0][0],
+            clause=clause,
+            p=p_text(test.p_value),
+        )
+    parts = []
+    for side, words in ((1, high), (-1, low)):
+        names = [name for name, sig in tested if sig * side > 0]
+        if names:
+            parts.append(
+                tr(
+                    "In {count:,} of {tested:,} blocks tested ({names}), {clause}.",
+                    count=len(names),
+                    tested=len(tested),
+                    names=listing(names, 6),
+                    clause=words,
+                )
+            )
+    if not parts:
+        parts.append(tr("None of the {tested:,} blocks tested differs from chance on its own.", tested=len(tested)))
+    overall = tr("Taking all blocks together, {clause} ({p}).", clause=clause, p=p_text(test.p_value))
+    return " ".join([*parts, overall])
+
+
+def untested(lattice: Lattice, reasons: Sequence[str]) -> list[str]:
+    """One warning for each reason why blocks were not tested. ``reasons`` has "" for a block that was."""
+    groups: dict[str, list[str]] = {}
+    for block, reason in zip(lattice.blocks, reasons):
+        if reason:
+            groups.setdefault(reason, []).append(block.name)
+    return [
+        tr("Not testable in {blocks}: {reason}.", blocks=block_names(names), reason=reason)
+        for reason, names in list(groups.items())[:20]
+    ]
+
+
+def planting(block: Block, unit: str) -> str:
+    """``triangular at 8.7 m``."""
+    sizes = {"along": figure(block.frame.spacing), "across": figure(block.frame.row_gap), "unit": unit}
+    if block.pattern is Pattern.SQUARE:
+        return tr("square at {along} {unit}", **sizes)
+    if block.pattern is Pattern.RECTANGULAR:
+        return tr("rectangular at {along} × {across} {unit}", **sizes)
+    if block.pattern is Pattern.TRIANGULAR:
+        return tr("triangular at {along} {unit}, in rows {across} {unit} apart", **sizes)
+    return tr("in rows {across} {unit} apart, at {along} {unit} along the row", **sizes)
+
+
+def featured(p_values: Sequence[float], most: int = 6) -> list[int]:
+    """The blocks that get charts of their own: all that were tested, or the most significant."""
+    tested = [index for index, p_value in enumerate(p_values) if not math.isnan(p_value)]
+    return sorted(sorted(tested, key=lambda index: p_values[index])[:most])

@@ -1,0 +1,110 @@
+"""What the reader needs from a layer or a GeoDataFrame, and what it says back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Callable
+
+from ..core.arrays import Array, Floats
+from ..core.errors import InputError
+from ..core.options import MAX_TREES
+from ..core.text import tr
+
+Transform = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Crs:
+    """A layer's coordinate system. The defaults describe a layer that has none."""
+
+    name: str = ""
+    geographic: bool = False
+    metres_per_unit: float = 1.0
+    to_lonlat: Transform | None = None  # gives non-finite numbers for points that it cannot transform
+    from_lonlat: Transform | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A table of trees."""
+
+    name: str
+    count: int
+    fields: tuple[str, ...]
+    # Numeric fields as floats with NaN for NULL; others as objects with None for NULL.
+    read: Callable[[Sequence[str]], list[Array]]
+    xy: Floats | None = None  # map coordinates, NaN for an empty geometry; None for a table without any
+    crs: Crs = Crs()
+
+    def column(self, name: str) -> Array:
+        """One field's values."""
+        return self.read([find_field(self.name, self.fields, name)])[0]
+
+
+@dataclass
+class Notes:
+    """What the user should know of how their data was taken. It goes to the log and the report."""
+
+    listener: Callable[[str, bool], None] | None = None
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        """Something that may change the finding."""
+        self._add(self.warnings, text, True)
+
+    def remark(self, text: str) -> None:
+        """Something for the record."""
+        self._add(self.remarks, text, False)
+
+    def _add(self, texts: list[str], text: str, warning: bool) -> None:
+        if text not in texts:
+            texts.append(text)
+            if self.listener is not None:
+                self.listener(text, warning)
+
+
+def find_field(layer: str, fields: Sequence[str], name: str) -> str:
+    """The field of that name, or else the only one that differs from it in letter case or outer spaces."""
+    alike = [name] if name in fields else [own for own in fields if own.strip().casefold() == name.strip().casefold()]
+    if len(alike) != 1:
+        raise InputError(
+            tr(
+                'Layer "{layer}" has no field "{name}". Choose one of its fields: {fields}.',
+                layer=layer,
+                name=name,
+                fields=listing(fields, 30) or tr("it has none"),
+            )
+        )
+    return alike[0]
+
+
+def check_count(layer: str, count: int) -> None:
+    """Refuse a layer with no trees or too many."""
+    if count == 0:
+        raise InputError(
+            tr(
+                'Layer "{layer}" is empty: it has no features. Choose a layer of trees, and check its filter '
+                "and selection.",
+                layer=layer,
+            )
+        )
+    if count > MAX_TREES:
+        raise InputError(
+            tr(
+                'Layer "{layer}" has {count:,} features, and the limit is {limit:,}. Select one estate at a time.',
+                layer=layer,
+                count=count,
+                limit=MAX_TREES,
+            )
+        )
+
+
+def listing(items: Sequence[str], most: int = 8) -> str:
+    """``a, b and c``, cut short after ``most``."""
+    if len(items) > most:
+        return tr("{items} and {count:,} more", items=", ".join(items[:most]), count=len(items) - most)
+    if len(items) > 1:
+        return tr("{items} and {last}", items=", ".join(items[:-1]), last=items[-1])
+    return "".join(items)

@@ -1,0 +1,140 @@
+"""A layer of trees, read: the one way in for the Processing algorithms and for GeoDataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.lattice import Block, Flag, Lattice
+from ..core.progress import SILENT, Progress
+from ..core.text import tr
+from .cells import show
+from .ground import Ground, locate, typical_spacing
+from .siting import Sited, Siting, site_trees
+from .source import Notes, Source, check_count, listing
+from .values import Values, read_values
+
+
+class Survey:
+    """Each part is worked out when first asked for. Ask for values first: their faults show soonest."""
+
+    def __init__(
+        self, source: Source, siting: Siting = Siting(), notes: Notes | None = None, progress: Progress = SILENT
+    ) -> None:
+        check_count(source.name, source.count)
+        self.source = source
+        self.siting = siting
+        self.notes = notes or Notes()
+        self.fields: list[Values] = []
+        self._progress = progress
+
+    def values(self, field: str, present: str = "", empty: str = "", *, presence: bool = False) -> Values:
+        """Read a field. With ``presence``, insist that it says affected or not."""
+        if not field:
+            raise InputError(tr("No field is chosen. Choose the field with each tree's status or measurement."))
+        values = read_values(self.source.column(field), field, present, empty, self.notes, presence=presence)
+        blank = int(np.isnan(values.data).sum())
+        if blank:
+            self.notes.remark(
+                tr('Records with no value in "{field}", left out as empty sites: {count:,}.', field=field, count=blank)
+            )
+        self.fields.append(values)
+        return values
+
+    @property
+    def has_geometry(self) -> bool:
+        """False for a table, and for a layer whose every geometry is empty but whose rows are numbered."""
+        xy = self.source.xy
+        return xy is not None and not (self.siting.row_field and np.isnan(xy).all())
+
+    @cached_property
+    def ground(self) -> Ground:
+        """The trees in ground metres. A table has only the plan drawn from its rows and positions."""
+        return locate(self.source, self.notes) if self.has_geometry else Ground(self.lattice.xy)
+
+    @property
+    def unit(self) -> str:
+        """The word for the unit of distance."""
+        if not self.has_geometry:
+            return tr("steps")
+        return tr("m") if self.ground.in_metres else tr("map units")
+
+    @cached_property
+    def sited(self) -> Sited:
+        """The lattice and its origin."""
+        xy: Floats | None = self.ground.xy if self.has_geometry else None
+        sited = site_trees(self.source, xy, self.siting, self.notes, self._progress)
+        _note_lattice(sited, self.notes)
+        return sited
+
+    @property
+    def is_sited(self) -> bool:
+        """Whether the analysis has asked for a lattice."""
+        return "sited" in vars(self)
+
+    @property
+    def lattice(self) -> Lattice:
+        """Which site each tree stands on."""
+        return self.sited.lattice
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance between nearest trees, by which symbols are sized."""
+        if not self.is_sited:
+            return typical_spacing(self.ground.xy[~np.isnan(self.ground.xy[:, 0])])
+        largest = sorted(self.lattice.blocks, key=lambda block: -len(block.trees))[:9]
+        return float(np.median([min(block.frame.spacing, block.frame.row_gap) for block in largest]))
+
+    @property
+    def trees_used(self) -> int:
+        """How many trees have a site, where one was needed, and a value in every field read."""
+        used = self.lattice.flag == Flag.OK if self.is_sited else ~np.isnan(self.ground.xy[:, 0])
+        return int(np.all([used, *(~np.isnan(values.data) for values in self.fields)], axis=0).sum())
+
+    def each_block(self) -> Iterator[Block]:
+        """The blocks, with a chance to cancel before each."""
+        for block in self.lattice.blocks:
+            self._progress(1)
+            yield block
+
+    def address(self, tree: int) -> tuple[str, str]:
+        """A placed tree's row and position as the crew knows them."""
+        if self.sited.labels is not None:
+            return show(self.sited.labels[0][tree]), show(self.sited.labels[1][tree])
+        lattice = self.lattice
+        position = lattice.blocks[lattice.block[tree]].position(lattice.row[tree], lattice.col[tree])
+        return str(lattice.row[tree]), str(position)
+
+
+def _note_lattice(sited: Sited, notes: Notes) -> None:
+    lattice = sited.lattice
+    counts = np.bincount(lattice.flag, minlength=len(Flag)).tolist()
+    notes.remark(
+        tr(
+            "Lattice {origin}: {placed:,} of {count:,} trees placed. Blocks: {blocks:,}.",
+            origin=sited.origin,
+            placed=counts[Flag.OK],
+            count=len(lattice),
+            blocks=len(lattice.blocks),
+        )
+    )
+    if counts[Flag.OK] < len(lattice):
+        (notes.warn if counts[Flag.OK] < 0.98 * len(lattice) else notes.remark)(
+            tr(
+                "Kept in the output but left out of the statistics: {duplicate:,} duplicate, {stray:,} off-grid, "
+                "{blank:,} with no geometry.",
+                duplicate=counts[Flag.DUPLICATE],
+                stray=counts[Flag.OFF_GRID],
+                blank=counts[Flag.NO_GEOMETRY],
+            )
+        )
+    doubts = [f"{block.name} ({block.doubt})" for block in lattice.blocks if block.doubt]
+    if doubts:
+        notes.warn(tr("The lattice is too poor to test on in block {blocks}.", blocks=listing(doubts, 5)))
+    if lattice.refused:
+        reasons = [f"{name} ({reason})" for name, reason in lattice.refused]
+        notes.warn(tr("No lattice in block {blocks}.", blocks=listing(reasons, 10)))

@@ -1,0 +1,162 @@
+"""Styles as QGIS renderers, on a layer and saved with its file."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsColorRampShader,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
+    QgsLinePatternFillSymbolLayer,
+    QgsMapUnitScale,
+    QgsMarkerSymbol,
+    QgsPalettedRasterRenderer,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRendererCategory,
+    QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
+    QgsUnitTypes,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ..core.text import tr
+from ..report.styles import MUTED, UNTESTED, Class, Style
+
+_PROPERTY = "plantation_lattice/"
+
+
+@dataclass(frozen=True)
+class Caption:
+    """What a printed map says of a layer. It is kept in the layer's custom properties, and so in its style."""
+
+    title: str
+    sentence: str
+    footnote: str
+    trees: int
+
+
+def read_caption(layer: Any) -> Caption | None:
+    """The caption of one of our outputs; None for any other layer."""
+    title, sentence, footnote, trees = (layer.customProperty(_PROPERTY + name, "") for name in Caption.__annotations__)
+    return Caption(str(title), str(sentence), str(footnote), int(trees or 0)) if sentence else None
+
+
+def apply_style(layer: Any, style: Style, spacing: float, caption: Caption) -> None:
+    """Draw a layer in a style. ``spacing``, in map units, sizes the points."""
+    if isinstance(layer, QgsRasterLayer):
+        layer.setRenderer(_raster_renderer(layer, style))
+    elif layer.isSpatial():
+        layer.setRenderer(_vector_renderer(layer, style, spacing))
+    for name, value in asdict(caption).items():
+        layer.setCustomProperty(_PROPERTY + name, value)
+    layer.triggerRepaint()
+
+
+def save_default_style(layer: Any) -> str:
+    """Make the style the one that the layer's file opens with. Returns what went wrong, if anything."""
+    path = Path(layer.source().partition("|")[0])
+    if layer.providerType() not in ("ogr", "gdal") or not layer.isSpatial():
+        return ""
+    if path.suffix.lower() == ".gpkg":
+        return layer.saveStyleToDatabase(layer.name() or "default", tr("Plantation Lattice"), True, "") or ""
+    message, saved = layer.saveNamedStyle(layer.styleURI())
+    return "" if saved else message
+
+
+def _vector_renderer(layer: Any, style: Style, spacing: float) -> Any:
+    points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
+    symbols = [_marker(entry, spacing) if points else _fill(entry, style.fill) for entry in style.classes]
+    for level, symbol in enumerate(reversed(symbols)):
+        for part in symbol.symbolLayers():
+            part.setRenderingPass(level)
+    pairs = list(zip(style.classes, symbols))
+    if style.ranged:
+        ranges = [
+            QgsRendererRange(*entry.value, symbol, entry.label)
+            for entry, symbol in pairs
+            if isinstance(entry.value, tuple)
+        ]
+        return QgsGraduatedSymbolRenderer(style.field, ranges)
+    categories = [
+        QgsRendererCategory("" if entry.value is None else entry.value, symbol, entry.label) for entry, symbol in pairs
+    ]
+    renderer = QgsCategorizedSymbolRenderer(style.field, categories)
+    renderer.setUsingSymbolLevels(points)
+    return renderer
+
+
+def _marker(entry: Class, spacing: float) -> Any:
+    """Points keep their size on the ground, so they neither merge on an estate nor vanish in a plot."""
+    pale = entry.colour == UNTESTED
+    symbol = QgsMarkerSymbol.createSimple(
+        {
+            "name": "equilateral_triangle" if entry.low else "circle",
+            "angle": "180" if entry.low else "0",
+            "color": entry.colour,
+            "outline_style": "solid" if pale else "no",
+            "outline_color": MUTED,
+            "outline_width": "0.1",
+        }
+    )
+    size = entry.size * (1.25 if entry.low else 1)
+    symbol.setSize(size * (spacing or 3))
+    if spacing:
+        limits = QgsMapUnitScale()
+        limits.minSizeMMEnabled, limits.minSizeMM = True, 0.9 * size**2
+        limits.maxSizeMMEnabled, limits.maxSizeMM = True, 6 * size
+        symbol.setSizeUnit(QgsUnitTypes.RenderUnit.RenderMapUnits)
+        symbol.setSizeMapUnitScale(limits)
+    return symbol
+
+
+def _fill(entry: Class, fill: str) -> Any:
+    colour = QColor(entry.colour)
+    edge = QColor(MUTED) if colour.lightness() > 205 else QColor(colour)
+    colour.setAlphaF({"cells": 1.0, "wash": 0.25, "outline": 0.0}[fill])
+    symbol = QgsFillSymbol.createSimple({"joinstyle": "round"})
+    base = symbol.symbolLayer(0)
+    base.setColor(colour)
+    if fill == "cells":
+        # An edge in the cell's own shade shows the lattice close up and leaves no grey veil from afar.
+        base.setStrokeColor(QColor(entry.colour).darker(125 if entry.colour == UNTESTED else 107))
+        base.setStrokeWidth(0)
+    else:
+        base.setStrokeColor(edge)
+        base.setStrokeWidth(0.6)
+    if entry.low and fill != "outline":
+        hatch = QgsLinePatternFillSymbolLayer()
+        hatch.setLineAngle(45)
+        hatch.setDistance(1.2 if fill == "cells" else 2.5)
+        hatch.setColor(QColor("white") if fill == "cells" else edge)
+        hatch.subSymbol().setWidth(0.18)
+        symbol.appendSymbolLayer(hatch)
+    return symbol
+
+
+def _raster_renderer(layer: Any, style: Style) -> Any:
+    provider = layer.dataProvider()
+    if not style.ranged:
+        classes = [
+            QgsPalettedRasterRenderer.Class(entry.value, QColor(entry.colour), entry.label) for entry in style.classes
+        ]
+        return QgsPalettedRasterRenderer(provider, 1, classes)
+    ranges = sorted(
+        (entry.value, entry.colour, entry.label) for entry in style.classes if isinstance(entry.value, tuple)
+    )
+    low, high = ranges[0][0][0], ranges[-1][0][1]
+    ramp = QgsColorRampShader(low, high, None, QgsColorRampShader.Type.Discrete)
+    ramp.setColorRampItemList(
+        [QgsColorRampShader.ColorRampItem(top, QColor(colour), label) for (_, top), colour, label in ranges]
+    )
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(provider, 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    return renderer
