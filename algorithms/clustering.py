@@ -32,8 +32,8 @@ class Algorithm(Analysis):
             ),
             tr(
                 "The block layer gives the answer: red is clustered, blue is more even than chance, and grey is no "
-                "evidence either way. The tree layer shows the affected trees and the healthy ones next to them. To see "
-                "where the clusters are, run Hot spots."
+                "evidence either way. The tree layer shows the affected trees and the healthy ones next to them. To "
+                "see where the clusters are, run Hot spots."
             ),
         ]
 

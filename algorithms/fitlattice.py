@@ -29,12 +29,12 @@ class Algorithm(Analysis):
         return [
             tr("How were the trees planted, which row and position has each, and which sites are missing a tree?"),
             tr(
-                "It needs only the tree positions. It finds the blocks, their pattern, spacing and bearing, and follows "
-                "rows that bend. Double records and strays are flagged and kept."
+                "It needs only the tree positions. It finds the blocks, their pattern, spacing and bearing, and "
+                "follows rows that bend. Double records and strays are flagged and kept."
             ),
             tr(
-                "The other algorithms fit the lattice themselves. Run this one first to check the fit or to give hints; "
-                "they then use the grid fields that it adds."
+                "The other algorithms fit the lattice themselves. Run this one first to check the fit or to give "
+                "hints; they then use the grid fields that it adds."
             ),
         ]
 

@@ -34,8 +34,8 @@ class Algorithm(Analysis):
                 "no-data, never zero."
             ),
             tr(
-                "The map layout is north-up and lines up with your other layers. One cell a site gives a matrix of rows "
-                "and positions for other software; QGIS resamples it when it is turned, so do not sample it there."
+                "The map layout is north-up and lines up with your other layers. One cell a site gives a matrix of "
+                "rows and positions for other software; QGIS resamples it when it is turned, so do not sample it there."
             ),
         ]
 

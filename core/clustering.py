@@ -113,7 +113,8 @@ def _statistics(affected: Array, table: Ints) -> Ints:
     # The extra last row stands for an empty site, which is neither affected nor unaffected.
     nobody = np.zeros_like(affected[:1])
     sick, sound = np.concatenate([affected, nobody]), np.concatenate([~affected, nobody])
-    near_sick, near_sound, joins = affected.copy(), ~affected, 0
+    near_sick, near_sound = affected.copy(), ~affected
+    joins = np.zeros(64 * affected.shape[1], dtype=np.int64)
     for lag, beside in enumerate(table):
         sick_beside = sick.take(beside, axis=0)
         near_sick |= sick_beside

@@ -53,8 +53,8 @@ def findings(survey: Survey) -> Findings:
                 share=_GOOD_FIT,
             ),
             tr(
-                "A site is missing if it lies inside the planted outline and has no tree. Straight empty lanes that run "
-                "in from the edge are taken as never planted or never surveyed, and are not counted."
+                "A site is missing if it lies inside the planted outline and has no tree. Straight empty lanes that "
+                "run in from the edge are taken as never planted or never surveyed, and are not counted."
             ),
         ],
         footnote=tr("Lattice {origin}.", origin=survey.sited.origin),

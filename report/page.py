@@ -104,4 +104,5 @@ def _chart(chart: Chart) -> str:
     except ImportError:
         return _paragraph(tr("This chart needs matplotlib.") + " " + how_to_install("matplotlib"), "more")
     caption = escape(chart.caption)
-    return f'<figure><img alt="{caption}" src="data:image/png;base64,{picture}"><figcaption>{caption}</figcaption></figure>'
+    image = f'<img alt="{caption}" src="data:image/png;base64,{picture}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import os
 import sys
 import tempfile
@@ -22,6 +23,7 @@ def start() -> tuple[Any, ...]:
     """Start QGIS in an empty profile. Afterwards ``import processing`` works."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     profile = tempfile.TemporaryDirectory(prefix="plantation-profile-")
+    atexit.register(profile.cleanup)
     os.environ["QGIS_CUSTOM_CONFIG_PATH"] = profile.name
     application = QgsApplication([], True, profile.name)
     application.initQgis()
@@ -31,7 +33,7 @@ def start() -> tuple[Any, ...]:
     Processing.initialize()
     plugin = plantation_lattice.classFactory(None)
     plugin.initProcessing()
-    return application, plugin, profile
+    return application, plugin
 
 
 def draw(layers: Sequence[Any], width: int = 1400) -> Any:

@@ -31,7 +31,8 @@ def label_numbers(column: Array, field: str) -> Floats:
 
 def _parse(keys: list[str], shown: list[str], field: str) -> list[float]:
     letters = all(_LETTERS.fullmatch(key) for key in keys if key not in ("", "-", "n/a"))
-    numbers, forms = [], {}
+    numbers: list[float | None] = []
+    forms = {}
     for key, text in zip(keys, shown):
         point, comma = readings(key)
         if key in ("", "-", "n/a") or (key in ("na", "nan", "null") and not letters):

@@ -185,7 +185,8 @@ def _check_present(levels: _Levels, present: str, wanted: Bools, unknown: list[s
     if unknown or not wanted.any():
         raise InputError(
             tr(
-                'No tree has "{value}" in field "{field}". Its values are {values}. Enter those that count as affected.',
+                'No tree has "{value}" in field "{field}". Its values are {values}. Enter those that count as '
+                "affected.",
                 value=unknown[0] if unknown else present.strip(),
                 field=levels.field,
                 values=levels.describe(kept),

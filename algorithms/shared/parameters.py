@@ -155,8 +155,8 @@ def siting() -> list[Any]:
             "ROW_FIELD",
             tr("Row field"),
             tr(
-                "Your own row numbers or letters. Left blank, the layer's grid_row and grid_col are used if it has them; "
-                "otherwise the lattice is fitted to the map."
+                "Your own row numbers or letters. Left blank, the layer's grid_row and grid_col are used if it has "
+                "them; otherwise the lattice is fitted to the map."
             ),
             optional=True,
             advanced=True,

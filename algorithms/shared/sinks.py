@@ -126,6 +126,7 @@ def _disarm(batch: list[Any], run: Run) -> None:
                 feature.setAttribute(index, f"'{cell}")
                 run.notes.warn(
                     tr(
-                        "In the CSV output, text that starts like a formula has an apostrophe put before it, to keep it text."
+                        "In the CSV output, text that starts like a formula has an apostrophe put before it, to keep "
+                        "it text."
                     )
                 )

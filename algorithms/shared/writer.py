@@ -42,7 +42,9 @@ class Writer:
         wanted = [name for name in (*findings.outputs, "REPORT") if run.has(name) and destination(run, name)]
         loading = run.context.layersToLoadOnCompletion()
         try:
-            results = {name: self._write(name, findings, part) for name, part in run.whole.part(0.65, 1).over(wanted)}
+            results: dict[str, Any] = {
+                name: self._write(name, findings, part) for name, part in run.whole.part(0.65, 1).over(wanted)
+            }
             run.whole(1)
         except BaseException:
             run.context.setLayersToLoadOnCompletion(loading)
