@@ -1,0 +1,101 @@
+"""The lag diagram: a cell for each lag, as a chart and as a layer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Floats, Ints
+from ..core.lattice import Block
+from ..core.options import Pattern
+from ..core.text import tr
+from . import columns
+from .charts import chosen, plain
+from .findings import Layer
+from .styles import INK, MUTED, UNTESTED, Style
+
+# The share of its block that a diagram may cover on the map.
+_FILL = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """Some forward lags of one block. ``along`` is in spacings, as in ``Lags.along``."""
+
+    block: Block
+    row: Ints
+    along: Floats
+    folded: bool = False  # each cell also stands for its mirror image, so ``along`` is never negative
+
+    def cells(self) -> Floats:
+        """The corners of each lag's cell, shaped (lags, corners, 2): ground distances along and across the rows."""
+        frame = self.block.frame
+        lean = 0.5 if self.block.layout is Pattern.TRIANGULAR else 0.0
+        corners = np.column_stack([frame.corners[:, 1] + lean * frame.corners[:, 0], frame.corners[:, 0]])
+        return (np.column_stack([self.along, self.row])[:, None] + corners) * (frame.spacing, frame.row_gap)
+
+
+def lag_layer(parts: Sequence[tuple[Diagram, Mapping[str, Array]]], blank: Mapping[str, Array], style: Style) -> Layer:
+    """One diagram a block, each with its own columns after ``block``, ``lag_row``, ``lag_col`` and ``distance``.
+
+    ``blank`` has those columns with no rows, so that the layer keeps its fields when there are no parts.
+    """
+    nothing = np.empty(0)
+    tables = [{**_lag_columns("", nothing, nothing, nothing), **blank}]
+    cells = [np.empty((0, 4, 2))]
+    for diagram, own in parts:
+        frame = diagram.block.frame
+        distance = np.hypot(diagram.along * frame.spacing, diagram.row * frame.row_gap)
+        tables.append({**_lag_columns(diagram.block.name, diagram.row, diagram.along, distance), **own})
+        cells.append(_on_block(diagram))
+    return Layer(columns.stacked(tables), columns.joined_cells(cells), style)
+
+
+def _lag_columns(name: str, row: Array, along: Floats, distance: Floats) -> dict[str, Array]:
+    return {
+        "block": columns.text([name] * len(row)),
+        "lag_row": row.astype(np.int64),
+        "lag_col": np.floor(along).astype(np.int64),
+        "distance": distance,
+    }
+
+
+def _on_block(diagram: Diagram) -> Floats:
+    """The cells on the ground: turned with the rows, and scaled to cover the middle of their block."""
+    frame = diagram.block.frame
+    forward = frame.along / frame.spacing
+    sideways = np.array([-forward[1], forward[0]])
+    axes = np.array([forward, sideways if sideways @ frame.across > 0 else -sideways])
+    trees, cells = diagram.block.xy @ axes.T, diagram.cells()
+    low, high = cells.min(axis=(0, 1)), cells.max(axis=(0, 1))
+    scale = _FILL * np.min((np.ptp(trees, axis=0) + np.array([frame.spacing, frame.row_gap])) / (high - low))
+    return ((cells - (low + high) / 2) * scale + (trees.min(axis=0) + trees.max(axis=0)) / 2) @ axes
+
+
+def draw_diagram(axes: Any, diagram: Diagram, values: Array, style: Style, unit: str, *, legend: bool = True) -> None:
+    """Draw the lags to scale in the classes of a style, each with its opposite, round a dot for the tree itself."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.patches import Patch
+
+    cells = diagram.cells()
+    images = [cells] if diagram.folded else [cells, -cells]
+    handles = []
+    for entry, mask in chosen(style, values):
+        edge = MUTED if entry.colour == UNTESTED else "white"
+        look = {"facecolor": entry.colour, "edgecolor": edge, "hatch": "////" if entry.low else None}
+        shapes = np.concatenate([image[mask] for image in images])
+        axes.add_collection(PolyCollection(shapes, linewidth=0.4 if len(cells) < 2000 else 0, **look))
+        handles.append(Patch(label=plain(entry.label), linewidth=0.4, **look))
+    axes.plot(0, 0, "o", color=INK, markersize=3.5)
+    axes.margins(0.01)
+    axes.autoscale_view()
+    axes.set(aspect="equal", xlabel=tr("Along the row ({unit})", unit=unit))
+    if diagram.row.any():
+        axes.set_ylabel(tr("Across rows ({unit})", unit=unit))
+    else:
+        axes.set_yticks([])
+    if legend:
+        axes.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, fontsize=8.5)
