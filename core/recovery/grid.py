@@ -131,6 +131,14 @@ def evidence(odds: Floats) -> Floats:
     return np.log(odds + STRAY_SHARE)
 
 
+def sparseness(area: Floats, room: Floats) -> Floats:
+    """The evidence to ask of each tree for having far more ``room`` than a site's ``area``.
+
+    Among very fine lattices, one can be found to fit anything.
+    """
+    return 0.6 * np.log(np.maximum(0.45 * room / area, 1))
+
+
 def belief(odds: Floats) -> Floats:
     """The chance that a point is a tree of the lattice and no stray."""
     return odds / (odds + STRAY_SHARE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Ints
 from ..progress import Progress
-from .grid import belief, evidence
+from .grid import evidence
 from .patches import Patches, best_of, local_grids, spread
 
 TILES_AT_ONCE = 12_000
@@ -58,13 +58,15 @@ def _claim(patches: Patches, tiles: Ints) -> Ints:
     near = stand.near[tree, 1:]
     step = np.abs(patches.grid.across)[label]
     beside = stand.reach[tree, 1:] < NEIGHBOURLY * step[:, None]
-    kin = (beside & (patches.label[near] == label[:, None])).sum(axis=1)
+    is_kin = patches.label[near] == label[:, None]
+    kin = np.count_nonzero(beside & is_kin, axis=1)
     # Deep inside a patch there is nothing to decide.
     contested = np.flatnonzero(kin < near.shape[1] - 1)
+    key, asked = tree * len(patches) + label, near[contested] * np.int64(len(patches)) + label[contested, None]
+    found = np.minimum(np.searchsorted(key, asked), len(key) - 1)
+    # A neighbour that is not being judged speaks only for its own patch.
+    gain = np.where(key[found] == asked, score[found], patches.score[near[contested]] * is_kin[contested])
     pooled = np.full(len(tree), MOST_EVIDENCE * near.shape[1])
-    there = grid[contested, None]
-    others = there.nearest(stand.point[near[contested]])[1]
-    gain = evidence(patches.scatter[label[contested], None].odds(others, there.area))
     pooled[contested] = ((np.minimum(gain, MOST_EVIDENCE) - TOLL) * beside[contested]).sum(axis=1)
     support = np.minimum(score, MOST_EVIDENCE) + pooled + KINSHIP * kin
     fit = np.flatnonzero((support > 0) & (stand.reach[tree, 3] < LEAP * step))
@@ -72,5 +74,5 @@ def _claim(patches: Patches, tiles: Ints) -> Ints:
 
     before = patches.label[trees]
     patches.label[trees] = -1
-    patches.put(tree[fit], label[fit], site[fit], error[fit], belief(odds[fit]))
+    patches.put(tree[fit], label[fit], site[fit], error[fit], odds[fit])
     return stand.tile[trees[patches.label[trees] != before]]

@@ -52,12 +52,10 @@ def join_touching(patches: Patches, terms: Terms, progress: Progress) -> bool:
 def join_apart(patches: Patches, terms: Terms, progress: Progress) -> bool:
     """Join patches that face each other across open ground. Says whether any were joined."""
     stand, held = patches.stand, patches.held
-    group = np.zeros(len(patches), dtype=int)
-    group[patches.label[held]] = stand.group[held]
     edges = []
     tiles = np.unique(stand.tile[held])
     bounds = np.searchsorted(stand.tile_group[tiles], np.arange(len(stand.unit) + 1))
-    for split in np.flatnonzero(np.bincount(group) > 1):
+    for split in np.flatnonzero(np.bincount(patches.group) > 1):
         progress(0)
         own = tiles[bounds[split] : bounds[split + 1]]
         own = own[lots(np.arange(len(own))) < MOST_OUTPOSTS / len(own)]

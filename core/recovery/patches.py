@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Bools, Floats, Ints
-from .grid import Grid, Scatter, least_squares, moments, norm, total
+from .grid import Grid, Scatter, belief, evidence, least_squares, moments, norm, total
 from .stand import Stand
 
 # The steps of a real lattice vary from place to place by about this share.
@@ -24,6 +24,7 @@ class Patches:
         self.site = np.zeros(len(stand), dtype=complex)
         self.error = np.zeros(len(stand), dtype=complex)  # from the site to the tree
         self.weight = np.zeros(len(stand))
+        self.score = np.zeros(len(stand))  # each tree's evidence for its patch
         nothing = np.zeros(0, dtype=complex)
         self.grid = Grid(nothing, nothing, nothing)  # each patch's best straight lattice
         self.scatter = Scatter(nothing.real, nothing)
@@ -36,13 +37,21 @@ class Patches:
         """The trees that are in a patch."""
         return np.flatnonzero(self.label >= 0)
 
+    @property
+    def group(self) -> Ints:
+        """The user's block that each patch lies in."""
+        group = np.zeros(len(self) + 1, dtype=int)
+        group[self.label] = self.stand.group
+        return group[:-1]
+
     def sum(self, values: Array) -> Array:
         """The sum over each patch of a value for each tree."""
         return total(self.label + 1, values, len(self) + 1)[1:]
 
-    def put(self, trees: Ints, label: Ints, site: Array, error: Array, weight: Floats) -> None:
+    def put(self, trees: Ints, label: Ints, site: Array, error: Array, odds: Floats) -> None:
         """Give trees their sites."""
-        self.label[trees], self.site[trees], self.error[trees], self.weight[trees] = label, site, error, weight
+        self.label[trees], self.site[trees], self.error[trees] = label, site, error
+        self.weight[trees], self.score[trees] = belief(odds), evidence(odds)
 
     def add(self, grid: Grid) -> None:
         """Append patches, whose trees must be ``put`` before the next ``refit``."""

@@ -19,10 +19,15 @@ AROUND = np.array([1, -1, 1j, -1j, 1 + 1j, -1 - 1j, 1 - 1j, -1 + 1j])
 
 
 def take_stragglers(patches: Patches, progress: Progress) -> None:
-    """Let patches take the free trees at their edges that stand on a site, each on its own merit."""
+    """Let patches close their holes and take the trees at their edges. ``place`` judges each on its own merit."""
+    for held_neighbours in (5, 5, 4, 3):
+        _take(patches, held_neighbours, progress)
+
+
+def _take(patches: Patches, held_neighbours: int, progress: Progress) -> None:
     stand = patches.stand
     free = np.flatnonzero(patches.label < 0)
-    free = free[(patches.label[stand.near[free]] >= 0).sum(axis=1) >= 3]
+    free = free[(patches.label[stand.near[free]] >= 0).sum(axis=1) >= held_neighbours]
     for trees in np.array_split(free, 1 + len(free) // 50_000):
         progress(0)
         if not len(trees):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools
 from ..progress import Progress
-from .grid import evidence
+from .grid import sparseness
 from .growth import TOLL, around, grow
 from .hints import Wanted
 from .joining import SEAMLESS, join_touching
@@ -16,10 +16,10 @@ from .stand import Stand
 
 # Trees in a window: for most plantings, for noisy ones, and for small or sharply bent ones.
 WINDOWS = (40, 40, 120, 320, 40, 20, 20)
-SWEEPS = 4
+SWEEPS = 3
 MOST_SPURTS = 40
-LEAST_EVIDENCE = 20.0
-BORDER_COST = 1.5
+# The evidence that it costs to draw an outline round one tree.
+BORDER_COST = 3.0
 
 
 def find_patches(stand: Stand, wanted: Wanted, progress: Progress) -> Patches:
@@ -50,9 +50,10 @@ def _spread(patches: Patches, sown: Bools, progress: Progress) -> None:
 
 def _worthy(patches: Patches) -> Bools:
     """Which patches have more evidence than chance would give, with their outline free to follow it."""
-    stand, held = patches.stand, patches.held
-    label, gain = patches.label[held], np.zeros(len(stand))
-    border = (patches.label[stand.near[held, 1:7]] != label[:, None]).mean(axis=1)
-    odds = patches.scatter[label].odds(patches.error[held], patches.grid.area[label])
-    gain[held] = evidence(odds) - TOLL - BORDER_COST * border
-    return patches.sum(gain) > np.minimum(LEAST_EVIDENCE, 1.2 * patches.sum(np.ones(len(stand))))
+    stand = patches.stand
+    border = (patches.label[stand.near[:, 1:7]] != patches.label[:, None]).mean(axis=1)
+    count = np.maximum(patches.sum(np.ones(len(stand))), 1)
+    room = np.exp(patches.sum(np.log(stand.room)) / count)
+    worth = patches.sum(patches.score - BORDER_COST * border) - count * (TOLL + sparseness(patches.grid.area, room))
+    searched = np.bincount(stand.group)[patches.group]
+    return worth > np.minimum(12 + 2.5 * np.log(searched), 1.2 * searched)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Bools, Floats, Ints
 from ..progress import Progress
-from .grid import Grid, Scatter, belief, evidence, least_squares, moments, norm
+from .grid import Grid, Scatter, belief, evidence, least_squares, moments, norm, sparseness
 from .hints import Wanted
 from .patches import Patches, best_of
 from .spectrum import candidates
@@ -37,13 +37,13 @@ def sow(patches: Patches, size: int, attempt: int, wanted: Wanted, progress: Pro
             found.append(_fit_windows(patches, trees, inside, closest[usable], wanted))
     if not found:
         return 0
-    trees, site, error, weight, score, along, across = (np.concatenate(column) for column in zip(*found))
-    chosen = _leaders(trees, weight > 0.5, score, len(stand))
+    trees, site, error, odds, score, along, across = (np.concatenate(column) for column in zip(*found))
+    chosen = _leaders(trees, belief(odds) > 0.5, score, len(stand))
     chosen = chosen[np.argsort(score[chosen], kind="stable")]
     label = np.broadcast_to(len(patches) + np.arange(len(chosen))[:, None], (len(chosen), size))
-    good = weight[chosen] > 0.5
+    good = belief(odds[chosen]) > 0.5
     patches.add(Grid(np.zeros_like(along[chosen]), along[chosen], across[chosen]))
-    patches.put(trees[chosen][good], label[good], site[chosen][good], error[chosen][good], weight[chosen][good])
+    patches.put(trees[chosen][good], label[good], site[chosen][good], error[chosen][good], odds[chosen][good])
     patches.refit()
     return len(chosen)
 
@@ -52,8 +52,7 @@ def _window_tiles(patches: Patches, size: int, attempt: int) -> Ints:
     """Mostly free tiles, spread so that the windows about them overlap a little."""
     stand = patches.stand
     is_open = np.bincount(stand.tile, patches.label < 0) > 0.6 * np.bincount(stand.tile)
-    rank = np.arange(len(is_open)) - np.searchsorted(stand.tile_group, stand.tile_group)
-    draw = np.where(is_open, lots(rank, attempt + 1), 2)
+    draw = np.where(is_open, lots(stand.tile_mark, attempt + 1), 2)
     rivals = stand.tile_near[:, : max(size // TILE_TREES, 2)]
     return np.flatnonzero(is_open & (draw <= draw[rivals].min(axis=1)))
 
@@ -87,14 +86,15 @@ def _fit_windows(patches: Patches, trees: Ints, inside: Bools, closest: Floats, 
         site, error = grid[:, None].nearest(point)
         scatter = Scatter.about(grid, *((weight * term).sum(axis=1) for term in (1, norm(error), error**2)))
         odds = scatter[:, None].odds(error, grid.area[:, None])
-    score = _score(site, odds, inside)
+    room = _quantile(patches.stand.room[trees[window]], inside, 0.4)
+    score = _score(site, odds, inside) - count * sparseness(grid.area, room)
     # Rows alone give much evidence, all of it across them.
     lag = grid[:, None].lag(error)
     in_step = np.minimum(*((np.cos(2 * np.pi * part) * inside).sum(axis=1) for part in (lag.real, lag.imag)))
     clear = score > np.minimum(17 + 0.1 * count, 1.3 * count)
     clear &= in_step > np.minimum(2.7 * np.sqrt(count), 0.7 * count)
     clear &= wanted.allows(grid, group[window], slack=2)
-    found = (trees[window], site, error, belief(odds) * inside, score / count, grid.along, grid.across)
+    found = (trees[window], site, error, odds * inside, score / count, grid.along, grid.across)
     return tuple(column[clear] for column in found)
 
 

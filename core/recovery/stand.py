@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -56,11 +57,18 @@ class Stand:
     tile: Ints
     centre: Array  # of each tile
     tile_group: Ints
+    tile_mark: Ints  # what a tile's ``lots`` are drawn from
     tile_near: Ints  # (tiles, NEARBY_TILES), the tile itself first
     tile_reach: Floats
 
     def __len__(self) -> int:
         return len(self.point)
+
+    @cached_property
+    def room(self) -> Floats:
+        """The ground that each tree has to itself, from the distance to its farthest neighbour."""
+        exists = np.isfinite(self.reach)
+        return np.pi * np.where(exists, self.reach, 0).max(axis=1) ** 2 / exists.sum(axis=1) + 1e-12
 
 
 def survey(ground: Array, group: Ints, progress: Progress) -> Stand:
@@ -73,14 +81,26 @@ def survey(ground: Array, group: Ints, progress: Progress) -> Stand:
     progress(0.1)
     reach, near = Finder(point, group).nearest(point, group, 1 + NEIGHBOURS, progress.part(0.15, 0.7))
 
-    rank = np.arange(len(point)) - np.searchsorted(group, group)
-    draw = lots(rank)
+    marks = _marks(reach, group)
+    draw = lots(marks) + 1e-12 * lots(np.arange(len(point)))
     heads = np.flatnonzero(draw <= draw[near[:, :TILE_TREES]].min(axis=1))
     tile = Finder(point[heads], group[heads]).nearest(point, group, 1, progress.part(0.7, 0.9))[1][:, 0]
     used, tile = np.unique(tile, return_inverse=True)
     centre, tile_group = total(tile, point, len(used)) / np.bincount(tile), group[heads[used]]
     tile_reach, tile_near = Finder(centre, tile_group).nearest(centre, tile_group, NEARBY_TILES, progress.part(0.9, 1))
-    return Stand(source, point, group, unit, near, reach, tile, centre, tile_group, tile_near, tile_reach)
+    tiles = (tile, centre, tile_group, marks[heads[used]], tile_near, tile_reach)
+    return Stand(source, point, group, unit, near, reach, *tiles)
+
+
+def _marks(reach: Floats, group: Ints) -> Ints:
+    """A number for each tree from the shape of its own surroundings, so that a tree added far off changes nothing.
+
+    Where the shapes repeat, as on an exact grid, the tree's place in the standard order serves.
+    """
+    first, second, third = np.minimum(reach[:, 1:4], APART).T + 1e-12
+    exact = (second - first < 1e-6 * second) | (third - second < 1e-6 * third)
+    rank = np.arange(len(group)) - np.searchsorted(group, group)
+    return np.where(exact, rank, np.rint(first / second * 3001) * 4096 + np.rint(second / third * 3001)).astype(int)
 
 
 def lots(number: Ints, salt: int = 0) -> Floats:
