@@ -33,9 +33,12 @@ class Wanted:
             if hinted:
                 worst = np.fmax(worst, np.abs(np.log(found / hinted)) / DISTANCE_SLACK)
         if self.hints.azimuth is not None:
-            turn = (90 - np.degrees(np.angle(along)) - self.hints.azimuth + 90) % 180 - 90
-            worst = np.fmax(worst, np.abs(turn) / BEARING_SLACK)
+            worst = np.fmax(worst, self.turn(along) / BEARING_SLACK)
         return worst
+
+    def turn(self, ground: Array) -> Floats:
+        """The degrees between ground vectors and the hinted bearing."""
+        return np.abs((180 - np.degrees(np.angle(ground)) - (self.hints.azimuth or 0)) % 180 - 90)
 
     def row_misfits(self, grid: Grid, group: Ints) -> Floats:
         """The misfit of each of ROW_STEPS as the rows of each reduced grid, the pattern included."""

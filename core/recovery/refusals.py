@@ -24,6 +24,11 @@ def reason(trees: int, hints: Hints) -> str:
     return tr("the {trees:,} trees stand on no lattice and in no rows that could be found", trees=trees)
 
 
+def no_trees() -> NoLattice:
+    """The refusal of a layer without positions."""
+    return NoLattice(tr("No tree has a position. Choose a layer with geometry, or the row and position fields."))
+
+
 def no_lattice(trees: int, hints: Hints) -> NoLattice:
     """The refusal of a whole layer."""
     if hints != Hints():

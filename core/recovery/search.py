@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Bools, Floats, Ints
 from ..progress import Progress
 from .grid import sparseness
 from .growth import TOLL, around, grow
@@ -20,6 +20,8 @@ SWEEPS = 3
 MOST_SPURTS = 40
 # The evidence that it costs to draw an outline round one tree.
 BORDER_COST = 3.0
+# The mean evidence a tree of a lattice that is plain to the eye: an error of about 15%.
+DISTINCT = 0.9
 
 
 def find_patches(stand: Stand, wanted: Wanted, progress: Progress) -> Patches:
@@ -31,6 +33,7 @@ def find_patches(stand: Stand, wanted: Wanted, progress: Progress) -> Patches:
         if sow(patches, size, attempt, wanted, step.part(0, 0.4)):
             _spread(patches, free & (patches.label >= 0), step.part(0.4, 1))
             patches.keep(_worthy(patches))
+    patches.keep(_stands_out(patches))
     return patches
 
 
@@ -55,5 +58,16 @@ def _worthy(patches: Patches) -> Bools:
     count = np.maximum(patches.sum(np.ones(len(stand))), 1)
     room = np.exp(patches.sum(np.log(stand.room)) / count)
     worth = patches.sum(patches.score - BORDER_COST * border) - count * (TOLL + sparseness(patches.grid.area, room))
-    searched = np.bincount(stand.group)[patches.group]
-    return worth > np.minimum(12 + 2.5 * np.log(searched), 1.2 * searched)
+    return worth > least_evidence(np.bincount(stand.group)[patches.group])
+
+
+def _stands_out(patches: Patches) -> Bools:
+    """Which patches to keep. Among trees that are mostly on no lattice, a faint one is at best a trace of the past."""
+    stand = patches.stand
+    covered = np.bincount(stand.group, patches.label >= 0) > 0.5 * np.bincount(stand.group)
+    return covered[patches.group] | (patches.sum(patches.score - DISTINCT) > 0)
+
+
+def least_evidence(trees: Ints) -> Floats:
+    """The evidence that a find needs. The more trees are searched, the more chance can offer."""
+    return np.minimum(12 + 2.5 * np.log(trees), 1.2 * trees)
