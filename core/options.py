@@ -92,3 +92,46 @@ class Testing:
             )
         if self.seed < 0:
             raise InputError(tr("The seed is negative. Enter 0 or more."))
+
+
+class DiseaseModel(IntEnum):
+    """How simulated disease is placed."""
+
+    RANDOM = 0
+    FOCI = 1
+    SPREAD = 2
+    AUTO_LOGISTIC = 3
+
+
+class GrowthModel(IntEnum):
+    """How a simulated measurement is drawn."""
+
+    NORMAL = 0
+    LOG_NORMAL = 1
+    COUNTS = 2
+    PATCHES = 3
+    COMPETITION = 4
+
+
+class Model(IntEnum):
+    """How a tree's value depends on its neighbours'."""
+
+    CONDITIONAL = 0
+    SIMULTANEOUS = 1
+    ONE_SIDED = 2
+
+
+class Method(IntEnum):
+    """How a neighbour model is fitted."""
+
+    LIKELIHOOD = 0
+    CODING = 1
+    WHITTLE = 2
+
+
+class Terms(IntEnum):
+    """Which neighbours get a coefficient of their own."""
+
+    ALONG_ACROSS = 0
+    COMMON = 1
+    DIAGONALS = 2
