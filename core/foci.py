@@ -1,0 +1,102 @@
+"""Foci: the patches that significant trees form, and their outlines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from .arrays import Bools, Floats, Ints, members
+from .canvas import lay_out
+from .lattice import Lattice
+from .neighbours import neighbour_lags
+from .options import Pattern
+from .outline import as_image
+from .plot import Plot
+from .progress import SILENT, Progress
+from .shapes import MultiPolygon, dissolve
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """One patch of trees that are all significantly high, or all significantly low."""
+
+    plot: Plot
+    members: Ints  # index into the plot
+    side: int  # 1 for hot, -1 for cold
+    gaps: Ints  # (2, sites): row and col of the empty sites between its trees
+
+    @property
+    def trees(self) -> Ints:
+        """Its trees' indices in the layer."""
+        return self.plot.trees[self.members]
+
+    def outline(self) -> MultiPolygon:
+        """The cells of its trees and of the gaps between them."""
+        sites = np.hstack([[self.plot.row[self.members], self.plot.col[self.members]], self.gaps])
+        return dissolve(self.plot.block.frame, *sites)
+
+
+# Hot before cold, and each by its smallest p-value and then its size.
+Foci = tuple[Focus, ...]
+
+
+def find_foci(
+    lattice: Lattice, plots: Sequence[Plot], sig: Floats, p_value: Floats, progress: Progress = SILENT
+) -> Foci:
+    """Join significant trees of one side that adjoin, or that only one or two empty sites part."""
+    foci: list[Focus] = []
+    coloured = np.unique(lattice.block[np.abs(sig) > 0])
+    for index, _ in progress.over(coloured.tolist()):
+        plot = plots[index]
+        for side in (1, -1):
+            chosen = sig[plot.trees] * side > 0
+            if chosen.any():
+                foci += (_in_rows if plot.block.layout is Pattern.ROWS else _on_lattice)(plot, chosen, side)
+
+    def rank(focus: Focus) -> tuple[float, ...]:
+        # Rounding keeps ties as ties, whatever order the terms of a p-value were added in.
+        smallest = float(f"{p_value[focus.trees].min():.3g}")
+        return -focus.side, smallest, -len(focus.members), focus.plot.fingerprint, focus.members[0]
+
+    return tuple(sorted(foci, key=rank))
+
+
+def _on_lattice(plot: Plot, chosen: Bools, side: int) -> list[Focus]:
+    brush = as_image(neighbour_lags(plot.block.layout))
+    canvas = lay_out(plot.row, plot.col, 3)
+    # The canvas has its margin after the last row and col; a closing needs one on every side.
+    i, j = canvas.i + 1, canvas.j + 1
+    patches, empty = np.zeros(canvas.shape, dtype=bool), np.ones(canvas.shape, dtype=bool)
+    patches[i[chosen], j[chosen]], empty[i, j] = True, False
+    grown = ndimage.binary_dilation(patches, brush)
+    labels, count = ndimage.label(patches | (grown & empty), brush)
+    gap_i, gap_j = np.nonzero(ndimage.binary_erosion(grown, brush) & empty)
+    # Sites this near a tree keep their true distance from it on the canvas.
+    gaps = np.array([_numbers(gap_i, i, plot.row), _numbers(gap_j, j, plot.col)])
+    inside = np.flatnonzero(chosen)
+    groups = zip(members(labels[i, j][inside] - 1, count), members(labels[gap_i, gap_j] - 1, count))
+    return [Focus(plot, inside[own], side, gaps[:, between]) for own, between in groups]
+
+
+def _numbers(wanted: Ints, places: Ints, numbers: Ints) -> Ints:
+    """The row or col numbers of places on the canvas."""
+    shift = np.zeros(places.max() + 2, dtype=np.int64)
+    for beside in (-1, 1, 0):
+        shift[places + beside] = numbers - places
+    return wanted + shift[wanted]
+
+
+def _in_rows(plot: Plot, chosen: Bools, side: int) -> list[Focus]:
+    """Positions say nothing across rows, so trees adjoin by their places on the ground."""
+    frame, inside = plot.block.frame, np.flatnonzero(chosen)
+    forward = frame.along / frame.spacing
+    along = frame.locate(plot.row[inside], plot.col[inside]) @ forward / frame.spacing
+    pairs = cKDTree(np.column_stack([along / 1.6, plot.row[inside]])).query_pairs(1, p=np.inf, output_type="ndarray")
+    links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(inside),) * 2)
+    count, labels = connected_components(links, directed=False)
+    return [Focus(plot, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]

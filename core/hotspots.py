@@ -1,0 +1,161 @@
+"""Hot and cold spots: an exact test of the window round each tree against the rest of its block."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Bools, Floats
+from .canvas import lay_out
+from .errors import InputError, NotTestable
+from .foci import Foci, find_foci
+from .lattice import Lattice
+from .montecarlo import BlockTest, LayerTest
+from .neighbours import neighbour_lags
+from .options import DEFAULT_RADIUS, MAX_RADIUS, Correction, Neighbours, Pattern, Testing
+from .outline import as_image
+from .plot import Plot, plots
+from .progress import SILENT, Progress
+from .significance import correct, sig_class, two_sided
+from .tails import count_tails, graded, sum_tails
+from .text import tr
+
+# A value is wild beyond this many times the distance from the median that holds 99% of the others.
+WILD = 10
+
+
+@dataclass(frozen=True, eq=False)
+class HotSpots:
+    """The result for a layer. Arrays have an element for each tree, NaN where it was not tested."""
+
+    plots: tuple[Plot, ...]
+    radius: int
+    neighbours: Neighbours
+    win_trees: Floats
+    win_value: Floats  # affected trees in the window, or its mean
+    win_exp: Floats
+    p_value: Floats
+    q_value: Floats
+    sig: Floats
+    wild: Bools  # so far out that the test took a less extreme value in its place
+    foci: Foci
+    test: LayerTest
+
+    @property
+    def presence(self) -> bool:
+        """Whether the values say affected or not."""
+        return self.plots[0].presence
+
+
+def hotspots(
+    lattice: Lattice,
+    values: Floats,
+    radius: int = DEFAULT_RADIUS,
+    neighbours: Neighbours = Neighbours.BY_PATTERN,
+    testing: Testing = Testing(),
+    progress: Progress = SILENT,
+) -> HotSpots:
+    """Test the trees within ``radius`` steps of each tree, corrected over all the trees of the layer.
+
+    The null distribution is that of shuffling within the block, worked out rather than simulated.
+    """
+    if not 1 <= radius <= MAX_RADIUS:
+        raise InputError(tr("The radius is {radius}. Enter from 1 to {limit} steps.", radius=radius, limit=MAX_RADIUS))
+    all_plots = plots(lattice, values)
+    size, value, expected, lower, upper = figures = np.full((5, len(lattice)), np.nan)
+    wild = np.zeros(len(lattice), dtype=bool)
+    reasons = [""] * len(all_plots)
+    for (index, plot), part in progress.part(0.1, 0.8).over(list(enumerate(all_plots))):
+        try:
+            plot.require_testable(one_row=neighbours == Neighbours.TWO)
+            tamed = plot.values if plot.presence else _tamed(plot.values)
+            figures[:, plot.trees] = _windows(plot, tamed, window(plot.block.layout, neighbours, radius), part)
+            wild[plot.trees] = tamed != plot.values
+        except NotTestable as reason:
+            reasons[index] = str(reason)
+    p_value = two_sided(lower, upper)
+    q_value = correct(p_value, testing.correction)
+    sig = sig_class(q_value, lower - upper, testing.alpha)
+    foci = find_foci(lattice, all_plots, sig, p_value, progress.part(0.85, 1))
+    blocks = [
+        BlockTest(reason) if reason else _overall(p_value[plot.trees], q_value[plot.trees], sig[plot.trees], testing)
+        for plot, reason in zip(all_plots, reasons)
+    ]
+    test = _layer_test(blocks, p_value, q_value, sig, testing)
+    return HotSpots(
+        tuple(all_plots), radius, neighbours, size, value, expected, p_value, q_value, sig, wild, foci, test
+    )
+
+
+@cache
+def window(layout: Pattern, neighbours: Neighbours, radius: int) -> Bools:
+    """The sites within ``radius`` neighbour steps of the middle one, as an image of rows and cols."""
+    middle = np.pad([[True]], radius)
+    return ndimage.binary_dilation(middle, as_image(neighbour_lags(layout, neighbours)), iterations=radius)
+
+
+def _tamed(values: Floats) -> Floats:
+    """Draw wild values in to the range of the others: one slip of the keyboard would hide every real hot spot.
+
+    The rule is blind to where the values stand, so the test stays exact.
+    """
+    distance = np.abs(values - np.partition(values, len(values) // 2)[len(values) // 2])
+    apart = distance[distance > 0]
+    if len(apart) < 10:
+        return values
+    rank = int(0.99 * (len(apart) - 1))
+    usual = values[distance <= WILD * np.partition(apart, rank)[rank]]
+    return np.clip(values, usual.min(), usual.max())
+
+
+def _windows(plot: Plot, tamed: Floats, footprint: Bools, progress: Progress) -> Floats:
+    """For each window: its trees, its value, the expected value, and the lower and upper tail areas."""
+    canvas = lay_out(plot.row, plot.col, len(footprint) // 2)
+
+    def total(values: Floats, done: float) -> Floats:
+        progress(done)
+        return ndimage.correlate(canvas.paint(values), footprint, mode="constant")[canvas.i, canvas.j]
+
+    size, value = total(np.ones(len(plot), dtype=np.int64), 0), total(plot.values, 0.2)
+    if size.max() == 1:
+        raise NotTestable(tr("no two trees lie within the radius of each other"))
+    if size.min() == len(plot):
+        raise NotTestable(tr("every window holds the whole block; enter a smaller radius"))
+    mean = plot.values.mean()
+    if plot.presence:
+        tails = count_tails(len(plot), int(plot.values.sum()), size, value.astype(np.int64))
+        return np.array([size, value, size * mean, *tails])
+    grades = graded(tamed, int(size.max()))
+    tails = sum_tails(grades, size, total(grades, 0.4), progress.part(0.6, 1))
+    return np.array([size, value / size, np.full(len(plot), mean), *tails])
+
+
+def _any_spot(p_values: Floats, testing: Testing) -> float:
+    """One p-value for many windows: Simes's (1986), or Bonferroni's under the family-wise correction."""
+    ranks = 1 if testing.correction == Correction.FAMILY_WISE else np.arange(1, len(p_values) + 1)
+    return min(float(np.min(np.sort(p_values) / ranks)) * len(p_values), 1.0)
+
+
+def _overall(p_values: Floats, q_values: Floats, sig: Floats, testing: Testing) -> BlockTest:
+    """Trees taken together are significant if one of them is, and if they would be with no others beside them.
+
+    Where there are both hot and cold spots, the hot ones give the class.
+    """
+    p_value = _any_spot(p_values, testing)
+    direction = 1 if sig.max() > 0 else -1
+    q_value = max(p_value, float((q_values[sig > 0] if direction > 0 else q_values).min()))
+    level = float(sig_class(q_value, direction, testing.alpha)) if sig.any() else 0.0
+    return BlockTest(p_value=p_value, q_value=q_value, sig=level, direction=direction)
+
+
+def _layer_test(blocks: list[BlockTest], p_value: Floats, q_value: Floats, sig: Floats, testing: Testing) -> LayerTest:
+    tested = ~np.isnan(p_value)
+    live = [block for block in blocks if not block.reason]
+    if len(live) > 1:
+        whole = _overall(p_value[tested], q_value[tested], sig[tested], testing)
+    else:
+        whole = live[0] if live else BlockTest()
+    return LayerTest(tuple(blocks), whole.p_value, whole.sig, testing)

@@ -1,0 +1,121 @@
+"""The foci as a layer and as a list that a crew can walk to."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array, Floats
+from ..core.foci import Focus
+from ..core.hotspots import HotSpots
+from ..core.shapes import MultiPolygon
+from ..core.text import tr
+from ..survey.survey import Survey
+from . import columns
+from .findings import Layer, Table
+from .styles import SIG_COLOURS, Class, Style
+
+VERDICTS = ("hot spot", "cold spot", "not significant")
+
+
+class Register:
+    """The foci by rank. Each part is worked out once, when first asked for."""
+
+    def __init__(self, survey: Survey, result: HotSpots) -> None:
+        self._survey, self._result = survey, result
+
+    @cached_property
+    def outlines(self) -> list[MultiPolygon]:
+        """Each focus's outline on the ground."""
+        by_block: dict[int, list[int]] = {}
+        for index, focus in enumerate(self._result.foci):
+            by_block.setdefault(id(focus.plot.block), []).append(index)
+        shapes: list[MultiPolygon] = [[] for _ in self._result.foci]
+        for block in self._survey.each_block():
+            for index in by_block.get(id(block), ()):
+                shapes[index] = self._result.foci[index].outline()
+        return shapes
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The mean position of each focus's trees."""
+        return np.reshape([self._survey.lattice.xy[focus.trees].mean(axis=0) for focus in self._result.foci], (-1, 2))
+
+    def address(self, index: int) -> tuple[str, str]:
+        """The row and position of the tree of a focus that is nearest to its centre."""
+        trees = self._result.foci[index].trees
+        distance = np.hypot(*(self._survey.lattice.xy[trees] - self.centres[index]).T) / self._survey.spacing
+        return self._survey.address(trees[distance.round(6).argmin()])
+
+    @cached_property
+    def figures(self) -> dict[str, Array]:
+        """The columns of ``FOCI``."""
+        result, foci = self._result, self._result.foci
+        trees = columns.whole(len(focus.members) for focus in foci)
+        total = np.array([focus.plot.values[focus.members].sum() for focus in foci], dtype=float)
+        means = {id(plot): plot.values.mean() for plot in result.plots if len(plot)}
+        peak = np.array([focus.trees[result.p_value[focus.trees].argmin()] for focus in foci], dtype=np.int64)
+        addresses = [self.address(index) for index in range(len(foci))]
+        on_map = self._survey.ground.to_map(self.centres) if foci else self.centres
+        nothing = np.full(len(foci), np.nan)
+        return {
+            "focus": np.arange(1, len(foci) + 1),
+            "block": columns.text(focus.plot.block.name for focus in foci),
+            "trees": trees,
+            "affected": columns.whole(total if result.presence else nothing),
+            "incidence": total / trees.data if result.presence else nothing,
+            "mean": total / trees.data,
+            "block_mean": np.array([means[id(focus.plot)] for focus in foci], dtype=float),
+            "area": np.array([_area(shape) for shape in self.outlines], dtype=float),
+            "centre_x": on_map[:, 0],
+            "centre_y": on_map[:, 1],
+            "centre_row": columns.text(row for row, _ in addresses),
+            "centre_col": columns.text(position for _, position in addresses),
+            **columns.significance(result.p_value[peak], result.q_value[peak], result.sig[peak], VERDICTS),
+            "p_family": np.minimum(result.p_value[peak] * np.isfinite(result.p_value).sum(), 1),
+        }
+
+    def layer(self) -> Layer:
+        """``FOCI``."""
+        sides = zip(VERDICTS, (tr("Outline of a hot spot"), tr("Outline of a cold spot")), (3, -3))
+        classes = tuple(Class(verdict, label, SIG_COLOURS[sig]) for verdict, label, sig in sides)
+        return Layer(self.figures, self.outlines, Style("verdict", classes, "outline"))
+
+    def table(self, side: int) -> Table:
+        """The hot foci (1) or the cold ones (-1)."""
+        result, figures = self._result, self.figures
+        header = [tr("Focus"), tr("Block"), tr("Rows"), tr("Positions"), tr("Centre: row, position"), tr("Trees")]
+        header += [tr("Affected"), tr("In the block")] if result.presence else [tr("Mean"), tr("Block mean")]
+        header += [tr("Area ({unit}²)", unit=self._survey.unit), tr("Smallest q"), tr("Evidence")]
+        rows = []
+        for index, focus in enumerate(result.foci):
+            if focus.side != side:
+                continue
+            own = {name: column[index] for name, column in figures.items()}
+            level = [own["mean"], own["block_mean"]]
+            if result.presence:
+                level = [f"{own['affected']:,} ({own['mean']:.0%})", f"{own['block_mean']:.1%}"]
+            place = [own["block"], *self._extent(focus), f"{own['centre_row']}, {own['centre_col']}"]
+            evidence = tr("firm") if own["p_family"] <= result.test.testing.alpha else tr("tentative")
+            q_value = own["q_value"] if own["q_value"] >= 0.0001 else "< 0.0001"
+            rows.append([own["focus"], *place, own["trees"], *level, own["area"], q_value, evidence])
+        return Table(header, rows)
+
+    def _extent(self, focus: Focus) -> list[str]:
+        """Its first and last rows, and its first and last positions."""
+        row, col = focus.plot.row[focus.members], focus.plot.col[focus.members]
+        spans = []
+        for axis, numbers in enumerate((row, focus.plot.block.position(row, col))):
+            low, high = (self._survey.address(focus.trees[end])[axis] for end in (numbers.argmin(), numbers.argmax()))
+            spans.append(low if low == high else f"{low}–{high}")
+        return spans
+
+
+def _area(shape: MultiPolygon) -> float:
+    total = 0.0
+    for part in shape:
+        for index, ring in enumerate(part):
+            x, y = (ring - ring[0]).T
+            total += abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / (-2 if index else 2)
+    return total

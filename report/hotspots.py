@@ -1,0 +1,254 @@
+"""The outputs and report of the hot-spot test."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Array, Floats, Ints
+from ..core.hotspots import HotSpots, window
+from ..core.options import Correction, Pattern
+from ..core.plot import per_tree
+from ..core.text import tr
+from ..survey.source import listing
+from ..survey.survey import Survey
+from . import columns, wording
+from .findings import Findings, Layer, Section, Table
+from .foci import VERDICTS, Register
+from .spotmap import Scene, close_ups, whole_map
+from .styles import UNTESTED, Class, Style, range_style, significance_style
+
+
+def findings(survey: Survey, result: HotSpots) -> Findings:
+    """Present the hot and cold spots."""
+    testing, register = result.test.testing, Register(survey, result)
+    wash = significance_style(tr("Has a hot spot"), tr("Has only cold spots"), testing.alpha, "wash")
+    layouts = {plot.block.layout for plot, test in zip(result.plots, result.test.blocks) if not test.reason}
+    sizes = sorted({int(window(layout, result.neighbours, result.radius).sum()) for layout in layouts})
+    return Findings(
+        title=tr("Hot spots of affected trees") if result.presence else tr("Hot and cold spots"),
+        sentence=_sentence(survey, result, register),
+        outputs={
+            "OUTPUT": lambda: Layer(_tree_columns(result), style=_style(result), of_trees=True),
+            "CELLS": lambda: _cell_layer(survey, result),
+            "FOCI": register.layer,
+            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), wash),
+        },
+        sections=lambda: _sections(survey, result, register),
+        settings={
+            tr("Radius in steps"): str(result.radius),
+            tr("Trees in a full window"): listing([str(size) for size in sizes]),
+            **wording.testing_settings(testing, shuffled=False),
+        },
+        method=_method(result.presence),
+        footnote=wording.footnote(
+            tr("Exact test of the trees within {radius} steps of each tree, against its block", radius=result.radius),
+            testing,
+        ),
+        p_value=result.test.p_value,
+        verdict=str(columns.verdicts(result.test.sig, VERDICTS)),
+        warnings=[
+            *wording.untested(survey.lattice, [b.reason for b in result.test.blocks]),
+            *_cautions(survey, result),
+        ],
+    )
+
+
+def _style(result: HotSpots) -> Style:
+    sides = (tr("Many affected"), tr("Few affected")) if result.presence else (tr("High values"), tr("Low values"))
+    return significance_style(*sides, result.test.testing.alpha)
+
+
+def _sentence(survey: Survey, result: HotSpots, register: Register) -> str:
+    if math.isnan(result.test.p_value):
+        return wording.layer_sentence(survey.lattice, result.test, "", "", "")
+    p = wording.p_text(result.test.p_value)
+    if not result.foci:
+        if result.presence:
+            return tr("No patch has more or fewer affected trees than chance would give it ({p}).", p=p)
+        return tr("No patch has higher or lower values than chance would give it ({p}).", p=p)
+    hot = sum(focus.side > 0 for focus in result.foci)
+    cold = len(result.foci) - hot
+    hot_spots = tr("1 hot spot") if hot == 1 else tr("{count:,} hot spots", count=hot)
+    cold_spots = tr("1 cold spot") if cold == 1 else tr("{count:,} cold spots", count=cold)
+    if result.presence:
+        high = tr("{spots} with more affected trees than chance allows", spots=hot_spots)
+        low = (
+            tr("{spots} with fewer", spots=cold_spots)
+            if hot
+            else tr("{spots} with few affected trees", spots=cold_spots)
+        )
+    else:
+        high, low = tr("{spots} of high values", spots=hot_spots), tr("{spots} of low values", spots=cold_spots)
+    found = tr("{high} and {low}", high=high, low=low) if hot and cold else high if hot else low
+    if result.test.sig == 0:
+        lead = tr("Without correction the map shows {found}, but chance alone could do that ({p}).", found=found, p=p)
+    else:
+        lead = tr("Found {found} ({p}).", found=found, p=p)
+    return f"{lead} {_first_focus(survey, result, register)}"
+
+
+def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
+    focus = result.foci[0]
+    values = focus.plot.values[focus.members]
+    row, position = register.address(0)
+    place = tr("row {row}, position {position}", row=row, position=position)
+    if len(survey.lattice.blocks) > 1:
+        place = tr("block {name}, {place}", name=focus.plot.block.name, place=place)
+    if result.presence:
+        return tr(
+            "Focus 1 is centred on {place}, with {affected:,} of {trees:,} trees affected against {share:.1%} in its "
+            "block.",
+            place=place,
+            affected=int(values.sum()),
+            trees=len(values),
+            share=focus.plot.values.mean(),
+        )
+    return tr(
+        "Focus 1 is centred on {place}, with a mean of {mean} against {usual} in its block.",
+        place=place,
+        mean=wording.figure(values.mean()),
+        usual=wording.figure(focus.plot.values.mean()),
+    )
+
+
+def _cautions(survey: Survey, result: HotSpots) -> Iterator[str]:
+    tested = [plot.block for plot, test in zip(result.plots, result.test.blocks) if not test.reason]
+    if in_rows := [block.name for block in tested if block.layout is Pattern.ROWS]:
+        yield tr(
+            "In {blocks} positions do not line up between rows, so each window runs along its own row only. A larger "
+            "radius finds weaker foci.",
+            blocks=wording.block_names(in_rows),
+        )
+    if len(wild := np.flatnonzero(result.wild)):
+        row, position = survey.address(wild[0])
+        yield tr(
+            "Values far beyond all the others: {count:,}, such as {value:g} in block {block}, row {row}, position "
+            "{position}. The test took them as less extreme, so that they hide no real patch; the means still include "
+            "them. If they are errors or codes, enter them among the values that mean no tree.",
+            count=len(wild),
+            value=_values(result)[wild[0]],
+            block=survey.lattice.blocks[survey.lattice.block[wild[0]]].name,
+            row=row,
+            position=position,
+        )
+    if tested and result.test.testing.correction == Correction.NONE:
+        yield tr("With no correction, chance alone colours some trees of almost any large planting.")
+
+
+def _values(result: HotSpots) -> Floats:
+    return per_tree(len(result.sig), [(plot, plot.values) for plot in result.plots])
+
+
+def _tree_columns(result: HotSpots) -> dict[str, Array]:
+    ranks = np.full(len(result.sig), np.nan)
+    for rank, focus in enumerate(result.foci, 1):
+        ranks[focus.trees] = rank
+    return {
+        "win_trees": columns.whole(result.win_trees),
+        "win_value": result.win_value,
+        "win_exp": result.win_exp,
+        **columns.significance(result.p_value, result.q_value, result.sig, VERDICTS),
+        "focus": columns.whole(ranks),
+    }
+
+
+def _cells(survey: Survey) -> tuple[Ints, Floats]:
+    """The placed trees, and the cell of each."""
+    cells = columns.joined_cells([block.frame.cells(block.row, block.col) for block in survey.each_block()])
+    return np.concatenate([block.trees for block in survey.lattice.blocks]), cells
+
+
+def _cell_layer(survey: Survey, result: HotSpots) -> Layer:
+    blocks = survey.lattice.blocks
+    trees, cells = _cells(survey)
+    site = {
+        "grid_block": columns.coded([block.name for block in blocks], survey.lattice.block[trees]),
+        "grid_row": survey.lattice.row[trees],
+        "grid_col": np.concatenate([block.position(block.row, block.col) for block in blocks]),
+        "value": _values(result)[trees],
+    }
+    return Layer({**site, **{name: own[trees] for name, own in _tree_columns(result).items()}}, cells, _style(result))
+
+
+def _summary(result: HotSpots) -> dict[str, Array]:
+    table = {
+        "trees": columns.whole(len(plot) for plot in result.plots),
+        "affected": columns.whole(plot.values.sum() if plot.presence else np.nan for plot in result.plots),
+        "mean": np.array([plot.values.mean() if len(plot) else np.nan for plot in result.plots]),
+    }
+    untested = np.array([np.nan if test.reason else 0 for test in result.test.blocks])
+    for name, side in (("hot", 1), ("cold", -1)):
+        foci = Counter(id(focus.plot) for focus in result.foci if focus.side == side)
+        trees = [np.count_nonzero(result.sig[plot.trees] * side > 0) for plot in result.plots]
+        table[f"{name}_foci"] = columns.whole(untested + np.array([foci[id(plot)] for plot in result.plots]))
+        table[f"{name}_trees"] = columns.whole(untested + trees)
+    return {**table, **columns.block_significance(result.test, VERDICTS)}
+
+
+def _sections(survey: Survey, result: HotSpots, register: Register) -> Iterator[Section]:
+    yield _map_section(survey, result, register)
+    advice = tr(
+        "A firm focus is significant even by the family-wise rule. A tentative one is not, and is the kind that may "
+        "be false: look before acting on it."
+    )
+    for side, title in ((1, tr("Hot spots")), (-1, tr("Cold spots"))):
+        if any(focus.side == side for focus in result.foci):
+            yield Section(title, [register.table(side), *([advice] if side == result.foci[0].side else [])])
+    summary = _summary(result)
+    names = ("trees", "affected" if result.presence else "mean", "hot_foci", "cold_foci", "p_value", "q_value")
+    header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Affected") if result.presence else tr("Mean")]
+    header += [tr("Hot spots"), tr("Cold spots"), "p", "q", tr("Verdict")]
+    blocks = [(block.name, wording.planting(block, survey.unit)) for block in survey.each_block()]
+    rows = [(*block, *rest) for block, *rest in zip(blocks, *(summary[name] for name in (*names, "verdict")))]
+    yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[6], nan=2)))])
+
+
+def _map_section(survey: Survey, result: HotSpots, register: Register) -> Section:
+    trees, cells = _cells(survey)
+    values, sig, style = _values(result)[trees], result.sig[trees], _style(result)
+    affected = (values == 1) & result.presence
+    scene = Scene(
+        survey.lattice.xy[trees], cells, affected, register.outlines, register.centres, survey.spacing, survey.unit
+    )
+    caption = tr(
+        "Each cell is one tree. Its colour describes the trees round it and not the tree itself, so a focus can reach "
+        "up to {radius} steps beyond the trees that cause it. Numbers are the ranks of the foci.",
+        radius=result.radius,
+    )
+    charts = [whole_map(scene, sig, style, caption)]
+    if result.foci and not scene.legible:
+        titles = [
+            tr("Focus {rank}, block {name}", rank=rank, name=focus.plot.block.name)
+            for rank, focus in enumerate(result.foci[:6], 1)
+        ]
+        charts.append(close_ups(scene, sig, style, titles, tr("The first foci close up, on the same axes.")))
+    if not result.presence:
+        shades = range_style("value", values, ("#f7f4e4", "#cfe0b4", "#92c08e", "#4f9a74", "#1d6b58"))
+        shades = Style("value", (*shades.classes, Class(None, tr("No value"), UNTESTED)))
+        charts.append(whole_map(scene, values, shades, tr("The values themselves, under the same outlines.")))
+    return Section(tr("Map"), charts)
+
+
+def _method(presence: bool) -> list[str]:
+    exact = tr(
+        "If the statuses were shuffled over the block's trees, the number affected in a window would be hypergeometric."
+    )
+    summed = tr(
+        "The window's sum is compared with the sums of all sets of as many trees from the same block. That "
+        "distribution is computed from the block's own values, so it holds for skewed yields and for counts."
+    )
+    return [
+        tr("A tree's window is the tree and all others within the radius. Empty sites count for nothing.")
+        + f" {exact if presence else summed} "
+        + tr("p is twice the smaller tail, and q is p corrected for all the trees tested. Nothing is simulated."),
+        tr(
+            "A focus is a patch of significant trees that adjoin. Each tree is compared with its own block, so a block "
+            "that is evenly bad has no hot spot: compare the blocks in their table. No hot spot does not mean no "
+            "clustering, since many small clusters can each be too weak to show. A hot spot does not prove contagion: "
+            "soil, drainage or planting stock can cause one too."
+        ),
+    ]
