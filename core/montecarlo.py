@@ -162,17 +162,18 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
     rows = len(sample)
     # Rounding keeps ties as ties, whatever order the terms of a statistic were added in.
     score = np.round(sample if scored else _standardised(sample), 7)
-    lower, upper = (score <= score[0]).sum(axis=0), (score >= score[0]).sum(axis=0)
     if scored:
         extreme, side = np.abs(score), np.sign(score[0])
+        part_p = (extreme >= extreme[0]).mean(axis=0)
         lead = np.take_along_axis(score, extreme.argmax(axis=1)[:, None], axis=1)[:, 0]
     else:
+        lower, upper = (score <= score[0]).mean(axis=0), (score >= score[0]).mean(axis=0)
+        part_p = two_sided(lower, upper)
         # Tail areas come in steps of a half. Distance from the mean, squeezed below that, breaks their ties.
         distance = np.abs(score) + np.abs(score).sum(axis=1, keepdims=True)
         extreme, side = 0.4 * distance / (1 + distance) - _tails(score), np.sign(lower - upper)
         extreme, lead = np.round(extreme, 8), score.sum(axis=1)
     family = (rows - np.searchsorted(np.sort(extreme.max(axis=1)), extreme[0])) / rows
-    part_p = two_sided(lower / rows, upper / rows)
     within = family if testing.correction == Correction.FAMILY_WISE else np.minimum(family, _false_share(extreme))
     cut = int(rows * testing.alpha / 2)
     test = BlockTest(
@@ -236,7 +237,7 @@ def _unresolved(live: dict[int, Trial], tests: list[BlockTest], testing: Testing
 def _corrected(test: BlockTest, q_value: float, testing: Testing) -> BlockTest:
     """A block's parts pay the same factor as the block, so none is significant unless the block is."""
     uncorrected = testing.correction == Correction.NONE
-    part_q = test.part_p if uncorrected else np.minimum(test.part_q * q_value / test.p_value, 1)
+    part_q = test.part_p if uncorrected else np.clip(test.part_q * q_value / test.p_value, test.part_p, 1)
     return replace(
         test,
         q_value=float(q_value),

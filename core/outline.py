@@ -85,7 +85,7 @@ def _lanes(planted: Bools, enclosed: Bools, layout: Pattern) -> Bools:
     lanes = np.zeros_like(planted)
     for lag in lags[: len(lags) // 2]:
         line = as_image(np.array([lag, -lag]))
-        runs, count = ndimage.label(enclosed & ~planted, line)
+        runs, count = ndimage.label(enclosed & (~planted | _lone(planted, lag, round(crossing))), line)
         length = np.bincount(runs.ravel())
         open_ends = sum(
             np.bincount(runs[~np.roll(enclosed, step, axis=(0, 1))], minlength=count + 1) for step in (lag, -lag)
@@ -95,7 +95,18 @@ def _lanes(planted: Bools, enclosed: Bools, layout: Pattern) -> Bools:
         lanes |= lane[runs]
     # A long run that does not lead outside is a clearing: disease or wind felled those trees.
     reach, _ = ndimage.label(lanes | ~enclosed, as_image(lags))
-    return lanes & (reach == reach[0, 0])
+    outside = reach == reach[0, 0]
+    lanes &= outside & ~planted
+    # Where a lane meets the edge askew, its last few sites are in no long run.
+    gaps, _ = ndimage.label(enclosed & ~planted & ~lanes, as_image(lags))
+    by_lane, by_edge = (gaps[ndimage.binary_dilation(mask, as_image(lags))] for mask in (lanes, outside & ~enclosed))
+    return lanes | (np.isin(gaps, np.intersect1d(by_lane, by_edge)) & (gaps > 0))
+
+
+def _lone(planted: Bools, lag: Ints, room: int) -> Bools:
+    """Trees with ``room`` empty sites before and after them in their line: strays, which do not end a lane."""
+    near = [np.roll(planted, step * lag, axis=(0, 1)) for step in range(-room, room + 1) if step]
+    return planted & ~np.any(near, axis=0)
 
 
 def _along_rows(block: Block) -> Outline:

@@ -29,17 +29,20 @@ def hull(xy: Floats, margin: float = 0.0) -> MultiPolygon:
     return [[xy[ConvexHull(xy - xy[0]).vertices]]]
 
 
-def dissolve(frame: Frame, row: Ints, col: Ints) -> MultiPolygon:
-    """The union of the cells of some sites. Where rows do not share corners, their convex hull."""
+def dissolve(frame: Frame, row: Ints, col: Ints, *, straight: bool = False) -> MultiPolygon:
+    """The union of the cells of some sites. Where rows do not share corners, their convex hull.
+
+    ``straight`` irons the zigzag out of an outline of hexagons.
+    """
     if not frame.row_wise:
         try:
-            return _trace(frame, row, col)
+            return _trace(frame, row, col, straight)
         except NotTestable:
             return hull(frame.locate(row, col), frame.spacing / 2)
     return hull(frame.cells(row, col).reshape(-1, 2))
 
 
-def _trace(frame: Frame, row: Ints, col: Ints) -> MultiPolygon:
+def _trace(frame: Frame, row: Ints, col: Ints, straight: bool) -> MultiPolygon:
     corners, count = frame.corners, len(row)
     sides = len(corners)
     # Side k runs from corner k to corner k + 1 and faces the neighbour at their sum.
@@ -59,6 +62,8 @@ def _trace(frame: Frame, row: Ints, col: Ints) -> MultiPolygon:
         # Cells that meet only at a corner are drawn just apart, as valid polygons must be.
         diagonal = neighbour_table(row, col, np.rint(2 * corners).astype(np.int64))
         offset[(next_site == site) & (diagonal[next_side, site] < count)] *= 0.98
+    elif straight:
+        offset = facing[side] / 2
     xy = frame.locate(row[site], col[site], offset)
     canvas = lay_out(row, col, 1)
     patch = ndimage.label(canvas.paint(np.ones(count, dtype=bool)), as_image(facing))[0][canvas.i, canvas.j][site]

@@ -59,7 +59,7 @@ def _role_style() -> Style:
         (
             Class("affected", tr("Affected"), "#3d1152", 0.9),
             Class("exposed", tr("Unaffected, next to an affected tree"), "#e9a820", 0.62),
-            Class("isolated", tr("Unaffected, no affected neighbour"), "#9dbfa0", 0.48),
+            Class("isolated", tr("Unaffected, no affected neighbour"), "#74a37d", 0.48),
             Class(None, tr("Left out"), UNTESTED, 0.45),
         ),
     )

@@ -72,7 +72,7 @@ def joined_cells(cells: Sequence[Floats]) -> Floats:
 def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style) -> Layer:
     """One polygon a block. The user's blocks that have no lattice follow, with their reason."""
     lattice = survey.lattice
-    shapes = [dissolve(block.frame, *outline(block).enclosed) for block in survey.each_block()]
+    shapes = [dissolve(block.frame, *outline(block).enclosed, straight=True) for block in survey.each_block()]
     shapes += [_round(survey, trees) for trees in survey.sited.refused_trees]
     filled = {"block": text([block.name for block in lattice.blocks] + [name for name, _ in lattice.refused])}
     for name, column in columns.items():

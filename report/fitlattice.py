@@ -19,7 +19,7 @@ from .charts import point_map
 from .findings import Chart, Findings, Layer, Section, Table
 from .styles import MUTED, UNTESTED, Class, Style
 
-_GREEN, _AMBER, _PURPLE = "#4f8f5b", "#e9a820", "#3d1152"
+_GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 # The typical distance from a site, in shortest spacings, up to which trees are rarely put on the wrong one.
 _GOOD_FIT = 0.23
 
@@ -121,7 +121,7 @@ def _flag_style() -> Style:
         "grid_flag",
         (
             Class(Flag.OFF_GRID.word, tr("Off the lattice"), _PURPLE, 0.8, low=True),
-            Class(Flag.DUPLICATE.word, tr("Duplicate"), _AMBER, 0.8),
+            Class(Flag.DUPLICATE.word, tr("Duplicate"), _TEAL, 0.8),
             Class(Flag.OK.word, tr("On a site"), _GREEN, 0.55),
             Class(None, tr("No usable position"), UNTESTED, 0.45),
         ),
@@ -184,7 +184,7 @@ def _sections(survey: Survey, missing: list[tuple[Array, Array]]) -> Iterator[Se
     words = columns.coded(
         [*(flag.word for flag in Flag), "missing"], np.append(lattice.flag, [len(Flag)] * len(gaps)).astype(int)
     )
-    style = Style("", (Class("missing", tr("Missing site"), UNTESTED, 0.7), *_flag_style().classes[:3]))
+    style = Style("", (Class("missing", tr("Missing site"), _AMBER, 0.7), *_flag_style().classes[:3]))
     caption = tr("Trees and the missing sites between them.")
     plan = point_map(np.concatenate([lattice.xy, gaps]), words, style, survey.spacing, unit, caption)
     yield Section(tr("Planting plan"), [plan])
