@@ -101,6 +101,23 @@ def check_count(layer: str, count: int) -> None:
         )
 
 
+def lines_error(layer: str) -> InputError:
+    """The refusal for a layer of lines."""
+    return InputError(tr('Layer "{layer}" holds lines. Choose a layer of tree points or crowns.', layer=layer))
+
+
+def multipoint_error(layer: str, count: int) -> InputError:
+    """The refusal for a feature of several points."""
+    return InputError(
+        tr(
+            'Layer "{layer}" has a feature of {count:,} points, so one record stands for several trees. Run '
+            "Multipart to singleparts on it first.",
+            layer=layer,
+            count=count,
+        )
+    )
+
+
 def listing(items: Sequence[str], most: int = 8) -> str:
     """``a, b and c``, cut short after ``most``."""
     if len(items) > most:

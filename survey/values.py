@@ -77,7 +77,8 @@ def value_counts(column: Array) -> list[tuple[str, int]]:
 
 def as_list(items: list[str]) -> str:
     """Values written so that ``read_values`` takes each as it stands."""
-    return ", ".join('"' + item.replace('"', '""') + '"' if re.search('[,;"]', item) else item for item in items)
+    quoted = ['"' + item.replace('"', '""') + '"' for item in items]
+    return ", ".join(items if len(items) == 1 and not re.search('[,;"]', items[0]) else quoted)
 
 
 def read_values(column: Array, field: str, present: str, empty: str, notes: Notes, *, presence: bool = False) -> Values:

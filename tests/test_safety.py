@@ -2,10 +2,10 @@
 
 import csv
 import html
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
-from osgeo import ogr
 from qgis.core import QgsProcessingException, QgsVectorLayer
 from running import Log, column, make_layer, processing, run, turned
 
@@ -86,5 +86,6 @@ def test_the_users_text_stays_text(tmp_path):
     with (tmp_path / "blocks.csv").open(encoding="utf-8-sig") as file:
         assert {line["block"] for line in csv.DictReader(file)} == {*NAMES, "'=1+1"} - {"=1+1"}
     assert "apostrophe" in log.text
-    book = ogr.Open(str(tmp_path / "trees.xlsx"))
-    assert {tree["b"] for tree in book.GetLayer(0)} == set(NAMES)
+    with ZipFile(tmp_path / "trees.xlsx") as book:
+        assert b"<t>=1+1</t>" in book.read("xl/sharedStrings.xml")
+        assert b"<f>" not in book.read("xl/worksheets/sheet1.xml")

@@ -24,7 +24,7 @@ from ...core.arrays import Array, Floats
 from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.text import tr
-from ...survey.source import Crs, Source, Transform, check_count, find_field
+from ...survey.source import Crs, Source, Transform, check_count, find_field, lines_error, multipoint_error
 from .compat import is_null
 
 BATCH = 2000
@@ -49,9 +49,7 @@ class Reader:
             check_count(self.name, self.features.featureCount())
         kind = QgsWkbTypes.geometryType(self.features.wkbType())
         if kind == QgsWkbTypes.GeometryType.LineGeometry:
-            raise InputError(
-                tr('Layer "{layer}" holds lines. Choose a layer of tree points or crowns.', layer=self.name)
-            )
+            raise lines_error(self.name)
         xy = self._read(names, kind != QgsWkbTypes.GeometryType.NullGeometry, self._progress)
         crs = describe_crs(self.features.sourceCrs(), self._context)
         return Source(self.name, len(self._ids or ()), fields, self.columns, xy, crs)
@@ -116,14 +114,7 @@ class Reader:
         if shape is None or shape.isEmpty():
             return None
         if shape.dimension() == 0 and shape.partCount() > 1:
-            raise InputError(
-                tr(
-                    'Layer "{layer}" has a feature of {count:,} points, so one record stands for several trees. Run '
-                    "Multipart to singleparts on it first.",
-                    layer=self.name,
-                    count=shape.partCount(),
-                )
-            )
+            raise multipoint_error(self.name, shape.partCount())
         return shape.centroid()
 
 

@@ -1,0 +1,113 @@
+"""Findings as GeoDataFrames, GeoTIFFs and HTML files. Never imported inside QGIS."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas
+import rasterio
+import shapely
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.raster import Image
+from ..core.shapes import to_wkb
+from ..core.text import tr
+from ..survey.geoframes import geometry_of
+from ..survey.survey import Survey
+from .columns import merged_names
+from .findings import Findings, Layer
+from .page import render
+
+
+class Results(Mapping[str, Any]):
+    """The outputs of one analysis, under their Processing names: ``results["SUMMARY"]``.
+
+    Each is made when first asked for. ``p_value`` and ``verdict`` are None where there is no test.
+    """
+
+    def __init__(self, findings: Findings, survey: Survey | None, trees: Any = None, crs: Any = None) -> None:
+        self.finding = findings.sentence
+        self.verdict = findings.verdict
+        self.p_value = None if findings.p_value is None or math.isnan(findings.p_value) else float(findings.p_value)
+        self._findings, self._survey, self._trees = findings, survey, trees
+        self._crs = crs if geometry_of(trees) is None else trees.crs
+        self._made: dict[str, Any] = {}
+        if survey:
+            for warning in findings.warnings:
+                survey.notes.warn(warning)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._made:
+            output = self._findings.outputs[name]()
+            self._made[name] = self._frame(output) if isinstance(output, Layer) else output.image
+        return self._made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._findings.outputs)
+
+    def __len__(self) -> int:
+        return len(self._findings.outputs)
+
+    def __repr__(self) -> str:
+        return f"<Results {', '.join(self)}: {self.finding}>"
+
+    @property
+    def notes(self) -> list[str]:
+        """What the Processing log would say: warnings, then what was used and left out."""
+        return [*self._survey.notes.warnings, *self._survey.notes.remarks] if self._survey else []
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Write the HTML report."""
+        if self._survey is None:
+            raise InputError(tr("Simulated trees have no report. Run an analysis on them."))
+        Path(path).write_text(render(self._findings, self._survey), encoding="utf-8")
+
+    def _frame(self, layer: Layer) -> Any:
+        survey, geometry = self._survey, layer.geometry
+        if layer.of_trees and survey:
+            own = [str(label) for label in self._trees.columns]
+            kept, names = merged_names(own, list(layer.columns), survey.notes)
+            frame = self._trees.iloc[:, kept].assign(
+                **{names[name]: _array(values) for name, values in layer.columns.items()}
+            )
+            geometry = None if survey.has_geometry else survey.ground.xy
+        else:
+            frame = pandas.DataFrame({name: _array(values) for name, values in layer.columns.items()})
+        if geometry is None:
+            return frame
+        wkb = np.array(to_wkb(geometry, survey.ground.to_map if survey else np.asarray), dtype=object)
+        return geopandas.GeoDataFrame(frame, geometry=shapely.from_wkb(wkb), crs=self._crs)
+
+
+def _array(values: Array) -> Any:
+    if values.dtype.kind in "iub":
+        return pandas.arrays.IntegerArray(np.ma.getdata(values).astype(np.int64), np.ma.getmaskarray(values))
+    return values
+
+
+def write_image(path: str | PathLike[str], image: Image, trees: Any) -> None:
+    """Write a GeoTIFF in the CRS of the trees."""
+    crs = trees.crs if image.on_map and geometry_of(trees) is not None else None
+    height, width = image.pixels.shape
+    transform = rasterio.Affine.from_gdal(*image.transform)
+    with rasterio.open(
+        path,
+        "w",
+        "GTiff",
+        width,
+        height,
+        1,
+        crs and crs.to_wkt(),
+        transform,
+        image.pixels.dtype,
+        image.no_data,
+        compress="deflate",
+    ) as raster:
+        raster.write(image.pixels, 1)

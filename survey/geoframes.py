@@ -1,0 +1,69 @@
+"""A GeoDataFrame, or a plain DataFrame, as a table of trees. Never imported inside QGIS."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas
+import pyproj
+import shapely
+
+from ..core.arrays import Array, Floats
+from .source import Crs, Source, Transform, lines_error, multipoint_error
+
+
+def geometry_of(frame: Any) -> Any:
+    """The active geometry column, or None."""
+    spatial = isinstance(frame, geopandas.GeoDataFrame)
+    return getattr(frame, "geometry", None) if spatial else None
+
+
+def source_of(frame: Any) -> Source:
+    """Describe a frame to the reader. Its name in messages is ``frame.attrs["name"]``, or "trees"."""
+    name = str(frame.attrs.get("name", "trees"))
+    geometry = geometry_of(frame)
+    places = {str(label): at for at, label in enumerate(frame.columns) if geometry is None or label != geometry.name}
+
+    def read(names: Sequence[str]) -> list[Array]:
+        return [_column(frame.iloc[:, places[own]]) for own in names]
+
+    if geometry is None:
+        return Source(name, len(frame), tuple(places), read)
+    return Source(name, len(frame), tuple(places), read, _positions(geometry.to_numpy(), name), _crs(geometry.crs))
+
+
+def _column(series: Any) -> Array:
+    if pandas.api.types.is_numeric_dtype(series) and not pandas.api.types.is_bool_dtype(series):
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(series.isna().to_numpy(), np.array(None), series.to_numpy(dtype=object))
+
+
+def _positions(shapes: Array, name: str) -> Floats:
+    dimension = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
+    if (dimension == 1).any():
+        raise lines_error(name)
+    parts = shapely.get_num_geometries(shapes)[dimension == 0].max(initial=0)
+    if parts > 1:
+        raise multipoint_error(name, int(parts))
+    xy = np.full((len(shapes), 2), np.nan)
+    coordinates, index = shapely.get_coordinates(shapely.centroid(shapes), return_index=True)
+    xy[index] = coordinates
+    return xy
+
+
+def _crs(crs: Any) -> Crs:
+    if crs is None:
+        return Crs()
+    name = ":".join(crs.to_authority() or [crs.name])
+    metres = 1.0 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+    if crs.geodetic_crs is None:
+        return Crs(name, False, metres)
+    return Crs(name, crs.is_geographic, metres, _transform(crs, "EPSG:4326"), _transform("EPSG:4326", crs))
+
+
+def _transform(start: Any, end: Any) -> Transform:
+    transformer = pyproj.Transformer.from_crs(start, end, always_xy=True)
+    return lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
