@@ -1,0 +1,202 @@
+"""``plantation:simulate``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterPoint
+
+from ..core.options import DEFAULT_SEED, DiseaseModel, GrowthModel, Pattern
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis, Group
+
+if TYPE_CHECKING:
+    from ..core.simulate import Stand
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+LAYOUTS = (Pattern.SQUARE, Pattern.RECTANGULAR, Pattern.TRIANGULAR, Pattern.ROWS)
+MAX_BLOCKS = 10_000
+DEFAULT_CRS = "EPSG:32648"
+
+
+class Algorithm(Analysis):
+    """A plantation whose truth is known."""
+
+    GROUP = Group.LATTICE
+
+    def displayName(self) -> str:
+        return tr("Simulate a plantation")
+
+    def keywords(self) -> str:
+        return tr("simulate,example,demo,sample data,generate,synthetic")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("What would a plantation look like with a known pattern of disease and growth?"),
+            tr(
+                "Makes a layer of simulated trees to try the other algorithms on, or to see what they can detect in "
+                "blocks like yours. Tick the example for a ready-made estate of four blocks."
+            ),
+            tr(
+                "Each tree has its true block, row and position, a status at two surveys (health and health_2, "
+                "Healthy or Sick) and a measurement (growth)."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        # QGIS ignores the default of a CRS that a script leaves out, so it is optional and filled in below.
+        crs = QgsProcessingParameterCrs("CRS", tr("Coordinate reference system"), DEFAULT_CRS, optional=True)
+        centre = QgsProcessingParameterPoint("CENTRE", tr("Centre of the estate"), optional=True)
+        return [
+            parameters.switch(
+                "EXAMPLE",
+                tr("Make the example estate"),
+                tr("About 2,500 simulated trees in four blocks. Of the other settings only the CRS and centre apply."),
+            ),
+            *_planting(),
+            *_disease(),
+            *_growth(),
+            parameters.described(crs, tr("The CRS of the output. Distances and bearings are true on the ground.")),
+            parameters.described(centre, tr("Left blank, the middle of the area that the CRS is meant for."), True),
+            parameters.number(
+                "SEED", tr("Random seed"), tr("The same seed gives the same trees."), DEFAULT_SEED, 0, whole=True
+            ),
+            parameters.sink(
+                "OUTPUT",
+                tr("Simulated trees"),
+                tr("The trees, with true_block, true_row, true_col, true_kind, health, health_2 and growth."),
+                parameters.POINTS,
+            ),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.simulate import example_estate, simulate
+        from ..report.simulate import findings
+        from .shared.placing import Placing
+
+        run.crs = self.parameterAsCrs({"CRS": run.parameters.get("CRS") or DEFAULT_CRS}, "CRS", run.context)
+        placing = Placing(run)
+        if run.switch("EXAMPLE"):
+            estate = example_estate()
+        else:
+            stands = [_stand(run)] * run.integer("BLOCKS")
+            estate = simulate(stands, run.integer("SEED"), run.number("ROAD"), run.whole.part(0, 0.55))
+        xy = placing.to_map(estate.planting.xy, run.whole.part(0.55, 0.65))
+        return findings(estate, xy, placing.in_map_units(min(stand.design.shorter for stand in estate.stands)))
+
+
+def _stand(run: Run) -> Stand:
+    from ..core.planting import Design
+    from ..core.simulate import Disease, Growth, Stand
+
+    design = Design(
+        LAYOUTS[run.choice("LAYOUT")],
+        run.integer("ROWS"),
+        run.integer("COLS"),
+        run.number("SPACING"),
+        run.optional("ROW_GAP"),
+        *map(run.number, ("AZIMUTH", "ERROR", "GAPS", "RAGGED", "BEND", "STRAYS", "DOUBLES")),
+    )
+    disease = map(run.number, ("INCIDENCE", "DISEASE_STRENGTH", "FOCUS_RADIUS", "NEW_CASES"))
+    growth = map(run.number, ("GROWTH_STRENGTH", "GROWTH_MEAN", "GROWTH_VARIATION"))
+    return Stand(
+        design,
+        Disease(DiseaseModel(run.choice("DISEASE")), *disease),
+        Growth(GrowthModel(run.choice("GROWTH")), *growth),
+    )
+
+
+def _share(name: str, label: str, help_text: str, default: float, *, advanced: bool = True) -> Any:
+    return parameters.number(name, label, help_text, default, 0, 1, advanced=advanced)
+
+
+def _planting() -> list[Any]:
+    number = parameters.number
+    return [
+        parameters.choice(
+            "LAYOUT",
+            tr("Planting pattern"),
+            tr("In rows only, positions do not line up from row to row."),
+            [tr("Square"), tr("Rectangular"), tr("Triangular"), tr("Rows only")],
+            LAYOUTS.index(Pattern.TRIANGULAR),
+        ),
+        number("BLOCKS", tr("Blocks"), tr("From 1 to 10,000, all of one design."), 1, 1, MAX_BLOCKS, whole=True),
+        number("ROWS", tr("Rows"), tr("In each block: 1 or more."), 30, 1, whole=True),
+        number("COLS", tr("Trees in a row"), tr("In each block: 1 or more."), 40, 1, whole=True),
+        number("SPACING", tr("Spacing along the row (m)"), tr("Above 0 and at most 1,000."), 9, 0, 1000),
+        number(
+            "ROW_GAP",
+            tr("Gap between rows (m)"),
+            tr("Left blank: the spacing if square, 0.866 of it if triangular, and otherwise twice it."),
+            None,
+            0,
+            1000,
+            advanced=True,
+        ),
+        number("AZIMUTH", tr("Bearing of the rows"), tr("Degrees clockwise from north."), 90, 0, 360, advanced=True),
+        number("ROAD", tr("Road width (m)"), tr("Between blocks. At 0 they touch."), 20, 0, 1000, advanced=True),
+        _share("ERROR", tr("Position error"), tr("The SD on each axis, as a share of the shorter spacing."), 0.05),
+        _share("GAPS", tr("Empty sites"), tr("The share of sites without a tree: from 0 to under 1."), 0.05),
+        _share("RAGGED", tr("Ragged outline"), tr("How deep it may bite, as a share of the way to the centre."), 0),
+        number("BEND", tr("Bend"), tr("How many spacings the rows bow over 60 trees."), 0, 0, 100, advanced=True),
+        _share("STRAYS", tr("Stray points"), tr("Points added off the lattice, as a share of the trees."), 0),
+        _share("DOUBLES", tr("Double detections"), tr("The share of trees that are recorded twice."), 0),
+    ]
+
+
+def _disease() -> list[Any]:
+    return [
+        parameters.choice(
+            "DISEASE",
+            tr("Disease"),
+            tr("How the sick trees of the earlier survey are placed."),
+            [tr("At random"), tr("In foci"), tr("By spread between neighbours"), tr("Auto-logistic")],
+            DiseaseModel.FOCI,
+        ),
+        _share("INCIDENCE", tr("Incidence"), tr("The share of trees that are sick, from 0 to 1."), 0.1, advanced=False),
+        _share(
+            "DISEASE_STRENGTH",
+            tr("Strength of the disease pattern"),
+            tr("From 0, which is random, to 1: about the share of cases that are owed to a focus or a neighbour."),
+            0.7,
+        ),
+        parameters.number(
+            "FOCUS_RADIUS", tr("Radius of a focus"), tr("In steps between trees: 0.5 or more."), 2.5, 0, advanced=True
+        ),
+        _share("NEW_CASES", tr("New cases"), tr("The share of healthy trees that are sick by the later survey."), 0.05),
+    ]
+
+
+def _growth() -> list[Any]:
+    return [
+        parameters.choice(
+            "GROWTH",
+            tr("Growth"),
+            tr("How the measurement is drawn. It does not depend on the disease."),
+            [
+                tr("Independent, normal"),
+                tr("Independent, log-normal"),
+                tr("Independent counts, mostly zero"),
+                tr("Auto-normal with patches"),
+                tr("Auto-normal with competition"),
+            ],
+            GrowthModel.PATCHES,
+        ),
+        _share(
+            "GROWTH_STRENGTH",
+            tr("Strength of patches or competition"),
+            tr("The weights of a tree's nearest neighbours, added up: from 0 to 0.9999. Wide patches need over 0.9."),
+            0.95,
+        ),
+        parameters.number("GROWTH_MEAN", tr("Mean growth"), tr("Above 0. Counts ignore it."), 100, 0, advanced=True),
+        parameters.number(
+            "GROWTH_VARIATION",
+            tr("Variation in growth"),
+            tr("The SD as a share of the mean. Counts ignore it."),
+            0.15,
+            0,
+            advanced=True,
+        ),
+    ]

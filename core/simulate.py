@@ -1,0 +1,212 @@
+"""Seeded disease and growth, on any sites or on a whole estate. Triangular cols are axial."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .arrays import Floats, Ints
+from .autofields import auto_logistic, auto_normal, logistic_intercept
+from .errors import InputError
+from .lattice import Flag, Lattice, assemble, plan_xy
+from .neighbours import neighbour_lags, neighbour_table
+from .options import DEFAULT_SEED, DiseaseModel, GrowthModel, Neighbours, Pattern
+from .planting import Design, Planting, plant_estate
+from .progress import SILENT, Progress
+from .text import tr
+
+GENERATIONS = 10
+# The auto-logistic weight at strength 1, by number of neighbours. For four and six it is Bethe's critical
+# value, safely below the true one at which a block turns all sick or all sound. A lone row has none.
+_STRONGEST = {2: 3.0, 4: 2 * np.log(2), 6: 2 * np.log(1.5)}
+EXAMPLE_SEED = 11
+
+
+@dataclass(frozen=True)
+class Disease:
+    """Disease at an earlier and a later survey."""
+
+    model: DiseaseModel = DiseaseModel.FOCI
+    incidence: float = 0.1  # share of trees affected at the earlier survey
+    strength: float = 0.7  # share of cases owed to foci or neighbours; auto-logistic: share of the strongest weight
+    radius: float = 2.5  # of a focus, in steps
+    new_cases: float = 0.05  # share of the healthy trees that fall ill before the later survey
+
+    def __post_init__(self) -> None:
+        if not all(0 <= share <= 1 for share in (self.incidence, self.strength, self.new_cases)):
+            raise InputError(tr("The incidence, disease strength and new cases are shares. Enter from 0 to 1."))
+        if not 0.5 <= self.radius < np.inf:
+            raise InputError(tr("A focus is narrower than one tree. Enter a radius of 0.5 steps or more."))
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A measurement."""
+
+    model: GrowthModel = GrowthModel.PATCHES
+    strength: float = 0.95  # auto-normal: the weights of all of a tree's nearest neighbours, added up
+    mean: float = 100.0
+    variation: float = 0.15  # sd over mean. Counts take neither: their mean is 0.5 and three in four are zero
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.strength <= 0.9999:
+            raise InputError(tr("The growth strength is {value}. Enter from 0 to 0.9999.", value=self.strength))
+        if not (0 < self.mean < 1e12 and 0 <= self.variation <= 100):
+            raise InputError(tr("Enter a mean growth above 0 and under 10¹², and a variation from 0 to 100."))
+
+
+@dataclass(frozen=True)
+class Stand:
+    """One block to simulate."""
+
+    design: Design = Design()
+    disease: Disease = Disease()
+    growth: Growth = Growth()
+
+
+@dataclass(frozen=True, eq=False)
+class Estate:
+    """Simulated points. A double has its tree's values, and a stray those of a tree taken at random."""
+
+    stands: tuple[Stand, ...]
+    planting: Planting
+    lattice: Lattice  # the true one
+    sick: Floats  # 1 or 0
+    sick_later: Floats
+    growth: Floats
+
+
+def nearest_lags(layout: Pattern) -> Ints:
+    """One lag of each opposite pair, to the four nearest sites; six on a triangular lattice, two in rows."""
+    if layout in (Pattern.SQUARE, Pattern.RECTANGULAR):
+        return np.split(neighbour_lags(Pattern.RECTANGULAR, Neighbours.FOUR), 2)[0]
+    return np.split(neighbour_lags(layout), 2)[0]
+
+
+def draw_disease(
+    row: Ints, col: Ints, layout: Pattern, disease: Disease, rng: np.random.Generator, progress: Progress = SILENT
+) -> Floats:
+    """1 for each tree affected at the earlier survey. The incidence is exact, but for the auto-logistic model."""
+    cases, sick = round(disease.incidence * len(row)), np.zeros(len(row))
+    if disease.model == DiseaseModel.RANDOM or disease.incidence in (0, 1):
+        return _infect(sick, cases, sick, 0, rng)
+    if disease.model == DiseaseModel.FOCI:
+        plan = plan_xy(row, col, layout)
+        foci = max(1, round(disease.strength * cases / (np.pi * disease.radius**2)))
+        distance = cKDTree(plan[rng.permutation(len(plan))[:foci]]).query(plan)[0]
+        return _infect(sick, cases, np.exp(-((distance / disease.radius) ** 2)), disease.strength, rng)
+    table = _nearest_table(row, col, layout)
+    if disease.model == DiseaseModel.SPREAD:
+        totals = np.rint(np.linspace(0, cases, GENERATIONS + 1)).astype(int)
+        for count, _ in progress.over(np.diff(totals).tolist()):
+            sick = _infect(sick, count, np.append(sick, 0)[table].sum(axis=0), disease.strength, rng)
+        return sick
+    lags, weight = nearest_lags(layout), disease.strength * _STRONGEST[len(table)]
+    intercept = logistic_intercept(disease.incidence, weight, (table < len(row)).sum() / len(row))
+    return auto_logistic(row, col, lags, np.full(len(lags), weight), intercept, rng, progress=progress)
+
+
+def draw_later(
+    row: Ints, col: Ints, layout: Pattern, sick: Floats, disease: Disease, rng: np.random.Generator
+) -> Floats:
+    """The later survey. None recovers, and new cases favour the neighbours of old ones unless the model is random."""
+    exposure = np.append(sick, 0)[_nearest_table(row, col, layout)].sum(axis=0)
+    strength = 0 if disease.model == DiseaseModel.RANDOM else disease.strength
+    return _infect(sick, round(disease.new_cases * int((sick == 0).sum())), exposure, strength, rng)
+
+
+def draw_growth(
+    row: Ints, col: Ints, layout: Pattern, growth: Growth, rng: np.random.Generator, progress: Progress = SILENT
+) -> Floats:
+    """A measurement for each tree."""
+    if growth.model == GrowthModel.COUNTS:
+        return rng.negative_binomial(0.25, 1 / 3, len(row)).astype(float)
+    if growth.model == GrowthModel.LOG_NORMAL:
+        spread = np.log1p(growth.variation**2)
+        return growth.mean * rng.lognormal(-spread / 2, np.sqrt(spread), len(row))
+    if growth.model == GrowthModel.NORMAL:
+        return growth.mean * (1 + growth.variation * rng.standard_normal(len(row)))
+    lags = nearest_lags(layout)
+    weight = growth.strength / (2 * len(lags)) * (1 if growth.model == GrowthModel.PATCHES else -1)
+    field = auto_normal(row, col, lags, np.full(len(lags), weight), rng, progress)
+    return growth.mean * (1 + growth.variation * field / np.sqrt(np.mean(field**2)))
+
+
+def simulate(
+    stands: Sequence[Stand], seed: int = DEFAULT_SEED, road: float = 20.0, progress: Progress = SILENT
+) -> Estate:
+    """Plant an estate and survey it. Planting, disease and growth have a stream each, so one can change alone."""
+    if seed < 0:
+        raise InputError(tr("The seed is negative. Enter 0 or more."))
+    planting_rng, disease_rng, growth_rng, stray_rng = (np.random.default_rng([seed, stream]) for stream in range(4))
+    planting = plant_estate([stand.design for stand in stands], planting_rng, road)
+    progress(0.05)
+    flag = np.select([planting.double, planting.stray], [Flag.DUPLICATE, Flag.OFF_GRID], Flag.OK)
+    names, layouts = [str(index + 1) for index in range(len(stands))], [stand.design.pattern for stand in stands]
+    lattice = assemble(planting.xy, planting.block, planting.row, planting.col, flag, names, layouts)
+    values = np.empty((3, len(planting)))
+    for (stand, block), part in progress.part(0.1, 1).over(list(zip(stands, lattice.blocks))):
+        sites = (block.row, block.col, block.layout)
+        sick = draw_disease(*sites, stand.disease, disease_rng, part.part(0, 0.5))
+        part(0.5)
+        later = draw_later(*sites, sick, stand.disease, disease_rng)
+        values[:, block.trees] = sick, later, draw_growth(*sites, stand.growth, growth_rng, part.part(0.5, 1))
+    values[:, planting.double] = values[:, originals(planting)]
+    values[:, planting.stray] = values[:, stray_rng.choice(np.flatnonzero(planting.real), planting.stray.sum())]
+    return Estate(tuple(stands), planting, lattice, values[0], values[1], values[2])
+
+
+def originals(planting: Planting) -> Ints:
+    """For each double detection, the index of its tree."""
+    key = (planting.block * (planting.row.max() + 1) + planting.row) * (planting.col.max() + 1) + planting.col
+    trees = np.flatnonzero(planting.real)
+    return trees[np.searchsorted(key[trees], key[planting.double])]
+
+
+def example_estate() -> Estate:
+    """About 2,500 simulated trees. Blocks 1 and 2 have foci, 3 has random disease and 4 spread between neighbours.
+
+    Growth is patchy in blocks 1 and 4, and independent in 2 and 3.
+    """
+    patchy, even = Growth(GrowthModel.PATCHES, 0.995), Growth(GrowthModel.NORMAL)
+    stands = [
+        Stand(
+            Design(Pattern.TRIANGULAR, 26, 30, 9.0, None, 82.0, error=0.05, empty=0.04, ragged=0.025),
+            Disease(DiseaseModel.FOCI, 0.13, 0.85, 2.8, 0.07),
+            patchy,
+        ),
+        Stand(
+            Design(Pattern.SQUARE, 25, 28, 8.0, None, 60.0, error=0.05, empty=0.05, ragged=0.025),
+            Disease(DiseaseModel.FOCI, 0.11, 0.85, 2.8, 0.07),
+            even,
+        ),
+        Stand(
+            Design(Pattern.RECTANGULAR, 17, 39, 7.0, 10.5, 82.0, error=0.05, empty=0.04, ragged=0.025),
+            Disease(DiseaseModel.RANDOM, 0.08),
+            even,
+        ),
+        Stand(
+            Design(Pattern.TRIANGULAR, 23, 26, 8.5, None, 105.0, error=0.05, empty=0.06, ragged=0.025),
+            Disease(DiseaseModel.SPREAD, 0.12, 0.85, new_cases=0.07),
+            patchy,
+        ),
+    ]
+    return simulate(stands, EXAMPLE_SEED, road=18.0)
+
+
+def _nearest_table(row: Ints, col: Ints, layout: Pattern) -> Ints:
+    lags = nearest_lags(layout)
+    return neighbour_table(row, col, np.concatenate([lags, -lags]))
+
+
+def _infect(sick: Floats, count: int, exposure: Floats, strength: float, rng: np.random.Generator) -> Floats:
+    """Add ``count`` cases. A share ``strength`` of the hazard follows ``exposure``, and the rest is even."""
+    healthy, after = np.flatnonzero(sick == 0), sick.copy()
+    if count:
+        exposure = exposure[healthy]
+        hazard = 1 - strength + strength * exposure / (exposure.mean() or 1) + 1e-12
+        after[healthy[np.argpartition(rng.exponential(size=len(healthy)) / hazard, count - 1)[:count]]] = 1
+    return after
