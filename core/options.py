@@ -135,3 +135,37 @@ class Terms(IntEnum):
     ALONG_ACROSS = 0
     COMMON = 1
     DIAGONALS = 2
+
+
+class GroupShape(IntEnum):
+    """Which groups of trees to map. Rectangles are rows by positions."""
+
+    BY_PATTERN = 0
+    R1X2 = 1
+    R2X1 = 2
+    R1X3 = 3
+    R3X1 = 4
+    ELL = 5
+    R1X4 = 6
+    R4X1 = 7
+    R2X2 = 8
+    R2X2_PLUS_ONE = 9
+    R2X3 = 10
+    R3X2 = 11
+    R2X3_PLUS_ONE = 12
+    HEXAGON = 13
+    R1X8 = 14
+    R8X1 = 15
+    R3X3_LESS_ONE = 16
+    R3X3 = 17
+    R4X4 = 18
+    R5X5 = 19
+    R6X6 = 20
+    R8X8 = 21
+
+    @property
+    def word(self) -> str:
+        """The value of the ``shape`` field."""
+        if self.name.startswith("R"):
+            return self.name[1:].replace("X", "x").replace("_PLUS_ONE", "+1").replace("_LESS_ONE", "-1")
+        return {"ELL": "L3", "HEXAGON": "hex7"}.get(self.name, "")
