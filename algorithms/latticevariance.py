@@ -1,0 +1,89 @@
+"""``plantation:latticevariance``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.options import GroupShape
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """The variance of the means of groups of trees."""
+
+    def displayName(self) -> str:
+        return tr("Lattice variance and plot size")
+
+    def keywords(self) -> str:
+        return tr("variance,plot size,sample size,sampling,competition,patchy,uniformity trial,fairfield smith")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("How variable will a plot of trees be, and how many plots give the mean of the block?"),
+            tr(
+                "Choose the layer and a measurement, such as yield or girth, or a status. Each block is cut into "
+                "groups of many shapes, and the variance of their means is compared with what the likeness of "
+                "neighbours predicts. The report says how many plots of each shape give the mean to within 5% or 10%."
+            ),
+            tr(
+                "The block layer gives the verdict. Red is patchy: neighbours are alike, so many small plots serve "
+                "better than a few large ones. Blue is competition: a large tree tends to have small neighbours. Grey "
+                "is no evidence either way. The group layer shows the mean of each group."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        return [
+            *parameters.survey(),
+            parameters.choice(
+                "SHAPE",
+                tr("Groups to map"),
+                tr(
+                    "Rectangles are rows x trees along the row. By pattern: 2x2, or 1x4 in rows only. The choice "
+                    "changes the map alone: the table has every shape, and the verdict is the same."
+                ),
+                [_label(shape) for shape in GroupShape],
+            ),
+            parameters.switch(
+                "PARTIAL",
+                tr("Also map groups with empty sites"),
+                tr("Fills the holes in the map of a block with many gaps. Observed variances still leave them out."),
+            ),
+            *parameters.testing(),
+            parameters.sink("OUTPUT", tr("Group means"), tr("One polygon a group of trees, with its mean.")),
+            parameters.summary(),
+            parameters.sink(
+                "TABLE",
+                tr("Variance by shape"),
+                tr("For each block and shape: the observed and predicted variances, and the plots needed."),
+                parameters.TABLE,
+            ),
+            *parameters.conclusion(),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.latticevariance import lattice_variance
+        from ..report.latticevariance import findings
+
+        survey = run.read()
+        values = run.values(survey)
+        shape = GroupShape(run.choice("SHAPE"))
+        result = lattice_variance(survey.lattice, values.data, shape, run.switch("PARTIAL"), run.testing, run.progress)
+        return findings(survey, result)
+
+
+def _label(shape: GroupShape) -> str:
+    return {
+        GroupShape.BY_PATTERN: tr("By pattern"),
+        GroupShape.ELL: tr("L3: an L, or a triangle, of three"),
+        GroupShape.R2X2_PLUS_ONE: tr("2x2+1: one more beside it"),
+        GroupShape.R2X3_PLUS_ONE: tr("2x3+1: one more under an end"),
+        GroupShape.HEXAGON: tr("hex7: a tree and its six neighbours"),
+        GroupShape.R3X3_LESS_ONE: tr("3x3-1: less a corner"),
+    }.get(shape, shape.word)

@@ -1,0 +1,50 @@
+"""Many shuffles for the price of few: every shuffle of the values crossed with every shuffle of the sites.
+
+Drawing a permutation costs some twenty times as much as applying one. So 1,024 shuffles are made by
+composing 32 with 32. Each is uniform and any three are independent, so a p-value has the same mean,
+variance and skewness as with shuffles drawn one by one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import isqrt
+
+import numpy as np
+
+from .arrays import Floats, Ints
+
+# Elements in a batch, which then stays in the processor's cache; and in all the shuffles that are kept.
+_BATCH = 100_000
+_KEPT = 24_000_000
+
+
+def crossed_shuffles(values: Floats, slots: Ints, rng: np.random.Generator, count: int) -> Iterator[Floats]:
+    """``count`` shuffles of ``values``, in batches shaped (shuffles, slots).
+
+    A slot holds the index of a site, or ``len(values)`` to be left at 0. The draws do not depend on the slots.
+    """
+    sites = len(values)
+    wide = max(1, min(isqrt(count - 1) + 1, _KEPT // sites))
+    # Small plots take several shuffles of the sites at a time; large ones, part of the values' shuffles.
+    deep, step = max(1, _BATCH // (wide * sites)), max(1, _BATCH // sites)
+    kept = np.tile(np.append(values, 0), (wide, 1))
+    for done in range(0, count, wide * deep):
+        orders = np.tile(np.arange(sites + 1), (min(deep, -(-(count - done) // wide)), 1))
+        rng.permuted(orders[:, :-1], axis=1, out=orders[:, :-1])
+        orders, left = orders[:, slots], count - done
+        for start in range(0, min(wide, left), step):
+            some = kept[start : start + step]
+            if not done:
+                rng.permuted(some[:, :-1], axis=1, out=some[:, :-1])
+            for batch in _applied(some, orders):
+                if left > 0:
+                    yield batch[:left]
+                    left -= len(batch)
+
+
+def _applied(shuffled: Floats, orders: Ints) -> Iterator[Floats]:
+    """Every order applied to every shuffle, in pieces that stay small however many slots are empty."""
+    size = max(1, 4 * _BATCH // orders.size)
+    for start in range(0, len(shuffled), size):
+        yield shuffled[start : start + size].take(orders, axis=1, mode="clip").reshape(-1, orders.shape[1])

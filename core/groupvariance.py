@@ -1,0 +1,219 @@
+"""The variance of the mean of a group of trees: as observed, and as the correlations of neighbours predict.
+
+Equations are those of the lattice-sampling paper, which docs/methods/latticevariance.md describes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Union
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array, Floats, Ints
+from .lags import plot_lags
+from .options import GroupShape, Pattern
+from .progress import SILENT, Progress
+from .tiling import Ruling, Shape, rectangle, tile
+
+_DRAWINGS = {
+    GroupShape.ELL: ("##", "#."),
+    GroupShape.R2X2_PLUS_ONE: ("###", "##."),
+    GroupShape.R2X3_PLUS_ONE: ("###", "###", "#.."),
+    GroupShape.HEXAGON: (".##", "###", ".##"),
+    GroupShape.R3X3_LESS_ONE: ("###", "###", "##."),
+}
+SHAPES: dict[GroupShape, Shape] = {
+    kind: Shape(_DRAWINGS[kind]) if kind in _DRAWINGS else rectangle(*map(int, kind.word.split("x")))
+    for kind in GroupShape
+    if kind is not GroupShape.BY_PATTERN
+}
+# The squared distances of the first five shells, in steps.
+SHELLS = {
+    Pattern.RECTANGULAR: (1, 2, 4, 5, 8),
+    Pattern.TRIANGULAR: (1, 3, 4, 7, 9),
+    Pattern.ROWS: (1, 4, 9, 16, 25),
+}
+CONFIDENCE = 0.95
+# A block that holds fewer plots of a shape tells too little of their variance to plan a survey by.
+FEWEST_PLOTS = 10
+# No two sites of any shape are further apart than this, across or along rows.
+_REACH = 8
+# A longer run of empty sites in a row is a break in the planting, where no plot would be laid.
+_LONGEST_GAP = 10
+# Lags in a table of all those within reach.
+_CELLS = _REACH * (4 * _REACH + 1) + 2 * _REACH + 1
+_Figures = Union[Array, float]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupVariances:
+    """One block's figures. The arrays from ``size`` on have an element for each of ``shapes``."""
+
+    trees: int
+    mean: float
+    variance: float
+    rho: Floats  # of the five shells; NaN for a shell with no pair
+    smith_b: float
+    stocking: float  # the share of sites that have a tree with a value
+    shapes: tuple[GroupShape, ...]
+    size: Ints
+    groups: Ints
+    observed: Floats
+    by_shells: Floats
+    by_lags: Floats
+
+
+def suits(kind: GroupShape, layout: Pattern) -> bool:
+    """Whether a shape can be laid on a pattern."""
+    if layout is Pattern.ROWS:
+        return len(SHAPES[kind].drawing) == 1
+    return kind is not GroupShape.HEXAGON or layout is Pattern.TRIANGULAR
+
+
+def shell_pairs(shape: Shape, layout: Pattern) -> Ints:
+    """l(k) of eq. 3.2: how many of a shape's pairs lie in each shell."""
+    return _in_shells(layout) @ _lag_pairs(shape, layout)
+
+
+def predicted_variance(variance: float, size: Array | int, pairs: Ints, rho: Floats) -> Floats:
+    """Eqs 3.1 and 3.4. ``pairs`` is (..., classes), and ``rho`` the correlation in each class.
+
+    NaN where a correlation that is needed is unknown, or where the estimates add up to less than nothing.
+    """
+    unknown = np.isnan(rho)
+    predicted = variance / size * (1 + 2 / size * (pairs @ np.where(unknown, 0, rho)))
+    return np.where((pairs @ unknown > 0) | (predicted < -1e-9 * variance), np.nan, np.maximum(predicted, 0))
+
+
+def group_variances(ruling: Ruling, progress: Progress = SILENT) -> GroupVariances:
+    """The figures for every shape of which the plot has room for two."""
+    plot = ruling.plot
+    layout, variance = plot.block.layout, float(plot.values.var(ddof=1))
+    kinds, measures, by_lag, by_shell = _catalogue(layout)
+    fits = np.flatnonzero((measures <= [*ruling.extent, len(plot) // 2]).all(axis=1))
+    shapes, size = tuple(kinds[index] for index in fits), measures[fits, 2]
+    groups, observed = np.zeros(len(fits), dtype=np.int64), np.full(len(fits), np.nan)
+    for index, kind in enumerate(shapes):
+        progress(index / len(shapes))
+        tiling = tile(ruling, SHAPES[kind])
+        totals = tiling.total[tiling.complete]
+        groups[index] = len(totals)
+        if len(totals) > 1:
+            totals -= totals.sum() / len(totals)
+            observed[index] = totals @ totals / (len(totals) - 1) / size[index] ** 2
+
+    products, pairs = _lag_sums(ruling)
+    rho = _ratio(_in_shells(layout) @ products, _in_shells(layout) @ pairs)
+    full = np.array([kind not in _DRAWINGS for kind in shapes], dtype=bool)
+    return GroupVariances(
+        trees=len(plot),
+        mean=float(plot.values.mean()),
+        variance=variance,
+        rho=rho,
+        smith_b=smith_exponent(variance, size[full], observed[full], groups[full]),
+        stocking=_stocking(ruling),
+        shapes=shapes,
+        size=size,
+        groups=groups,
+        observed=observed,
+        by_shells=predicted_variance(variance, size, by_shell[fits, :2], rho[:2]),
+        by_lags=predicted_variance(variance, size, by_lag[fits], _ratio(products, pairs)),
+    )
+
+
+def smith_exponent(variance: float, size: Ints, observed: Floats, groups: Ints) -> float:
+    """Fairfield Smith's (1938) b, by eq. 2.4: least squares weighted by degrees of freedom."""
+    known = observed > 1e-12 * variance
+    if not known.any():
+        return np.nan
+    logs = np.log(size[known])
+    weights = (groups[known] - 1) * logs
+    return float(weights @ np.log(variance / observed[known]) / (weights @ logs))
+
+
+def model_check(groups: Ints, observed: Floats, predicted: Floats) -> tuple[Floats, Floats]:
+    """The chi-square of an observed variance against a predicted one, and its two-sided p-value."""
+    chi2 = _ratio((groups - 1) * observed, predicted)
+    upper = special.chdtrc(np.maximum(groups - 1, 1), chi2)
+    return chi2, 2 * np.minimum(upper, 1 - upper)
+
+
+def plots_needed(
+    variance: _Figures, group_variance: _Figures, size: _Figures, trees: _Figures, stocking: _Figures, margin: Floats
+) -> Floats:
+    """The fewest plots, drawn at random, that give the block's mean to within ``margin`` at ``CONFIDENCE``.
+
+    By Student's t, with the correction for a finite block. A plot with a share f of its sites stocked
+    has f times the trees and f squared times the pairs of a complete group. NaN where there is no answer.
+    """
+    spread = group_variance + variance / size * (1 / stocking - 1)
+    room = np.broadcast_to(trees / (size * stocking), margin.shape)
+    known = np.flatnonzero((spread > 0) & (margin > 0) & (room >= FEWEST_PLOTS))
+    need, room = (spread / np.where(margin > 0, margin, np.nan) ** 2)[known], room[known]
+    level = (1 + CONFIDENCE) / 2
+    count = np.maximum(np.floor(1 / (1 / (special.ndtri(level) ** 2 * need) + 1 / room)), 2)
+    while True:
+        counts, index = np.unique(count, return_inverse=True)
+        short = special.stdtrit(counts - 1, level)[index] ** 2 * need * (1 / count - 1 / room) > 1
+        if not short.any():
+            break
+        count += short
+    needed = np.full(len(margin), np.nan)
+    needed[known] = count
+    return needed
+
+
+def _ratio(above: Floats, below: Array) -> Floats:
+    return above / np.where(below > 0, below, np.nan)
+
+
+def _cell(rows: Ints, halves: Ints) -> Ints:
+    """Where a lag, in rows and half steps along them, falls in a table of lags. Its opposite falls there too."""
+    return np.abs(rows * (4 * _REACH + 1) + halves)
+
+
+def _lag_pairs(shape: Shape, layout: Pattern) -> Ints:
+    row, halves = shape.sites(int(layout is Pattern.TRIANGULAR))
+    tail, head = np.triu_indices(shape.size, 1)
+    return np.bincount(_cell(row[head] - row[tail], halves[head] - halves[tail]), minlength=_CELLS)
+
+
+@cache
+def _in_shells(layout: Pattern) -> Ints:
+    """1 where a lag is in a shell: (shells, lags)."""
+    rows, halves = np.divmod(np.arange(_CELLS) + 2 * _REACH, 4 * _REACH + 1)
+    squared = (halves - 2 * _REACH) ** 2 + rows**2 * (3 if layout is Pattern.TRIANGULAR else 4)
+    return (squared == 4 * np.array(SHELLS[layout])[:, None]).astype(np.int64)
+
+
+@cache
+def _catalogue(layout: Pattern) -> tuple[list[GroupShape], Ints, Floats, Floats]:
+    """A pattern's shapes; their height, width and size; and their pairs at each lag and in each shell."""
+    kinds = [kind for kind in SHAPES if suits(kind, layout)]
+    shapes = [SHAPES[kind] for kind in kinds]
+    return (
+        kinds,
+        np.array([(*shape.mask.shape, shape.size) for shape in shapes]),
+        np.array([_lag_pairs(shape, layout) for shape in shapes], dtype=float),
+        np.array([shell_pairs(shape, layout) for shape in shapes], dtype=float),
+    )
+
+
+def _lag_sums(ruling: Ruling) -> tuple[Floats, Floats]:
+    """The products of standardised values, and the pairs, at each lag as the shapes are drawn."""
+    values = ruling.plot.values
+    lags = plot_lags(ruling.plot, _REACH)
+    mirror = ruling.heading[0] * ruling.heading[1] * (ruling.lean or 1)
+    cell = _cell(lags.row, mirror * np.rint(2 * lags.along).astype(np.int64))
+    products = lags.products((values - values.mean()) / values.std())
+    return np.bincount(cell, products, _CELLS), np.bincount(cell, lags.pairs, _CELLS)
+
+
+def _stocking(ruling: Ruling) -> float:
+    """The share of sites with a tree, between trees of the same row."""
+    steps = np.diff(np.sort(ruling.row * (ruling.extent[1] + _LONGEST_GAP + 1) + ruling.position))
+    steps = steps[steps <= _LONGEST_GAP + 1]
+    return len(steps) / int(steps.sum()) if len(steps) else 1.0

@@ -1,0 +1,202 @@
+"""Do the means of groups of neighbouring trees vary more, or less, than under shuffling?
+
+The test lays each shape in every place, so it needs no complete groups and no starting corner. The
+squared deviations of all those groups add up to a constant plus a weighted sum of products at each lag.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations, product
+from typing import Callable
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .canvas import lay_out
+from .crossed import crossed_shuffles
+from .errors import NotTestable
+from .groupvariance import SHAPES, GroupVariances, group_variances, suits
+from .lattice import Lattice
+from .montecarlo import LayerTest, Trial, shuffle_test
+from .neighbours import neighbour_table
+from .options import GroupShape, Pattern, Testing
+from .plot import Plot, plots
+from .progress import SILENT, Progress
+from .text import tr
+from .tiling import Ruling, Tiling, rule, tile
+
+# With more canvas cells than this for each tree, it is quicker to look the pairs up.
+_SPARSE = 16
+
+
+def _box(rows: int, cols: int) -> list[tuple[int, int]]:
+    return list(product(range(rows), range(cols)))
+
+
+# The groups that are tested, as (row, col) sites; several under one name are pooled. Turning or mirroring
+# a lattice only reorders its set, which is why the verdict does not depend on how the rows are numbered.
+_TESTED = {
+    "square": {
+        "1x2": [_box(1, 2)],
+        "2x1": [_box(2, 1)],
+        "pair": [_box(1, 2), _box(2, 1)],
+        "2x2": [_box(2, 2)],
+        "3x3": [_box(3, 3)],
+    },
+    "triangular": {
+        "1x2": [_box(1, 2)],
+        "forward": [_box(2, 1)],
+        "back": [[(0, 1), (1, 0)]],
+        "triangle": [[(0, 0), (0, 1), (1, 0)]],
+        "hex7": [_box(3, 3)[1:-1]],
+    },
+    "row": {f"1x{size}": [_box(1, size)] for size in (2, 4, 8)},
+    "column": {f"{size}x1": [_box(size, 1)] for size in (2, 4, 8)},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """The groups tested in one block, and the variance of their means over that of independent trees."""
+
+    names: tuple[str, ...]
+    observed: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeVariance:
+    """The result for a layer, with an element for each block. Tilings are worked out when asked for."""
+
+    plots: tuple[Plot, ...]
+    ratios: tuple[Ratios | None, ...]
+    test: LayerTest
+    numbered: bool
+    shape: GroupShape
+    partial: bool  # groups with empty sites are mapped too
+    progress: Progress
+
+    @cached_property
+    def rulings(self) -> list[Ruling | None]:
+        """Where each block's tilings start. A block with no values, or a doubtful lattice, has none."""
+        return [rule(plot, self.numbered) if len(plot) and not plot.block.doubt else None for plot in self._each()]
+
+    @cached_property
+    def variances(self) -> list[GroupVariances | None]:
+        """The observed and predicted variances of each block that was tested."""
+        found = []
+        for ruling, ratios in zip(self.rulings, self.ratios):
+            try:
+                found.append(group_variances(ruling, self.progress) if ruling and ratios else None)
+            except NotTestable:  # the block is too sparse for a canvas with room for the largest shapes
+                found.append(None)
+        return found
+
+    @cached_property
+    def mapped(self) -> list[tuple[GroupShape, Tiling | None]]:
+        """The shape to map in each block, and its groups if it can be laid there."""
+        found = []
+        for plot, ruling in zip(self._each(), self.rulings):
+            kind = self.shape or _usual_shape(plot)
+            found.append((kind, tile(ruling, SHAPES[kind]) if ruling and suits(kind, plot.block.layout) else None))
+        return found
+
+    def _each(self) -> Iterator[Plot]:
+        return (plot for plot, _ in self.progress.over(self.plots))
+
+
+def lattice_variance(
+    lattice: Lattice,
+    values: Floats,
+    shape: GroupShape = GroupShape.BY_PATTERN,
+    partial: bool = False,
+    testing: Testing = Testing(),
+    progress: Progress = SILENT,
+) -> LatticeVariance:
+    """Test each block. ``values`` is a measurement, or 1 and 0 for a presence, with NaN at an empty site."""
+    all_plots = plots(lattice, values)
+    ratios: list[Ratios | None] = [None] * len(all_plots)
+    trials: list[Trial | NotTestable] = []
+    for (index, plot), _ in progress.part(0, 0.1).over(list(enumerate(all_plots))):
+        try:
+            ratios[index], trial = _trial(plot)
+            trials.append(trial)
+        except NotTestable as reason:
+            trials.append(reason)
+    test = shuffle_test(trials, testing, progress.part(0.1, 1))
+    return LatticeVariance(tuple(all_plots), tuple(ratios), test, lattice.numbered, shape, partial, progress.part(1, 1))
+
+
+def require_variation(plot: Plot) -> None:
+    """Raise ``NotTestable`` unless a plot, which may be a single row, has enough to shuffle."""
+    plot.require_testable(one_row=True)
+    values = plot.values
+    if max((values == values[0]).sum(), (values == values[1]).sum()) == len(plot) - 1:
+        if not plot.presence:
+            raise NotTestable(tr("every tree but one has the same value"))
+        raise NotTestable(tr("only one tree is affected") if values.sum() == 1 else tr("only one tree is unaffected"))
+
+
+def _kind(plot: Plot) -> str:
+    if plot.block.layout is Pattern.ROWS or np.ptp(plot.row) == 0:
+        return "row"
+    if plot.block.layout is Pattern.TRIANGULAR:
+        return "triangular"
+    return "square" if np.ptp(plot.col) else "column"
+
+
+def _usual_shape(plot: Plot) -> GroupShape:
+    return {"row": GroupShape.R1X4, "column": GroupShape.R4X1}.get(_kind(plot) if len(plot) else "", GroupShape.R2X2)
+
+
+@cache
+def _weights(kind: str) -> tuple[Ints, Floats, Ints]:
+    """The lags within the tested groups, each group's pairs at each of them, and each group's size."""
+    pairs = [
+        [(b[0] - a[0], b[1] - a[1]) for sites in pooled for a, b in combinations(sites, 2)]
+        for pooled in _TESTED[kind].values()
+    ]
+    lags = sorted(set().union(*pairs))
+    sizes = [len(pooled[0]) for pooled in _TESTED[kind].values()]
+    return np.array(lags), np.array([[own.count(lag) for own in pairs] for lag in lags], dtype=float), np.array(sizes)
+
+
+def _trial(plot: Plot) -> tuple[Ratios, Trial]:
+    require_variation(plot)
+    kind = _kind(plot)
+    lags, weights, sizes = _weights(kind)
+    slots, products = _lag_products(plot, lags)
+    pairs = products((slots < len(plot))[None].astype(float))[0] @ weights
+    if not pairs.any():
+        raise NotTestable(tr("no two trees stand close enough to share a group"))
+    # A group's ratio is 1 + (size - 1) times the mean correlation of its pairs.
+    weights = weights[:, pairs > 0] * (sizes - 1)[pairs > 0] / pairs[pairs > 0]
+    scores = (plot.values - plot.values.mean()) / plot.values.std()
+
+    def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        for batch in crossed_shuffles(scores, slots, rng, count):
+            yield 1 + products(batch) @ weights
+
+    observed = 1 + products(np.append(scores, 0)[None, slots])[0] @ weights
+    names = tuple(name for name, count in zip(_TESTED[kind], pairs) if count)
+    return Ratios(names, observed), Trial(observed, draw, len(plot), plot.fingerprint)
+
+
+def _lag_products(plot: Plot, lags: Ints) -> tuple[Ints, Callable[[Floats], Floats]]:
+    """Slots to lay values out in, and the way from (arrangements, slots) to the sum of products at each lag."""
+    count = len(plot)
+    canvas = lay_out(plot.row, plot.col, int(np.abs(lags).max()))
+    flat = canvas.flat - canvas.flat.min()
+    if flat.max() > _SPARSE * count:
+        table = neighbour_table(plot.row, plot.col, lags)
+        return np.arange(count + 1), lambda laid: _dots([(laid[:, :-1], laid.take(heads, axis=1)) for heads in table])
+    slots = np.full(flat.max() + 1, count)
+    slots[flat] = np.arange(count)
+    shifts = [canvas.shift(*lag) for lag in lags.tolist()]
+    return slots, lambda laid: _dots([(laid[:, :-shift], laid[:, shift:]) for shift in shifts])
+
+
+def _dots(ends: list[tuple[Floats, Floats]]) -> Floats:
+    return np.concatenate([tails[:, None] @ heads[..., None] for tails, heads in ends], axis=1)[..., 0]

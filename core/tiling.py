@@ -1,0 +1,172 @@
+"""A plot cut into groups of sites that do not overlap, and their outlines on the ground."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints
+from .frame import HEXAGON_CELL, SQUARE_CELL, Frame
+from .options import Pattern
+from .plot import Plot
+from .shapes import dissolve
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A group's sites, drawn row by row with ``#`` for a site and ``.`` for none.
+
+    On a triangular lattice every second row of the drawing lies half a step forward.
+    """
+
+    drawing: tuple[str, ...]
+
+    @cached_property
+    def mask(self) -> Bools:
+        """The drawing as (rows, positions)."""
+        return np.array([list(line) for line in self.drawing]) == "#"
+
+    @cached_property
+    def size(self) -> int:
+        """How many sites it has."""
+        return int(self.mask.sum())
+
+    def sites(self, lean: int) -> tuple[Ints, Ints]:
+        """Each site's row, and its place along the row in half steps. A ``lean`` of -1 mirrors the shape."""
+        row, position = np.nonzero(self.mask[:, ::-1] if lean < 0 else self.mask)
+        return row, 2 * position + lean * (row % 2)
+
+
+def rectangle(rows: int, positions: int) -> Shape:
+    """A full rectangle."""
+    return Shape(("#" * positions,) * rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Ruling:
+    """A plot's sites counted in rows and positions, from 0, from the corner where its tilings start."""
+
+    plot: Plot
+    row: Ints
+    position: Ints
+    lean: int  # triangular: 1 if odd rows lie half a step forward, -1 if behind; otherwise 0
+    heading: tuple[int, int]  # 1 or -1: whether rows, and positions, count the same way as the block's
+
+    @cached_property
+    def extent(self) -> tuple[int, int]:
+        """How many rows and positions it spans."""
+        return int(self.row.max()) + 1, int(self.position.max()) + 1
+
+
+def rule(plot: Plot, numbered: bool) -> Ruling:
+    """Count from the user's first row and position, or else from a corner that the plot's own order picks.
+
+    That order does not depend on the map's bearing, so neither does the tiling.
+    """
+    block = plot.block
+    triangular = block.layout is Pattern.TRIANGULAR
+    if numbered:
+        lean = (2 * block.stagger - 1) * triangular
+        return Ruling(plot, plot.row - 1, block.position(plot.row, plot.col) - 1, lean, (1, 1))
+    halves = 2 * plot.col + plot.row * triangular
+    down = _heading(plot.row)
+    row = down * plot.row - (down * plot.row).min()
+    if block.layout is Pattern.ROWS:
+        # Positions do not line up, so each row starts at its own end. The plot lists its rows one by one.
+        starts = np.flatnonzero(np.diff(row, prepend=-1))
+        steps = np.diff(plot.col)[np.diff(row) == 0]
+        forward = -1 if len(steps) and steps[0] < 0 else 1
+        first = np.repeat(plot.col[starts], np.diff(starts, append=len(row)))
+        return Ruling(plot, row, forward * (plot.col - first), 0, (down, forward))
+    forward = _heading(halves)
+    halves = forward * halves - (forward * halves).min()
+    lean = (1 - 2 * int((halves[0] + row[0]) % 2)) * triangular
+    return Ruling(plot, row, halves // 2, lean, (down, forward))
+
+
+def _heading(numbers: Ints) -> int:
+    """The way to count so that the first site that is off the centre comes before it."""
+    off_centre = numbers * len(numbers) - numbers.sum()
+    return -1 if off_centre[(off_centre != 0).argmax()] > 0 else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """The groups of one shape that hold a tree. Each has a box of its own, and the boxes lie edge to edge."""
+
+    ruling: Ruling
+    shape: Shape
+    trees: Ints
+    total: Floats  # of the plot's values
+    member: Ints  # one of the group's sites, as an index into the plot
+
+    @property
+    def mean(self) -> Floats:
+        """Each group's mean."""
+        return self.total / self.trees
+
+    @property
+    def complete(self) -> Bools:
+        """Which groups have no empty site."""
+        return self.trees == self.shape.size
+
+    def outlines(self, chosen: Bools) -> Floats:
+        """The corners of the chosen groups on the ground, shaped (groups, corners, 2)."""
+        ruling, member = self.ruling, self.member[chosen]
+        plot, (down, forward) = ruling.plot, ruling.heading
+        _, _, row, position = _boxed(ruling.row[member], ruling.position[member], ruling.lean, *self.shape.mask.shape)
+        first = _lag(down * row, forward * (2 * position + ruling.lean * (row % 2)), ruling.lean)
+        sites, offset = _ring(self.shape, ruling.lean, down, forward)
+        rows = (plot.row[member] - first[0])[:, None] + sites[:, 0]
+        cols = (plot.col[member] - first[1])[:, None] + sites[:, 1]
+        return plot.block.frame.locate(rows, cols, offset)
+
+
+def tile(ruling: Ruling, shape: Shape) -> Tiling:
+    """Lay boxes of the shape's height and width from the ruling's corner, with one group in each."""
+    height, width = shape.mask.shape
+    band, column, row, position = _boxed(ruling.row, ruling.position, ruling.lean, height, width)
+    box, sites, values = box_numbers(band, column), np.arange(len(band)), ruling.plot.values
+    if shape.size < height * width:
+        sites = np.flatnonzero(shape.mask[row, width - 1 - position if ruling.lean < 0 else position])
+        box, values = box[sites], values[sites]
+    trees = np.bincount(box)
+    member = np.zeros(len(trees), dtype=np.int64)
+    member[box] = sites
+    used = np.flatnonzero(trees)
+    return Tiling(ruling, shape, trees[used], np.bincount(box, values)[used], member[used])
+
+
+def box_numbers(band: Ints, column: Ints) -> Ints:
+    """A number for each box that rises row by row, and stays small however far apart the boxes are."""
+    box = band * (int(column.max()) + 2) + column + 1
+    return box if box.max() < 8 * len(box) else np.unique(box, return_inverse=True)[1]
+
+
+def _boxed(row: Ints, position: Ints, lean: int, height: int, width: int) -> tuple[Ints, Ints, Ints, Ints]:
+    """The band and column of each site's box, and its row and position in that box."""
+    band = row // height
+    row = row - band * height
+    if lean and height % 2:
+        # A band that starts on a shifted row would hold the shape's mirror image.
+        position = position - lean * (band & row & 1)
+    column = position // width
+    return band, column, row, position - column * width
+
+
+def _lag(rows: Ints, halves: Ints, lean: int) -> tuple[Ints, Ints]:
+    """Rows, and half steps along them, as the lattice's own (row, col)."""
+    return rows, (halves - rows * abs(lean)) // 2
+
+
+@cache
+def _ring(shape: Shape, lean: int, down: int, forward: int) -> tuple[Ints, Floats]:
+    """Each corner of a shape's outline: the site whose cell has it, as a lag from the box's first, and its offset."""
+    row, halves = shape.sites(lean)
+    sites = np.column_stack(_lag(down * row, forward * halves, lean))
+    plain = Frame(np.zeros(2), np.array([0.0, 1.0]), np.array([1.0, 0.0]), HEXAGON_CELL if lean else SQUARE_CELL)
+    ring = dissolve(plain, sites[:, 0], sites[:, 1])[0][0]
+    owner = sites[np.linalg.norm(ring[:, None] - sites, axis=2).argmin(axis=1)]
+    return owner, ring - owner

@@ -1,0 +1,275 @@
+"""The outputs and report of the lattice-variance analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Callable
+
+import numpy as np
+
+from ..core.arrays import Array, Bools, Floats
+from ..core.groupvariance import FEWEST_PLOTS, GroupVariances, model_check, plots_needed
+from ..core.latticevariance import LatticeVariance
+from ..core.options import GroupShape
+from ..core.text import tr
+from ..core.tiling import Tiling
+from ..survey.survey import Survey
+from . import columns, wording
+from .findings import Findings, Layer, Section, Table
+from .groupcharts import group_map, variance_chart
+from .styles import range_style, significance_style
+
+VERDICTS = ("patchy", "competition", "random")
+# The margins, in per cent of the mean, for which plots are counted.
+MARGINS = (5, 10)
+
+
+def findings(survey: Survey, result: LatticeVariance) -> Findings:
+    """Present a lattice-variance analysis."""
+    test = result.test
+    style = significance_style(tr("Patchy"), tr("Competition"), test.testing.alpha, "wash")
+    groups = cache(lambda: _groups(result))
+    shapes = dict.fromkeys(kind.word for kind, _ in result.mapped)
+    return Findings(
+        title=tr("Lattice variance and plot size"),
+        sentence=_sentence(survey, result),
+        outputs={
+            "OUTPUT": groups,
+            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style),
+            "TABLE": lambda: Layer(_table(result, range(len(result.plots)))),
+        },
+        sections=lambda: _sections(survey, result, groups),
+        settings={tr("Groups mapped"): ", ".join(shapes), **wording.testing_settings(test.testing)},
+        method=_method(),
+        footnote=wording.footnote(tr("Shuffle test of the variance of group means"), test.testing),
+        p_value=test.p_value,
+        verdict=str(columns.verdicts(test.sig, VERDICTS)),
+        warnings=[*wording.untested(survey.lattice, [block.reason for block in test.blocks]), *_unmapped(result)],
+    )
+
+
+def _sentence(survey: Survey, result: LatticeVariance) -> str:
+    return wording.layer_sentence(
+        survey.lattice,
+        result.test,
+        tr("the trees are patchy: neighbours are alike, so plots differ more than chance would have it"),
+        tr("neighbours are unlike, as under competition, so plots differ less than chance would have it"),
+        tr("plots differ as chance would have it, with no evidence of patches or competition"),
+    )
+
+
+def _shown(result: LatticeVariance, tiling: Tiling) -> Bools:
+    return tiling.complete | result.partial
+
+
+def _unmapped(result: LatticeVariance) -> Iterator[str]:
+    """Why the map lacks blocks, or most of their groups."""
+    unsuited, holed = [], []
+    for plot, ruling, (_, tiling) in zip(result.plots, result.rulings, result.mapped):
+        if ruling and not tiling:
+            unsuited.append(plot.block.name)
+        elif tiling and 2 * tiling.trees[_shown(result, tiling)].sum() < tiling.trees.sum():
+            holed.append(plot.block.name)
+    if unsuited:
+        yield tr(
+            'Groups of shape {shape} do not suit the pattern of {blocks}, so none is mapped there. Set "Groups to map" '
+            'to "By pattern".',
+            shape=result.shape.word,
+            blocks=wording.block_names(unsuited),
+        )
+    if holed:
+        yield tr(
+            'In {blocks} most trees are in groups with an empty site, which are not mapped. Tick "Also map groups with '
+            'empty sites", or choose a smaller shape. The verdict uses every tree.',
+            blocks=wording.block_names(holed),
+        )
+
+
+def _groups(result: LatticeVariance) -> Layer:
+    labels, rings, trees, means = [], [np.empty((0, 4, 2))], [np.empty(0)], [np.empty(0)]
+    for (kind, tiling), _ in result.progress.over(result.mapped):
+        if tiling and (shown := _shown(result, tiling)).any():
+            rings.append(tiling.outlines(shown))
+            trees.append(tiling.trees[shown])
+            means.append(tiling.mean[shown])
+            labels.append((tiling.ruling.plot.block.name, kind.word))
+    counts = np.array([len(own) for own in means[1:]], dtype=np.int64)
+    block, shape = (np.repeat(columns.text(label[part] for label in labels), counts) for part in (0, 1))
+    mean = np.concatenate(means)
+    fields = {"block": block, "shape": shape, "trees": columns.whole(np.concatenate(trees)), "mean": mean}
+    return Layer(fields, columns.joined_cells(rings), range_style("mean", mean))
+
+
+def _summary(result: LatticeVariance) -> dict[str, Array]:
+    figures = np.full((len(result.plots), 8), np.nan)
+    for row, plot, found in zip(figures, result.plots, result.variances):
+        if found:
+            row[:] = found.mean, found.variance, *found.rho, found.smith_b
+        elif len(plot) > 1:
+            row[:2] = plot.values.mean(), plot.values.var(ddof=1)
+    names = ["mean", "variance", *(f"rho_{shell}" for shell in range(1, 6)), "smith_b"]
+    return {
+        "trees": columns.whole(len(plot) for plot in result.plots),
+        **dict(zip(names, figures.T)),
+        **columns.block_significance(result.test, VERDICTS),
+    }
+
+
+def _table(result: LatticeVariance, indices: Sequence[int]) -> dict[str, Array]:
+    """A row for each shape in each of these blocks."""
+    blocks = [(result.plots[index], own) for index in indices if (own := result.variances[index])]
+    counts = np.array([len(own.shapes) for _, own in blocks], dtype=np.int64)
+
+    def by_shape(name: str) -> Floats:
+        return np.concatenate([np.empty(0), *(getattr(own, name) for _, own in blocks)])
+
+    def by_block(name: str) -> Floats:
+        return np.repeat([float(getattr(own, name)) for _, own in blocks], counts)
+
+    size, groups, variance = by_shape("size"), by_shape("groups"), by_block("variance")
+    words = {kind: kind.word for kind in GroupShape}
+    table = {
+        "block": np.repeat(columns.text(plot.block.name for plot, _ in blocks), counts),
+        "shape": columns.text(words[kind] for _, own in blocks for kind in own.shapes),
+        "size": columns.whole(size),
+        "groups": columns.whole(groups),
+        "var_obs": by_shape("observed"),
+        "var_shell": by_shape("by_shells"),
+        "var_full": by_shape("by_lags"),
+        "var_indep": variance / size,
+        "var_smith": variance / size ** by_block("smith_b"),
+    }
+    table["chi2"], table["chi2_p"] = model_check(groups, table["var_obs"], table["var_shell"])
+    block = by_block("trees"), by_block("stocking")
+    mean = np.repeat([_base(plot.values) for plot, _ in blocks], counts)
+    for margin in MARGINS:
+        needed = plots_needed(variance, table["var_full"], size, *block, mean * margin / 100)
+        table[f"plots_{margin}"] = columns.whole(needed)
+    return table
+
+
+def _base(values: Floats) -> float:
+    """The mean, where a percentage of it has a meaning: not for values of both signs."""
+    return np.nan if values.min() < 0 < values.max() else abs(float(values.mean()))
+
+
+def _sections(survey: Survey, result: LatticeVariance, groups: Callable[[], Layer]) -> Iterator[Section]:
+    summary = _summary(result)
+    names = [block.name for block in survey.lattice.blocks]
+    plantings = [wording.planting(block, survey.unit) for block in survey.each_block()]
+    shown = [summary[name] for name in ("trees", "mean", "variance", "rho_1", "rho_2", "smith_b", "p_value", "q_value")]
+    header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Mean"), tr("Variance"), tr("Shell 1"), tr("Shell 2")]
+    header += [tr("Smith's b"), "p", "q", tr("Verdict")]
+    rows = sorted(zip(names, plantings, *shown, summary["verdict"]), key=lambda row: np.nan_to_num(row[8], nan=2))
+    key = tr(
+        "Shells 1 and 2 are the correlations of nearest and second-nearest trees. Smith's b is 1 for independent "
+        "trees, less for patches and more for competition."
+    )
+    yield Section(tr("Blocks"), [Table(header, rows), key])
+    if len(groups().columns["mean"]):
+        yield Section(tr("Group means"), [group_map(survey, groups(), tr("Each group by the mean of its trees."))])
+    for index in wording.featured([test.p_value for test in result.test.blocks]):
+        if (found := result.variances[index]) and found.shapes:
+            table = _table(result, [index])
+            yield Section(tr("Block {name}: how many plots", name=names[index]), _advice(result, index, found, table))
+            yield Section(tr("Block {name}: variances", name=names[index]), _evidence(result, index, found, table))
+
+
+def _advice(result: LatticeVariance, index: int, found: GroupVariances, table: dict[str, Array]) -> list[str | Table]:
+    mean = _base(result.plots[index].values)
+    if np.isnan(mean):
+        return [tr("The values have both signs, so a margin in per cent of their mean has no meaning.")]
+    singles = plots_needed(found.variance, found.variance, 1, found.trees, 1, mean * np.array(MARGINS) / 100)
+    needed = [np.ma.filled(table[f"plots_{margin}"].astype(float), np.nan) for margin in MARGINS]
+    plans = [(tr("single trees"), 1.0, *singles), *zip(table["shape"], found.size * found.stocking, *needed)]
+    rows = [
+        (shape, round(trees, 1), *(round(figure) for count in counts for figure in (count, count * trees)))
+        for shape, trees, *counts in plans
+        if not np.isnan(counts[0])
+    ]
+    if not rows:
+        return [tr("The block is too small to sample: measure every tree.")]
+    mapped = result.mapped[index][0].word
+    shape, _, close, _, rough, _ = next((row for row in rows if row[0] == mapped), rows[min(1, len(rows) - 1)])
+    values = {"mean": wording.figure(found.mean), "close": close, "rough": rough, "shape": shape}
+    lead = tr(
+        "To know the block's mean ({mean}) to within 10%, 19 times in 20, measure {rough:,} plots ({shape}) placed at "
+        "random. For 5%, measure {close:,}.",
+        **values,
+    )
+    header = [tr("Plot (rows x trees)"), tr("Trees in a plot")]
+    for margin in MARGINS:
+        header += [tr("Plots for {margin}%", margin=margin), tr("Trees to measure")]
+    notes = [
+        tr(
+            "The counts allow for the block's size and its gaps ({share:.0%} of sites have a value). A shape is left "
+            "out if the block holds fewer than {fewest} such plots. With skewed values, a count under 10 is too "
+            "hopeful.",
+            share=found.stocking,
+            fewest=FEWEST_PLOTS,
+        )
+    ]
+    if result.plots[index].presence:
+        notes.append(tr("The margin is a share of the incidence: 10% of an incidence of 0.2 is 0.18 to 0.22."))
+    return [lead, Table(header, rows), " ".join(notes)]
+
+
+def _evidence(result: LatticeVariance, index: int, found: GroupVariances, table: dict[str, Array]) -> list:
+    header = [tr("Shape"), tr("Trees"), tr("Complete groups"), tr("Observed"), tr("From two shells")]
+    header += [tr("From every lag"), tr("If independent"), tr("By Smith's law"), "χ²", tr("p of χ²")]
+    names = ("shape", "size", "groups", "var_obs", "var_shell", "var_full", "var_indep", "var_smith", "chi2")
+    p_values = [_small(p_value) for p_value in table["chi2_p"]]
+    items: list = [variance_chart(found, table), Table(header, list(zip(*(table[name] for name in names), p_values)))]
+    items.append(
+        tr(
+            "χ² checks the prediction from two shells. A small p says that the likeness of trees reaches further, or "
+            "differs along and across rows. It is not the verdict."
+        )
+    )
+    test, ratios = result.test.blocks[index], result.ratios[index]
+    if ratios:
+        labels = {
+            "pair": tr("1x2 and 2x1 together"),
+            "forward": tr("pair slanting forward across rows"),
+            "back": tr("pair slanting back across rows"),
+            "triangle": tr("triangle of three"),
+        }
+        spans = [tr("{low:.3f} to {high:.3f}", low=low, high=high) for low, high in test.part_range.T]
+        header = [tr("Group tested"), tr("Variance ratio"), tr("Range by chance"), "q", tr("Verdict")]
+        tested = [labels.get(name, name) for name in ratios.names]
+        rows = list(zip(tested, ratios.observed, spans, test.part_q, columns.verdicts(test.part_sig, VERDICTS)))
+        items += [
+            tr("The verdict rests on these groups, laid in every place. Their ratio is 1 for independent trees."),
+            Table(header, rows),
+        ]
+        if test.part_sig.min() < 0 < test.part_sig.max():
+            items.append(tr("Some groups show patches and others competition. The verdict follows the strongest."))
+    return items
+
+
+def _small(p_value: float) -> float | str:
+    return "< 0.0001" if p_value < 0.0001 else p_value
+
+
+def _method() -> list[str]:
+    return [
+        tr(
+            "The mean of n trees has the variance σ²/n × (1 + (2/n) Σ l ρ), where l pairs of the group stand at a "
+            "distance at which trees have the correlation ρ. One prediction uses the two nearest distances (shells), "
+            "as in the lattice-sampling paper; the other uses every lag within the shape. The observed variance is "
+            "that of complete groups that do not overlap. Fairfield Smith's (1938) law, σ²/n to the power b, is fitted "
+            "to the rectangles."
+        ),
+        tr(
+            "The verdict comes from shuffling the values over the block's occupied sites. A few shapes are laid in "
+            "every place, so gaps cost little. The most extreme of them is compared with the most extreme in each "
+            "shuffle, so trying several raises no extra false alarms. q is the p-value corrected for the number of "
+            "blocks. The test shows a pattern, not its cause: a fertility trend is patchy, and rows of two varieties "
+            "in turn look like competition."
+        ),
+        tr(
+            "The numbers of plots use the prediction from every lag, Student's t at 95% and the correction for a "
+            "finite block."
+        ),
+    ]
