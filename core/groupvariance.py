@@ -152,7 +152,9 @@ def plots_needed(
     spread = group_variance + variance / size * (1 / stocking - 1)
     room = np.broadcast_to(trees / (size * stocking), margin.shape)
     known = np.flatnonzero((spread > 0) & (margin > 0) & (room >= FEWEST_PLOTS))
-    need, room = (spread / np.where(margin > 0, margin, np.nan) ** 2)[known], room[known]
+    room = room[known]
+    # The prediction is a mean square about the block's own mean, which leaves one plot fewer free.
+    need = np.broadcast_to(spread * (1 - 1 / trees), margin.shape)[known] * room / (room - 1) / margin[known] ** 2
     level = (1 + CONFIDENCE) / 2
     count = np.maximum(np.floor(1 / (1 / (special.ndtri(level) ** 2 * need) + 1 / room)), 2)
     while True:
