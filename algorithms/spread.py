@@ -1,0 +1,76 @@
+"""``plantation:spread``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis, Group
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """New cases against earlier affected neighbours."""
+
+    GROUP = Group.MODELLING
+
+    def displayName(self) -> str:
+        return tr("Spread between two surveys")
+
+    def keywords(self) -> str:
+        return tr("spread,risk,contagion,infection,epidemic,disease,new cases,bartlett")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("Did the disease spread from tree to tree, and which healthy trees are most at risk now?"),
+            tr(
+                "Choose a layer with one record a tree and a status field for each of two surveys. Both are read by "
+                "the same affected and empty values. The trees that fell ill are compared with those that stayed "
+                "healthy, by how many affected neighbours they had."
+            ),
+            tr(
+                "The tree layer gives each healthy tree's risk of falling ill over another interval as long. It shows "
+                "a raised risk only in blocks with evidence of spread. Elsewhere all trees have the block's average."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        return [
+            parameters.trees(),
+            parameters.field("FIELD", tr("Status in the earlier survey"), tr("The status field of the first survey.")),
+            parameters.field(
+                "LATER_FIELD", tr("Status in the later survey"), tr("The status of the same trees some time after.")
+            ),
+            *parameters.meanings(),
+            *parameters.siting(),
+            parameters.neighbours(),
+            *parameters.testing(),
+            parameters.sink(
+                "OUTPUT",
+                tr("Risk"),
+                tr("The trees, with what became of each, and risk (0 to 1) for those that are now healthy."),
+                parameters.ANY_GEOMETRY,
+            ),
+            parameters.sink(
+                "TABLE",
+                tr("New cases by affected neighbours"),
+                tr("Healthy trees and new cases by number of affected neighbours: in all, along and across rows."),
+                parameters.TABLE,
+            ),
+            parameters.summary(),
+            *parameters.conclusion(),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.spread import spread
+        from ..report.spread import findings
+        from ..survey.resurvey import read_surveys
+
+        survey = run.read([run.text("LATER_FIELD")])
+        earlier, later = read_surveys(survey, *map(run.text, ("FIELD", "LATER_FIELD", "PRESENT", "EMPTY")))
+        result = spread(survey.lattice, earlier.data, later.data, run.neighbours, run.testing, run.progress)
+        return findings(survey, result)

@@ -1,0 +1,138 @@
+"""Spread between two surveys: new cases against earlier affected neighbours (Bartlett 1975, Table XXII)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import NotTestable
+from .lattice import Lattice
+from .montecarlo import LayerTest, Trial, shuffle_test
+from .neighbours import neighbour_lags, neighbour_table
+from .options import Neighbours, Pattern, Testing
+from .plot import Plot, plots
+from .progress import SILENT, Progress
+from .risk import Exposure, Hazards, fit_hazards, flat_hazard
+from .text import tr
+
+# What became of a tree, indexed by 3 * earlier + later, where 0 is healthy, 1 affected and 2 empty.
+CHANGES = ("healthy", "new case", "vanished", "recovered", "affected", "vanished", "appeared", "appeared")
+HEALTHY, NEW_CASE, HEALTHY_GONE, RECOVERED, STILL_AFFECTED, AFFECTED_GONE, NEW_HEALTHY, NEW_AFFECTED = range(8)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockSpread:
+    """One block. It has no ``exposure`` where neighbours are undefined, and no ``hazards`` unless it was tested."""
+
+    changes: Ints  # how many trees had each of ``CHANGES``
+    neighbours: int
+    exposure: Exposure | None
+    hazards: Hazards | None
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The result for a layer. Arrays have an element for each tree."""
+
+    blocks: tuple[BlockSpread, ...]
+    change: Ints  # index into ``CHANGES``; -1 for a tree with no site, or with no status in either survey
+    near_then: Floats  # affected neighbours in the earlier survey
+    near_now: Floats  # and in the later one
+    risk: Floats  # of falling ill over another interval as long; NaN unless the tree is now healthy
+    raised: Floats  # 1 where neighbours raise that risk above the block's average
+    test: LayerTest
+
+
+def spread(
+    lattice: Lattice,
+    earlier: Floats,
+    later: Floats,
+    neighbours: Neighbours = Neighbours.BY_PATTERN,
+    testing: Testing = Testing(),
+    progress: Progress = SILENT,
+) -> Spread:
+    """Test whether new cases arose beside old ones. Each survey is 1 for affected, 0 for not, NaN for empty."""
+    states = 3.0 * np.nan_to_num(earlier, nan=2) + np.nan_to_num(later, nan=2)
+    states[(states == len(CHANGES)) | (lattice.block < 0)] = np.nan
+    all_plots = plots(lattice, states)
+    then, now = np.full((2, 2, len(lattice)), np.nan)
+    sizes = [0] * len(all_plots)
+    exposures: list[Exposure | None] = [None] * len(all_plots)
+    trials: list[Trial | NotTestable] = []
+    for (index, plot), _ in progress.part(0, 0.3).over(list(enumerate(all_plots))):
+        try:
+            if plot.block.doubt or not len(plot):
+                plot.require_testable()
+            lags = neighbour_lags(plot.block.layout, neighbours)
+            table, sizes[index] = neighbour_table(plot.row, plot.col, lags), len(lags)
+            before, after = (_by_axis(table, survey[plot.trees]) for survey in (earlier, later))
+            for counts, axes in ((then, before), (now, after)):
+                counts[:, plot.trees] = axes[0], axes[1:].sum(axis=0)
+            at_risk = plot.values <= NEW_CASE
+            groups, trees, cases = _grouped(before[:, at_risk], plot.values[at_risk] == NEW_CASE)
+            exposures[index] = Exposure(groups[0], groups[1:].sum(axis=0), trees, cases)
+            trials.append(_trial(plot, table, groups, trees, cases))
+        except NotTestable as reason:
+            trials.append(reason)
+    test = shuffle_test(trials, testing, progress.part(0.3, 0.9))
+
+    risk, raised = np.full((2, len(lattice)), np.nan)
+    blocks = []
+    for (index, plot), _ in progress.part(0.9, 1).over(list(enumerate(all_plots))):
+        exposure, hazards = exposures[index], None
+        if exposure and not test.blocks[index].reason:
+            spreading = test.blocks[index].sig > 0
+            hazards = fit_hazards(exposure) if spreading else flat_hazard(exposure)
+            healthy = plot.trees[later[plot.trees] == 0]
+            risk[healthy] = hazards.risk(*now[:, healthy])
+            raised[healthy] = spreading & (risk[healthy] > exposure.rate) & now[:, healthy].any(axis=0)
+        changes = np.bincount(plot.values.astype(np.int64), minlength=len(CHANGES))
+        blocks.append(BlockSpread(changes, sizes[index], exposure, hazards))
+    change = np.nan_to_num(states, nan=-1).astype(np.int8)
+    return Spread(tuple(blocks), change, then.sum(axis=0), now.sum(axis=0), risk, raised, test)
+
+
+def _by_axis(table: Ints, survey: Floats) -> Ints:
+    """Each tree's affected neighbours on each axis through it, the row first."""
+    beside = np.append(survey == 1, False)[table]
+    return beside.reshape(2, -1, table.shape[1]).sum(axis=0)
+
+
+def _grouped(counts: Ints, ill: Ints) -> tuple[Ints, Ints, Ints]:
+    """The distinct columns of ``counts``, with the trees and the new cases that each has."""
+    shape = (3,) * len(counts)
+    codes = np.ravel_multi_index(tuple(counts), shape)
+    trees, cases = (np.bincount(own, minlength=3 ** len(counts)) for own in (codes, codes[ill]))
+    used = np.flatnonzero(trees)
+    return np.array(np.unravel_index(used, shape)), trees[used], cases[used]
+
+
+def _trial(plot: Plot, table: Ints, groups: Ints, trees: Ints, cases: Ints) -> Trial:
+    """The affected neighbours of the new cases: in all, and on each main axis, where spread may keep to one."""
+    if not trees.any():
+        raise NotTestable(tr("no tree that was healthy was assessed again"))
+    if not cases.any():
+        raise NotTestable(tr("there are no new cases"))
+    if cases.sum() == trees.sum():
+        raise NotTestable(tr("every healthy tree fell ill"))
+    if not groups.any():
+        raise NotTestable(tr("no healthy tree had an affected neighbour in the earlier survey"))
+    plot.require_testable(one_row=True)
+    if len(trees) == 1:
+        raise NotTestable(tr("every healthy tree had the same affected neighbours"))
+    main = 3 if plot.block.layout is Pattern.TRIANGULAR else 2
+    # The axes go in the plot's own order, so that it is all one which of them is called the row.
+    axes = table.reshape(2, -1, len(plot))[:, :main].min(axis=0)
+    order = np.argsort(np.maximum(np.arange(len(plot)) - axes, 0).sum(axis=1), kind="stable")
+    scores, merged = np.unique(np.vstack([groups.sum(axis=0), groups[order]]).T, axis=0, return_inverse=True)
+    sizes, observed = (np.bincount(merged.ravel(), count).astype(np.int64) for count in (trees, cases))
+
+    def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        # A shuffle matters only by how many cases it puts in each group, and that can be drawn outright.
+        for done in range(0, count, 20_000):
+            yield rng.multivariate_hypergeometric(sizes, observed.sum(), min(20_000, count - done)) @ scores
+
+    return Trial(observed @ scores, draw, int(trees.sum()), plot.fingerprint)

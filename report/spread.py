@@ -1,0 +1,303 @@
+"""The outputs and report of spread between two surveys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..core import spread as core
+from ..core.arrays import Array, Floats, Ints
+from ..core.montecarlo import BlockTest
+from ..core.risk import DIFFERENT, Exposure, Hazards
+from ..core.spread import BlockSpread, Spread
+from ..core.text import tr
+from ..survey.source import listing
+from ..survey.survey import Survey
+from . import columns, wording
+from .charts import tree_map
+from .findings import Chart, Findings, Layer, Section, Table
+from .styles import HIGH, INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
+
+VERDICTS = ("spreading", "avoiding", "random")
+DIRECTIONS = ("all", "along", "across")
+RISK_CLASSES = ("under 10%", "10 to 25%", "25 to 50%", "over 50%", "background", "affected")
+_RISK_LIMITS = (0.1, 0.25, 0.5)
+_NOBODY = Exposure(*np.zeros((4, 0), dtype=np.int64))
+# Each count of the summary, and the changes that it adds up.
+_COUNTS = {
+    "affected": [core.RECOVERED, core.STILL_AFFECTED, core.AFFECTED_GONE],
+    "at_risk": [core.HEALTHY, core.NEW_CASE],
+    "new_cases": [core.NEW_CASE],
+    "recovered": [core.RECOVERED],
+    "vanished": [core.HEALTHY_GONE, core.AFFECTED_GONE],
+    "appeared": [core.NEW_HEALTHY, core.NEW_AFFECTED],
+}
+
+
+def findings(survey: Survey, result: Spread) -> Findings:
+    """Present a test of spread."""
+    test = result.test
+    style = significance_style(tr("Spreading"), tr("New cases avoid old ones"), test.testing.alpha, "wash")
+    changes = np.sum([block.changes for block in result.blocks], axis=0)
+    neighbours = sorted({block.neighbours for block in result.blocks} - {0})
+    return Findings(
+        title=tr("Spread between two surveys"),
+        sentence=_sentence(survey, result, changes),
+        outputs={
+            "OUTPUT": lambda: Layer(_trees(result), style=_risk_style(), of_trees=True),
+            "TABLE": lambda: Layer(_table(survey, result)),
+            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style),
+        },
+        sections=lambda: _sections(survey, result, changes),
+        settings={tr("Neighbours"): listing(list(map(str, neighbours))), **wording.testing_settings(test.testing)},
+        method=_method(),
+        footnote=wording.footnote(tr("New cases shuffled among the trees that were healthy"), test.testing),
+        p_value=test.p_value,
+        verdict=str(columns.verdicts(test.sig, VERDICTS)),
+        warnings=[*_cautions(changes), *wording.untested(survey.lattice, [block.reason for block in test.blocks])],
+    )
+
+
+def _sentence(survey: Survey, result: Spread, changes: Ints) -> str:
+    finding = wording.layer_sentence(
+        survey.lattice,
+        result.test,
+        tr("trees beside an affected tree fell ill more often than chance would have it"),
+        tr("trees beside an affected tree fell ill less often than chance would have it"),
+        tr("new cases fell as chance would place them, with no evidence of spread between neighbours"),
+    )
+    at_risk = np.isin(result.change, _COUNTS["at_risk"])
+    groups = [result.change[at_risk & own] == core.NEW_CASE for own in (result.near_then > 0, result.near_then == 0)]
+    counts = {name: int(changes[kinds].sum()) for name, kinds in _COUNTS.items()}
+    parts = [finding, tr("{new_cases:,} of {at_risk:,} healthy trees fell ill.", **counts)]
+    if counts["new_cases"] and len(result.blocks) == 1 and all(map(len, groups)):
+        parts[1] = tr(
+            "{new_cases:,} of {at_risk:,} healthy trees fell ill: {near:.1%} of those with an affected neighbour, and "
+            "{far:.1%} of those with none.",
+            near=groups[0].mean(),
+            far=groups[1].mean(),
+            **counts,
+        )
+        parts += _direction(result.blocks[0].hazards)
+    if counts["recovered"] or counts["vanished"]:
+        parts.append(tr("Recovered: {recovered:,}. Vanished or not assessed again: {vanished:,}.", **counts))
+    return " ".join(parts)
+
+
+def _direction(hazards: Hazards | None) -> list[str]:
+    if hazards is None or not hazards.differ_p <= DIFFERENT:
+        return []
+    if hazards.along > hazards.across:
+        return [tr("A neighbour in the same row counts for more than one in the next row.")]
+    return [tr("A neighbour in the next row counts for more than one in the same row.")]
+
+
+def _cautions(changes: Ints) -> Iterator[str]:
+    new, recovered, gone = (int(changes[kind]) for kind in (core.NEW_CASE, core.RECOVERED, core.HEALTHY_GONE))
+    if recovered > new:
+        yield tr(
+            "More trees recovered ({recovered:,}) than fell ill ({new:,}). Check that the two surveys are in the right "
+            "order, and that they use the same words.",
+            recovered=recovered,
+            new=new,
+        )
+    if gone > new / 4:
+        yield tr(
+            "Healthy trees with no status in the later survey: {count:,}. They are left out. If they were felled "
+            "because they fell ill, count their value as affected.",
+            count=gone,
+        )
+
+
+def _risk_style() -> Style:
+    labels = (
+        tr("Raised risk, under 10%"),
+        tr("Raised risk, 10 to 25%"),
+        tr("Raised risk, 25 to 50%"),
+        tr("Raised risk, over 50%"),
+    )
+    raised = map(Class, RISK_CLASSES, labels, ("#fbd96b", "#f5a23a", "#e2601c", "#b5121b"), (0.7, 0.76, 0.83, 0.9))
+    return Style(
+        "risk_class",
+        (
+            *reversed(list(raised)),
+            Class("background", tr("Healthy, no evidence of raised risk"), "#9dbfa0", 0.55),
+            Class("affected", tr("Already affected"), "#3d1152", 0.5),
+            Class(None, tr("Left out or not tested"), UNTESTED, 0.45),
+        ),
+    )
+
+
+def _trees(result: Spread) -> dict[str, Array]:
+    affected = np.isin(result.change, (core.NEW_CASE, core.STILL_AFFECTED, core.NEW_AFFECTED))
+    band = np.searchsorted(_RISK_LIMITS, result.risk)
+    known = [RISK_CLASSES.index("affected"), RISK_CLASSES.index("background"), band]
+    return {
+        "change": columns.coded(core.CHANGES, result.change),
+        "near_then": columns.whole(result.near_then),
+        "near_now": columns.whole(result.near_now),
+        "risk": result.risk,
+        "risk_class": columns.coded(
+            RISK_CLASSES, np.select([affected, result.raised == 0, result.raised == 1], known, -1)
+        ),
+    }
+
+
+def _by_count(block: BlockSpread, direction: str) -> dict[str, Array]:
+    """Table XXII: a row for each number of affected neighbours that some healthy tree had."""
+    own = block.exposure or _NOBODY
+    count = {"all": own.along + own.across, "along": own.along, "across": own.across}[direction]
+    levels, group = np.unique(count, return_inverse=True)
+    risk = block.hazards.risk(own.along, own.across) if block.hazards else np.nan
+    trees, cases, modelled = (np.bincount(group, weights) for weights in (own.trees, own.cases, risk * own.trees))
+    slope = own.slopes(count)[0][0]
+    return {
+        "neighbours": levels,
+        "trees": trees.astype(np.int64),
+        "new_cases": cases.astype(np.int64),
+        "rate": cases / trees,
+        "expected": trees * own.rate,
+        "linear": trees * (own.rate + slope * (levels - levels @ trees / max(trees.sum(), 1))),
+        "risk": modelled / trees,
+    }
+
+
+def _directions(block: BlockSpread) -> tuple[str, ...]:
+    return DIRECTIONS if block.neighbours > 2 else DIRECTIONS[:1]
+
+
+def _table(survey: Survey, result: Spread) -> dict[str, Array]:
+    parts = []
+    for place, block in zip(survey.each_block(), result.blocks):
+        for direction in _directions(block):
+            rows = _by_count(block, direction)
+            keys = {"block": place.name, "direction": direction}
+            parts.append({**{key: columns.text([word] * len(rows["trees"])) for key, word in keys.items()}, **rows})
+    return columns.stacked(parts)
+
+
+def _figures(block: BlockSpread) -> dict[str, float]:
+    own = block.exposure or _NOBODY
+    near = own.along + own.across
+    (slope,), (slope_se,) = own.slopes(near)
+    (along, across), (along_se, across_se) = own.slopes(own.along, own.across)
+    return {
+        "rate": own.rate,
+        "mean_near": near @ own.trees / own.trees.sum() if len(near) else np.nan,
+        "slope": slope,
+        "slope_se": slope_se,
+        "along": along,
+        "along_se": along_se,
+        "across": across,
+        "across_se": across_se,
+        "differ_p": block.hazards.differ_p if block.hazards else np.nan,
+    }
+
+
+def _summary(result: Spread) -> dict[str, Array]:
+    changes = np.array([block.changes for block in result.blocks])
+    figures = [_figures(block) for block in result.blocks]
+    return {
+        "trees": changes.sum(axis=1),
+        **{name: changes[:, kinds].sum(axis=1) for name, kinds in _COUNTS.items()},
+        **{name: np.array([own[name] for own in figures]) for name in figures[0]},
+        **columns.block_significance(result.test, VERDICTS),
+    }
+
+
+def _sections(survey: Survey, result: Spread, changes: Ints) -> Iterator[Section]:
+    caption = tr(
+        "Each healthy tree's chance of falling ill over another interval as long as that between the surveys, if "
+        "nothing changes. Raised means above the block's average, in a block with evidence of spread."
+    )
+    yield Section(tr("Risk map"), [tree_map(survey, _trees(result)["risk_class"], _risk_style(), caption)])
+    states = [tr("Healthy"), tr("Affected"), tr("Empty")]
+    counts = [*changes, None]
+    moves = Table([tr("Earlier ↓ later →"), *states], [(states[at], *counts[3 * at : 3 * at + 3]) for at in range(3)])
+    yield Section(tr("What became of the trees"), [moves])
+    summary = _summary(result)
+    shown = ("at_risk", "new_cases", "recovered", "vanished", "slope", "p_value", "q_value", "verdict")
+    header = [tr("Block"), tr("Were healthy"), tr("New cases"), tr("Recovered"), tr("Vanished")]
+    header += [tr("Added chance per neighbour"), "p", "q", tr("Verdict")]
+    rows = list(zip((block.name for block in survey.lattice.blocks), *(summary[name] for name in shown)))
+    yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[6], nan=2)))])
+    for index in wording.featured([test.p_value for test in result.test.blocks]):
+        yield _block_section(survey.lattice.blocks[index].name, result.blocks[index], result.test.blocks[index])
+
+
+def _block_section(name: str, block: BlockSpread, test: BlockTest) -> Section:
+    tables = [_by_count(block, direction) for direction in _directions(block)]
+    labels = (tr("Affected neighbours"), tr("Those in the same row"), tr("Those in the next rows"))
+    figures = _figures(block)
+
+    def draw(figure: Any) -> None:
+        panels = figure.subplots(1, len(tables), sharey=True, squeeze=False)[0]
+        for axes, rows, label in zip(panels, tables, labels):
+            axes.axhline(100 * figures["rate"], color=MUTED, linestyle=":")
+            if test.sig > 0:
+                axes.plot(rows["neighbours"], 100 * rows["risk"], color=HIGH)
+            axes.vlines(rows["neighbours"], *100 * _interval(rows["new_cases"], rows["trees"]), SIG_COLOURS[0], lw=4)
+            axes.plot(rows["neighbours"], 100 * rows["rate"], "o", color=INK, markersize=5)
+            axes.set(xlabel=label, xticks=rows["neighbours"], xmargin=0.1)
+        panels[0].set_ylabel(tr("Fell ill (%)"))
+
+    caption = tr(
+        "Dots: the share of healthy trees that fell ill, with 95% intervals. Dotted line: the block's average. A red "
+        "line is the fitted risk, drawn only where there is evidence of spread."
+    )
+    header = [labels[0], tr("Were healthy"), tr("New cases"), tr("Share"), tr("Expected by chance")]
+    header += [tr("Expected on the straight line"), tr("Fitted risk")]
+    items: list[str | Table | Chart] = [Chart(draw, caption, 2.8), Table(header, list(zip(*tables[0].values())))]
+    if not np.isnan(figures["slope"]):
+        chi2, freedom = _chi_square(tables[0], figures["rate"])
+        items.append(
+            tr(
+                "Bartlett's straight line for x affected neighbours is p = {rate:.4f} {slope:+.4f} (x − "
+                "{mean_near:.3f}). His χ² for no dependence is {chi2:.1f} on {freedom} degrees of freedom.",
+                chi2=chi2,
+                freedom=freedom,
+                **figures,
+            )
+        )
+    if not np.isnan(figures["along"] + figures["across"]):
+        text = tr(
+            "With the other held fixed, an affected neighbour changes the chance by {along:+.3f} (standard error "
+            "{along_se:.3f}) in the same row, and by {across:+.3f} ({across_se:.3f}) in the next rows.",
+            **figures,
+        )
+        items.append(" ".join([text, *_direction(block.hazards)]))
+    return Section(tr("Block {name}", name=name), items)
+
+
+def _interval(cases: Ints, trees: Ints) -> Floats:
+    """Jeffreys's 95% interval for a share."""
+    low, high = special.betaincinv(cases + 0.5, trees - cases + 0.5, [[0.025], [0.975]])
+    return np.array([np.where(cases > 0, low, 0), np.where(cases < trees, high, 1)])
+
+
+def _chi_square(rows: dict[str, Array], rate: float) -> tuple[float, int]:
+    """The last groups are pooled until they expect a case."""
+    groups = max(int((np.cumsum(rows["expected"][::-1]) >= 1).sum()), 2)
+    cases, expected = (np.add.reduceat(rows[name], np.arange(groups)) for name in ("new_cases", "expected"))
+    return float(np.sum((cases - expected) ** 2 / expected) / (1 - rate)), groups - 1
+
+
+def _method() -> list[str]:
+    return [
+        tr(
+            "Each tree that was healthy in the earlier survey, and was assessed again, is classed by how many of its "
+            "neighbours were then affected (Bartlett 1975, Table XXII). The new cases are shuffled among those trees. "
+            "Their affected neighbours are counted in all and on each main axis of the lattice, and the most extreme "
+            "count is compared with the most extreme of each shuffle."
+        ),
+        tr(
+            "Where that shows spread, a tree's risk is 1 − exp(−(b + h·x)) for x affected neighbours in the later "
+            "survey, with b and h fitted to the interval between the surveys. Neighbours in the row and in the next "
+            "rows get separate h where they clearly differ. Elsewhere every healthy tree has its block's average risk. "
+            "A patch of poor soil also puts new cases beside old ones, so this does not prove contagion."
+        ),
+        tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern."),
+    ]

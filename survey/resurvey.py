@@ -1,0 +1,55 @@
+"""Two surveys of the same trees, read by one meaning of "affected"."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.text import tr
+from .source import find_field, listing
+from .survey import Survey
+from .values import Values, read_values, value_counts
+
+
+def read_surveys(survey: Survey, earlier: str, later: str, present: str = "", empty: str = "") -> tuple[Values, Values]:
+    """Read two status fields as one, so that a value which only one of them has is no fault."""
+    if not earlier or not later:
+        raise InputError(tr("Choose two fields: each tree's status in the earlier survey, and in the later one."))
+    source = survey.source
+    names = [find_field(source.name, source.fields, name) for name in (earlier, later)]
+    if names[0] == names[1]:
+        raise InputError(
+            tr('Field "{field}" is chosen for both surveys. Choose the field of a later survey.', field=names[0])
+        )
+    columns = source.read(names)
+    if columns[0].dtype != columns[1].dtype:
+        columns = [_as_cells(column) for column in columns]
+    both = read_values(np.concatenate(columns), " + ".join(names), present, empty, survey.notes, presence=True)
+    first, second = (replace(both, field=name, data=data) for name, data in zip(names, np.split(both.data, 2)))
+    if np.isnan(first.data + second.data).all():
+        raise InputError(
+            tr(
+                'No tree has a status in both "{earlier}" and "{later}". Each tree needs one record, with a field for '
+                "each survey.",
+                earlier=names[0],
+                later=names[1],
+            )
+        )
+    if (first.data == 1).any() and not (second.data == 1).any():
+        survey.notes.warn(
+            tr(
+                'No tree counts as affected in "{field}", whose values are {values}. If that survey uses other words, '
+                "add them to the values that count as affected.",
+                field=names[1],
+                values=listing([text for text, _ in value_counts(columns[1])]),
+            )
+        )
+    survey.fields += [first, second]
+    return first, second
+
+
+def _as_cells(column: Array) -> Array:
+    return np.where(np.isnan(column), np.array(None), column) if column.dtype.kind == "f" else column

@@ -1,0 +1,179 @@
+"""Spread through processing.run, against Bartlett's Table XXII, enumeration and simulated epidemics."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+from running import NUMBERED, Log, column, data_layer, make_layer, records, run, turned
+
+from plantation_lattice.core.lattice import from_sites
+from plantation_lattice.core.options import Testing
+from plantation_lattice.core.spread import spread
+from support import grid_sites, read_data
+
+FIELDS = {"FIELD": "a", "LATER_FIELD": "b"}
+
+
+def on_table(row, col, earlier, later, feedback=None, **parameters):
+    layer = make_layer({"row": row, "col": col, "a": earlier, "b": later})
+    return run("spread", layer, feedback, **FIELDS, **NUMBERED, **parameters)
+
+
+def beside(row, col, sick):
+    """Affected neighbours of eight, in the same row and in the next rows."""
+    rows, cols = np.abs(row[:, None] - row[sick]), np.abs(col[:, None] - col[sick])
+    return ((rows == 0) & (cols == 1)).sum(axis=1), ((rows == 1) & (cols <= 1)).sum(axis=1)
+
+
+def epidemic(along, across, size=50, seed=0):
+    rng = np.random.default_rng(seed)
+    row, col = grid_sites(size, size, empty=0.05)
+    earlier = rng.random(len(row)) < 0.12
+    hazard = 0.03 + np.array([along, across]) @ beside(row, col, earlier)
+    return row, col, earlier * 1, (earlier | (rng.random(len(row)) > np.exp(-hazard))) * 1
+
+
+def test_table_xxii(tmp_path):
+    # Bartlett 1975. Each healthy hop is set in a patch of its own, with its affected neighbours round it.
+    totals, diseased = [111, 48, 35, 30, 19, 9, 3], [14, 9, 15, 11, 11, 4, 2]
+    ring = [(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, -1)]
+    hops = [(near, int(at < ill)) for near, (total, ill) in enumerate(zip(totals, diseased)) for at in range(total)]
+    sites = []
+    for index, (near, ill) in enumerate(hops):
+        row, col = 3 * (index // 16), 3 * (index % 16)
+        sites += [(row, col, 0, ill)] + [(row + down, col + right, 1, 1) for down, right in ring[:near]]
+    result = on_table(*np.array(sites).T, REPORT=str(tmp_path / "report.html"))
+    rows = [row for row in records(result["TABLE"]) if row["direction"] == "all"]
+    assert [(row["trees"], row["new_cases"]) for row in rows] == list(zip(totals, diseased))
+    assert [row["expected"] for row in rows] == pytest.approx([28.7, 12.4, 9.1, 7.8, 4.9, 2.3, 0.8], abs=0.05)
+    assert [row["linear"] for row in rows] == pytest.approx([14.7, 10.8, 11.1, 12.3, 9.6, 5.4, 2.1], abs=0.1)
+    (block,) = records(result["SUMMARY"])
+    assert (round(block["rate"], 4), round(block["slope"], 3), round(block["mean_near"], 3)) == (0.2588, 0.093, 1.361)
+    assert result["VERDICT"] == "spreading"
+    # Printed as 32.24, from expectations rounded to one decimal.
+    assert "32.3 on 5 degrees" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_shuffles_match_enumeration():
+    earlier = np.array([1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 0, 1, 0])
+    later, near = earlier.copy(), np.convolve(earlier, [1, 0, 1], "same")
+    later[[1, 5, 7]] = 1
+    sums = np.array([sum(chosen) for chosen in combinations(near[earlier == 0], 3)])
+    result = spread(from_sites(np.zeros(14, int), np.arange(14)), earlier, later, testing=Testing(permutations=99_999))
+    assert result.test.blocks[0].part_p[0] == pytest.approx(2 * np.mean(sums >= near[[1, 5, 7]].sum()), abs=0.006)
+
+
+@pytest.mark.parametrize(("along", "across"), [(0.15, 0.15), (0.5, 0.0)])
+def test_risk_recovers_the_epidemic(along, across):
+    row, col, earlier, later = epidemic(along, across)
+    result = on_table(row, col, earlier, later)
+    trees = records(result["OUTPUT"])
+    now = np.array(beside(row, col, later == 1))
+    assert [tree["near_now"] for tree in trees] == now.sum(axis=0).tolist()
+    assert [tree["risk"] is None for tree in trees] == (later == 1).tolist()
+    risk = np.array([tree["risk"] for tree in trees], dtype=float)[later == 0]
+    truth = 1 - np.exp(-0.03 - np.array([along, across]) @ now)[later == 0]
+    assert np.abs(risk - truth).mean() < 0.03
+    assert ("same row counts for more" in result["FINDING"]) == (along > across)
+    (block,) = records(result["SUMMARY"])
+    assert (block["along"] - block["across"] > 3 * block["along_se"]) == (along > across)
+
+
+def test_no_evidence_raises_no_alarm():
+    row, col, earlier, later = epidemic(0, 0)
+    result = on_table(row, col, earlier, later)
+    assert result["VERDICT"] == "random"
+    assert set(column(result["OUTPUT"], "risk_class")) == {"affected", "background"}
+    (risk,) = set(column(result["OUTPUT"], "risk")) - {None}
+    assert risk == pytest.approx(later[earlier == 0].mean())
+
+
+def test_certain_spread_stays_inside_0_and_1():
+    row, col, earlier, _ = epidemic(0, 0, 20)
+    later = earlier | (sum(beside(row, col, earlier == 1)) > 0)
+    risks = set(column(on_table(row, col, earlier, later)["OUTPUT"], "risk")) - {None}
+    assert 0 < min(risks) < 0.02
+    assert 0.98 < max(risks) <= 1
+
+
+def test_false_alarms_among_clustered_old_cases():
+    rng = np.random.default_rng(1)
+    row, col = grid_sites(15, 15, empty=0.1)
+    lattice, earlier = from_sites(row, col), 1.0 * (np.hypot(row - 4, col - 5) < 3.5)
+    laters = np.maximum(earlier, rng.random((400, len(row))) < 0.1)
+    alarms = [spread(lattice, earlier, later, testing=Testing(permutations=99)).test.sig != 0 for later in laters]
+    assert 0.02 < np.mean(alarms) <= 0.07
+
+
+def test_words_of_one_survey_and_every_change():
+    row, col = grid_sites(3, 4)
+    earlier = ["ok", "ok", "ok", "sick", "sick", "sick", None, "ok", "ok", "ok", "ok", None]
+    later = ["OK", "dead", "felled", "ok", "dead", "felled", "ok", "sick", "ok", "ok", "ok", None]
+    log = Log()
+    result = on_table(row, col, earlier, later, log, PRESENT="sick, dead", EMPTY="felled")
+    changes = ["healthy", "new case", "vanished", "recovered", "affected", "vanished", "appeared", "new case"]
+    assert column(result["OUTPUT"], "change") == [*changes, "healthy", "healthy", "healthy", None]
+    (block,) = records(result["SUMMARY"])
+    assert [block[name] for name in ("at_risk", "new_cases", "recovered", "vanished", "appeared")] == [6, 2, 1, 2, 1]
+    # The felled tree was a source until it went.
+    assert column(result["OUTPUT"], "near_then")[10] == 1
+    assert not any("empty value" in warning for warning in log.warnings)
+
+
+def test_a_number_field_beside_a_text_field():
+    row, col, earlier, later = epidemic(0.2, 0.2, 12)
+    words = np.where(later, "yes", "no")
+    assert on_table(row, col, earlier, words)["FINDING"] == on_table(row, col, earlier, later)["FINDING"]
+
+
+def test_refusals_and_swapped_surveys():
+    row, col, earlier, later = epidemic(0.2, 0.2, 12)
+    with pytest.raises(QgsProcessingException, match="both surveys"):
+        run("spread", make_layer({"row": row, "col": col, "a": earlier}), FIELD="a", LATER_FIELD="a", **NUMBERED)
+    with pytest.raises(QgsProcessingException, match="No tree has a status in both"):
+        on_table(row, col, earlier, later * np.nan)
+    with pytest.raises(QgsProcessingException, match='No tree has "sik"'):
+        on_table(row, col, earlier, later, PRESENT="sik")
+    log = Log()
+    result = on_table(row, col, later, earlier, log)
+    assert (result["VERDICT"], set(column(result["OUTPUT"], "risk"))) == ("not testable", {None})
+    assert "right order" in log.text
+
+
+def test_untestable_blocks_beside_a_tested_one(tmp_path):
+    row, col, earlier, later = epidemic(0.4, 0.4, 20)
+    columns = {"row": np.tile(row, 4), "col": np.tile(col, 4), "part": np.repeat([1, 2, 3, 4], len(row))}
+    columns["a"] = np.concatenate([earlier, 0 * earlier, 1 + 0 * earlier, np.nan * earlier])
+    columns["b"] = np.concatenate([later, later, later, np.nan * later])
+    report = str(tmp_path / "report.html")
+    result = run("spread", make_layer(columns), **FIELDS, **NUMBERED, BLOCK_FIELD="part", REPORT=report)
+    assert column(result["SUMMARY"], "verdict") == ["spreading"] + ["not testable"] * 3
+
+
+@pytest.mark.parametrize("triangular", [False, True])
+def test_bearing_and_order_change_nothing(triangular):
+    rng = np.random.default_rng(2)
+    row, col = grid_sites(14, 14, triangular)
+    earlier = rng.random(len(row)) < 0.2
+    later = earlier | (rng.random(len(row)) < 0.2)
+    p_values = set()
+    for degrees in (0, 27, 117, 200):
+        order = rng.permutation(len(row))
+        xy = turned(row, col, degrees, triangular=triangular, seed=degrees)[order]
+        layer = make_layer({"a": earlier[order] * 1, "b": later[order] * 1}, xy)
+        p_values.add(run("spread", layer, **FIELDS)["P_VALUE"])
+    assert len(p_values) == 1
+
+
+def test_real_surveys_give_risk_maps():
+    citrus = run("spread", data_layer("citrus_tristeza.csv"), FIELD="ctv_1984", LATER_FIELD="ctv_1985", **NUMBERED)
+    data = read_data("citrus_tristeza.csv")
+    assert [risk is not None for risk in column(citrus["OUTPUT"], "risk")] == (data["ctv_1985"] == 0).tolist()
+    hops = read_data("hop_virus_long.csv")
+    order = np.lexsort((hops["y"], hops["x"], hops["year"])).reshape(2, -1)
+    earlier, later = hops["virus"][order]
+    layer = make_layer({"a": earlier, "b": later}, np.column_stack([hops["x"], hops["y"]])[order[0]], "")
+    result = run("spread", layer, **FIELDS)
+    assert [risk is not None for risk in column(result["OUTPUT"], "risk")] == (later == 0).tolist()
+    assert column(result["SUMMARY"], "new_cases") == [np.sum(later > earlier)]
