@@ -48,7 +48,10 @@ Foci = tuple[Focus, ...]
 def find_foci(
     lattice: Lattice, plots: Sequence[Plot], sig: Floats, p_value: Floats, progress: Progress = SILENT
 ) -> Foci:
-    """Join significant trees of one side that adjoin, or that only one or two empty sites part."""
+    """Join significant trees of one side that lie within three steps of each other.
+
+    Their windows overlap, so a fleck on the rim of a patch is not counted as a focus of its own.
+    """
     foci: list[Focus] = []
     coloured = np.unique(lattice.block[np.abs(sig) > 0])
     for index, _ in progress.over(coloured.tolist()):
@@ -74,7 +77,7 @@ def _on_lattice(plot: Plot, chosen: Bools, side: int) -> list[Focus]:
     patches, empty = np.zeros(canvas.shape, dtype=bool), np.ones(canvas.shape, dtype=bool)
     patches[i[chosen], j[chosen]], empty[i, j] = True, False
     grown = ndimage.binary_dilation(patches, brush)
-    labels, count = ndimage.label(patches | (grown & empty), brush)
+    labels, count = ndimage.label(grown, brush)
     gap_i, gap_j = np.nonzero(ndimage.binary_erosion(grown, brush) & empty)
     # Sites this near a tree keep their true distance from it on the canvas.
     gaps = np.array([_numbers(gap_i, i, plot.row), _numbers(gap_j, j, plot.col)])
@@ -96,7 +99,7 @@ def _in_rows(plot: Plot, chosen: Bools, side: int) -> list[Focus]:
     frame, inside = plot.block.frame, np.flatnonzero(chosen)
     forward = frame.along / frame.spacing
     along = frame.locate(plot.row[inside], plot.col[inside]) @ forward / frame.spacing
-    pairs = cKDTree(np.column_stack([along / 1.6, plot.row[inside]])).query_pairs(1, p=np.inf, output_type="ndarray")
+    pairs = cKDTree(np.column_stack([along / 3.3, plot.row[inside]])).query_pairs(1, p=np.inf, output_type="ndarray")
     links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(inside),) * 2)
     count, labels = connected_components(links, directed=False)
     return [Focus(plot, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]

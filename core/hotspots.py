@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -14,14 +13,13 @@ from .errors import InputError, NotTestable
 from .foci import Foci, find_foci
 from .lattice import Lattice
 from .montecarlo import BlockTest, LayerTest
-from .neighbours import neighbour_lags
-from .options import DEFAULT_RADIUS, MAX_RADIUS, Correction, Neighbours, Pattern, Testing
-from .outline import as_image
+from .options import DEFAULT_RADIUS, MAX_RADIUS, Correction, Neighbours, Testing
 from .plot import Plot, plots
 from .progress import SILENT, Progress
 from .significance import correct, sig_class, two_sided
 from .tails import count_tails, graded, sum_tails
 from .text import tr
+from .window import window
 
 # A value is wild beyond this many times the distance from the median that holds 99% of the others.
 WILD = 10
@@ -88,13 +86,6 @@ def hotspots(
     return HotSpots(
         tuple(all_plots), radius, neighbours, size, value, expected, p_value, q_value, sig, wild, foci, test
     )
-
-
-@cache
-def window(layout: Pattern, neighbours: Neighbours, radius: int) -> Bools:
-    """The sites within ``radius`` neighbour steps of the middle one, as an image of rows and cols."""
-    middle = np.pad([[True]], radius)
-    return ndimage.binary_dilation(middle, as_image(neighbour_lags(layout, neighbours)), iterations=radius)
 
 
 def _tamed(values: Floats) -> Floats:

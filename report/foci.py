@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Floats
+from ..core.arrays import Array, Floats, Ints
 from ..core.foci import Focus
 from ..core.hotspots import HotSpots
 from ..core.shapes import MultiPolygon
@@ -14,7 +15,7 @@ from ..core.text import tr
 from ..survey.survey import Survey
 from . import columns
 from .findings import Layer, Table
-from .styles import SIG_COLOURS, Class, Style
+from .styles import significance_style
 
 VERDICTS = ("hot spot", "cold spot", "not significant")
 
@@ -42,6 +43,17 @@ class Register:
         """The mean position of each focus's trees."""
         return np.reshape([self._survey.lattice.xy[focus.trees].mean(axis=0) for focus in self._result.foci], (-1, 2))
 
+    @cached_property
+    def peaks(self) -> Ints:
+        """Each focus's tree with the smallest p-value."""
+        p_value = self._result.p_value
+        return np.array([focus.trees[p_value[focus.trees].argmin()] for focus in self._result.foci], dtype=np.int64)
+
+    @cached_property
+    def p_family(self) -> Floats:
+        """Each focus's smallest p-value, times the number of trees tested (Bonferroni)."""
+        return np.minimum(self._result.p_value[self.peaks] * np.isfinite(self._result.p_value).sum(), 1)
+
     def address(self, index: int) -> tuple[str, str]:
         """The row and position of the tree of a focus that is nearest to its centre."""
         trees = self._result.foci[index].trees
@@ -55,7 +67,7 @@ class Register:
         trees = columns.whole(len(focus.members) for focus in foci)
         total = np.array([focus.plot.values[focus.members].sum() for focus in foci], dtype=float)
         means = {id(plot): plot.values.mean() for plot in result.plots if len(plot)}
-        peak = np.array([focus.trees[result.p_value[focus.trees].argmin()] for focus in foci], dtype=np.int64)
+        peak = self.peaks
         addresses = [self.address(index) for index in range(len(foci))]
         on_map = self._survey.ground.to_map(self.centres) if foci else self.centres
         nothing = np.full(len(foci), np.nan)
@@ -72,33 +84,39 @@ class Register:
             "centre_y": on_map[:, 1],
             "centre_row": columns.text(row for row, _ in addresses),
             "centre_col": columns.text(position for _, position in addresses),
+            "win_trees": columns.whole(result.win_trees[peak]),
+            "win_value": result.win_value[peak],
             **columns.significance(result.p_value[peak], result.q_value[peak], result.sig[peak], VERDICTS),
-            "p_family": np.minimum(result.p_value[peak] * np.isfinite(result.p_value).sum(), 1),
+            "p_family": self.p_family,
         }
 
     def layer(self) -> Layer:
         """``FOCI``."""
-        sides = zip(VERDICTS, (tr("Outline of a hot spot"), tr("Outline of a cold spot")), (3, -3))
-        classes = tuple(Class(verdict, label, SIG_COLOURS[sig]) for verdict, label, sig in sides)
-        return Layer(self.figures, self.outlines, Style("verdict", classes, "outline"))
+        style = significance_style(tr("Hot spot"), tr("Cold spot"), self._result.test.testing.alpha, "outline")
+        return Layer(self.figures, self.outlines, replace(style, classes=tuple(c for c in style.classes if c.value)))
 
     def table(self, side: int) -> Table:
         """The hot foci (1) or the cold ones (-1)."""
         result, figures = self._result, self.figures
-        header = [tr("Focus"), tr("Block"), tr("Rows"), tr("Positions"), tr("Centre: row, position"), tr("Trees")]
-        header += [tr("Affected"), tr("In the block")] if result.presence else [tr("Mean"), tr("Block mean")]
+        header = [tr("Focus"), tr("Block"), tr("Rows"), tr("Positions"), tr("Centre (row, position)"), tr("Trees")]
+        header += [tr("Affected") if result.presence else tr("Mean"), tr("Strongest window"), tr("Whole block")]
         header += [tr("Area ({unit}²)", unit=self._survey.unit), tr("Smallest q"), tr("Evidence")]
         rows = []
         for index, focus in enumerate(result.foci):
             if focus.side != side:
                 continue
             own = {name: column[index] for name, column in figures.items()}
-            level = [own["mean"], own["block_mean"]]
+            level = [own["mean"], own["win_value"], own["block_mean"]]
             if result.presence:
-                level = [f"{own['affected']:,} ({own['mean']:.0%})", f"{own['block_mean']:.1%}"]
+                strongest = f"{own['win_value']:.0f}/{own['win_trees']}"
+                level = [
+                    f"{own['affected']:,}\N{NO-BREAK SPACE}({own['mean']:.0%})",
+                    strongest,
+                    f"{own['block_mean']:.1%}",
+                ]
             place = [own["block"], *self._extent(focus), f"{own['centre_row']}, {own['centre_col']}"]
             evidence = tr("firm") if own["p_family"] <= result.test.testing.alpha else tr("tentative")
-            q_value = own["q_value"] if own["q_value"] >= 0.0001 else "< 0.0001"
+            q_value = own["q_value"] if own["q_value"] >= 0.0001 else "<0.0001"
             rows.append([own["focus"], *place, own["trees"], *level, own["area"], q_value, evidence])
         return Table(header, rows)
 

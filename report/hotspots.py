@@ -9,10 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
-from ..core.hotspots import HotSpots, window
+from ..core.hotspots import HotSpots
 from ..core.options import Correction, Pattern
 from ..core.plot import per_tree
 from ..core.text import tr
+from ..core.window import window
 from ..survey.source import listing
 from ..survey.survey import Survey
 from . import columns, wording
@@ -68,8 +69,12 @@ def _sentence(survey: Survey, result: HotSpots, register: Register) -> str:
     p = wording.p_text(result.test.p_value)
     if not result.foci:
         if result.presence:
-            return tr("No patch has more or fewer affected trees than chance would give it ({p}).", p=p)
-        return tr("No patch has higher or lower values than chance would give it ({p}).", p=p)
+            return tr(
+                "No one patch has more or fewer affected trees than chance could give it ({p}). They may still stand "
+                "in small groups: Clustering of affected trees tests that.",
+                p=p,
+            )
+        return tr("No one patch has higher or lower values than chance could give it ({p}).", p=p)
     hot = sum(focus.side > 0 for focus in result.foci)
     cold = len(result.foci) - hot
     hot_spots = tr("1 hot spot") if hot == 1 else tr("{count:,} hot spots", count=hot)
@@ -88,29 +93,37 @@ def _sentence(survey: Survey, result: HotSpots, register: Register) -> str:
         lead = tr("Without correction the map shows {found}, but chance alone could do that ({p}).", found=found, p=p)
     else:
         lead = tr("Found {found} ({p}).", found=found, p=p)
+        if tentative := int((register.p_family > result.test.testing.alpha).sum()):
+            lead += " " + tr("The evidence is only tentative for {count:,} of them.", count=tentative)
     return f"{lead} {_first_focus(survey, result, register)}"
 
 
 def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
-    focus = result.foci[0]
-    values = focus.plot.values[focus.members]
+    focus, peak = result.foci[0], register.peaks[0]
+    trees, total = len(focus.members), focus.plot.values[focus.members].sum()
     row, position = register.address(0)
+    if trees < result.win_trees[peak]:
+        # The evidence for so small a focus lies mostly outside it, in its strongest window.
+        trees, (row, position) = int(result.win_trees[peak]), survey.address(int(peak))
+        total = result.win_value[peak] * (1 if result.presence else trees)
     place = tr("row {row}, position {position}", row=row, position=position)
     if len(survey.lattice.blocks) > 1:
         place = tr("block {name}, {place}", name=focus.plot.block.name, place=place)
     if result.presence:
         return tr(
-            "Focus 1 is centred on {place}, with {affected:,} of {trees:,} trees affected against {share:.1%} in its "
-            "block.",
+            "Focus 1 is at {place}, where {affected:,} of {trees:,} trees are affected ({share:.0%}, against "
+            "{usual:.1%} in the block).",
             place=place,
-            affected=int(values.sum()),
-            trees=len(values),
-            share=focus.plot.values.mean(),
+            affected=int(total),
+            trees=trees,
+            share=total / trees,
+            usual=focus.plot.values.mean(),
         )
     return tr(
-        "Focus 1 is centred on {place}, with a mean of {mean} against {usual} in its block.",
+        "Focus 1 is at {place}, where {trees:,} trees have a mean of {mean}, against {usual} in the block.",
         place=place,
-        mean=wording.figure(values.mean()),
+        trees=trees,
+        mean=wording.figure(total / trees),
         usual=wording.figure(focus.plot.values.mean()),
     )
 
@@ -216,7 +229,7 @@ def _map_section(survey: Survey, result: HotSpots, register: Register) -> Sectio
     )
     caption = tr(
         "Each cell is one tree. Its colour describes the trees round it and not the tree itself, so a focus can reach "
-        "up to {radius} steps beyond the trees that cause it. Numbers are the ranks of the foci.",
+        "up to {radius} steps beyond the trees that cause it. Foci are outlined and numbered by rank.",
         radius=result.radius,
     )
     charts = [whole_map(scene, sig, style, caption)]
@@ -246,9 +259,9 @@ def _method(presence: bool) -> list[str]:
         + f" {exact if presence else summed} "
         + tr("p is twice the smaller tail, and q is p corrected for all the trees tested. Nothing is simulated."),
         tr(
-            "A focus is a patch of significant trees that adjoin. Each tree is compared with its own block, so a block "
-            "that is evenly bad has no hot spot: compare the blocks in their table. No hot spot does not mean no "
-            "clustering, since many small clusters can each be too weak to show. A hot spot does not prove contagion: "
-            "soil, drainage or planting stock can cause one too."
+            "A focus is a patch of significant trees, none more than three steps from the next. Each tree is "
+            "compared with its own block, so a block that is evenly bad has no hot spot: compare the blocks in their "
+            "table. No hot spot does not mean no clustering, since many small clusters can each be too weak to show. "
+            "A hot spot does not prove contagion: soil, drainage or planting stock can cause one too."
         ),
     ]

@@ -17,7 +17,9 @@ from .findings import Chart
 from .styles import INK, MUTED, UNTESTED, Style
 
 # Cells narrower than this many points are drawn without edges or dots.
-LEGIBLE = 3.0
+_FINE = 3.0
+# Below this width a map of the whole needs close-ups.
+_LEGIBLE = 7.0
 _MOST_LABELS = 20
 _MOST_OUTLINES = 2000
 _MAP_WIDTH, _MAP_HEIGHT = WIDTH - 0.8, 7.0
@@ -50,7 +52,7 @@ class Scene:
     @property
     def legible(self) -> bool:
         """Whether single trees can be made out on a map of the whole."""
-        return 72 * self.spacing * self.inches(self.bounds) >= LEGIBLE
+        return 72 * self.spacing * self.inches(self.bounds) >= _LEGIBLE
 
 
 def whole_map(scene: Scene, values: Floats, style: Style, caption: str) -> Chart:
@@ -62,7 +64,8 @@ def whole_map(scene: Scene, values: Floats, style: Style, caption: str) -> Chart
         axes = figure.subplots()
         handles = _draw(axes, scene, values, style, bounds, scale)
         axes.set(xlabel=tr("East ({unit})", unit=scene.unit), ylabel=tr("North ({unit})", unit=scene.unit))
-        axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3, frameon=False, fontsize=8.5)
+        look = {"ncol": 3, "frameon": False, "fontsize": 8.5}
+        axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=1.2, **look)
 
     return Chart(draw, caption, scale * (bounds[1, 1] - bounds[0, 1]) + 1.35)
 
@@ -102,32 +105,35 @@ def _draw(axes: Any, scene: Scene, values: Floats, style: Style, bounds: Floats,
             xy = (scene.xy[seen[mask]] - origin).T
             axes.plot(*xy, "o", color=entry.colour, markersize=max(1.5 * points, 0.9), mew=0, zorder=layer)
         else:
-            edges = look if points >= LEGIBLE else {"facecolor": entry.colour, "edgecolor": entry.colour}
+            edges = look if points >= _FINE else {"facecolor": entry.colour, "edgecolor": entry.colour}
             cells = scene.cells[seen[mask]] - origin
             axes.add_collection(PolyCollection(cells, linewidth=min(0.07 * points + 0.1, 0.8), zorder=layer, **edges))
         handles.append(Patch(label=plain(f"{entry.label} ({mask.sum():,})"), linewidth=0.5, **look))
     sick = seen[scene.affected[seen]]
-    if len(sick) and points >= LEGIBLE:
+    if len(sick) and points >= _FINE:
         dot = {"color": INK, "markeredgecolor": "white", "markeredgewidth": min(0.05 * points, 0.6), "zorder": 3}
         axes.plot(*(scene.xy[sick] - origin).T, "o", markersize=min(0.25 * points + 1.4, 7), **dot)
         handles += axes.plot([], [], "o", markersize=5, label=tr("Affected tree ({count:,})", count=len(sick)), **dot)
-    _draw_foci(axes, scene, bounds - origin, points)
+    _draw_foci(axes, scene, bounds - origin, 72 * scale)
     axes.set(aspect="equal", xlim=bounds[:, 0] - origin[0], ylim=bounds[:, 1] - origin[1])
     return handles
 
 
-def _draw_foci(axes: Any, scene: Scene, bounds: Floats, points: float) -> None:
+def _draw_foci(axes: Any, scene: Scene, bounds: Floats, scale: float) -> None:
+    """Outline and number the foci. ``scale`` is in points for a unit of ground."""
     from matplotlib.collections import PolyCollection
 
     origin = scene.bounds[0]
     rings = [ring - origin for shape in scene.outlines[:_MOST_OUTLINES] for part in shape for ring in part]
-    width = float(np.clip(0.16 * points, 0.4, 1.4))
+    width = float(np.clip(0.16 * scale * scene.spacing, 0.4, 1.4))
     axes.add_collection(PolyCollection(rings, facecolor="none", edgecolor=INK, linewidth=width, zorder=4))
     box = {"boxstyle": "round,pad=0.22", "facecolor": "white", "edgecolor": INK, "linewidth": 0.6}
+    taken: list[Floats] = []
     for rank, (shape, centre) in enumerate(zip(scene.outlines[:_MOST_LABELS], scene.centres - origin), 1):
-        if ((centre > bounds[0]) & (centre < bounds[1])).all():
-            # The number sits on the top of the outline, where it hides least.
-            corners = np.concatenate([part[0] for part in shape]) - origin
-            top = corners[np.argmax(2 * corners[:, 1] - np.abs(corners[:, 0] - centre[0]))]
-            look = {"fontsize": 7.5, "fontweight": "bold", "color": INK, "bbox": box, "zorder": 6 - rank / 100}
-            axes.annotate(str(rank), top, (0, 4), textcoords="offset points", ha="center", va="center", **look)
+        # The number sits on the top of the outline, where it hides least, and gives way to a lower number.
+        corners = np.concatenate([part[0] for part in shape]) - origin
+        top = corners[np.argmax(corners[:, 1] - np.abs(corners[:, 0] - centre[0]))]
+        if ((top > bounds[0]) & (top < bounds[1])).all() and all(scale * np.abs(top - at).max() > 13 for at in taken):
+            taken.append(top)
+            look = {"fontsize": 7.5, "fontweight": "bold", "color": INK, "bbox": box, "zorder": 5}
+            axes.annotate(str(rank), top, (0, 6), textcoords="offset points", ha="center", va="center", **look)
