@@ -1,0 +1,84 @@
+"""``plantation:distanceclass``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.options import DEFAULT_LAG, MAX_LAG, Correction
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """Ferrandino's distance-class analysis."""
+
+    def displayName(self) -> str:
+        return tr("Distance classes of affected trees")
+
+    def keywords(self) -> str:
+        return tr("distance class,2dclass,ferrandino,disease,reach,core cluster,direction,anisotropy,lag")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("How far does the clustering of affected trees reach, and does it follow the rows?"),
+            tr(
+                "Choose the layer and its status field, and enter the values that count as affected. Pairs of affected "
+                "trees are counted by how many rows and positions apart they stand, and each count is compared with "
+                "those of shuffled plantings."
+            ),
+            tr(
+                "The result is a diagram drawn over each block, not a map of it: each cell is a step from an affected "
+                "tree, which stands at the gap in its first row. Red steps lead to another affected tree more often "
+                "than chance allows. The block layer and the report give the reach along and across the rows."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        return [
+            *parameters.survey(presence=True),
+            parameters.switch(
+                "FOLDED",
+                tr("Fold mirror classes together"),
+                tr(
+                    "Counts steps to the left and to the right as one class, as 2DCLASS does. It hides a slanting "
+                    "drift."
+                ),
+                advanced=True,
+            ),
+            parameters.number(
+                "MAX_LAG",
+                tr("Greatest lag"),
+                tr(
+                    "The most rows, and positions along the row, between the trees of a pair: 1 to {limit}.",
+                    limit=MAX_LAG,
+                ),
+                DEFAULT_LAG,
+                0,
+                whole=True,
+                advanced=True,
+            ),
+            *parameters.testing(Correction.FAMILY_WISE),
+            parameters.sink(
+                "OUTPUT",
+                tr("Distance classes"),
+                tr("A cell for each class, with its pair counts and significance, as one diagram over each block."),
+            ),
+            parameters.summary(),
+            *parameters.conclusion(),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.distanceclass import distanceclass
+        from ..report.distanceclass import findings
+
+        survey = run.read()
+        affected = run.values(survey, presence=True)
+        result = distanceclass(
+            survey.lattice, affected.data, run.switch("FOLDED"), run.optional("MAX_LAG"), run.testing, run.progress
+        )
+        return findings(survey, result)

@@ -1,0 +1,104 @@
+"""Scores that put all the distance classes of a plot on one scale, for the shuffle test."""
+
+from __future__ import annotations
+
+from math import comb
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .arrays import Array, Floats, Ints
+from .classes import Classes
+from .moments import join_moments
+from .progress import SILENT, Progress
+
+# The classes within each of these many steps are also scored together, to find weak but wide clustering.
+DISCS = (1.0, 1.5, 3.0, 6.0)
+# Gives the discs about half of the false alarms that are allowed.
+_DISC_WEIGHT = 1.25
+# The score near which a class becomes significant.
+_LIMIT = 3.0
+_CHUNK = 4_000_000
+
+
+class Scorer:
+    """Signed scores: one for each class, and last that of the most extreme disc. Positive is an excess of pairs."""
+
+    def __init__(self, classes: Classes, progress: Progress = SILENT) -> None:
+        plot = classes.lags.plot
+        trees, affected = len(plot), int(plot.values.sum())
+        self._classes, self._incidence = classes, affected / trees
+        self._discs = (classes.steps[:, None] <= np.array(DISCS)).astype(float)
+        paths, self._degrees = _degrees(classes, self._discs, progress)
+        self.expected, self.sd = join_moments(classes.pairs, paths, trees, affected)
+        share = comb(affected, 2) / comb(trees, 2)
+        self._stretch = np.sqrt(self.expected * (1 - share)) / np.where(self.sd > 0, self.sd, np.inf)
+        # A class's share of the false alarms falls as the square of its length, so each doubling of
+        # distance gets the same share, and the many far classes do not drown the few near ones.
+        self._weight = _LIMIT / np.sqrt(_LIMIT**2 + 4 * np.log(classes.steps))
+        self._disc_mean, self._disc_sd = _product_moments(self._degrees, affected)
+
+    def __call__(self, affected: Array) -> Floats:
+        """Score presences shaped (arrangements, sites)."""
+        counts = self._classes.count(affected)
+        if counts.max() < len(counts):
+            table = self._deviance(np.arange(counts.max() + 1)[:, None])
+            scores = table.take(counts * len(self._classes) + np.arange(len(self._classes)))
+        else:
+            scores = self._deviance(counts)
+        # The sum over a disc's pairs of the product of their deviations from the incidence.
+        products = counts @ self._discs - self._incidence * (affected @ self._degrees)
+        products += self._incidence**2 * (self._classes.pairs @ self._discs)
+        discs = (products - self._disc_mean) / self._disc_sd
+        strongest = np.take_along_axis(discs, np.abs(discs).argmax(axis=1)[:, None], axis=1)
+        return np.hstack([scores, _DISC_WEIGHT * strongest])
+
+    def _deviance(self, counts: Ints) -> Floats:
+        """The signed root of the binomial deviance, once a count's deviation is scaled to the binomial's sd."""
+        pairs, expected = self._classes.pairs, self.expected
+        deviation = (counts - expected) * self._stretch
+        count = np.clip(expected + deviation, 1e-12, pairs * (1 - 1e-12))
+        half = count * np.log(count / expected) + (pairs - count) * np.log((pairs - count) / (pairs - expected))
+        # A deviation stretched past the end of the binomial's range still has to rank above a smaller one.
+        beyond = 1e-3 * (expected + deviation - count)
+        return (np.sign(deviation) * np.sqrt(2 * np.maximum(half, 0)) + beyond) * self._weight
+
+
+def _degrees(classes: Classes, discs: Floats, progress: Progress) -> tuple[Floats, Floats]:
+    """Each class's sum over trees of d(d - 1), for a tree in d of its pairs; and each tree's d in each disc."""
+    lags = classes.lags
+    cells, shifts = lags.shape[0] * lags.shape[1], lags.row * lags.shape[1] + lags.col
+    occupied = np.zeros(cells, dtype=np.int8)
+    occupied[lags.flat] = 1
+    shifted = sliding_window_view(np.tile(occupied, 2), cells)
+    paths, degrees = np.empty(len(classes)), np.zeros((len(lags.flat), discs.shape[1]))
+    size = max(1, _CHUNK // cells)
+    for start, _ in progress.over(range(0, len(classes), size)):
+        part = slice(start, start + size)
+        first, last = shifts[classes.members[:, part]]
+        degree = shifted[first] + shifted[cells - first]
+        if classes.folded:
+            degree += (shifted[last] + shifted[cells - last]) * (first != last)[:, None]
+        paths[part] = (degree * (degree - 1) * occupied).sum(axis=1, dtype=np.int32)
+        near = discs[part].any(axis=1)
+        if near.any():
+            degrees += degree[near][:, lags.flat].T @ discs[part][near]
+    return paths, degrees
+
+
+def _product_moments(degrees: Floats, affected: int) -> tuple[Floats, Floats]:
+    """Mean and sd, under shuffling, of the numerator of Moran's I for each column of ``degrees``.
+
+    The sd is infinite where the numerator cannot vary, which makes its score 0.
+    """
+    n = float(len(degrees))
+    variance = affected / n * (1 - affected / n)
+    kurtosis = 1 / variance - 3
+    s0 = degrees.sum(axis=0)
+    s1, s2 = 2 * s0, 4 * (degrees**2).sum(axis=0)
+    square = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * (
+        (n * n - n) * s1 - 2 * n * s2 + 6 * s0**2
+    )
+    spread = square / ((n - 1) * (n - 2) * (n - 3)) - (s0 / (n - 1)) ** 2
+    sd = np.sqrt(np.where(spread > 1e-9 * s0, spread, np.inf))
+    return -variance / 2 * s0 / (n - 1), variance / 2 * sd

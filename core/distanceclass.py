@@ -1,0 +1,180 @@
+"""Ferrandino's (1996) distance-class analysis, judged by a shuffle test whose false-alarm rate is right."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Floats, Ints
+from .classes import Classes, chi_square, classify, hypergeometric_tail
+from .classscores import Scorer
+from .errors import NotTestable
+from .lags import checked_lag, plot_lags
+from .lattice import Lattice
+from .montecarlo import BlockTest, LayerTest, Trial, shuffle_test
+from .neighbours import neighbour_lags
+from .options import Correction, Pattern, Testing
+from .outline import as_image
+from .plot import Plot, plots
+from .progress import SILENT, Progress
+from .reach import Profile, direction_test, profiles
+from .shuffle import shuffles
+from .significance import correct
+from .text import tr
+
+FAMILY_WISE = Testing(correction=Correction.FAMILY_WISE)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """One block's classes, and the affected pairs in each."""
+
+    classes: Classes
+    affected: Ints
+    expected: Floats
+    sd: Floats  # under shuffling, which is not the hypergeometric sd
+    lag_corr: Floats  # for each signed lag
+    p_hyper: Floats
+
+    @property
+    def corr(self) -> Floats:
+        """Each class's correlation. A folded class has the mean of its lags', weighted by their pairs."""
+        weight = self.classes.lags.pairs * np.isfinite(self.lag_corr)
+        total = self.classes.total(weight)
+        return self.classes.total(np.nan_to_num(self.lag_corr) * weight) / np.where(total > 0, total, np.nan)
+
+    @property
+    def chi2(self) -> Floats:
+        """Eq. 7 for each class."""
+        plot = self.classes.lags.plot
+        return chi_square(self.affected, self.classes.pairs, int(plot.values.sum()), len(plot))
+
+    @cached_property
+    def profiles(self) -> tuple[Profile, Profile]:
+        """The correlation along the row, and across rows."""
+        return profiles(self.classes.lags, self.lag_corr)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The size and shape of a block's clusters. All but ``core`` are NaN unless the block is clustered."""
+
+    core: float = np.nan  # classes with a significant excess that join up with the tree itself
+    along: float = np.nan  # see ``Profile.reach``
+    across: float = np.nan
+    direction: float = np.nan  # 1 along the rows, -1 across them, 0 neither
+    direction_q: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class DistanceClasses:
+    """The result for a layer, with an element for each block. A block's test has a part for each class."""
+
+    plots: tuple[Plot, ...]
+    pairs: tuple[Pairs | None, ...]
+    clusters: tuple[Cluster, ...]
+    folded: bool
+    max_lag: int
+    test: LayerTest
+
+
+def distanceclass(
+    lattice: Lattice,
+    affected: Floats,
+    folded: bool = False,
+    max_lag: float | None = None,
+    testing: Testing = FAMILY_WISE,
+    progress: Progress = SILENT,
+) -> DistanceClasses:
+    """Test at which lags pairs of affected trees (1, against 0; NaN at an empty site) are common or rare."""
+    max_lag = checked_lag(max_lag)
+    all_plots = plots(lattice, affected)
+    pairs: list[Pairs | None] = [None] * len(all_plots)
+    trials: list[Trial | NotTestable] = []
+    for (index, plot), part in progress.part(0, 0.1).over(list(enumerate(all_plots))):
+        try:
+            pairs[index], trial = _prepare(plot, folded, max_lag, part)
+            trials.append(trial)
+        except NotTestable as reason:
+            trials.append(reason)
+    test = shuffle_test(trials, testing, progress.part(0.1, 0.97))
+    test = _whole(test, all_plots, [_named(own, block) if own else block for own, block in zip(pairs, test.blocks)])
+    clusters = _clusters(pairs, test, progress.part(0.97, 1))
+    return DistanceClasses(tuple(all_plots), tuple(pairs), clusters, folded, max_lag, test)
+
+
+def _prepare(plot: Plot, folded: bool, max_lag: int, progress: Progress) -> tuple[Pairs, Trial]:
+    plot.require_testable(one_row=plot.block.layout is Pattern.ROWS)
+    affected, count = plot.values == 1, int(plot.values.sum())
+    if count == 1:
+        raise NotTestable(tr("only one tree is affected"))
+    if count == len(plot) - 1:
+        raise NotTestable(tr("only one tree is unaffected"))
+    classes = classify(plot_lags(plot, max_lag), folded)
+    score = Scorer(classes, progress.part(0, 0.7))
+    counts, corr = classes.count(affected), classes.lags.correlation(plot.values)
+    progress(0.8)
+    p_hyper = hypergeometric_tail(counts, classes.pairs, count, len(plot))
+
+    def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        return map(score, shuffles(plot.values, rng, count))
+
+    trial = Trial(score(affected[None])[0], draw, len(plot), plot.fingerprint, scored=True)
+    return Pairs(classes, counts, score.expected, score.sd, corr, p_hyper), trial
+
+
+def _named(pairs: Pairs, test: BlockTest) -> BlockTest:
+    """Drop the discs' part, and take the block's direction from its short lags.
+
+    The strongest class can mislead: evenly spaced affected trees give a great excess at their own spacing.
+    """
+    steps, sig, direction = pairs.classes.steps, test.part_sig[:-1], test.direction
+    if sig.any():
+        score = (pairs.affected - pairs.expected) / np.where(pairs.sd > 0, pairs.sd, np.inf)
+        nearest = steps[sig != 0].min()
+        shell, nearer = score[(sig != 0) & (steps == nearest)], score[steps < nearest]
+        trend = nearer.sum() / np.sqrt(len(nearer)) if nearest > 1.5 and len(nearer) else 0
+        direction = float(np.sign(trend) if abs(trend) > 1.5 else np.sign(shell.sum()) or 1)
+    return replace(
+        test,
+        direction=direction,
+        sig=abs(test.sig) * (-1 if direction < 0 else 1) + 0.0,
+        part_p=test.part_p[:-1],
+        part_q=test.part_q[:-1],
+        part_direction=test.part_direction[:-1],
+        part_sig=sig,
+        part_range=test.part_range[:, :-1],
+    )
+
+
+def _whole(test: LayerTest, all_plots: list[Plot], blocks: list[BlockTest]) -> LayerTest:
+    """The layer takes the direction of its significant blocks, where it has any."""
+    vote = np.nansum([len(plot) * block.sig for plot, block in zip(all_plots, blocks)])
+    return replace(test, blocks=tuple(blocks), sig=float(np.sign(vote) * abs(test.sig) + 0.0) if vote else test.sig)
+
+
+def _clusters(pairs: list[Pairs | None], test: LayerTest, progress: Progress) -> tuple[Cluster, ...]:
+    clusters = [Cluster() if block.reason else Cluster(0) for block in test.blocks]
+    clustered = {index: own for index, own in enumerate(pairs) if own and test.blocks[index].sig > 0}
+    leanings = [direction_test(own.classes.lags) for own, _ in progress.over(list(clustered.values()))]
+    q_values = correct(np.array([p_value for _, p_value in leanings]), test.testing.correction)
+    for (index, own), (side, _), q_value in zip(clustered.items(), leanings, q_values):
+        along, across = own.profiles
+        core = _core(own.classes, test.blocks[index].part_sig)
+        clusters[index] = Cluster(core, along.reach, across.reach, side * (q_value <= test.testing.alpha), q_value)
+    return tuple(clusters)
+
+
+def _core(classes: Classes, sig: Floats) -> int:
+    lags, excess = classes.lags, sig[classes.of_lag] > 0
+    middle = max(lags.row.max(), np.abs(lags.col).max())
+    image = np.pad([[True]], middle)
+    for side in (1, -1):
+        image[middle + side * lags.row, middle + side * lags.col] = excess
+    labels, _ = ndimage.label(image, as_image(neighbour_lags(lags.plot.block.layout)))
+    joined = labels[middle + lags.row, middle + lags.col] == labels[middle, middle]
+    return len(np.unique(classes.of_lag[joined]))

@@ -1,0 +1,173 @@
+"""Distance classes against a double loop, enumeration, SciPy and Ferrandino's (1996) figures."""
+
+from collections import defaultdict
+from itertools import combinations
+from math import comb
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+from running import NUMBERED, Log, column, data_layer, make_layer, records, run, turned
+from scipy import ndimage, stats
+
+from plantation_lattice.core.classes import chance_of_flags, classify, hypergeometric_tail, strict_level
+from plantation_lattice.core.classscores import Scorer
+from plantation_lattice.core.distanceclass import distanceclass
+from plantation_lattice.core.lags import plot_lags
+from plantation_lattice.core.lattice import from_sites
+from plantation_lattice.core.options import Correction, Pattern, Testing
+from plantation_lattice.core.plot import plots
+from plantation_lattice.core.reach import Profile
+from support import grid_sites
+
+QUICK = Testing(correction=Correction.FAMILY_WISE, permutations=99)
+
+
+def patchy(rng, rows, cols, widths):
+    """A fifth of the trees affected, in patches of these widths across and along the rows."""
+    risk = ndimage.gaussian_filter(rng.normal(size=(rows, cols)), widths, mode="wrap").ravel()
+    return (risk > np.quantile(risk, 0.8)).astype(int)
+
+
+@pytest.mark.parametrize("pattern", [1, 2, 3])
+@pytest.mark.parametrize("folded", [False, True])
+def test_counts_equal_a_double_loop(pattern, folded):
+    row, col = grid_sites(7, 9, pattern == 2, empty=0.2)
+    sick = (np.random.default_rng(3).random(len(row)) < 0.4).astype(float)
+    sick[5] = np.nan
+    along, known = col + row / 2 * (pattern == 2), np.flatnonzero(~np.isnan(sick))
+    ends = defaultdict(list)
+    for tail, head in combinations(known, 2):
+        step = along[head] - along[tail]
+        if pattern != 3 or row[head] == row[tail]:
+            ends[row[head] - row[tail], np.floor(abs(step) if folded else step)].append(sick[[tail, head]])
+    layer = make_layer({"row": row + 1, "col": np.floor(along).astype(int) + 1, "sick": sick})
+    result = run("distanceclass", layer, FIELD="sick", PATTERN=pattern, FOLDED=folded, PERMUTATIONS=19, **NUMBERED)
+    found = {(record["lag_row"], record["lag_col"]): record for record in records(result["OUTPUT"])}
+    assert found.keys() == ends.keys()
+    every, both = comb(len(known), 2), comb(int(sick[known].sum()), 2)
+    for lag, record in found.items():
+        own = np.array(ends[lag])
+        pairs, count = len(own), int(own.prod(axis=1).sum())
+        null = stats.hypergeom(every, both, pairs)
+        table = [[count, pairs - count], [both - count, every - both - pairs + count]]
+        assert (record["pairs"], record["affected"]) == (pairs, count)
+        assert [record[name] for name in ("scf", "expected", "p_hyper", "chi2")] == pytest.approx(
+            [
+                count / pairs,
+                pairs * both / every,
+                min(null.cdf(count), null.sf(count - 1)),
+                stats.chi2_contingency(table)[0],
+            ]
+        )
+        if not folded:
+            varies = np.ptp(own, axis=0).all()
+            assert record["corr"] == (pytest.approx(np.corrcoef(own.T)[0, 1], abs=1e-9) if varies else None)
+
+
+def test_ferrandinos_figures():
+    """His example: 21 of 8 x 12 plants, so 210 of 4,560 pairs in 95 classes."""
+    row, col = grid_sites(12, 8)
+    sick = np.random.default_rng(0).permutation(np.arange(96) < 21).astype(int)
+    result = run("distanceclass", make_layer({"row": row, "col": col, "s": sick}), FIELD="s", FOLDED=True, **NUMBERED)
+    (block,) = records(result["SUMMARY"])
+    assert (sum(column(result["OUTPUT"], "pairs")), sum(column(result["OUTPUT"], "affected"))) == (4560, 210)
+    assert (block["classes"], round(block["eq10_beta"], 5)) == (95, 0.00054)
+    assert block["eq9_flags"] == sum(p <= 0.05 for p in column(result["OUTPUT"], "p_hyper"))
+    assert block["eq9_p"] == pytest.approx(stats.binom.sf(block["eq9_flags"] - 1, 95, 0.1))
+    assert round(chance_of_flags(15, 95, 0.05), 3) == 0.050
+    assert chance_of_flags(41, 95, 0.05) < 1e-9
+    assert round(strict_level(1000, 0.05), 7) == 0.0000513
+
+
+def test_the_tail_holds_among_a_million_trees():
+    """A class is then so small a sample of all pairs that its count is binomial."""
+    counts, share = np.array([39_000, 40_000, 41_500]), comb(200_000, 2) / comb(10**6, 2)
+    null = stats.binom(10**6, share)
+    found = hypergeometric_tail(counts, np.full(3, 10**6), 200_000, 10**6)
+    assert found == pytest.approx(np.minimum(null.cdf(counts), null.sf(counts - 1)), rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("folded", [False, True])
+@pytest.mark.parametrize("layout", [Pattern.SQUARE, Pattern.TRIANGULAR])
+def test_moments_equal_enumeration(layout, folded):
+    row, col = grid_sites(4, 4, layout is Pattern.TRIANGULAR, empty=0.2)
+    every = np.array([np.isin(np.arange(13), chosen) for chosen in combinations(range(13), 5)], dtype=float)
+    classes = classify(plot_lags(plots(from_sites(row, col, layout), every[0])[0]), folded)
+    scorer, counts = Scorer(classes), classes.count(every)
+    assert scorer.expected == pytest.approx(counts.mean(axis=0))
+    assert scorer.sd == pytest.approx(counts.std(axis=0))
+    products = classes.total(classes.lags.products(every - 5 / 13))
+    discs = np.array([stats.zscore(products[:, classes.steps <= radius].sum(axis=1)) for radius in (1, 1.5, 3)])
+    assert np.abs(scorer(every)[:, -1]) == pytest.approx(1.25 * np.abs(discs).max(axis=0))
+
+
+@pytest.mark.parametrize("affected", [10, 160])
+def test_false_alarms(affected):
+    rng, lattice = np.random.default_rng(4), from_sites(*grid_sites(14, 14))
+    fields = (rng.permutation(np.arange(196) < affected) for _ in range(200))
+    assert 3 <= sum(distanceclass(lattice, sick, max_lag=6, testing=QUICK).test.sig != 0 for sick in fields) <= 18
+
+
+def test_reach_is_where_the_correlation_has_fallen_to_one_over_e():
+    distance, pairs = np.arange(3.0, 30, 3), np.full(9, 1000)
+    assert Profile(distance, 0.5 * np.exp(-distance / 9), pairs).reach == pytest.approx(12)
+    assert Profile(distance, 0.5 - distance / 1000, pairs).reach == np.inf
+    assert Profile(distance, np.full(9, 0.01), pairs).reach == 0
+
+
+@pytest.mark.parametrize(
+    ("widths", "direction"), [((0.01, 2), "along rows"), ((2, 0.5), "across rows"), ((1, 2), "neither")]
+)
+def test_direction_is_judged_on_the_ground(widths, direction, tmp_path):
+    """Trees stand 3 m apart in rows 6 m apart, so patches twice as many steps long as wide are round."""
+    row, col = grid_sites(30, 50)
+    layer = make_layer({"s": patchy(np.random.default_rng(5), 30, 50, widths)}, turned(row, col, gap=6))
+    result = run("distanceclass", layer, FIELD="s", PERMUTATIONS=199, REPORT=str(tmp_path / "report.html"))
+    (block,) = records(result["SUMMARY"])
+    assert (result["VERDICT"], block["direction"]) == ("clustered", direction)
+    assert block["core_size"] >= 2
+    if direction == "neither":
+        # From the bivariate normal: a risk with correlation exp(-(d / 12)²), cut at its 80th centile.
+        assert (block["reach_alng"], block["reach_acrs"]) == pytest.approx((10.6, 12.7), rel=0.25)
+
+
+@pytest.mark.parametrize("every", [2, 3])
+def test_evenly_spaced_affected_trees_are_regular(every):
+    row, col = grid_sites(15, 15)
+    result = distanceclass(from_sites(row, col), (row % every == 0) & (col % every == 0), testing=QUICK)
+    assert result.test.sig < 0
+
+
+@pytest.mark.parametrize("triangular", [False, True])
+def test_bearing_and_order_change_nothing(triangular):
+    rng = np.random.default_rng(6)
+    row, col = grid_sites(14, 22, triangular)
+    sick, answers = patchy(rng, 14, 22, 0.5), []
+    for degrees in (27, 200):
+        order = rng.permutation(len(row))
+        layer = make_layer({"s": sick[order]}, turned(row, col, degrees, triangular=triangular)[order])
+        result = run("distanceclass", layer, FIELD="s", PERMUTATIONS=199)
+        classes = sorted((r["lag_row"], r["pairs"], r["affected"], r["q_value"]) for r in records(result["OUTPUT"]))
+        answers.append((result["FINDING"], classes))
+    assert answers[0] == answers[1]
+
+
+def test_endive_is_clustered_and_its_joins_are_those_of_spdep():
+    result = run("distanceclass", data_layer("endive_footrot.csv"), FIELD="disease", **NUMBERED)
+    nearest = [r for r in records(result["OUTPUT"]) if abs(r["lag_row"]) + abs(r["lag_col"]) == 1]
+    assert result["VERDICT"] == "clustered"
+    assert sum(r["affected"] for r in nearest) == 217
+    assert sum(r["expected"] for r in nearest) == pytest.approx(114.674380)
+
+
+def test_limits_and_untestable_blocks(tmp_path):
+    row, col = grid_sites(6, 6)
+    layer = make_layer({"row": row, "col": col, "some": (row < 2).astype(int), "one": (row + col == 0).astype(int)})
+    log, settings = Log(), {**NUMBERED, "REPORT": str(tmp_path / "report.html"), "PATTERN": 3}
+    some, one = (run("distanceclass", layer, log, FIELD=field, **settings) for field in ("some", "one"))
+    assert (one["VERDICT"], one["OUTPUT"].featureCount()) == ("not testable", 0)
+    assert one["OUTPUT"].fields() == some["OUTPUT"].fields()
+    assert "second axis" in log.text
+    with pytest.raises(QgsProcessingException, match="from 1 to 100"):
+        run("distanceclass", layer, FIELD="some", MAX_LAG=0, **NUMBERED)
