@@ -45,6 +45,7 @@ class Reader:
         """The table, with the ``wanted`` fields read already."""
         fields = tuple(self.features.fields().names())
         names = [find_field(self.name, fields, name) for name in wanted]
+        names += [name for name in fields if name.lower() == "fid"]  # the writer checks it for repeats
         if self.features.featureCount() > 0:
             check_count(self.name, self.features.featureCount())
         kind = QgsWkbTypes.geometryType(self.features.wkbType())
@@ -104,9 +105,13 @@ class Reader:
 
     def _positions(self, geometries: list[Any]) -> Floats:
         if QgsWkbTypes.flatType(self.features.wkbType()) == QgsWkbTypes.Type.Point:
-            points = [geometry.constGet() for geometry in geometries]
-        else:
-            points = [self._centre(geometry) for geometry in geometries]
+            # As one multipoint, a batch is read without a Python call for each coordinate.
+            together = QgsGeometry.collectGeometry(geometries)
+            size = 5 + 8 * QgsWkbTypes.coordDimensions(together.wkbType())
+            wkb = together.asWkb().data()
+            if len(wkb) == 9 + size * len(geometries):
+                return np.ndarray((len(geometries), 2), "<f8", wkb, 9 + 5, (size, 8))
+        points = [self._centre(geometry) for geometry in geometries]
         return np.array([(np.nan, np.nan) if point is None else (point.x(), point.y()) for point in points])
 
     def _centre(self, geometry: Any) -> Any:

@@ -94,11 +94,17 @@ def _features(
     run: Run, layer: Layer, geometry: Geometry | None, reader: Reader | None, kept: list[int], progress: Progress
 ) -> Iterator[list[Any]]:
     to_map = run.survey.ground.to_map if run.survey else np.asarray
-    replaced = reader is not None and len(kept) < len(reader.features.fields())
+    own = len(reader.features.fields()) if reader else 0
+    replaced = sorted(set(range(own)) - set(kept), reverse=True)
     for part, batch in reader.batches(progress) if reader else _new_batches(layer, progress):
-        for feature, row in zip(batch, zip(*(_cells(values[part]) for values in layer.columns.values()))):
-            old = feature.attributes()
-            feature.setAttributes([*((old[index] for index in kept) if replaced else old), *row])
+        # The input's attributes never pass through Python, which keeps them exact and is twice as quick.
+        for feature in batch:
+            for index in replaced:
+                feature.deleteAttribute(index)
+            feature.resizeAttributes(len(kept) + len(layer.columns))
+        for index, values in enumerate(layer.columns.values(), len(kept)):
+            for feature, cell in zip(batch, _cells(values[part])):
+                feature.setAttribute(index, cell)
         for feature, wkb in zip(batch, () if geometry is None else to_wkb(geometry[part], to_map)):
             if wkb is not None:
                 shape = QgsGeometry()

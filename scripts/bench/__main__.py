@@ -1,0 +1,168 @@
+"""Print the benchmark's tables as Markdown. Exits with 1 if an answer differs from a peer's."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plantation_lattice.core.options import Pattern
+from plantation_lattice.core.planting import Design
+from plantation_lattice.core.simulate import Stand, simulate
+
+from .. import ROOT
+
+_STATUS, _GROWTH = {"FIELD": "health", "PRESENT": "Sick"}, {"FIELD": "growth"}
+MAIN: dict[str, dict[str, Any]] = {
+    "fitlattice": {},
+    "clustering": _STATUS,
+    "hotspots": _STATUS,
+    "latticevariance": _GROWTH,
+}
+OTHERS: dict[str, dict[str, Any]] = {
+    "rasterise": _GROWTH,
+    "distanceclass": _STATUS,
+    "correlogram": _GROWTH,
+    "patternscale": _GROWTH,
+    "automodel": _GROWTH,
+    "spread": {**_STATUS, "LATER_FIELD": "health_2"},
+    "spacing": {},
+}
+# With 5% of the sites empty, these leave 100,000 trees, and a million.
+ESTATES = {
+    "one": {"ROWS": 324, "COLS": 325},
+    "blocks": {"ROWS": 6, "COLS": 9, "BLOCKS": 2000, "GAPS": 0.07},
+    "million": {"ROWS": 1026, "COLS": 1026},
+}
+
+
+def _child(module: str, *arguments: object, python: str = sys.executable) -> dict[str, float]:
+    command = [python, "-m", f"scripts.bench.{module}", *map(str, arguments)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    if not done.stdout.strip().endswith("}"):
+        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _line(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def _header(title: str, *cells: str) -> None:
+    print(f"\n### {title}\n")
+    _line(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def _ratio(ratio: float, most: float) -> str:
+    return f"{ratio:.1f}" + ("" if ratio <= most else " (missed)")
+
+
+@cache
+def _estate(folder: Path, name: str) -> str:
+    path = str(folder / f"{name}.gpkg")
+    _child("layers", "plantation:simulate", json.dumps({**ESTATES[name], "AZIMUTH": 63, "OUTPUT": path}), 1)
+    return path
+
+
+@cache
+def _run(folder: Path, algorithm: str, estate: str, block_field: str = "") -> dict[str, float]:
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        output = Path(scratch) / ("out.tif" if algorithm == "rasterise" else "out.gpkg")
+        parameters = {**{**MAIN, **OTHERS}.get(algorithm, {}), "INPUT": _estate(folder, estate), "OUTPUT": str(output)}
+        if block_field:
+            parameters["BLOCK_FIELD"] = block_field
+        provider = "native" if algorithm == "savefeatures" else "plantation"
+        repeats = 3 if estate == "one" and algorithm not in OTHERS else 1
+        return _child("layers", f"{provider}:{algorithm}", json.dumps(parameters), repeats)
+
+
+def _arrays(folder: Path, peers: str) -> bool:
+    estate = simulate([Stand(Design(Pattern.SQUARE, 250, 400))])
+    np.savez(folder / "plot.npz", sick=estate.sick.reshape(250, 400), growth=estate.growth.reshape(250, 400))
+    _header("On arrays", "work", "peer", "peer (s)", "ours (s)", "ratio", "target", "peak MB, peer / ours", "agree")
+    agreed = []
+    for job, work, name, target in (
+        ("joins", "`clustering`, 999 shuffles", "`lat2W` and `Join_Counts` (99 shuffles, scaled to 999)", 100),
+        ("presence", "`hotspots`, a presence", "`Join_Counts_Local`, 999", 200),
+        ("measurement", "`hotspots`, a measurement", "`G_Local`, 999", 20),
+    ):
+        peer, ours = _child("peers", job, folder, python=peers), _child("arrays", job, folder)
+        gain = peer["seconds"] / ours["seconds"]
+        ratio = f"{gain:,.0f} times as fast" + ("" if gain >= target else " (missed)")
+        memory = f"{peer['peak']:,.0f} / {ours['peak']:,.0f}"
+        agreed.append(bool(ours["agrees"]))
+        times = f"{peer['seconds']:.1f}", f"{ours['seconds']:.3f}"
+        _line(work, name, *times, ratio, f"at least {target}", memory, "yes" if agreed[-1] else "NO")
+    ours = _child("arrays", "recovery", folder)
+    agreed.append(bool(ours["agrees"]))
+    times = f"{ours['peer']:.2f}", f"{ours['seconds']:.3f}"
+    ratio = f"{_ratio(ours['seconds'] / ours['peer'], 10)} times as long"
+    peer_name = "`cKDTree` build and 8-neighbour query"
+    _line(
+        "lattice recovery",
+        peer_name,
+        *times,
+        ratio,
+        "at most 10",
+        f"– / {ours['peak']:,.0f}",
+        "–" if agreed[-1] else "NO",
+    )
+    return all(agreed)
+
+
+def _layers(folder: Path) -> None:
+    copy = _run(folder, "savefeatures", "one")
+    _header("GeoPackage to GeoPackage, 100,000 trees", "algorithm", "seconds", "times the copy", "target", "peak MB")
+    _line("`native:savefeatures`", f"{copy['seconds']:.2f}", "1.0", "", f"{copy['peak']:,.0f}")
+    for algorithm in (*MAIN, *OTHERS):
+        ours, most = _run(folder, algorithm, "one"), 4 if algorithm in MAIN else 15
+        ratio = _ratio(ours["seconds"] / copy["seconds"], most)
+        _line(f"`{algorithm}`", f"{ours['seconds']:.2f}", ratio, most, f"{ours['peak']:,.0f}")
+
+
+def _blocks(folder: Path) -> None:
+    _header(
+        "2,000 blocks of 50 trees, as a multiple of one block (target: 3)", "algorithm", "blocks given", "blocks found"
+    )
+    for algorithm in MAIN:
+        one = _run(folder, algorithm, "one")["seconds"]
+        ratios = (_run(folder, algorithm, "blocks", field)["seconds"] / one for field in ("true_block", ""))
+        _line(f"`{algorithm}`", *(_ratio(ratio, 3) for ratio in ratios))
+
+
+def _million(folder: Path) -> None:
+    columns = "seconds", "times 100,000 (target: 12)", "peak MB", "longest wait for a cancel (s)", "for the bar (s)"
+    _header("1,000,000 trees", "algorithm", *columns)
+    for algorithm in (*MAIN, *OTHERS):
+        ours = _run(folder, algorithm, "million")
+        growth = _ratio(
+            ours["seconds"] / _run(folder, algorithm, "one")["seconds"], 12 if algorithm in MAIN else np.inf
+        )
+        waits = _ratio(ours["deaf"], 2), f"{ours['still']:.1f}"
+        _line(f"`{algorithm}`", f"{ours['seconds']:.0f}", growth, f"{ours['peak']:,.0f}", *waits)
+
+
+def main() -> None:
+    tables = {"layers": _layers, "blocks": _blocks, "million": _million}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", required=True, help="the Python that has esda and libpysal")
+    parser.add_argument("--only", nargs="+", choices=["arrays", *tables], default=["arrays", *tables])
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        agreed = "arrays" not in options.only or _arrays(Path(scratch), options.peers)
+        for name, table in tables.items():
+            if name in options.only:
+                table(Path(scratch))
+    sys.exit(0 if agreed else 1)
+
+
+if __name__ == "__main__":
+    main()
