@@ -23,6 +23,7 @@ from .placing import place, take_stragglers
 from .rows import RowBlock, find_rows
 from .search import find_patches
 from .stand import Stand, survey
+from .suspects import suspects
 from .tiny import MOST_TREES, place_tiny
 
 NO_HINTS = Hints()
@@ -118,7 +119,9 @@ def _finish(patches: Patches, wanted: Wanted, given: bool, progress: Progress) -
     stand = patches.stand
     take_stragglers(patches, progress.part(0, 0.1))
     join_touching(patches, LOOSE, progress.part(0.1, 0.2))
-    traced = find_rows(patches, wanted, progress.part(0.2, 0.5))
+    signs, size = suspects(patches, progress.part(0.2, 0.3)), patches.size
+    traced = find_rows(patches, signs, wanted, progress.part(0.3, 0.5))
+    patches.keep((patches.size > size / 2) & ~signs.one_row)
     join_apart(patches, FORCED if given else OVER_GAPS, progress.part(0.5, 0.6))
     flag = place(patches, progress.part(0.6, 0.8))
     placed = flag == Flag.OK

@@ -19,17 +19,16 @@ MOST_FOREIGN = 0.22
 def patch_doubts(patches: Patches) -> list[str]:
     """Why each patch's lattice cannot be trusted, or an empty text."""
     stand = patches.stand
-    count = np.maximum(patches.sum(np.ones(len(stand))), 1)
     beside = patches.label[stand.near[:, 1:7]]
 
     def share(marked: Bools) -> Floats:
-        return patches.sum(marked.mean(axis=1)) / count
+        return patches.mean(marked.mean(axis=1))
 
     scrap = share(beside != patches.label[:, None]) > MOST_FOREIGN
     # Where rows curve or slide, chance leaves scraps of lattice side by side. One gives away the next.
     for _ in range(3):
         scrap |= share(np.append(scrap, True)[beside] & (beside != patches.label[:, None])) > MOST_LOOSE
-    faint = patches.sum(patches.score) / count < FAINT
+    faint = patches.mean(patches.score) < FAINT
     blurred = tr("its trees stand so far from their sites that many may be on the wrong one")
     amid = tr("it is only a scrap of lattice among trees that do not follow it")
     return [blurred if is_faint else amid if is_scrap else "" for is_faint, is_scrap in zip(faint, scrap)]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
+from ..arrays import Array, Bools, Floats, Ints
 
 # The share of points that a lattice is not expected to explain.
 STRAY_SHARE = 0.1
@@ -56,9 +56,22 @@ class Grid:
         return Grid(self.origin[index], self.along[index], self.across[index])  # type: ignore[call-overload]
 
     @property
+    def parts(self) -> tuple[Array, Array, Array]:
+        """The three arrays, in the constructor's order."""
+        return self.origin, self.along, self.across
+
+    @property
     def area(self) -> Floats:
         """The area of one site."""
         return np.abs(cross(self.along, self.across))
+
+    def where(self, condition: Bools, other: Grid) -> Grid:
+        """These grids where ``condition`` holds, and the others elsewhere."""
+        return Grid(
+            np.where(condition, self.origin, other.origin),
+            np.where(condition, self.along, other.along),
+            np.where(condition, self.across, other.across),
+        )
 
     def step(self, lag: Array) -> Array:
         """The vector of a lag."""

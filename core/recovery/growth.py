@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..progress import Progress
 from .grid import evidence
-from .patches import Patches, best_of, local_grids, spread
+from .patches import Patches, best_of, leap, local_grids, spread
 
 TILES_AT_ONCE = 12_000
 # No tree counts for more than this in its neighbours' favour, so that a few exact ones cannot carry the rest.
@@ -16,10 +17,12 @@ MOST_EVIDENCE = 2.0
 TOLL = 0.1
 # The log odds that a tree is in the same patch as a neighbour.
 KINSHIP = 0.3
+# The evidence that a tree deep in another patch is taken to give.
+STRANGER = -0.5
+# Added to scores so that none is the 0 of a sparse table's empty cell.
+LIFT = 8.0
 # Neighbours lie within this many steps of the longer kind.
 NEIGHBOURLY = 3.2
-# A patch crosses no wider gap than this many steps without a seed on the far side.
-LEAP = 8
 
 
 def grow(patches: Patches, tiles: Ints, sweeps: int, progress: Progress) -> Ints:
@@ -50,29 +53,42 @@ def _claim(patches: Patches, tiles: Ints) -> Ints:
     wanted[tiles] = True
     trees = np.flatnonzero(wanted[stand.tile])
     which, model = spread(local.tile, stand.tile[trees], len(stand.centre))
-    tree, label, grid = trees[which], local.label[model], local.grid[model]
+    tree, label = trees[which], local.label[model]
+    near = stand.near[tree, 1:]
+    is_kin = patches.label[near] == label[:, None]
+    # A patch takes another's trees only along their border.
+    open_to = np.flatnonzero((patches.label[tree] < 0) | (patches.label[tree] == label) | is_kin.any(axis=1))
+    tree, label, near, is_kin = tree[open_to], label[open_to], near[open_to], is_kin[open_to]
+    grid = local.grid[model[open_to]]
     site, error = grid.nearest(stand.point[tree])
     odds = patches.scatter[label].odds(error, grid.area)
     score = evidence(odds)
 
-    near = stand.near[tree, 1:]
-    step = np.abs(patches.grid.across)[label]
-    beside = stand.reach[tree, 1:] < NEIGHBOURLY * step[:, None]
-    is_kin = patches.label[near] == label[:, None]
+    beside = stand.reach[tree, 1:] < NEIGHBOURLY * np.abs(patches.grid.across)[label, None]
     kin = np.count_nonzero(beside & is_kin, axis=1)
     # Deep inside a patch there is nothing to decide.
     contested = np.flatnonzero(kin < near.shape[1] - 1)
-    key, asked = tree * len(patches) + label, near[contested] * np.int64(len(patches)) + label[contested, None]
-    found = np.minimum(np.searchsorted(key, asked), len(key) - 1)
-    # A neighbour that is not being judged speaks only for its own patch.
-    gain = np.where(key[found] == asked, score[found], patches.score[near[contested]] * is_kin[contested])
+    others = near[contested]
+    # A neighbour that is not being judged for this patch speaks only for its own.
+    unjudged = np.where(is_kin[contested], patches.score[others], STRANGER * (patches.label[others] >= 0))
+    gain = _look_up(tree, label, score, others, label[contested], unjudged)
     pooled = np.full(len(tree), MOST_EVIDENCE * near.shape[1])
     pooled[contested] = ((np.minimum(gain, MOST_EVIDENCE) - TOLL) * beside[contested]).sum(axis=1)
     support = np.minimum(score, MOST_EVIDENCE) + pooled + KINSHIP * kin
-    fit = np.flatnonzero((support > 0) & (stand.reach[tree, 3] < LEAP * step))
+    within = np.abs(stand.point[tree] - stand.centre[stand.tile[tree]]) < leap(patches)[label] / 2
+    fit = np.flatnonzero((support > 0) & within)
     fit = fit[best_of(tree[fit], (score + 0.25 * pooled + KINSHIP * kin)[fit])]
 
     before = patches.label[trees]
     patches.label[trees] = -1
     patches.put(tree[fit], label[fit], site[fit], error[fit], odds[fit])
     return stand.tile[trees[patches.label[trees] != before]]
+
+
+def _look_up(tree: Ints, label: Ints, score: Floats, others: Ints, asked: Ints, default: Floats) -> Floats:
+    """The ``score`` of each row of ``others`` for the patch ``asked``, or the default where there is none."""
+    if not others.size:
+        return default
+    table = sparse.csr_matrix((score + LIFT, (tree, label)), (max(tree[-1], others.max()) + 1, label.max() + 1))
+    found = np.asarray(table[others.ravel(), np.repeat(asked, others.shape[1])]).reshape(others.shape)
+    return np.where(found > 0, found - LIFT, default)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..arrays import Array, Bools, Floats, Ints, run_starts
+from ..arrays import Array, Floats, Ints, run_starts
 from ..progress import Progress
 from .grid import Grid, cross, rounded, total
 from .patches import Local, Patches, best_of, local_grids, spread
@@ -15,6 +15,8 @@ from .stand import lots
 
 # Lattices join across no wider gap than this many steps.
 WIDEST_GAP = 25
+# The weight of the contacts along one step of a border.
+CONTACTS_PER_STEP = 3.5
 MOST_OUTPOSTS = 30_000
 
 
@@ -26,12 +28,14 @@ class Terms:
     offset: float  # how far their sites may lie apart, in standard deviations of a tree
     least: float  # the same in steps, however exact the trees
     share: float  # how much of their border must agree on one numbering
+    border: float = 0.0  # how long that part must be, as a share of the side of the smaller patch
     gap: float = WIDEST_GAP
 
 
-SEAMLESS = Terms(steps=0.12, offset=2.0, least=0.12, share=0.8)
-LOOSE = Terms(steps=0.15, offset=2.0, least=0.12, share=0.5)
-OVER_GAPS = Terms(steps=0.04, offset=1.5, least=0.1, share=0.5)
+PLAIN = Terms(steps=0.04, offset=2.0, least=0.12, share=0.8)
+SEAMLESS = Terms(steps=0.12, offset=2.0, least=0.12, share=0.8, border=0.5)
+LOOSE = Terms(steps=0.2, offset=2.0, least=0.12, share=0.55, border=0.5)
+OVER_GAPS = Terms(steps=0.035, offset=1.5, least=0.1, share=0.5)
 FORCED = Terms(steps=0.2, offset=np.inf, least=1.0, share=0.0, gap=np.inf)
 
 
@@ -46,7 +50,9 @@ def join_touching(patches: Patches, terms: Terms, progress: Progress) -> bool:
     near = stand.tile_near[:, :6]
     mixed = (np.minimum(low[:, None], low[near]) < np.maximum(high[:, None], high[near])) & (high[near] >= 0)
     first, rank = np.nonzero(mixed & (high >= 0)[:, None])
-    return _join(patches, first, near[first, rank], terms, 1.0, progress)
+    second = near[first, rank]
+    pairs = np.unique(np.minimum(first, second) * len(near) + np.maximum(first, second))
+    return _join(patches, pairs // len(near), pairs % len(near), terms, 1.0, progress)
 
 
 def join_apart(patches: Patches, terms: Terms, progress: Progress) -> bool:
@@ -103,7 +109,7 @@ def _join(patches: Patches, first: Ints, second: Ints, terms: Terms, width: floa
         apart = (root[label] != root[partner]) & (weight > 0)
         label, partner, weight, merit, change = (item[apart] for item in (label, partner, weight, merit, change))
         between = _after(into[label], _after(change, _inverse(into[partner])))
-        goes, takes, renumber = _elect(root[label], root[partner], between, weight, merit, size, terms.share)
+        goes, takes, renumber = _elect(root[label], root[partner], between, weight, merit, size, terms)
         if not len(goes):
             break
         parent, step = np.arange(count), _unchanged(count)
@@ -152,20 +158,20 @@ def _compare(patches: Patches, local: Local, one: Ints, other: Ints, terms: Term
     slip = np.minimum(np.maximum(sds / terms.offset, lag / max(0.3, terms.least)), lag / terms.least)
     agree &= slip < 1
     gap = np.abs(stop - start) / np.sqrt(here.area)
-    weight = np.minimum(local.own[one], local.own[other]) * (gap < terms.gap) / np.maximum(gap, 4) ** 2
+    weight = np.minimum(local.own[one], local.own[other]) * (gap < terms.gap) / np.maximum(gap / 4, 1) ** 2
     change = Grid(same_site - site.real * along - site.imag * across, along, across)
     merit = np.where(agree, 1 / (0.05 + lag + 3 * steps), 0)
-    return weight, merit, _where(agree, change, _unchanged(len(one)))
+    return weight, merit, change.where(agree, _unchanged(len(one)))
 
 
 def _elect(
-    label: Ints, partner: Ints, change: Grid, weight: Floats, merit: Floats, size: Floats, share: float
+    label: Ints, partner: Ints, change: Grid, weight: Floats, merit: Floats, size: Floats, terms: Terms
 ) -> tuple[Ints, Ints, Grid]:
     """Which patches go into which, and how their sites are renumbered. Each goes into a larger one."""
     rank = np.argsort(np.argsort(size, kind="stable"))
     swap = rank[label] < rank[partner]
     goes, takes = np.where(swap, label, partner), np.where(swap, partner, label)
-    change = _where(swap, _inverse(change), change)
+    change = _inverse(change).where(swap, change)
     border = np.unique(goes * len(size) + takes, return_inverse=True)[1]
     length = np.bincount(border, weight)
     agree = np.flatnonzero(merit > 0)
@@ -177,7 +183,8 @@ def _elect(
     agree = agree[order]
     votes, worth = np.add.reduceat(weight[agree], starts), np.add.reduceat((weight * merit)[agree], starts)
     motion = agree[starts]
-    carried = votes >= share * length[border[motion]]
+    carried = votes >= terms.share * length[border[motion]]
+    carried &= votes >= terms.border * CONTACTS_PER_STEP * np.sqrt(size[goes[motion]])
     motion, worth = motion[carried], worth[carried]
     # A patch waits while its best partner is a smaller one that has yet to come to it.
     best = np.zeros(len(size))
@@ -197,11 +204,3 @@ def _after(second: Grid, first: Grid) -> Grid:
 
 def _inverse(change: Grid) -> Grid:
     return Grid(change.lag(-change.origin), change.lag(np.array(1 + 0j)), change.lag(np.array(1j)))
-
-
-def _where(condition: Bools, yes: Grid, no: Grid) -> Grid:
-    return Grid(
-        np.where(condition, yes.origin, no.origin),
-        np.where(condition, yes.along, no.along),
-        np.where(condition, yes.across, no.across),
-    )

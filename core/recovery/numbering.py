@@ -8,7 +8,7 @@ from ..arrays import Array, Bools, Floats, Ints, run_starts
 from ..lattice import EQUAL_SPACING
 from .grid import Grid, dot, norm, rounded, total
 from .hints import NEXT_ROW, ROW_STEPS, Wanted
-from .placing import site_keys
+from .patches import site_keys
 
 # Positions rise towards this bearing. The tie, at right angles to it, is one that planters seldom choose.
 EASTISH = np.exp(1j * np.radians(90 - 73.0))
@@ -43,7 +43,7 @@ def _possible_rows(grid: Grid, group: Ints, wanted: Wanted) -> Bools:
     lean = np.abs(lean - np.rint(lean))
     length = np.abs(along)
     halved = possible & (lean > 0.42) & (length < 1.5 * length[:, :1])
-    oblique = (lean[:, 0] > 0.15) & (lean[:, 0] < 0.4) & halved.any(axis=1)
+    oblique = (lean[:, 0] > STAGGERED) & (lean[:, 0] < 0.4) & halved.any(axis=1)
     possible = np.where(oblique[:, None], halved, possible)
     length = np.log(np.where(possible, length, np.inf))
     return length < length.min(axis=1, keepdims=True) + EQUAL_SPACING

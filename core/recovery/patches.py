@@ -13,6 +13,10 @@ from .stand import Stand
 
 # The steps of a real lattice vary from place to place by about this share.
 FLEX = 0.04
+LEAST_DRIFT = 0.03
+NOISY = 0.14
+# A patch crosses no wider gap than this many steps without a seed on the far side.
+LEAP = 8
 
 
 class Patches:
@@ -24,10 +28,12 @@ class Patches:
         self.site = np.zeros(len(stand), dtype=complex)
         self.error = np.zeros(len(stand), dtype=complex)  # from the site to the tree
         self.weight = np.zeros(len(stand))
+        self.odds = np.zeros(len(stand))  # see ``Scatter.odds``; ``weight`` and ``score`` follow from it
         self.score = np.zeros(len(stand))  # each tree's evidence for its patch
         nothing = np.zeros(0, dtype=complex)
         self.grid = Grid(nothing, nothing, nothing)  # each patch's best straight lattice
         self.scatter = Scatter(nothing.real, nothing)
+        self.drift = nothing.real  # if noisy, the mean square distance of its sites from that straight lattice
 
     def __len__(self) -> int:
         return len(self.grid.origin)
@@ -48,10 +54,23 @@ class Patches:
         """The sum over each patch of a value for each tree."""
         return total(self.label + 1, values, len(self) + 1)[1:]
 
+    @property
+    def size(self) -> Ints:
+        """How many trees each patch has, counting an empty one as 1."""
+        return np.maximum(np.bincount(self.label + 1, minlength=len(self) + 1)[1:], 1)
+
+    def mean(self, values: Array) -> Array:
+        """The mean over each patch of a value for each tree."""
+        return self.sum(values) / self.size
+
+    def each(self, values: Array, free: float) -> Array:
+        """A value for each patch as a value for each tree, with ``free`` for the trees in none."""
+        return np.append(values, free)[self.label]
+
     def put(self, trees: Ints, label: Ints, site: Array, error: Array, odds: Floats) -> None:
         """Give trees their sites."""
         self.label[trees], self.site[trees], self.error[trees] = label, site, error
-        self.weight[trees], self.score[trees] = belief(odds), evidence(odds)
+        self.odds[trees], self.weight[trees], self.score[trees] = odds, belief(odds), evidence(odds)
 
     def add(self, grid: Grid) -> None:
         """Append patches, whose trees must be ``put`` before the next ``refit``."""
@@ -61,14 +80,21 @@ class Patches:
     def keep(self, wanted: Bools) -> None:
         """Free the trees of all other patches, and close up the labels."""
         self.label = np.append(np.where(wanted, np.cumsum(wanted) - 1, -1), -1)[self.label]
-        self.grid, self.scatter = self.grid[wanted], self.scatter[wanted]
+        self.grid, self.scatter, self.drift = self.grid[wanted], self.scatter[wanted], self.drift[wanted]
 
     def refit(self) -> None:
         """Bring each patch's straight lattice and scatter up to date with its trees."""
-        sums = np.array([self.sum(term) for term in moments(self.site, self.stand.point, self.weight)])
+        held, count = self.held, len(self)
+        label, site, point, error, weight = (
+            item[held] for item in (self.label, self.site, self.stand.point, self.error, self.weight)
+        )
+        sums = np.array([total(label, term, count) for term in moments(site, point, weight)])
         self.grid = least_squares(sums, self.grid, 0.01)
-        size, skew = self.sum(self.weight * norm(self.error)), self.sum(self.weight * self.error**2)
+        size, skew = total(label, weight * norm(error), count), total(label, weight * error**2, count)
         self.scatter = Scatter.about(self.grid, sums[0], size, skew)
+        noisy = np.flatnonzero((self.noise > NOISY)[label])
+        off = point[noisy] - error[noisy] - self.grid[label[noisy]].at(site[noisy])
+        self.drift = total(label[noisy], weight[noisy] * norm(off), count) / (sums[0] + 1e-9)
 
     @property
     def noise(self) -> Floats:
@@ -112,11 +138,30 @@ def local_grids(patches: Patches, tiles: Ints, width: float = 1.0) -> Local:
     pooled = sparse.coo_matrix((kernel, (target, source)), (len(targets), len(keys))).tocsr() @ sums
 
     weight = sums[source, 0]
-    close = total(target, weight * (rank < 6), len(targets)) > 0.5
+    close = total(target, weight * ((rank < 6) & (reach[slot, rank] < leap(patches)[label])), len(targets)) > 0.5
     sound = close & (total(target, weight, len(targets)) >= 3)
     tile, label = np.divmod(targets[sound], count)
     grid = least_squares(pooled[sound].T, patches.grid[label], (noise[label] / FLEX) ** 2)
+    # Where a patch shows little drift and much noise, its straight lattice is the better guide (empirical Bayes).
+    straight = patches.grid[label]
+    doubt = 3 * patches.scatter.size[label] / pooled[sound, 0].clip(1e-9)
+    pull = doubt / (doubt + patches.drift[label] + LEAST_DRIFT**2 * norm(straight.along)) * (noise[label] > NOISY)
+    grid = Grid(*(own + pull * (other - own) for own, other in zip(grid.parts, straight.parts)))
     return Local(tile, label, grid, total(target, weight * (rank == 0), len(targets))[sound])
+
+
+def leap(patches: Patches) -> Floats:
+    """How far each patch can reach over empty ground."""
+    return LEAP * np.abs(patches.grid.across)
+
+
+def site_keys(label: Ints, site: Array) -> Ints:
+    """One integer for each site of each patch. Sites 2²¹ steps apart, which no patch spans, share it."""
+    return (
+        (label.astype(np.int64) << 42)
+        + ((site.imag.astype(np.int64) & 0x1FFFFF) << 21)
+        + (site.real.astype(np.int64) & 0x1FFFFF)
+    )
 
 
 def spread(codes: Ints, asked: Ints, count: int) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ from ..arrays import Array, Bools, Ints, run_starts
 from ..lattice import Flag
 from ..progress import Progress
 from .grid import norm
-from .patches import Patches, best_of, local_grids, spread
+from .patches import Patches, best_of, local_grids, site_keys, spread
 
 # A tree is on its site within this many standard deviations, or else within this share of the spacing.
 FARTHEST = 4.5
@@ -39,7 +39,8 @@ def _take(patches: Patches, held_neighbours: int, progress: Progress) -> None:
         beside = stand.reach[tree] < 3 * np.abs(grid.across)[:, None]
         fit = np.flatnonzero((beside & (patches.label[stand.near[tree]] == label[:, None])).sum(axis=1) >= 2)
         fit = fit[best_of(tree[fit], -patches.scatter[label[fit]].distance(error[fit]))]
-        patches.put(tree[fit], label[fit], site[fit], error[fit], np.zeros(len(fit)))
+        odds = patches.scatter[label[fit]].odds(error[fit], grid.area[fit])
+        patches.put(tree[fit], label[fit], site[fit], error[fit], odds)
 
 
 def place(patches: Patches, progress: Progress) -> Ints:
@@ -64,15 +65,6 @@ def _plausible(patches: Patches, trees: Ints, error: Array, farthest: float = FA
     label = patches.label[trees]
     near = norm(error) < NEAR_ENOUGH**2 * norm(patches.grid.along)[label]
     return near | (patches.scatter[label].distance(error) < farthest**2)
-
-
-def site_keys(label: Ints, site: Array) -> Ints:
-    """One integer for each site of each patch. Sites 2²¹ steps apart, which no patch spans, share it."""
-    return (
-        (label.astype(np.int64) << 42)
-        + ((site.imag.astype(np.int64) & 0x1FFFFF) << 21)
-        + (site.real.astype(np.int64) & 0x1FFFFF)
-    )
 
 
 def _winners(patches: Patches, trees: Ints) -> Ints:

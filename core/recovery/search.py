@@ -6,20 +6,24 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..progress import Progress
-from .grid import sparseness
+from .coarsening import coarsen
+from .grid import evidence, sparseness, total
 from .growth import TOLL, around, grow
 from .hints import Wanted
-from .joining import SEAMLESS, join_touching
+from .joining import PLAIN, SEAMLESS, join_touching
 from .patches import Patches
 from .seeds import sow
 from .stand import Stand
 
 # Trees in a window: for most plantings, for noisy ones, and for small or sharply bent ones.
 WINDOWS = (40, 40, 120, 320, 40, 20, 20)
-SWEEPS = 3
-MOST_SPURTS = 40
+SWEEPS = 2
+MOST_SPURTS = 100
 # The evidence that it costs to draw an outline round one tree.
 BORDER_COST = 3.0
+# The evidence that it costs to have one more lattice.
+PATCH_COST = 20.0
+MOSTLY_BORDER = 0.1
 # The mean evidence a tree of a lattice that is plain to the eye: an error of about 15%.
 DISTINCT = 0.9
 
@@ -31,13 +35,14 @@ def find_patches(stand: Stand, wanted: Wanted, progress: Progress) -> Patches:
         step = progress.part(1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1))
         free = patches.label < 0
         if sow(patches, size, attempt, wanted, step.part(0, 0.4)):
-            _spread(patches, free & (patches.label >= 0), step.part(0.4, 1))
+            _spread(patches, free & (patches.label >= 0), wanted, step.part(0.4, 1))
+            _challenge(patches, step.part(1, 1))
             patches.keep(_worthy(patches))
     patches.keep(_stands_out(patches))
     return patches
 
 
-def _spread(patches: Patches, sown: Bools, progress: Progress) -> None:
+def _spread(patches: Patches, sown: Bools, wanted: Wanted, progress: Progress) -> None:
     """Grow and join until the patches stop gaining ground."""
     stand = patches.stand
     tiles = around(patches, np.bincount(stand.tile, sown) > 0)
@@ -46,26 +51,50 @@ def _spread(patches: Patches, sown: Bools, progress: Progress) -> None:
         before = len(patches.held)
         tiles = grow(patches, tiles, SWEEPS, step.part(0, 0.8))
         patches.keep(patches.sum(patches.weight) >= 4)
-        joined = join_touching(patches, SEAMLESS, step.part(0.8, 1))
-        if not joined and len(patches.held) - before < 3 + 0.001 * before:
+        coarsen(patches, wanted)
+        # Only when borders are complete can a bend be told from two blocks at nearly one bearing.
+        joined = join_touching(patches, PLAIN, step.part(0.8, 0.9))
+        stalled = len(patches.held) - before < 3 + 0.002 * before
+        if stalled and not (join_touching(patches, SEAMLESS, step.part(0.9, 1)) or joined):
             break
+
+
+def _challenge(patches: Patches, progress: Progress) -> None:
+    """Dissolve each patch that is mostly border if its neighbours explain its trees about as well.
+
+    The last row of one block and the first of the next make a lattice of their own.
+    """
+    stand = patches.stand
+    beside = patches.label[stand.near[:, 1:7]]
+    foreign = ((beside != patches.label[:, None]) & (beside >= 0)).mean(axis=1)
+    trees = np.flatnonzero(patches.each(patches.mean(foreign) > MOSTLY_BORDER, False))
+    if not len(trees):
+        return
+    label, site, error, odds = patches.label[trees], patches.site[trees], patches.error[trees], patches.odds[trees]
+    patches.label[trees] = -1
+    grow(patches, np.unique(stand.tile[trees]), 3, progress)
+    loss = evidence(odds) - BORDER_COST * foreign[trees] / 2 - patches.score[trees] * (patches.label[trees] >= 0)
+    back = (total(label, loss, len(patches)) > PATCH_COST)[label]
+    patches.put(trees[back], label[back], site[back], error[back], odds[back])
+    patches.refit()
 
 
 def _worthy(patches: Patches) -> Bools:
     """Which patches have more evidence than chance would give, with their outline free to follow it."""
     stand = patches.stand
     border = (patches.label[stand.near[:, 1:7]] != patches.label[:, None]).mean(axis=1)
-    count = np.maximum(patches.sum(np.ones(len(stand))), 1)
-    room = np.exp(patches.sum(np.log(stand.room)) / count)
-    worth = patches.sum(patches.score - BORDER_COST * border) - count * (TOLL + sparseness(patches.grid.area, room))
-    return worth > least_evidence(np.bincount(stand.group)[patches.group])
+    room = np.exp(patches.mean(np.log(stand.room)))
+    worth = patches.sum(patches.score - BORDER_COST * border) - patches.size * (
+        TOLL + sparseness(patches.grid.area, room)
+    )
+    return worth > least_evidence(stand.group_size[patches.group])
 
 
 def _stands_out(patches: Patches) -> Bools:
     """Which patches to keep. Among trees that are mostly on no lattice, a faint one is at best a trace of the past."""
     stand = patches.stand
-    covered = np.bincount(stand.group, patches.label >= 0) > 0.5 * np.bincount(stand.group)
-    return covered[patches.group] | (patches.sum(patches.score - DISTINCT) > 0)
+    covered = np.bincount(stand.group, patches.label >= 0) > 0.5 * stand.group_size
+    return covered[patches.group] | (patches.mean(patches.score) > DISTINCT)
 
 
 def least_evidence(trees: Ints) -> Floats:

@@ -12,8 +12,8 @@ from .patches import Patches, best_of
 from .spectrum import candidates
 from .stand import TILE_TREES, Finder, lots
 
-FEWEST_TREES = 6
-TREES_AT_ONCE = 30_000
+FEWEST_TREES = 10
+TREES_AT_ONCE = 10_000
 
 
 def sow(patches: Patches, size: int, attempt: int, wanted: Wanted, progress: Progress) -> int:
@@ -28,8 +28,9 @@ def sow(patches: Patches, size: int, attempt: int, wanted: Wanted, progress: Pro
     for part, step in progress.over(np.array_split(tiles, 1 + len(tiles) * size // TREES_AT_ONCE)):  # type: ignore[arg-type]
         distance, index = finder.nearest(stand.centre[part], stand.tile_group[part], size, step.part(0, 0))
         inside = np.isfinite(distance)
-        inside &= distance <= 3 * _quantile(distance, inside, 0.5)[:, None]
         trees = free[index]
+        # A window must not gather scattered leftovers, nor far strays.
+        inside &= distance**2 <= 1.5 * size * _quantile(stand.room[trees], inside, 0.5)[:, None]
         closest = _quantile(stand.reach[trees, 1], inside, 0.35)
         usable = (inside.sum(axis=1) >= FEWEST_TREES) & (closest > 0)
         if usable.any():
@@ -53,7 +54,7 @@ def _window_tiles(patches: Patches, size: int, attempt: int) -> Ints:
     stand = patches.stand
     is_open = np.bincount(stand.tile, patches.label < 0) > 0.6 * np.bincount(stand.tile)
     draw = np.where(is_open, lots(stand.tile_mark, attempt + 1), 2)
-    rivals = stand.tile_near[:, : max(size // TILE_TREES, 2)]
+    rivals = stand.tile_near[:, : size // TILE_TREES + 2]
     return np.flatnonzero(is_open & (draw <= draw[rivals].min(axis=1)))
 
 
@@ -122,4 +123,4 @@ def _leaders(trees: Ints, good: Bools, score: Floats, count: int) -> Ints:
     best = np.full(count, -1)
     np.maximum.at(best, trees[good], np.broadcast_to(rank[:, None], trees.shape)[good])
     kept = (good & (best[trees] == rank[:, None])).sum(axis=1)
-    return np.flatnonzero((kept >= 0.8 * good.sum(axis=1)) & (kept >= FEWEST_TREES - 1))
+    return np.flatnonzero((kept >= 0.8 * good.sum(axis=1)) & (kept >= FEWEST_TREES - 2))

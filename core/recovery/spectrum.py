@@ -13,11 +13,12 @@ STEP = 0.115
 LOWEST = 0.4
 # Frequencies are searched up to this many cycles per nearest-neighbour distance.
 HIGHEST = 1.5
-SIZES = np.array([16, 24, 32, 48, 64, 96, 128, 192])
+SIZES = np.array([16, 20, 24, 28, 32, 40, 48, 64, 96, 128, 192])
 PEAKS = 24
 # Each of this many strongest waves is paired with this many of the strongest that cross it.
 PAIRED = 3
-CELLS_AT_ONCE = 400_000
+CELLS_AT_ONCE = 100_000
+CROSS = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])[:, :, None]
 
 
 def candidates(point: Array, inside: Bools, closest: Floats) -> tuple[Grid, Bools]:
@@ -65,18 +66,19 @@ def _peaks(white: Array, inside: Bools, half: int, stretch: Floats) -> tuple[Arr
     u, v = STEP * np.arange(-1, half + 1, dtype=np.float32), STEP * np.arange(-half, half + 1, dtype=np.float32)
     by_u = _wave(u[:, None] * white.real[:, None, :].astype(np.float32)) * inside[:, None, :]
     by_v = _wave(white.imag[:, :, None].astype(np.float32) * v)
-    height = np.abs(by_u @ by_v)
-    core = height[:, 1:-1, 1:-1]
+    sums = by_u @ by_v
+    power = sums.real**2 + sums.imag**2
+    core = power[:, 1:-1, 1:-1]
     count = inside.sum(axis=1)
-    top = core > np.sqrt(np.minimum(2.5, 0.4 * count), dtype=np.float32)[:, None, None]
-    top &= (core >= height[:, :-2, 1:-1]) & (core > height[:, 2:, 1:-1])
-    top &= (core >= height[:, 1:-1, :-2]) & (core > height[:, 1:-1, 2:])
+    top = core > np.minimum(2.5, 0.4 * count).astype(np.float32)[:, None, None]
+    top &= (core >= power[:, :-2, 1:-1]) & (core > power[:, 2:, 1:-1])
+    top &= (core >= power[:, 1:-1, :-2]) & (core > power[:, 1:-1, 2:])
     top[:, 0, :half] = False
     window, i, j = np.nonzero(top)
     i, j = i + 1, j + 1
-    middle = height[window, i, j]
-    shift_u, gain_u = _summit(height[window, i - 1, j], middle, height[window, i + 1, j])
-    shift_v, gain_v = _summit(height[window, i, j - 1], middle, height[window, i, j + 1])
+    middle, west, east, south, north = np.sqrt(power[window, i + CROSS[0], j + CROSS[1]])
+    shift_u, gain_u = _summit(west, middle, east)
+    shift_v, gain_v = _summit(south, middle, north)
     frequency = u[i] + STEP * shift_u + 1j * (v[j] + STEP * shift_v)
     # Of a wave and its harmonics, which are as strong on an exact grid, the longest comes first.
     pace = np.hypot(frequency.real, frequency.imag * stretch[window]) / np.sqrt(count[window])
@@ -92,7 +94,7 @@ def _peaks(white: Array, inside: Bools, half: int, stretch: Floats) -> tuple[Arr
 
 def _summit(before: Floats, middle: Floats, after: Floats) -> tuple[Floats, Floats]:
     """Where the parabola through three heights peaks, and by how much it tops the middle one."""
-    shift = (after - before) / (2 * ((middle - before) + (middle - after)))
+    shift = (after - before) / (2 * ((middle - before) + (middle - after)) + 1e-9)
     return shift, shift * (after - before) / 4
 
 

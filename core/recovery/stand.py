@@ -25,11 +25,11 @@ class Finder:
     """Nearest-neighbour search that keeps to the user's blocks."""
 
     def __init__(self, point: Array, group: Ints) -> None:
-        self._tree = cKDTree(self._space(point, group), balanced_tree=False)
+        self._one_group = not group.any()
+        self._tree = cKDTree(self._space(point, group), balanced_tree=False, compact_nodes=False)
 
-    @staticmethod
-    def _space(point: Array, group: Ints) -> Floats:
-        return np.column_stack([point.real, point.imag, group * APART])
+    def _space(self, point: Array, group: Ints) -> Floats:
+        return np.column_stack([point.real, point.imag] + ([] if self._one_group else [group * APART]))
 
     def nearest(self, point: Array, group: Ints, count: int, progress: Progress) -> tuple[Floats, Ints]:
         """Distances and indices, nearest first. Where too few exist: infinity, and the nearest again."""
@@ -65,6 +65,11 @@ class Stand:
         return len(self.point)
 
     @cached_property
+    def group_size(self) -> Ints:
+        """How many trees each group has."""
+        return np.bincount(self.group)
+
+    @cached_property
     def room(self) -> Floats:
         """The ground that each tree has to itself, from the distance to its farthest neighbour."""
         exists = np.isfinite(self.reach)
@@ -84,12 +89,23 @@ def survey(ground: Array, group: Ints, progress: Progress) -> Stand:
     marks = _marks(reach, group)
     draw = lots(marks) + 1e-12 * lots(np.arange(len(point)))
     heads = np.flatnonzero(draw <= draw[near[:, :TILE_TREES]].min(axis=1))
-    tile = Finder(point[heads], group[heads]).nearest(point, group, 1, progress.part(0.7, 0.9))[1][:, 0]
+    tile = _nearest_head(point, group, near, heads, progress.part(0.7, 0.9))
     used, tile = np.unique(tile, return_inverse=True)
     centre, tile_group = total(tile, point, len(used)) / np.bincount(tile), group[heads[used]]
     tile_reach, tile_near = Finder(centre, tile_group).nearest(centre, tile_group, NEARBY_TILES, progress.part(0.9, 1))
     tiles = (tile, centre, tile_group, marks[heads[used]], tile_near, tile_reach)
     return Stand(source, point, group, unit, near, reach, *tiles)
+
+
+def _nearest_head(point: Array, group: Ints, near: Ints, heads: Ints, progress: Progress) -> Ints:
+    """For each tree, which of the ``heads`` is nearest. Most have one among their neighbours."""
+    number = np.full(len(point), -1, dtype=np.int32)
+    number[heads] = np.arange(len(heads))
+    beside = number[near]
+    head = beside[np.arange(len(point)), (beside >= 0).argmax(axis=1)]
+    rest = np.flatnonzero(head < 0)
+    head[rest] = Finder(point[heads], group[heads]).nearest(point[rest], group[rest], 1, progress)[1][:, 0]
+    return head
 
 
 def _marks(reach: Floats, group: Ints) -> Ints:

@@ -15,7 +15,7 @@ from .stand import Stand
 
 MOST_TREES = 9
 # Every tree must be within this share of a step of its site.
-LEEWAY = 0.25
+LEEWAY = 0.3
 
 
 def place_tiny(stand: Stand, trees: Ints, wanted: Wanted) -> RowBlock | None:

@@ -16,7 +16,6 @@ from .grid import LEAST_ERROR, STRAY_SHARE, evidence, total
 # Rows are taken to bend on no shorter scale than this many trees.
 BEND_TREES = 12
 MOST_FITTED = 20_000
-# A wider gap than this many spacings is no further evidence of rows.
 WIDEST = 3.0
 ROW_COST = 3.0
 
@@ -30,7 +29,8 @@ class Trace:
     aside: Floats  # the distance from the line of the row
     spacing: float
     gap: float
-    evidence: float  # for these rows against trees at random
+    score: Floats  # the evidence for being in a row against being anywhere
+    evidence: float  # its sum, less the cost of the rows
 
 
 def trace(point: Array, heading: complex, spacing: float | None, progress: Progress) -> Trace | None:
@@ -59,21 +59,22 @@ def trace(point: Array, heading: complex, spacing: float | None, progress: Progr
         return None
 
     gaps = np.diff(lines)
-    beside = (
-        np.minimum(np.r_[WIDEST * spacing, gaps], WIDEST * spacing),
-        np.minimum(np.r_[gaps, np.inf], WIDEST * spacing),
-    )
-    room = ((beside[0] + beside[1]) / 2)[row]
+    # Many rows vouch for their own gap; a lone line of trees must keep well within a few spacings.
+    widest = max(WIDEST * spacing, min(np.median(gaps), 4 * WIDEST * spacing) if len(gaps) > 2 else 0)
+    sides = np.minimum(np.r_[widest, gaps, widest], widest)
+    if len(gaps):
+        sides[[0, -1]] = sides[[1, -2]]
+    room = ((sides[:-1] + sides[1:]) / 2)[row]
     aside = level - lines[row]
     sd = np.hypot(1.48 * np.median(np.abs(aside)), LEAST_ERROR * np.median(room))
-    odds = normal_odds(aside, sd, room) * (row >= 0)
-    worth = evidence(odds).sum() - ROW_COST * len(lines) - 2 * terms.count
+    score = evidence(normal_odds(aside, sd, room) * (row >= 0))
+    worth = score.sum() - ROW_COST * len(lines) - 2 * terms.count
     # Where rows come in pairs, the wider gap is the step from one row to the next, and not a missing row.
     gap = float(np.quantile(gaps, 0.7)) if len(gaps) else 0.0
     numbers = np.r_[0, np.cumsum(np.maximum(np.rint(gaps / (gap or 1) - 0.2), 1))].astype(int)
     in_row = (row >= 0) & (np.abs(aside) < np.maximum(4.5 * sd, 0.36 * np.minimum(room, 2 * spacing)))
     mean_gap = float(np.ptp(lines) / max(numbers[-1], 1))
-    return Trace(np.where(in_row, numbers[row], -1), point.real, aside, spacing, mean_gap, float(worth))
+    return Trace(np.where(in_row, numbers[row], -1), point.real, aside, spacing, mean_gap, score, float(worth))
 
 
 def normal_odds(error: Floats, sd: float, room: Floats | float) -> Floats:
