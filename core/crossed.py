@@ -19,8 +19,14 @@ _BATCH = 100_000
 _KEPT = 24_000_000
 
 
+def standard_scores(values: Floats) -> Floats:
+    """Values with mean 0 and variance 1. Those of a large plot are rounded to single precision, to shuffle faster."""
+    scores = (values - values.mean()) / values.std()
+    return scores.astype(np.float32) if len(scores) > _BATCH // 2 else scores
+
+
 def crossed_shuffles(values: Floats, slots: Ints, rng: np.random.Generator, count: int) -> Iterator[Floats]:
-    """``count`` shuffles of ``values``, in batches shaped (shuffles, slots).
+    """``count`` shuffles of ``values``, in double-precision batches shaped (shuffles, slots).
 
     A slot holds the index of a site, or ``len(values)`` to be left at 0. The draws do not depend on the slots.
     """
@@ -28,7 +34,7 @@ def crossed_shuffles(values: Floats, slots: Ints, rng: np.random.Generator, coun
     wide = max(1, min(isqrt(count - 1) + 1, _KEPT // sites))
     # Small plots take several shuffles of the sites at a time; large ones, part of the values' shuffles.
     deep, step = max(1, _BATCH // (wide * sites)), max(1, _BATCH // sites)
-    kept = np.tile(np.append(values, 0), (wide, 1))
+    kept = np.tile(np.append(values, values.dtype.type(0)), (wide, 1))
     for done in range(0, count, wide * deep):
         orders = np.tile(np.arange(sites + 1), (min(deep, -(-(count - done) // wide)), 1))
         rng.permuted(orders[:, :-1], axis=1, out=orders[:, :-1])
@@ -47,4 +53,6 @@ def _applied(shuffled: Floats, orders: Ints) -> Iterator[Floats]:
     """Every order applied to every shuffle, in pieces that stay small however many slots are empty."""
     size = max(1, 4 * _BATCH // orders.size)
     for start in range(0, len(shuffled), size):
-        yield shuffled[start : start + size].take(orders, axis=1, mode="clip").reshape(-1, orders.shape[1])
+        # The copy draws the values into the cache in order, before they are read at random.
+        taken = shuffled[start : start + size].copy().take(orders, axis=1, mode="clip")
+        yield taken.reshape(-1, orders.shape[1]).astype(float, copy=False)

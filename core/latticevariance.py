@@ -16,7 +16,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .canvas import lay_out
-from .crossed import crossed_shuffles
+from .crossed import crossed_shuffles, standard_scores
 from .errors import NotTestable
 from .groupvariance import SHAPES, GroupVariances, group_variances, suits
 from .lattice import Lattice
@@ -173,13 +173,13 @@ def _trial(plot: Plot) -> tuple[Ratios, Trial]:
         raise NotTestable(tr("no two trees stand close enough to share a group"))
     # A group's ratio is 1 + (size - 1) times the mean correlation of its pairs.
     weights = weights[:, pairs > 0] * (sizes - 1)[pairs > 0] / pairs[pairs > 0]
-    scores = (plot.values - plot.values.mean()) / plot.values.std()
+    scores = standard_scores(plot.values)
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
         for batch in crossed_shuffles(scores, slots, rng, count):
             yield 1 + products(batch) @ weights
 
-    observed = 1 + products(np.append(scores, 0)[None, slots])[0] @ weights
+    observed = 1 + products(np.append(scores.astype(float), 0)[None, slots])[0] @ weights
     names = tuple(name for name, count in zip(_TESTED[kind], pairs) if count)
     return Ratios(names, observed), Trial(observed, draw, len(plot), plot.fingerprint)
 
