@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.options import GroupShape
+from ..core.options import GroupShape, PartialGroups
 from ..core.text import tr
 from .shared import parameters
 from .shared.base import Analysis
@@ -50,10 +50,15 @@ class Algorithm(Analysis):
                 ),
                 [_label(shape) for shape in GroupShape],
             ),
-            parameters.switch(
+            parameters.choice(
                 "PARTIAL",
-                tr("Also map groups with empty sites"),
-                tr("Fills the holes in the map of a block with many gaps. Observed variances still leave them out."),
+                tr("Map groups with empty sites"),
+                tr(
+                    "Gaps are many where complete groups hold under three quarters of a block's trees. Observed "
+                    "variances always come from complete groups alone."
+                ),
+                [tr("Where gaps are many"), tr("Always"), tr("Never")],
+                advanced=True,
             ),
             *parameters.testing(),
             parameters.sink("OUTPUT", tr("Group means"), tr("One polygon a group of trees, with its mean.")),
@@ -73,8 +78,8 @@ class Algorithm(Analysis):
 
         survey = run.read()
         values = run.values(survey)
-        shape = GroupShape(run.choice("SHAPE"))
-        result = lattice_variance(survey.lattice, values.data, shape, run.switch("PARTIAL"), run.testing, run.progress)
+        shape, partial = GroupShape(run.choice("SHAPE")), PartialGroups(run.choice("PARTIAL"))
+        result = lattice_variance(survey.lattice, values.data, shape, partial, run.testing, run.progress)
         return findings(survey, result)
 
 

@@ -14,7 +14,7 @@ from typing import Callable
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .canvas import lay_out
 from .crossed import crossed_shuffles, standard_scores
 from .errors import NotTestable
@@ -22,7 +22,7 @@ from .groupvariance import SHAPES, GroupVariances, group_variances, suits
 from .lattice import Lattice
 from .montecarlo import LayerTest, Trial, shuffle_test
 from .neighbours import neighbour_table
-from .options import GroupShape, Pattern, Testing
+from .options import GroupShape, PartialGroups, Pattern, Testing
 from .plot import Plot, plots
 from .progress import SILENT, Progress
 from .text import tr
@@ -30,6 +30,8 @@ from .tiling import Ruling, Tiling, rule, tile
 
 # With more canvas cells than this for each tree, it is quicker to look the pairs up.
 _SPARSE = 16
+# A map of complete groups alone must show this share of the trees.
+_ENOUGH = 0.75
 
 
 def _box(rows: int, cols: int) -> list[tuple[int, int]]:
@@ -75,7 +77,7 @@ class LatticeVariance:
     test: LayerTest
     numbered: bool
     shape: GroupShape
-    partial: bool  # groups with empty sites are mapped too
+    partial: PartialGroups
     progress: Progress
 
     @cached_property
@@ -103,6 +105,12 @@ class LatticeVariance:
             found.append((kind, tile(ruling, SHAPES[kind]) if ruling and suits(kind, plot.block.layout) else None))
         return found
 
+    def shown(self, tiling: Tiling) -> Bools:
+        """Which of a block's groups go on the map."""
+        if self.partial is PartialGroups.WHERE_MANY:
+            return tiling.complete | (tiling.trees[tiling.complete].sum() < _ENOUGH * tiling.trees.sum())
+        return tiling.complete | (self.partial is PartialGroups.ALWAYS)
+
     def _each(self) -> Iterator[Plot]:
         return (plot for plot, _ in self.progress.over(self.plots))
 
@@ -111,7 +119,7 @@ def lattice_variance(
     lattice: Lattice,
     values: Floats,
     shape: GroupShape = GroupShape.BY_PATTERN,
-    partial: bool = False,
+    partial: PartialGroups = PartialGroups.WHERE_MANY,
     testing: Testing = Testing(),
     progress: Progress = SILENT,
 ) -> LatticeVariance:

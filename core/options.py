@@ -137,6 +137,14 @@ class Terms(IntEnum):
     DIAGONALS = 2
 
 
+class PartialGroups(IntEnum):
+    """When groups with an empty site are mapped."""
+
+    WHERE_MANY = 0
+    ALWAYS = 1
+    NEVER = 2
+
+
 class GroupShape(IntEnum):
     """Which groups of trees to map. Rectangles are rows by positions."""
 

@@ -8,12 +8,11 @@ from typing import Callable
 
 import numpy as np
 
-from ..core.arrays import Array, Bools, Floats
+from ..core.arrays import Array, Floats
 from ..core.groupvariance import FEWEST_PLOTS, GroupVariances, model_check, plots_needed
 from ..core.latticevariance import LatticeVariance
 from ..core.options import GroupShape
 from ..core.text import tr
-from ..core.tiling import Tiling
 from ..survey.survey import Survey
 from . import columns, wording
 from .findings import Findings, Layer, Section, Table
@@ -50,27 +49,27 @@ def findings(survey: Survey, result: LatticeVariance) -> Findings:
 
 
 def _sentence(survey: Survey, result: LatticeVariance) -> str:
-    return wording.layer_sentence(
-        survey.lattice,
-        result.test,
-        tr("the trees are patchy: neighbours are alike, so plots differ more than chance would have it"),
-        tr("neighbours are unlike, as under competition, so plots differ less than chance would have it"),
-        tr("plots differ as chance would have it, with no evidence of patches or competition"),
-    )
-
-
-def _shown(result: LatticeVariance, tiling: Tiling) -> Bools:
-    return tiling.complete | result.partial
+    if any(plot.presence for plot in result.plots):
+        high = tr("affected trees occur in patches, so plots differ more than chance would have it")
+        low = tr("affected trees are evenly spread, so plots differ less than chance would have it")
+    else:
+        high = tr("the stand is patchy: neighbours are alike, so plots differ more than chance would have it")
+        low = tr("neighbours are unlike, as under competition, so plots differ less than chance would have it")
+    neither = tr("plots differ as chance would have it, with no evidence of patches or competition")
+    finding = wording.layer_sentence(survey.lattice, result.test, high, low, neither)
+    if len(result.plots) == 1 and (found := result.variances[0]):
+        return f"{finding} {_plan(result, 0, found, _plans(result, 0, found))}"
+    return finding
 
 
 def _unmapped(result: LatticeVariance) -> Iterator[str]:
-    """Why the map lacks blocks, or most of their groups."""
-    unsuited, holed = [], []
+    """Why the map lacks blocks."""
+    unsuited, bare = [], []
     for plot, ruling, (_, tiling) in zip(result.plots, result.rulings, result.mapped):
         if ruling and not tiling:
             unsuited.append(plot.block.name)
-        elif tiling and 2 * tiling.trees[_shown(result, tiling)].sum() < tiling.trees.sum():
-            holed.append(plot.block.name)
+        elif tiling and not result.shown(tiling).any():
+            bare.append(plot.block.name)
     if unsuited:
         yield tr(
             'Groups of shape {shape} do not suit the pattern of {blocks}, so none is mapped there. Set "Groups to map" '
@@ -78,18 +77,18 @@ def _unmapped(result: LatticeVariance) -> Iterator[str]:
             shape=result.shape.word,
             blocks=wording.block_names(unsuited),
         )
-    if holed:
+    if bare:
         yield tr(
-            'In {blocks} most trees are in groups with an empty site, which are not mapped. Tick "Also map groups with '
-            'empty sites", or choose a smaller shape. The verdict uses every tree.',
-            blocks=wording.block_names(holed),
+            "No group in {blocks} is complete, so none is mapped. Choose a smaller shape, or map groups with empty "
+            "sites.",
+            blocks=wording.block_names(bare),
         )
 
 
 def _groups(result: LatticeVariance) -> Layer:
     labels, rings, trees, means = [], [np.empty((0, 4, 2))], [np.empty(0)], [np.empty(0)]
     for (kind, tiling), _ in result.progress.over(result.mapped):
-        if tiling and (shown := _shown(result, tiling)).any():
+        if tiling and (shown := result.shown(tiling)).any():
             rings.append(tiling.outlines(shown))
             trees.append(tiling.trees[shown])
             means.append(tiling.mean[shown])
@@ -168,36 +167,49 @@ def _sections(survey: Survey, result: LatticeVariance, groups: Callable[[], Laye
     )
     yield Section(tr("Blocks"), [Table(header, rows), key])
     if len(groups().columns["mean"]):
-        yield Section(tr("Group means"), [group_map(survey, groups(), tr("Each group by the mean of its trees."))])
+        caption = tr("Each group by the mean of its trees. Groups with few trees reach the extremes more easily.")
+        yield Section(tr("Group means"), [group_map(survey, groups(), caption)])
     for index in wording.featured([test.p_value for test in result.test.blocks]):
         if (found := result.variances[index]) and found.shapes:
-            table = _table(result, [index])
-            yield Section(tr("Block {name}: how many plots", name=names[index]), _advice(result, index, found, table))
-            yield Section(tr("Block {name}: variances", name=names[index]), _evidence(result, index, found, table))
+            yield Section(tr("Block {name}: how many plots", name=names[index]), _advice(result, index, found))
+            yield Section(tr("Block {name}: variances", name=names[index]), _evidence(result, index, found))
 
 
-def _advice(result: LatticeVariance, index: int, found: GroupVariances, table: dict[str, Array]) -> list[str | Table]:
-    mean = _base(result.plots[index].values)
-    if np.isnan(mean):
-        return [tr("The values have both signs, so a margin in per cent of their mean has no meaning.")]
-    singles = plots_needed(found.variance, found.variance, 1, found.trees, 1, mean * np.array(MARGINS) / 100)
+def _plans(result: LatticeVariance, index: int, found: GroupVariances) -> list[tuple]:
+    """For single trees and each shape: its name and trees, then the plots and trees needed for each margin."""
+    table, margins = _table(result, [index]), _base(result.plots[index].values) * np.array(MARGINS) / 100
+    singles = plots_needed(found.variance, found.variance, 1, found.trees, 1, margins)
     needed = [np.ma.filled(table[f"plots_{margin}"].astype(float), np.nan) for margin in MARGINS]
-    plans = [(tr("single trees"), 1.0, *singles), *zip(table["shape"], found.size * found.stocking, *needed)]
-    rows = [
-        (shape, round(trees, 1), *(round(figure) for count in counts for figure in (count, count * trees)))
+    plans = [("1x1", 1.0, *singles), *zip(table["shape"], found.size * found.stocking, *needed)]
+    return [
+        (shape, round(trees, 1), *(min(round(n), found.trees) for count in counts for n in (count, count * trees)))
         for shape, trees, *counts in plans
         if not np.isnan(counts[0])
     ]
-    if not rows:
-        return [tr("The block is too small to sample: measure every tree.")]
-    mapped = result.mapped[index][0].word
-    shape, _, close, _, rough, _ = next((row for row in rows if row[0] == mapped), rows[min(1, len(rows) - 1)])
-    values = {"mean": wording.figure(found.mean), "close": close, "rough": rough, "shape": shape}
-    lead = tr(
-        "To know the block's mean ({mean}) to within 10%, 19 times in 20, measure {rough:,} plots ({shape}) placed at "
-        "random. For 5%, measure {close:,}.",
-        **values,
+
+
+def _plan(result: LatticeVariance, index: int, found: GroupVariances, plans: list[tuple]) -> str:
+    """The advice for the mapped shape, or else for the smallest."""
+    if np.isnan(_base(result.plots[index].values)):
+        return tr("The values have both signs, so a margin in per cent of their mean has no meaning.")
+    if not plans:
+        return tr("The block is too small to sample: measure every tree.")
+    shape, _, close, _, rough, _ = next((row for row in plans if row[0] == result.mapped[index][0].word), plans[0])
+    return tr(
+        "To know the mean ({mean}) to within 10%, 19 times in 20, measure {rough:,} plots of {shape} "
+        "trees placed at random; for 5%, {close:,}.",
+        mean=wording.figure(found.mean),
+        rough=rough,
+        shape=shape,
+        close=close,
     )
+
+
+def _advice(result: LatticeVariance, index: int, found: GroupVariances) -> list[str | Table]:
+    rows = _plans(result, index, found)
+    lead = _plan(result, index, found, rows)
+    if not rows:
+        return [lead]
     header = [tr("Plot (rows x trees)"), tr("Trees in a plot")]
     for margin in MARGINS:
         header += [tr("Plots for {margin}%", margin=margin), tr("Trees to measure")]
@@ -215,7 +227,8 @@ def _advice(result: LatticeVariance, index: int, found: GroupVariances, table: d
     return [lead, Table(header, rows), " ".join(notes)]
 
 
-def _evidence(result: LatticeVariance, index: int, found: GroupVariances, table: dict[str, Array]) -> list:
+def _evidence(result: LatticeVariance, index: int, found: GroupVariances) -> list:
+    table = _table(result, [index])
     header = [tr("Shape"), tr("Trees"), tr("Complete groups"), tr("Observed"), tr("From two shells")]
     header += [tr("From every lag"), tr("If independent"), tr("By Smith's law"), "χ²", tr("p of χ²")]
     names = ("shape", "size", "groups", "var_obs", "var_shell", "var_full", "var_indep", "var_smith", "chi2")
@@ -227,6 +240,13 @@ def _evidence(result: LatticeVariance, index: int, found: GroupVariances, table:
             "differs along and across rows. It is not the verdict."
         )
     )
+    if found.stocking < 0.95:
+        items.append(
+            tr(
+                "The observed variances and Smith's b come from complete groups alone. This block has gaps, so those "
+                "groups may be untypical, as when sick trees stand beside felled ones. The predictions use every tree."
+            )
+        )
     test, ratios = result.test.blocks[index], result.ratios[index]
     if ratios:
         labels = {

@@ -82,7 +82,7 @@ def test_figures_equal_those_of_the_trees_inside_the_mapped_polygons(triangular,
     values, xy = smooth(row, col, seed), turned(row, col, 27 + 70 * seed, jitter=0, triangular=triangular)
     position = col + row // 2 if triangular else col
     layer = make_layer({"row": row, "col": position, "v": values}, xy)
-    result, summary, table = analyse(layer, SHAPE=WORDS.index(word) + 1, **({} if from_map else NUMBERED))
+    result, summary, table = analyse(layer, SHAPE=WORDS.index(word) + 1, PARTIAL=2, **({} if from_map else NUMBERED))
     found, points = table[word], [QgsPointXY(*point) for point in xy]
     groups = []
     for feature in opened(result["OUTPUT"]).getFeatures():
@@ -184,11 +184,13 @@ def test_gaps_keep_the_verdict_and_can_be_mapped(tmp_path):
     layer, log = numbered(row, col, smooth(row, col)), Log()
     result = run("latticevariance", layer, log, FIELD="v", REPORT=str(tmp_path / "r.html"), **NUMBERED)
     assert result["VERDICT"] == "patchy"
-    assert "which are not mapped" in log.text
+    assert sum(column(result["OUTPUT"], "trees")) == len(row)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "to within 10%" in page
     assert page.count("<img") == 2
-    assert sum(column(analyse(layer, PARTIAL=True, **NUMBERED)[0]["OUTPUT"], "trees")) == len(row)
+    result = run("latticevariance", layer, log, FIELD="v", SHAPE=GroupShape.R5X5.value, PARTIAL=2, **NUMBERED)
+    assert not records(result["OUTPUT"])
+    assert "No group in block 1 is complete" in log.text
 
 
 def test_a_thin_slanting_block_gives_the_ratio_of_its_pairs():
