@@ -14,8 +14,8 @@ from .progress import SILENT, Progress
 
 # The classes within each of these many steps are also scored together, to find weak but wide clustering.
 DISCS = (1.0, 1.5, 3.0, 6.0)
-# Gives the discs about half of the false alarms that are allowed.
-_DISC_WEIGHT = 1.25
+# Leaves about three quarters of the allowed false alarms to the single classes.
+_DISC_WEIGHT = 1.1
 # The score near which a class becomes significant.
 _LIMIT = 3.0
 _CHUNK = 4_000_000
@@ -37,6 +37,10 @@ class Scorer:
         # distance gets the same share, and the many far classes do not drown the few near ones.
         self._weight = _LIMIT / np.sqrt(_LIMIT**2 + 4 * np.log(classes.steps))
         self._disc_mean, self._disc_sd = _product_moments(self._degrees, affected)
+        # A disc's sum is skewed by a rare status, and by the triangles that its pairs form. A rough figure
+        # serves, since it shares out the false alarms and the shuffles fix their total.
+        root = np.sqrt(np.maximum(classes.pairs @ self._discs, 1))
+        self._skew = (trees - 2 * affected) ** 2 / (affected * (trees - affected) * root) + 2.4 * root / trees
 
     def __call__(self, affected: Array) -> Floats:
         """Score presences shaped (arrangements, sites)."""
@@ -46,12 +50,17 @@ class Scorer:
             scores = table.take(counts * len(self._classes) + np.arange(len(self._classes)))
         else:
             scores = self._deviance(counts)
-        # The sum over a disc's pairs of the product of their deviations from the incidence.
-        products = counts @ self._discs - self._incidence * (affected @ self._degrees)
-        products += self._incidence**2 * (self._classes.pairs @ self._discs)
-        discs = (products - self._disc_mean) / self._disc_sd
+        discs = self.disc_scores(affected, counts)
+        # Wilson and Hilferty's (1931) cube root makes the long upper tail about normal.
+        discs = np.where(discs > 0, 6 / self._skew * (np.cbrt(1 + self._skew * discs / 2) - 1), discs)
         strongest = np.take_along_axis(discs, np.abs(discs).argmax(axis=1)[:, None], axis=1)
         return np.hstack([scores, _DISC_WEIGHT * strongest])
+
+    def disc_scores(self, affected: Array, counts: Ints) -> Floats:
+        """The sum over each disc's pairs of the product of their deviations from the incidence, standardised."""
+        products = counts @ self._discs - self._incidence * (affected @ self._degrees)
+        products += self._incidence**2 * (self._classes.pairs @ self._discs)
+        return (products - self._disc_mean) / self._disc_sd
 
     def _deviance(self, counts: Ints) -> Floats:
         """The signed root of the binomial deviance, once a count's deviation is scaled to the binomial's sd."""

@@ -64,7 +64,7 @@ def profiles(lags: Lags, corr: Floats) -> tuple[Profile, Profile]:
 
 
 def direction_test(lags: Lags) -> tuple[float, float]:
-    """Whether trees agree more along the row (+1) or across rows (-1) at one ground distance, and the p-value.
+    """Whether trees covary more along the row (+1) or across rows (-1) at one ground distance, and the p-value.
 
     Shuffling would destroy the clustering that is taken for granted here. So the standard error comes
     from how the contrast varies from place to place in the block. Both are NaN where there are too few pairs.
@@ -72,13 +72,13 @@ def direction_test(lags: Lags) -> tuple[float, float]:
     plot = lags.plot
     if plot.block.layout is Pattern.ROWS:
         return np.nan, np.nan
-    contrast, shares = 0.0, np.zeros(len(plot))
+    contrast, shares, centred = 0.0, np.zeros(len(plot)), plot.values - plot.values.mean()
     for lag, weight in _contrasted(lags):
         beside = neighbour_table(plot.row, plot.col, np.array([lag]))[0]
         tail = np.flatnonzero(beside < len(plot))
         if len(tail) < _FEWEST_PAIRS:
             return np.nan, np.nan
-        agree = plot.values[tail] == plot.values[beside[tail]]
+        agree = centred[tail] * centred[beside[tail]]
         contrast += weight * agree.mean()
         for end in (tail, beside[tail]):
             shares[end] += weight * (agree - agree.mean()) / (2 * len(tail))

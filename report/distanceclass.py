@@ -23,8 +23,9 @@ from .lags import Diagram, draw_diagram, lag_layer
 from .styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
 
 VERDICTS = ("clustered", "regular", "random")
+CLASS_VERDICTS = ("excess", "deficit", "random")
 DIRECTIONS = ("along rows", "across rows", "neither")
-_CLASSES_LISTED = 15
+_CLASSES_LISTED = 10
 
 
 def findings(survey: Survey, result: DistanceClasses) -> Findings:
@@ -131,7 +132,7 @@ def _class_columns(pairs: Pairs, test: BlockTest) -> dict[str, Array]:
         "corr": pairs.corr,
         "chi2": pairs.chi2,
         "p_hyper": pairs.p_hyper,
-        **columns.significance(test.part_p, test.part_q, test.part_sig, VERDICTS),
+        **columns.significance(test.part_p, test.part_q, test.part_sig, CLASS_VERDICTS),
     }
 
 
@@ -142,7 +143,7 @@ def _class_layer(survey: Survey, result: DistanceClasses) -> Layer:
     blank = {
         **dict.fromkeys(("pairs", "affected"), nothing.astype(np.int64)),
         **dict.fromkeys(("expected", "sd", "scf", "corr", "chi2", "p_hyper"), nothing),
-        **columns.significance(nothing, nothing, nothing, VERDICTS),
+        **columns.significance(nothing, nothing, nothing, CLASS_VERDICTS),
     }
     return lag_layer(parts, blank, _style(result))
 

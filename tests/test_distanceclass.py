@@ -99,7 +99,7 @@ def test_moments_equal_enumeration(layout, folded):
     assert scorer.sd == pytest.approx(counts.std(axis=0))
     products = classes.total(classes.lags.products(every - 5 / 13))
     discs = np.array([stats.zscore(products[:, classes.steps <= radius].sum(axis=1)) for radius in (1, 1.5, 3)])
-    assert np.abs(scorer(every)[:, -1]) == pytest.approx(1.25 * np.abs(discs).max(axis=0))
+    assert scorer.disc_scores(every, counts)[:, :3] == pytest.approx(discs.T, abs=1e-9)
 
 
 @pytest.mark.parametrize("affected", [10, 160])
@@ -129,7 +129,7 @@ def test_direction_is_judged_on_the_ground(widths, direction, tmp_path):
     assert block["core_size"] >= 2
     if direction == "neither":
         # From the bivariate normal: a risk with correlation exp(-(d / 12)²), cut at its 80th centile.
-        assert (block["reach_alng"], block["reach_acrs"]) == pytest.approx((10.6, 12.7), rel=0.25)
+        assert (block["reach_alng"], block["reach_acrs"]) == pytest.approx((10.5, 12.4), rel=0.25)
 
 
 @pytest.mark.parametrize("every", [2, 3])
