@@ -7,12 +7,12 @@ variance and skewness as with shuffles drawn one by one.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import isqrt
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Array, Floats, Ints
 
 # Elements in a batch, which then stays in the processor's cache; and in all the shuffles that are kept.
 _BATCH = 100_000
@@ -25,24 +25,35 @@ def standard_scores(values: Floats) -> Floats:
     return scores.astype(np.float32) if len(scores) > _BATCH // 2 else scores
 
 
-def crossed_shuffles(values: Floats, slots: Ints, rng: np.random.Generator, count: int) -> Iterator[Floats]:
+def crossed_shuffles(
+    values: Floats, slots: Ints, rng: np.random.Generator, count: int, sets: Sequence[tuple[int, int]] = ()
+) -> Iterator[Floats]:
     """``count`` shuffles of ``values``, in double-precision batches shaped (shuffles, slots).
 
     A slot holds the index of a site, or ``len(values)`` to be left at 0. The draws do not depend on the slots.
+    With ``sets``, values stay within runs of sites: each entry gives how many runs come next, and their length.
     """
     sites = len(values)
+
+    def mix(lines: Array) -> None:
+        start = 0
+        for runs, length in sets or [(1, sites)]:
+            view = lines[:, start : start + runs * length].reshape(len(lines), runs, length)
+            rng.permuted(view, axis=2, out=view)
+            start += runs * length
+
     wide = max(1, min(isqrt(count - 1) + 1, _KEPT // sites))
     # Small plots take several shuffles of the sites at a time; large ones, part of the values' shuffles.
     deep, step = max(1, _BATCH // (wide * sites)), max(1, _BATCH // sites)
     kept = np.tile(np.append(values, values.dtype.type(0)), (wide, 1))
     for done in range(0, count, wide * deep):
         orders = np.tile(np.arange(sites + 1), (min(deep, -(-(count - done) // wide)), 1))
-        rng.permuted(orders[:, :-1], axis=1, out=orders[:, :-1])
+        mix(orders)
         orders, left = orders[:, slots], count - done
         for start in range(0, min(wide, left), step):
             some = kept[start : start + step]
             if not done:
-                rng.permuted(some[:, :-1], axis=1, out=some[:, :-1])
+                mix(some)
             for batch in _applied(some, orders):
                 if left > 0:
                     yield batch[:left]

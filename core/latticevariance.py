@@ -26,7 +26,7 @@ from .options import GroupShape, PartialGroups, Pattern, Testing
 from .plot import Plot, plots
 from .progress import SILENT, Progress
 from .text import tr
-from .tiling import Ruling, Tiling, rule, tile
+from .tiling import Ruling, Tiling, require_variation, rule, tile
 
 # With more canvas cells than this for each tree, it is quicker to look the pairs up.
 _SPARSE = 16
@@ -135,16 +135,6 @@ def lattice_variance(
             trials.append(reason)
     test = shuffle_test(trials, testing, progress.part(0.1, 1))
     return LatticeVariance(tuple(all_plots), tuple(ratios), test, lattice.numbered, shape, partial, progress.part(1, 1))
-
-
-def require_variation(plot: Plot) -> None:
-    """Raise ``NotTestable`` unless a plot, which may be a single row, has enough to shuffle."""
-    plot.require_testable(one_row=True)
-    values = plot.values
-    if max((values == values[0]).sum(), (values == values[1]).sum()) == len(plot) - 1:
-        if not plot.presence:
-            raise NotTestable(tr("every tree but one has the same value"))
-        raise NotTestable(tr("only one tree is affected") if values.sum() == 1 else tr("only one tree is unaffected"))
 
 
 def _kind(plot: Plot) -> str:

@@ -8,10 +8,12 @@ from functools import cache, cached_property
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
+from .errors import NotTestable
 from .frame import HEXAGON_CELL, SQUARE_CELL, Frame
 from .options import Pattern
 from .plot import Plot
 from .shapes import dissolve
+from .text import tr
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,24 @@ class Ruling:
     def extent(self) -> tuple[int, int]:
         """How many rows and positions it spans."""
         return int(self.row.max()) + 1, int(self.position.max()) + 1
+
+    def count(self, row: Ints, col: Ints) -> tuple[Ints, Ints]:
+        """The row and position of any site of the block. Not for a planting in rows only."""
+        rows, cols = row - self.plot.row[0], col - self.plot.col[0]
+        first = 2 * self.position[0] + self.lean * (self.row[0] % 2)
+        halves = first + self.heading[1] * (2 * cols + rows * abs(self.lean))
+        rows = self.row[0] + self.heading[0] * rows
+        return rows, (halves - self.lean * (rows % 2)) // 2
+
+
+def require_variation(plot: Plot) -> None:
+    """Raise ``NotTestable`` unless a plot, which may be a single row, has enough to shuffle."""
+    plot.require_testable(one_row=True)
+    values = plot.values
+    if max((values == values[0]).sum(), (values == values[1]).sum()) == len(plot) - 1:
+        if not plot.presence:
+            raise NotTestable(tr("every tree but one has the same value"))
+        raise NotTestable(tr("only one tree is affected") if values.sum() == 1 else tr("only one tree is unaffected"))
 
 
 def rule(plot: Plot, numbered: bool) -> Ruling:

@@ -12,10 +12,22 @@ from ..core.text import tr
 from ..survey.survey import Survey
 from .charts import WIDTH, chosen, plain, point_map
 from .findings import Chart, Layer
-from .styles import INK, MUTED, SEQUENTIAL, Style
+from .styles import INK, MUTED, SEQUENTIAL, Class, Style, range_style
 
 # More polygons than this are too small to see, and slow to draw.
 _MOST_POLYGONS = 12_000
+
+
+def mean_style(means: Array) -> Style:
+    """Classes of the field ``mean``. Where many groups share the lowest, as at zero incidence, it has its own."""
+    lowest = float(means.min(initial=np.inf))
+    rest = means[means > lowest]
+    if not 0 < len(rest) < 0.8 * len(means):
+        return range_style("mean", means)
+    floor = Class(
+        (lowest - 1e-9 * (1 + abs(lowest)), lowest + 1e-12 * (1 + abs(lowest))), f"{lowest:,.4g}", SEQUENTIAL[0]
+    )
+    return Style("mean", (*range_style("mean", np.unique(rest), SEQUENTIAL[1:]).classes, floor))
 
 
 def group_map(survey: Survey, layer: Layer, caption: str) -> Chart:

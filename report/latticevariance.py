@@ -16,8 +16,8 @@ from ..core.text import tr
 from ..survey.survey import Survey
 from . import columns, wording
 from .findings import Findings, Layer, Section, Table
-from .groupcharts import group_map, variance_chart
-from .styles import range_style, significance_style
+from .groupcharts import group_map, mean_style, variance_chart
+from .styles import significance_style
 
 VERDICTS = ("patchy", "competition", "random")
 # The margins, in per cent of the mean, for which plots are counted.
@@ -97,7 +97,7 @@ def _groups(result: LatticeVariance) -> Layer:
     block, shape = (np.repeat(columns.text(label[part] for label in labels), counts) for part in (0, 1))
     mean = np.concatenate(means)
     fields = {"block": block, "shape": shape, "trees": columns.whole(np.concatenate(trees)), "mean": mean}
-    return Layer(fields, columns.joined_cells(rings), range_style("mean", mean))
+    return Layer(fields, columns.joined_cells(rings), mean_style(mean))
 
 
 def _summary(result: LatticeVariance) -> dict[str, Array]:

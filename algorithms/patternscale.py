@@ -1,0 +1,65 @@
+"""``plantation:patternscale``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """Greig-Smith's nested quadrats, with Mead's test."""
+
+    def displayName(self) -> str:
+        return tr("Scale of pattern")
+
+    def keywords(self) -> str:
+        return tr("scale,patch size,quadrat,transect,nested,greig-smith,mead,chi-square,dispersion,bartlett")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("How large are the patches?"),
+            tr(
+                "Choose the layer and a status, a count or a measurement. Each block is cut into quadrats of 2 x 2 "
+                "trees, then 4 x 4, and so on; a single row or transect into lengths of 2, 4, 8. The size that "
+                "accounts for most of the variation is the scale of the pattern."
+            ),
+            tr(
+                "The block layer gives the verdict and the scale: red is clustered, blue is more even than chance, and "
+                "grey is no evidence either way. The quadrat layer shows the means at that scale. Sizes double, so "
+                "the scale is right only to a factor of about two."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        return [
+            *parameters.survey(),
+            *parameters.testing(),
+            parameters.sink(
+                "OUTPUT",
+                tr("Quadrat means"),
+                tr("The quadrats at the scale found, with their means; the smallest ones where there is no pattern."),
+            ),
+            parameters.summary(),
+            parameters.sink(
+                "TABLE",
+                tr("Analysis by quadrat size"),
+                tr("For each block and size: the nested analysis of variance, Mead's test and the chi-squares."),
+                parameters.TABLE,
+            ),
+            *parameters.conclusion(),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.patternscale import pattern_scale
+        from ..report.patternscale import findings
+
+        survey = run.read()
+        values = run.values(survey)
+        return findings(survey, pattern_scale(survey.lattice, values.data, run.testing, run.progress))

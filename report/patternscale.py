@@ -1,0 +1,250 @@
+"""The outputs and report of the scale-of-pattern analysis."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any, Callable
+
+import numpy as np
+from scipy import special
+
+from ..core.arrays import Array, Floats
+from ..core.montecarlo import BlockTest
+from ..core.patternscale import PatternScale, Scales, chance_variance
+from ..core.quadrats import margin_squares, nested_squares, quadrat_outlines, variance_shares
+from ..core.shapes import MultiPolygon
+from ..core.text import tr
+from ..survey.survey import Survey
+from . import columns, wording
+from .findings import Chart, Findings, Layer, Section, Table
+from .groupcharts import group_map, mean_style
+from .styles import INK, MUTED, SIG_COLOURS, significance_style
+
+VERDICTS = ("clustered", "regular", "random")
+_MARGINS = ("rows", "cols", "total")
+_FIGURES = (
+    *("size", "along", "across", "quadrats", "df", "ss", "ms", "var_share", "chi2", "mead", "mead_p"),
+    *(f"{kind}_{margin}" for kind in ("chi2", "df") for margin in _MARGINS),
+    *("ratio", "p_value", "q_value", "sig"),
+)
+
+
+def findings(survey: Survey, result: PatternScale) -> Findings:
+    """Present a scale-of-pattern analysis."""
+    test = result.test
+    style = significance_style(tr("Clustered"), tr("Regular"), test.testing.alpha, "wash")
+    quadrats = cache(lambda: _quadrats(result))
+    return Findings(
+        title=tr("Scale of pattern"),
+        sentence=_sentence(survey, result),
+        outputs={
+            "OUTPUT": quadrats,
+            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style),
+            "TABLE": lambda: Layer(_table(result, range(len(result.plots)))),
+        },
+        sections=lambda: _sections(survey, result, quadrats),
+        settings=wording.testing_settings(test.testing),
+        method=_method(),
+        footnote=wording.footnote(tr("Shuffle test of the variance between nested quadrats"), test.testing),
+        p_value=test.p_value,
+        verdict=str(columns.verdicts(test.sig, VERDICTS)),
+        warnings=wording.untested(survey.lattice, [block.reason for block in test.blocks]),
+    )
+
+
+def _sentence(survey: Survey, result: PatternScale) -> str:
+    finding = wording.layer_sentence(
+        survey.lattice,
+        result.test,
+        tr("the pattern is clustered: quadrats differ more than chance would have it"),
+        tr("the pattern is regular: quadrats differ less than chance would have it"),
+        tr("quadrats of every size differ as chance would have it, with no evidence of a pattern"),
+    )
+    found = [(own, own.found) for own in result.scales if own and own.found]
+    if len(found) > 1:
+        shape, count = Counter(own.nest.levels[level].word for own, level in found).most_common(1)[0]
+        scale = tr("The commonest scale is {shape} trees, in {count:,} of those blocks.", shape=shape, count=count)
+        return f"{finding} {scale}"
+    for own, level in found:
+        along, across = map(wording.figure, _sides(own, level))
+        sizes = {"shape": own.nest.levels[level].word, "along": along, "across": across, "unit": survey.unit}
+        finding += " " + tr(
+            "The pattern is strongest in quadrats of {shape} trees: {across} {unit} across the rows by {along} {unit} "
+            "along them.",
+            **sizes,
+        )
+        if level == len(own.nest.levels) - 2:
+            finding += " " + tr("That is the largest size tried, so it may be a trend across the block.")
+    return finding
+
+
+def _sides(scales: Scales, level: int) -> tuple[float, float]:
+    """A quadrat's length on the ground, along and across the rows."""
+    frame, quadrat = scales.nest.ruling.plot.block.frame, scales.nest.levels[level]
+    return quadrat.positions * frame.spacing, quadrat.rows * frame.row_gap
+
+
+def _quadrats(result: PatternScale) -> Layer:
+    shapes: list[MultiPolygon] = []
+    labels, trees, means = [], [np.empty(0)], [np.empty(0)]
+    for own, _ in result.progress.over(result.scales):
+        if own:
+            level = own.nest.levels[own.found or 1]
+            shapes += quadrat_outlines(own.nest, level, result.progress)
+            labels += [(own.nest.ruling.plot.block.name, level.word, int(own.found is not None))] * len(level)
+            trees.append(level.trees)
+            means.append(own.nest.means(level))
+    mean = np.concatenate(means)
+    fields = {
+        "block": columns.text(label[0] for label in labels),
+        "shape": columns.text(label[1] for label in labels),
+        "found": columns.whole(label[2] for label in labels),
+        "trees": columns.whole(np.concatenate(trees)),
+        "mean": mean,
+    }
+    return Layer(fields, shapes, mean_style(mean))
+
+
+def _summary(result: PatternScale) -> dict[str, Array]:
+    figures, words = np.full((len(result.plots), 5), np.nan), columns.text([None] * len(result.plots))
+    for index, own in enumerate(result.scales):
+        if own and own.found:
+            level, share = own.nest.levels[own.found], variance_shares(own.nest.levels)[own.found]
+            mead = result.mead(own.nest, own.found)
+            figures[index] = level.rows * level.positions, *_sides(own, own.found), share, mead.p_value
+            words[index] = level.word
+    return {
+        "trees": columns.whole(len(plot) for plot in result.plots),
+        "mean": np.array([plot.values.mean() if len(plot) else np.nan for plot in result.plots]),
+        "scale": words,
+        "size": columns.whole(figures[:, 0]),
+        **dict(zip(("along", "across", "var_share", "mead_p"), figures.T[1:])),
+        **columns.block_significance(result.test, VERDICTS),
+    }
+
+
+def _rows(result: PatternScale, scales: Scales, test: BlockTest) -> Iterator[tuple]:
+    """``_FIGURES`` for each size of one block."""
+    nest = scales.nest
+    divisor, shares = chance_variance(nest.ruling.plot)[0], variance_shares(nest.levels)
+    tested = [(1.0, np.nan, np.nan, np.nan), *zip(scales.ratios, test.part_p, test.part_q, test.part_sig)]
+    for index, (level, squares, freedom) in enumerate(zip(nest.levels, *nested_squares(nest.levels))):
+        mead, (margins, margin_freedom) = result.mead(nest, index), margin_squares(nest, level)
+        result.progress(1)
+        yield (
+            *(level.rows * level.positions, *_sides(scales, index), len(level)),
+            *(freedom, squares, squares / freedom, shares[index], squares / divisor, mead.total, mead.p_value),
+            *(*margins / divisor, *margin_freedom, *tested[index]),
+        )
+
+
+def _table(result: PatternScale, indices: Sequence[int]) -> dict[str, Array]:
+    """A row for each size in each of these blocks."""
+    blocks = [(own, result.test.blocks[index]) for index in indices if (own := result.scales[index])]
+    rows = [row for own, test in blocks for row in _rows(result, own, test)]
+    found = dict(zip(_FIGURES, np.array(rows, dtype=float).reshape(-1, len(_FIGURES)).T))
+    levels = [(own.nest.ruling.plot.block.name, level.word) for own, _ in blocks for level in own.nest.levels[:-1]]
+    table = {"block": columns.text(name for name, _ in levels), "shape": columns.text(word for _, word in levels)}
+    for name in _FIGURES[:9]:
+        table[name] = columns.whole(found[name]) if name in ("size", "quadrats", "df") else found[name]
+    table.update(chi2_p=special.chdtrc(found["df"], found["chi2"]), mead=found["mead"], mead_p=found["mead_p"])
+    for margin in _MARGINS:
+        chi2, freedom = found[f"chi2_{margin}"], found[f"df_{margin}"]
+        table[f"chi2_{margin}"], table[f"df_{margin}"] = chi2, columns.whole(freedom)
+        table[f"{margin}_p"] = special.chdtrc(np.maximum(freedom, 1), chi2)
+    table["ratio"] = found["ratio"]
+    return {**table, **columns.significance(found["p_value"], found["q_value"], found["sig"], VERDICTS)}
+
+
+def _sections(survey: Survey, result: PatternScale, quadrats: Callable[[], Layer]) -> Iterator[Section]:
+    summary = _summary(result)
+    names = [block.name for block in survey.lattice.blocks]
+    plantings = [wording.planting(block, survey.unit) for block in survey.each_block()]
+    shown = [summary[name] for name in ("trees", "scale", "across", "along", "p_value", "q_value", "verdict")]
+    header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Scale"), tr("Across ({unit})", unit=survey.unit)]
+    header += [tr("Along ({unit})", unit=survey.unit), "p", "q", tr("Verdict")]
+    rows = sorted(zip(names, plantings, *shown), key=lambda row: np.nan_to_num(row[6], nan=2))
+    yield Section(tr("Blocks"), [Table(header, rows)])
+    if len(quadrats().columns["mean"]):
+        caption = tr("Each quadrat by the mean of its trees.")
+        if not quadrats().columns["found"].all():
+            caption += " " + tr("A block with no pattern shows its smallest quadrats, whose differences may be chance.")
+        yield Section(tr("Quadrats at the scale found"), [group_map(survey, quadrats(), caption)])
+    for index in wording.featured([test.p_value for test in result.test.blocks]):
+        if own := result.scales[index]:
+            table = _table(result, [index])
+            items = [_chart(own, result.test.blocks[index], table), *_tables(own, table)]
+            yield Section(tr("Block {name}", name=names[index]), items)
+
+
+def _tables(scales: Scales, table: dict[str, Array]) -> Iterator[Any]:
+    def rows(*names: str) -> list[tuple]:
+        return list(zip(table["shape"], *(table[name] for name in names)))
+
+    header = [tr("Quadrat"), tr("Quadrats"), tr("Share of variance"), tr("Variance ratio"), "q", tr("Verdict")]
+    shown = rows("quadrats", "var_share", "ratio", "q_value", "verdict", "mead", "mead_p")
+    shown[0] = (*shown[0][:5], None, None, None)
+    yield Table([*header, tr("Mead's total"), tr("Mead's p")], shown)
+    yield tr(
+        "Patches of one size raise the variance ratio at that size and at all larger ones. A small Mead's p says "
+        "that a size has a clustering of its own. It is not corrected for the number of sizes."
+    )
+    header = [tr("Quadrat"), tr("d.f."), tr("Mean square"), tr("Nested χ²")]
+    header += [tr("Rows χ²"), tr("d.f."), tr("Columns χ²"), tr("d.f."), tr("Total χ²"), tr("d.f.")]
+    yield Table(header, rows("df", "ms", "chi2", *(f"{kind}_{own}" for own in _MARGINS for kind in ("chi2", "df"))))
+    yield {
+        "presence": tr("By chance each χ² is about its degrees of freedom (d.f.), taking the counts as binomial."),
+        "measurement": tr("By chance each χ² is about its degrees of freedom (d.f.)."),
+        "count": tr(
+            "The values are whole numbers, so χ² takes them as counts, whose variance by chance is their mean. If they "
+            "are measurements, such as girths in millimetres, disregard χ². The verdict holds either way."
+        ),
+    }[chance_variance(scales.nest.ruling.plot)[1]]
+
+
+def _chart(scales: Scales, test: BlockTest, table: dict[str, Array]) -> Chart:
+    at, shares = np.arange(len(table["shape"])), 100 * table["var_share"]
+
+    def draw(figure: Any) -> None:
+        left, right = figure.subplots(1, 2)
+        colours = [SIG_COLOURS[int(test.sig)] if level == scales.found else "#c4c6c9" for level in at[1:]]
+        left.bar(at[1:], shares[1:], color=colours)
+        left.axhline(0, color=MUTED, linewidth=0.8)
+        left.set(ylabel=tr("Share of the variance (%)"))
+        left.set_title(tr("Single trees account for {share:.0f}%", share=shares[0]))
+        relative: Floats = table["ms"] / scales.nest.ruling.plot.values.var(ddof=1)
+        right.axhline(1, color=MUTED, linestyle="--", linewidth=1)
+        right.plot(at, relative, "o-", color=INK)
+        right.set(ylabel=tr("Mean square ÷ variance"), title=tr("Greig-Smith's curve"), ylim=(0, None))
+        for axes, first in ((left, 1), (right, 0)):
+            axes.set_xticks(at[first:], table["shape"][first:], rotation=45 if len(at) > 6 else 0)
+            axes.set_xlabel(tr("Quadrat (rows x trees)"))
+
+    caption = tr(
+        "Left: the variation that arises at each size; a coloured bar is the scale found. Right: the nested mean "
+        "squares, which are near the dashed line by chance. Their last few points rest on few quadrats."
+    )
+    return Chart(draw, caption, 3.0)
+
+
+def _method() -> list[str]:
+    return [
+        tr(
+            "Quadrats double their sides from single trees to the whole block, and the variation is split among the "
+            "sizes (Greig-Smith 1957). A quadrat at an edge or with gaps counts by the trees that it has. The χ² "
+            "analyses follow Bartlett (1975, section 3.2), and do not decide the verdict."
+        ),
+        tr(
+            "The verdict comes from shuffling the values over the block's occupied sites. The variance between "
+            "quadrats at the most extreme size is compared with the most extreme in each shuffle, so trying several "
+            "sizes raises no extra false alarms. Of the significant sizes, the scale is the one with the largest "
+            "share of the variance (the smallest, for a regular pattern). It is right to a factor of about two."
+        ),
+        tr(
+            "Mead's (1974) test deals the parts of the quadrats afresh within each quadrat of the next size up. That "
+            "leaves the pattern at all other sizes as it is."
+        ),
+        tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern."),
+    ]
