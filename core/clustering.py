@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,9 +32,25 @@ class Counts:
     neighbour. ``join``: adjoining pairs that are both affected. Clustering raises all three.
     """
 
-    neighbours: int
+    table: Ints  # of neighbours
+    affected: int
     observed: Ints
-    moments: tuple[Moments, ...]
+    progress: Progress
+
+    @property
+    def neighbours(self) -> int:
+        """How many a tree has in the heart of a complete block."""
+        return len(self.table)
+
+    @cached_property
+    def moments(self) -> tuple[Moments, ...]:
+        """The verdict does not need them, so they are worked out only when asked for."""
+        trees, tally = self.table.shape[1], tally_neighbourhoods(self.table, self.progress)
+        degree = np.arange(len(tally.singles)) - 1
+        joins, paths = tally.singles @ degree / 2, tally.singles @ (degree * (degree - 1))
+        mean, sd = join_moments(joins, paths, trees, self.affected)
+        iso, core = (isolated_moments(tally, marked) for marked in (self.affected, trees - self.affected))
+        return iso, core, Moments(float(mean), float(sd))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +77,7 @@ def clustering(
     role = np.full(len(lattice), -1, dtype=np.int8)
     counts: list[Counts | None] = [None] * len(all_plots)
     trials: list[Trial | NotTestable] = []
-    for (index, plot), part in progress.part(0, 0.3).over(list(enumerate(all_plots))):
+    for (index, plot), _ in progress.part(0, 0.1).over(list(enumerate(all_plots))):
         try:
             if plot.block.doubt or not len(plot):
                 plot.require_testable()
@@ -68,28 +85,19 @@ def clustering(
             sites = (plot.row, plot.col, lags)
             table = torus_table(plot.block, *sites) if torus else neighbour_table(*sites)
             role[plot.trees] = _roles(plot, table)
-            counts[index] = found = _count(plot, table, part)
+            observed = _statistics(pack(plot.values[None] == 1), table)[0]
+            counts[index] = found = Counts(table, int(plot.values.sum()), observed, progress.part(1, 1))
             plot.require_testable(one_row=neighbours == Neighbours.TWO)
             trials.append(_trial(plot, table, found))
         except NotTestable as reason:
             trials.append(reason)
-    test = shuffle_test(trials, testing, progress.part(0.3, 1))
+    test = shuffle_test(trials, testing, progress.part(0.1, 1))
     return Clustering(tuple(all_plots), tuple(counts), role, torus, test)
 
 
 def _roles(plot: Plot, table: Ints) -> Ints:
     exposed = np.append(plot.values == 1, False)[table].any(axis=0)
     return np.where(plot.values == 1, AFFECTED, np.where(exposed, EXPOSED, ISOLATED))
-
-
-def _count(plot: Plot, table: Ints, progress: Progress) -> Counts:
-    trees, affected = len(plot), int(plot.values.sum())
-    tally = tally_neighbourhoods(table, progress)
-    degree = np.arange(len(tally.singles)) - 1
-    mean, sd = join_moments(tally.singles @ degree / 2, tally.singles @ (degree * (degree - 1)), trees, affected)
-    moments = isolated_moments(tally, affected), isolated_moments(tally, trees - affected)
-    observed = _statistics(pack(plot.values[None] == 1), table)[0]
-    return Counts(len(table), observed, (*moments, Moments(float(mean), float(sd))))
 
 
 def _trial(plot: Plot, table: Ints, counts: Counts) -> Trial:

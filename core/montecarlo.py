@@ -14,7 +14,7 @@ from typing import Callable
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, run_starts
 from .errors import InputError, NotTestable
 from .options import MAX_PERMUTATIONS, Correction, Testing
 from .progress import SILENT, Progress
@@ -132,7 +132,8 @@ def _sample(trial: Trial, rng: np.random.Generator, count: int, progress: Progre
     """The observed statistics in row 0, and a shuffle in each other row."""
     if (count + 1) * len(trial.observed) > 3 * _MAX_HELD:
         raise InputError(_too_many(count, len(trial.observed)))
-    sample = np.empty((count + 1, len(trial.observed)))
+    # Column order makes the sums and sorts over each part several times as quick.
+    sample = np.empty((count + 1, len(trial.observed)), order="F")
     sample[0], done = trial.observed, 1
     for batch in trial.draw(rng, count):
         sample[done : done + len(batch)] = batch
@@ -152,9 +153,9 @@ def _too_many(count: int, parts: int) -> str:
 
 
 def _standardised(sample: Floats) -> Floats:
-    spread = sample.std(axis=0)
-    varies = spread > 1e-12 * np.abs(sample).max(axis=0)
-    return (sample - sample.mean(axis=0)) / np.where(varies, spread, np.inf)
+    mean = sample.mean(axis=0)
+    spread = np.sqrt(np.square(sample - mean).mean(axis=0))
+    return (sample - mean) / np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)
 
 
 def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, Floats]:
@@ -193,9 +194,10 @@ def _tails(score: Floats) -> Floats:
     """Each element's mid-rank from the nearer end of its column."""
     tails = np.empty_like(score)
     for part, column in enumerate(score.T):
-        _, inverse, counts = np.unique(column, return_inverse=True, return_counts=True)
-        below = np.cumsum(counts) - counts / 2
-        tails[:, part] = np.minimum(below, len(score) - below)[inverse]
+        order = column.argsort()
+        edges = np.append(run_starts(column[order]).nonzero()[0], len(score))
+        below = (edges[1:] + edges[:-1]) / 2
+        tails[order, part] = np.minimum(below, len(score) - below).repeat(edges[1:] - edges[:-1])
     return tails
 
 

@@ -93,6 +93,8 @@ def _lanes(planted: Bools, enclosed: Bools, layout: Pattern) -> Bools:
         lane = (length >= too_long) | ((open_ends == 2) & (length >= crossing))
         lane[0] = False
         lanes |= lane[runs]
+    if not lanes.any():
+        return lanes
     # A long run that does not lead outside is a clearing: disease or wind felled those trees.
     reach, _ = ndimage.label(lanes | ~enclosed, as_image(lags))
     outside = reach == reach[0, 0]
@@ -105,8 +107,10 @@ def _lanes(planted: Bools, enclosed: Bools, layout: Pattern) -> Bools:
 
 def _lone(planted: Bools, lag: Ints, room: int) -> Bools:
     """Trees with ``room`` empty sites before and after them in their line: strays, which do not end a lane."""
-    near = [np.roll(planted, step * lag, axis=(0, 1)) for step in range(-room, room + 1) if step]
-    return planted & ~np.any(near, axis=0)
+    line = np.zeros((2 * room + 1, 2 * room + 1), dtype=bool)
+    line[tuple(room + np.outer(lag, np.arange(-room, room + 1)))] = True
+    line[room, room] = False
+    return planted & ~ndimage.binary_dilation(planted, line)
 
 
 def _along_rows(block: Block) -> Outline:

@@ -10,8 +10,8 @@ from .arrays import Array, Bools, Ints
 
 # Elements in one batch of shuffles: small enough to stay in cache and to notice a cancel promptly.
 BATCH = 500_000
-# Below this many sites, shuffling outright is quicker than drawing bits.
-_FEW_SITES = 300
+# Below this many sites, picking them one by one is quicker than tossing a coin for each.
+_FEW_SITES = 600
 _DIGITS = 10
 
 
@@ -32,11 +32,9 @@ def packed_shuffles(affected: Bools, rng: np.random.Generator, count: int) -> It
     size = 64 * max(1, BATCH // max(sites, 2000))
     for done in range(0, count, size):
         used = min(size, count - done)
-        if sites < _FEW_SITES:
-            yield pack(np.concatenate(list(shuffles(affected, rng, used)))), used
-        else:
-            bits = _subsets(sites, min(total, sites - total), -(-used // 64), rng)
-            yield (~bits if 2 * total > sites else bits), used
+        draw = _picked_subsets if sites < _FEW_SITES else _tossed_subsets
+        bits = draw(sites, min(total, sites - total), -(-used // 64), rng)
+        yield (~bits if 2 * total > sites else bits), used
 
 
 def pack(arrangements: Bools) -> Array:
@@ -58,7 +56,18 @@ def count_bits(bits: Array) -> Ints:
     return count_bits(np.concatenate([odd ^ c, rest])) + 2 * count_bits((a & b) | (odd & c))
 
 
-def _subsets(sites: int, chosen: int, words: int, rng: np.random.Generator) -> Array:
+def _picked_subsets(sites: int, chosen: int, words: int, rng: np.random.Generator) -> Array:
+    """Uniform subsets of exactly ``chosen`` sites, by Floyd's algorithm."""
+    width = 64 * words
+    taken, lanes = np.zeros(sites * width, dtype=bool), np.arange(width)
+    for last in range(sites - chosen, sites):
+        pick = rng.integers(last + 1, size=width) * width + lanes
+        taken[last * width : (last + 1) * width] = taken[pick]
+        taken[pick] = True
+    return np.packbits(taken, bitorder="little").view("<u8").reshape(sites, words)
+
+
+def _tossed_subsets(sites: int, chosen: int, words: int, rng: np.random.Generator) -> Array:
     """Uniform subsets of exactly ``chosen`` sites, at most half of them.
 
     Toss a coin at each site for somewhat too few, then add random sites one by one. Neither step

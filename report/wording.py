@@ -99,6 +99,8 @@ def layer_sentence(lattice: Lattice, test: LayerTest, high: str, low: str, neith
     if not parts:
         parts.append(tr("None of the {tested:,} blocks tested differs from chance on its own.", tested=len(tested)))
     overall = tr("Taking all blocks together, {clause} ({p}).", clause=clause, p=p_text(test.p_value))
+    if test.sig and {np.sign(sig) for _, sig in tested if sig} == {np.sign(test.sig)}:
+        overall = tr("The same holds for all blocks taken together ({p}).", p=p_text(test.p_value))
     return " ".join([*parts, overall])
 
 
