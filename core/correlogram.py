@@ -1,0 +1,111 @@
+"""The correlation at every lag (Bartlett 1975, Table XII), and the search for a periodicity."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Bools, Floats
+from .errors import NotTestable
+from .lags import Lags, checked_lag, plot_lags
+from .lattice import Lattice
+from .montecarlo import LayerTest, Trial, shuffle_test
+from .options import Testing
+from .periodicity import Wave, periodicity
+from .plot import Plot, plots
+from .progress import SILENT, Progress
+from .shuffle import shuffles
+from .significance import correct
+from .text import tr
+
+MIN_PAIRS = 5
+# The default greatest lag is half a small block's length, but no less than this.
+_SHORTEST_DEFAULT = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """Pearson's correlation at each lag of one block. The parts of the block's test are the ``tested`` lags."""
+
+    lags: Lags
+    corr: Floats
+    tested: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Correlogram:
+    """The result for a layer. The tuples, ``wave_q`` and ``test.blocks`` have an element for each block."""
+
+    plots: tuple[Plot, ...]
+    blocks: tuple[Correlations | None, ...]
+    waves: tuple[Wave | str, ...]  # the likeliest periodicity, or why none was sought
+    wave_q: Floats  # its p-value, corrected for the number of blocks
+    test: LayerTest
+
+    def period(self, block: int) -> Wave | None:
+        """A block's periodicity, if it has one that is significant."""
+        wave = self.waves[block]
+        return wave if isinstance(wave, Wave) and self.wave_q[block] <= self.test.testing.alpha else None
+
+
+def correlogram(
+    lattice: Lattice,
+    values: Floats,
+    max_lag: float | None = None,
+    testing: Testing = Testing(),
+    progress: Progress = SILENT,
+) -> Correlogram:
+    """Test at which lags trees are more alike, or less, than by chance. ``values`` is NaN at an empty site."""
+    reach = checked_lag(max_lag)
+    all_plots = plots(lattice, values)
+    blocks: list[Correlations | None] = [None] * len(all_plots)
+    trials: list[Trial | NotTestable] = []
+    waves: list[Wave | str] = []
+    for (index, plot), part in progress.part(0, 0.1).over(list(enumerate(all_plots))):
+        try:
+            plot.require_testable(one_row=True)
+            lags = plot_lags(plot, reach if max_lag else min(reach, _half_length(plot)))
+            blocks[index] = found = Correlations(lags, lags.correlation(plot.values), lags.pairs >= MIN_PAIRS)
+            trials.append(_trial(found))
+        except NotTestable as reason:
+            trials.append(reason)
+        try:
+            waves.append(periodicity(plot, testing.alpha, part))
+        except NotTestable as reason:
+            waves.append(str(reason))
+    wave_p = np.array([wave.p_value if isinstance(wave, Wave) else np.nan for wave in waves])
+    test = shuffle_test(trials, testing, progress.part(0.1, 1))
+    return Correlogram(tuple(all_plots), tuple(blocks), tuple(waves), correct(wave_p, testing.correction), test)
+
+
+def _half_length(plot: Plot) -> int:
+    length = max(np.ptp(plot.row), np.ptp(plot.block.position(plot.row, plot.col))) + 1
+    return max(int(length) // 2, _SHORTEST_DEFAULT)
+
+
+def _trial(found: Correlations) -> Trial:
+    """Each lag's covariance about the means of its own two ends, which has the sign of its correlation."""
+    lags, plot = found.lags, found.lags.plot
+    if not found.tested.any():
+        raise NotTestable(tr("no lag has {count} pairs of trees", count=MIN_PAIRS))
+    if np.isnan(found.corr[found.tested]).all():
+        raise NotTestable(tr("too few trees differ from the rest"))
+    standard = (plot.values - plot.values.mean()) / plot.values.std()
+    pairs = lags.pairs[found.tested]
+    skew = np.maximum(np.mean(standard**3) ** 2 / np.sqrt(pairs), 1e-4)
+
+    def scores(values: Floats) -> Floats:
+        tail, head = lags.sums(values)
+        z = (lags.products(values) - tail * head / lags.pairs)[..., found.tested] / np.sqrt(pairs - 1)
+        # Where cases are rare, lags with few pairs have long tails. A cube root puts all on one scale.
+        return np.sign(z) * 6 / skew * (np.cbrt(1 + skew * np.abs(z) / 2) - 1)
+
+    def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        size = max(1, 150_000 // (lags.shape[0] * lags.shape[1]))
+        for batch in shuffles(standard, rng, count):
+            for start in range(0, len(batch), size):
+                yield scores(batch[start : start + size])
+
+    return Trial(scores(standard), draw, len(plot), plot.fingerprint, scored=True)
