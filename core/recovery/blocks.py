@@ -17,7 +17,7 @@ from .grid import total
 from .hints import Wanted
 from .joining import FORCED, LOOSE, OVER_GAPS, join_apart, join_touching
 from .numbering import number
-from .overlap import mostly_copies, mostly_twins, overlap_share, superposed
+from .overlap import CROWDED_SHARE, PILED_SHARE, copied_share, superposed_share, twin_share
 from .patches import Patches, best_of
 from .placing import place, take_stragglers
 from .rows import RowBlock, find_rows
@@ -71,15 +71,12 @@ def recover(
         raise refusals.no_trees()
     codes, group = np.unique(np.zeros(len(known), int) if block is None else block[known], return_inverse=True)
     ground = xy[known] @ np.array([1, 1j])
-    if mostly_copies(ground, group):
-        raise refusals.overlap(overlap_share(xy, block))
+    _refuse_overlap(copied_share(ground, group), PILED_SHARE)
     stand = survey(ground, group, progress.part(0.02, 0.2))
-    if mostly_twins(stand):
-        raise refusals.overlap(overlap_share(xy, block))
+    _refuse_overlap(twin_share(stand), PILED_SHARE)
     wanted = Wanted(hints, stand.unit)
-    patches = find_patches(stand, wanted, progress.part(0.2, 0.75))
-    if superposed(patches):
-        raise refusals.overlap(overlap_share(xy, block))
+    patches = find_patches(stand, wanted, progress.part(0.2, 0.74))
+    _refuse_overlap(superposed_share(patches, progress.part(0.74, 0.75)), CROWDED_SHARE)
     fits = _finish(patches, wanted, block is not None, progress.part(0.75, 0.95))
 
     owner = np.zeros(len(fits.layouts) + 1, dtype=int)
@@ -114,6 +111,11 @@ def recover(
     return assemble(xy, numbers[0], numbers[1], numbers[2], flag, titles, layouts, doubts=doubts, refused=refused)
 
 
+def _refuse_overlap(share: float, limit: float) -> None:
+    if share > limit:
+        raise refusals.overlap(share)
+
+
 def _finish(patches: Patches, wanted: Wanted, given: bool, progress: Progress) -> Fits:
     """Make blocks of the patches and of any rows, and give each tree its site. ``given`` groups are one block each."""
     stand = patches.stand
@@ -123,6 +125,7 @@ def _finish(patches: Patches, wanted: Wanted, given: bool, progress: Progress) -
     traced = find_rows(patches, signs, wanted, progress.part(0.3, 0.5))
     patches.keep((patches.size > size / 2) & ~signs.one_row)
     join_apart(patches, FORCED if given else OVER_GAPS, progress.part(0.5, 0.6))
+    patches.keep(wanted.allows(patches.grid.reduced(), patches.group))
     flag = place(patches, progress.part(0.6, 0.8))
     placed = flag == Flag.OK
     site = np.zeros(len(stand), dtype=complex)

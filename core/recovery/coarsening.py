@@ -27,7 +27,7 @@ def coarsen(patches: Patches, wanted: Wanted) -> None:
         # Trees on a single line say nothing of the lines beside it.
         halve &= patches.sum(patches.weight * line**2) / count - (patches.sum(patches.weight * line) / count) ** 2 > 0.8
         coarser = Grid(origin, patches.grid.step(np.array(first)), patches.grid.step(np.array(second)))
-        halve &= wanted.allows(coarser.reduced(), patches.group, slack=2)
+        halve &= wanted.admits(coarser.reduced(), patches.group)
         origin[halve], along[halve], across[halve] = (odd[halve] > 0.5) * (1 if form.real else 1j), first, second
     old = patches.grid
     new = Grid(old.at(origin), old.step(along), old.step(across))

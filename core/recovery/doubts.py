@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..text import tr
 from .patches import Patches
+from .suspects import SHAPELESS
 
 # Below this mean evidence a tree, about one tree in ten is on a wrong site.
 FAINT = 0.24
@@ -28,7 +29,7 @@ def patch_doubts(patches: Patches) -> list[str]:
     # Where rows curve or slide, chance leaves scraps of lattice side by side. One gives away the next.
     for _ in range(3):
         scrap |= share(np.append(scrap, True)[beside] & (beside != patches.label[:, None])) > MOST_LOOSE
-    faint = patches.mean(patches.score) < FAINT
+    faint = (patches.mean(patches.score) < FAINT) | (patches.noise > SHAPELESS + 0.02)
     blurred = tr("its trees stand so far from their sites that many may be on the wrong one")
     amid = tr("it is only a scrap of lattice among trees that do not follow it")
     return [blurred if is_faint else amid if is_scrap else "" for is_faint, is_scrap in zip(faint, scrap)]
@@ -38,4 +39,8 @@ def placing_doubt(placed: int, trees: int) -> str:
     """The doubt about a block that leaves many of its trees out, or an empty text."""
     if placed >= LEAST_PLACED * trees:
         return ""
-    return tr("only {placed:,} of its {trees:,} trees stand on one lattice", placed=placed, trees=trees)
+    return tr(
+        "only {placed:,} of its {trees:,} trees stand on one lattice; it may hold more than one planting",
+        placed=placed,
+        trees=trees,
+    )

@@ -25,6 +25,20 @@ class Wanted:
     hints: Hints
     unit: Array
 
+    @property
+    def has_distance(self) -> bool:
+        """Whether the spacing or the row gap is given."""
+        return bool(self.hints.spacing or self.hints.row_gap)
+
+    def spelt_out(self, group: Ints) -> list[Grid]:
+        """The rectangular and the triangular lattice with the hinted spacing and bearing, if both are given."""
+        spacing, gap, azimuth = self.hints.spacing, self.hints.row_gap, self.hints.azimuth
+        if not spacing or azimuth is None:
+            return []
+        along = spacing * np.exp(1j * np.radians(90 - azimuth)) / self.unit[group]
+        shapes = (1j, np.exp(1j * np.pi / 3)) if not gap else (1j * gap / spacing, 0.5 + 1j * gap / spacing)
+        return [Grid(0 * along, along, along * shape) for shape in shapes]
+
     def misfit(self, along: Array, gap: Floats, group: Ints) -> Floats:
         """How far rows are from the hinted distances and bearing, where 1 is the most allowed."""
         along, gap = along * self.unit[group], gap * np.abs(self.unit[group])
@@ -50,15 +64,22 @@ class Wanted:
             misfit = np.where(lean > 0.3, np.inf, misfit)
         if self.hints.pattern is PatternChoice.TRIANGULAR:
             # The diagonals of a square planting are staggered rows, but only a distance or bearing can ask for them.
-            bare = not (self.hints.spacing or self.hints.row_gap) and self.hints.azimuth is None
+            bare = not self.has_distance and self.hints.azimuth is None
             misfit = np.where((lean < 0.2) | (bare & (lean[:, :1] < 0.2)), np.inf, misfit)
         return misfit
 
-    def allows(self, grid: Grid, group: Ints, slack: float = 1.0) -> Bools:
+    def allows(self, grid: Grid, group: Ints) -> Bools:
         """Which reduced grids can be numbered as hinted."""
-        if self.hints == Hints():
+        return self.row_misfits(grid, group).min(axis=1) <= 1
+
+    def admits(self, grid: Grid, group: Ints) -> Bools:
+        """Which rough grids are worth growing.
+
+        Only distances steer the search: some needlessly fine lattice has any pattern and bearing one might ask for.
+        """
+        if not self.has_distance:
             return np.ones(len(group), dtype=bool)
-        return self.row_misfits(grid, group).min(axis=1) <= slack
+        return self.row_misfits(grid, group).min(axis=1) <= 1.5
 
     def staggered(self, found: Bools) -> Bools:
         """Which lattices to call triangular, given which look it."""

@@ -1,75 +1,92 @@
-"""Cheap evidence that trees pile up on one another."""
+"""Evidence that trees pile up on one another: repeated surveys, or several plantings in the same coordinates."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..arrays import Array, Bools, Floats, Ints, run_starts
-from ..progress import SILENT
+from ..progress import SILENT, Progress
 from .patches import Patches
 from .stand import NEIGHBOURS, Finder, Stand
 
-# Trees overlap when more than this share is crowded. One double detection in twenty trees stays under it.
-CROWDED_SHARE = 0.12
-# A tree is crowded when its nearest neighbour is within this share of the usual distance round about,
-CLOSE = 0.4
-# and a twin when within this share of the distance to its eighth.
-TWIN = 0.06
+# Trees overlap when more than this share is crowded. One double detection in fifty trees stays under it.
+CROWDED_SHARE = 0.06
+# A tree is crowded when its nearest neighbour is within this share of the upper quartile of such distances.
+CLOSE = 0.45
+# Trees are twins when the next neighbour beyond them is this many times as far.
+TWIN_JUMP = 3.5
 # With more than this share of twins, the layer holds repeated records and not stray double detections.
 PILED_SHARE = 0.4
+# How many of the largest lattices are followed into the others, and the share of the trees they must find there.
+FOLLOWED = 3
+INTRUDING_SHARE = 0.02
 
 
 def overlap_share(xy: Floats, block: Ints | None = None) -> float:
-    """The share of trees that stand on or right beside another of their block."""
+    """The share of trees that stand on or right beside another of their block.
+
+    Of several fields that might part overlapping trees, the right one gives the lowest share.
+    """
     known = np.isfinite(xy).all(axis=1)
-    if known.sum() < 2:
+    if not known.any():
         return 0.0
-    point = xy[known] @ np.array([1, 1j])
-    group = np.zeros(len(point), dtype=int) if block is None else np.asarray(block)[known]
-    # Piles of one point are slow to search, and crowded by definition.
-    order = np.lexsort((point.imag, point.real, group))
-    starts = np.flatnonzero(run_starts(group[order], point[order]))
-    copies = np.diff(starts, append=len(order))
-    point, group = point[order[starts]], group[order[starts]]
-    reach, near = Finder(point, group).nearest(point, group, 1 + NEIGHBOURS, SILENT)
-    return float(np.average(crowded(reach, near) | (copies > 1), weights=copies))
+    group = np.zeros(len(xy), dtype=int) if block is None else np.unique(block, return_inverse=True)[1]
+    point, group, copies = _distinct(xy[known] @ np.array([1, 1j]), group[known])
+    reach = Finder(point, group).nearest(point, group, 1 + NEIGHBOURS, SILENT)[0]
+    return float(np.average(_crowded(reach, group) | (copies > 1), weights=copies))
 
 
 def overlaps(xy: Floats, block: Ints | None = None) -> bool:
-    """Whether over CROWDED_SHARE of the trees are crowded. Points at random are; a planting is not."""
+    """Whether over CROWDED_SHARE of the trees are crowded. Points at random are too; a planting is not."""
     return overlap_share(xy, block) > CROWDED_SHARE
 
 
-def mostly_copies(point: Array, group: Ints) -> bool:
-    """Whether so many points repeat another exactly that searching among them would be slow and pointless."""
-    distinct = np.count_nonzero(run_starts(np.sort(point.real + np.pi * point.imag + np.e * group)))
-    return (
-        distinct < (1 - PILED_SHARE / 2) * len(point)
-        and overlap_share(np.column_stack([point.real, point.imag]), group) > PILED_SHARE
-    )
+def copied_share(point: Array, group: Ints) -> float:
+    """The share of points that repeat another exactly. It needs no search, which piles of points make slow."""
+    first = run_starts(np.sort(point.real + np.pi * point.imag + np.e * np.sqrt(group)))
+    return float(np.mean(~(first & np.append(first[1:], True))))
 
 
-def mostly_twins(stand: Stand) -> bool:
-    """Whether the trees were recorded more than once, each time in about the same spot."""
-    return bool(twinned(stand.reach).mean() > PILED_SHARE)
+def twin_share(stand: Stand) -> float:
+    """The share of trees that were recorded more than once, each time in about the same spot."""
+    return float(_twinned(stand.reach).mean())
 
 
-def superposed(patches: Patches) -> bool:
-    """Whether the ground of the lattices found is crowded with the trees of another planting."""
+def superposed_share(patches: Patches, progress: Progress) -> float:
+    """The share of crowded trees, if a lattice runs on through ground that is crowded with others; else 0."""
     stand = patches.stand
-    covered = (patches.label[stand.near] >= 0).any(axis=1)
-    if covered.mean() < 0.25:
-        return False
-    clean = np.append(patches.noise < 0.12, False)[patches.label[stand.near].max(axis=1)]
-    return bool((crowded(stand.reach, stand.near) & covered & clean).mean() > CROWDED_SHARE)
+    # A denser block on the same grid is no overlap: it fills a lattice of its own.
+    filled = patches.grid.area > 0.6 * np.exp(patches.mean(np.log(stand.room)))
+    mixed = ~patches.each(filled & (patches.mean(patches.weight) > 0.8), False)
+    if mixed.mean() < INTRUDING_SHARE:
+        return 0.0
+    for label in np.argsort(-patches.size, kind="stable")[:FOLLOWED]:
+        progress(0)
+        grid, scatter = patches.grid[label], patches.scatter[label]
+        own = stand.group == patches.group[label]
+        trees = np.flatnonzero(mixed & own & (stand.reach[:, 1] < 0.6 * abs(grid.along)))
+        on_site = np.count_nonzero(scatter.distance(grid.nearest(stand.point[trees])[1]) < 4)
+        by_chance = len(trees) * 2 * np.pi * np.sqrt(scatter.size**2 - abs(scatter.skew) ** 2) / grid.area
+        if on_site - 1.5 * by_chance > max(INTRUDING_SHARE * own.sum(), 30) and on_site < 0.8 * len(trees):
+            return float(_crowded(stand.reach, stand.group).mean())
+    return 0.0
 
 
-def twinned(reach: Floats) -> Bools:
-    """Which trees share their spot with another, from the distances to themselves and their neighbours."""
-    return reach[:, 1] <= TWIN * np.where(np.isfinite(reach), reach, 0).max(axis=1)
+def _distinct(point: Array, group: Ints) -> tuple[Array, Ints, Ints]:
+    """Each point once, and how often it occurs."""
+    order = np.lexsort((point.imag, point.real, group))
+    starts = np.flatnonzero(run_starts(group[order], point[order]))
+    return point[order[starts]], group[order[starts]], np.diff(starts, append=len(order))
 
 
-def crowded(reach: Floats, near: Ints) -> Bools:
-    """Which trees are far closer to a neighbour than the trees round about are to theirs."""
-    usual = np.sort(reach[near, 1], axis=1)[:, -3]
-    return twinned(reach) | (reach[:, 1] < CLOSE * usual)
+def _twinned(reach: Floats) -> Bools:
+    """From the distances to each tree itself and to its neighbours. A small plot far from the rest is no pile."""
+    jump = np.isfinite(reach[:, 2:6]) & (reach[:, 2:6] >= TWIN_JUMP * reach[:, 1:5])
+    return jump.any(axis=1) & np.isfinite(reach[:, -1]) | (reach[:, 1] == 0)
+
+
+def _crowded(reach: Floats, group: Ints) -> Bools:
+    count = np.bincount(group)
+    ordered = reach[np.lexsort((reach[:, 1], group)), 1]
+    usual = ordered[np.minimum(np.cumsum(count) - count + 3 * count // 4, len(group) - 1)]
+    return _twinned(reach) | (reach[:, 1] < CLOSE * usual[group])

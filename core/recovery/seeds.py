@@ -9,10 +9,14 @@ from ..progress import Progress
 from .grid import Grid, Scatter, belief, evidence, least_squares, moments, norm, sparseness
 from .hints import Wanted
 from .patches import Patches, best_of
-from .spectrum import candidates
+from .spectrum import candidates, in_phase
 from .stand import TILE_TREES, Finder, lots
 
 FEWEST_TREES = 10
+# The steps of the three lattices that have every site of another, and as many again.
+DOUBLINGS = np.array([(0.5, 1j), (1, 0.5j), (0.5 - 0.5j, 0.5 + 0.5j)])
+# The evidence that a hinted distance saves, by leaving chance fewer lattices to choose from.
+HINT_WORTH = 4.0
 TREES_AT_ONCE = 10_000
 
 
@@ -69,13 +73,16 @@ def _fit_windows(patches: Patches, trees: Ints, inside: Bools, closest: Floats, 
     count = inside.sum(axis=1)
     point = (point - ((point * inside).sum(axis=1) / count)[:, None]) * inside
     grid, exists = candidates(point, inside, closest)
+    if wanted.has_distance:
+        grid, exists = _with_hinted(grid, exists, wanted, group)
+    grid = in_phase(grid, point, inside)
     window = np.nonzero(exists)[0]
     grid = grid[exists]
 
     site, error = grid[:, None].nearest(point[window])
     scatter = _first_scatter(error, inside[window], closest[window])
     odds = scatter[:, None].odds(error, grid.area[:, None])
-    score = _score(site, odds, inside[window]) - 1e6 * ~wanted.allows(grid, group[window], slack=2)
+    score = _score(site, odds, inside[window]) - 1e6 * ~wanted.admits(grid, group[window])
     best = best_of(window, score)
     window, grid, site, odds = window[best], grid[best], site[best], odds[best]
     point, inside, count = point[window], inside[window], count[window]
@@ -92,11 +99,22 @@ def _fit_windows(patches: Patches, trees: Ints, inside: Bools, closest: Floats, 
     # Rows alone give much evidence, all of it across them.
     lag = grid[:, None].lag(error)
     in_step = np.minimum(*((np.cos(2 * np.pi * part) * inside).sum(axis=1) for part in (lag.real, lag.imag)))
-    clear = score > np.minimum(17 + 0.1 * count, 1.3 * count)
+    clear = score > np.minimum(17 - HINT_WORTH * wanted.has_distance + 0.1 * count, 1.3 * count)
     clear &= in_step > np.minimum(2.7 * np.sqrt(count), 0.7 * count)
-    clear &= wanted.allows(grid, group[window], slack=2)
+    clear &= wanted.admits(grid, group[window])
     found = (trees[window], site, error, odds * inside, score / count, grid.along, grid.across)
     return tuple(column[clear] for column in found)
+
+
+def _with_hinted(grid: Grid, exists: Bools, wanted: Wanted, group: Ints) -> tuple[Grid, Bools]:
+    """Add the lattices that the hints spell out, and those of which the likeliest is a regular thinning."""
+    best = grid[:, :1]
+    more = [Grid(best.origin, best.step(first), best.step(second)) for first, second in DOUBLINGS]
+    more += [spelt[:, None] for spelt in wanted.spelt_out(group)]
+    joined = Grid(*(np.hstack(parts) for parts in zip(grid.parts, *(other.reduced().parts for other in more))))
+    return joined, np.column_stack(
+        [exists, *[exists[:, 0]] * len(DOUBLINGS), np.ones((len(group), len(more) - len(DOUBLINGS)), dtype=bool)]
+    )
 
 
 def _first_scatter(error: Array, inside: Bools, closest: Floats) -> Scatter:

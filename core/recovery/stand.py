@@ -91,9 +91,12 @@ def survey(ground: Array, group: Ints, progress: Progress) -> Stand:
     heads = np.flatnonzero(draw <= draw[near[:, :TILE_TREES]].min(axis=1))
     tile = _nearest_head(point, group, near, heads, progress.part(0.7, 0.9))
     used, tile = np.unique(tile, return_inverse=True)
-    centre, tile_group = total(tile, point, len(used)) / np.bincount(tile), group[heads[used]]
+    head = heads[used]
+    # A far stray must not drag its tile away.
+    close = np.abs(point - point[head[tile]]) <= 4 * reach[head[tile], 3]
+    centre, tile_group = total(tile, point * close, len(used)) / np.bincount(tile, close), group[head]
     tile_reach, tile_near = Finder(centre, tile_group).nearest(centre, tile_group, NEARBY_TILES, progress.part(0.9, 1))
-    tiles = (tile, centre, tile_group, marks[heads[used]], tile_near, tile_reach)
+    tiles = (tile, centre, tile_group, marks[head], tile_near, tile_reach)
     return Stand(source, point, group, unit, near, reach, *tiles)
 
 
