@@ -105,7 +105,9 @@ def draw_disease(
             sick = _infect(sick, count, np.append(sick, 0)[table].sum(axis=0), disease.strength, rng)
         return sick
     lags, weight = nearest_lags(layout), disease.strength * _STRONGEST[len(table)]
-    intercept = logistic_intercept(disease.incidence, weight, (table < len(row)).sum() / len(row))
+    # An empty site counts as the incidence, as it does when the model is fitted.
+    intercept = logistic_intercept(disease.incidence, weight, len(table))
+    intercept += weight * disease.incidence * (table == len(row)).sum(axis=0)
     return auto_logistic(row, col, lags, np.full(len(lags), weight), intercept, rng, progress=progress)
 
 

@@ -1,0 +1,117 @@
+"""``plantation:automodel``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.options import Method, Model, Terms
+from ..core.text import tr
+from .shared import parameters
+from .shared.base import Analysis, Group
+
+if TYPE_CHECKING:
+    from ..report.findings import Findings
+    from .shared.run import Run
+
+
+class Algorithm(Analysis):
+    """The auto-normal and auto-logistic models."""
+
+    GROUP = Group.MODELLING
+
+    def displayName(self) -> str:
+        return tr("Neighbour model")
+
+    def keywords(self) -> str:
+        return tr("autoregression,car,sar,auto-logistic,auto-normal,competition,outlier,residual,besag,whittle")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("How strongly does a tree depend on its neighbours, and which trees differ from what they predict?"),
+            tr(
+                "Choose the layer and a measurement or a status. Each block gets a weight for neighbours in the same "
+                "row and one for those across rows, with standard errors. A positive weight means that neighbours "
+                "are alike, and a negative one that they compete. A gradient in soil or water looks like dependence, "
+                "so try the trend, or add covariates."
+            ),
+            tr(
+                "For a measurement, the tree layer colours the trees that are far higher (red) or lower (blue) than "
+                "their neighbours predict. For a status it shows each tree's predicted chance of being affected. A "
+                "block whose fit is unsound gets the reason and no colours."
+            ),
+        ]
+
+    def definitions(self) -> list[Any]:
+        def table(name: str, label: str, help_text: str) -> Any:
+            return parameters.sink(name, label, help_text, parameters.TABLE, by_default=name == "TABLE")
+
+        return [
+            *parameters.survey(),
+            parameters.choice(
+                "MODEL",
+                tr("Model"),
+                tr(
+                    "Conditional predicts each tree from all its neighbours; for a status it is the auto-logistic "
+                    "model. Simultaneous suits smoother patches, and is for measurements only. One-sided predicts "
+                    "from the side that fits best."
+                ),
+                [tr("Conditional"), tr("Simultaneous"), tr("One-sided")],
+            ),
+            parameters.choice(
+                "METHOD",
+                tr("Method"),
+                tr(
+                    "Likelihood is exact for a measurement, up to 200,000 trees in a block, and pseudo-likelihood for "
+                    "a status. Coding uses only trees that have all their neighbours, and is not for the simultaneous "
+                    "model. Whittle's method uses the correlations, and is for measurements only."
+                ),
+                [tr("Likelihood"), tr("Coding"), tr("Whittle")],
+                advanced=True,
+            ),
+            parameters.choice(
+                "TERMS",
+                tr("Neighbour terms"),
+                tr(
+                    "Which neighbours get a weight of their own. Second order adds the diagonals, or in the one-sided "
+                    "model the trees two steps away. The report compares all three."
+                ),
+                [tr("Along and across rows"), tr("One common term"), tr("Second order, with diagonals")],
+            ),
+            parameters.switch(
+                "TREND", tr("Allow for a trend"), tr("Fits a steady rise or fall across the rows and along them.")
+            ),
+            parameters.field(
+                "COVARIATES",
+                tr("Covariates"),
+                tr("Numeric fields that may explain the value, such as elevation. A tree that lacks one is left out."),
+                optional=True,
+                many=True,
+            ),
+            *parameters.testing(),
+            parameters.sink(
+                "OUTPUT",
+                tr("Residuals"),
+                tr("The trees, with fitted (what the neighbours predict), residual, and the residual's significance."),
+                parameters.ANY_GEOMETRY,
+            ),
+            parameters.summary(),
+            table("TABLE", tr("Estimates"), tr("Each term's estimate, standard error and 95% interval.")),
+            table("ORDERS", tr("Comparison of orders"), tr("Whether each further set of terms improves the fit.")),
+            table("CODINGS", tr("Coding sets"), tr("With the coding method, the estimates from each set.")),
+            table("COUNTS", tr("χ² tables"), tr("Observed and expected trees by their neighbours' configuration.")),
+            *parameters.conclusion(),
+        ]
+
+    def analyse(self, run: Run) -> Findings:
+        from ..core.automodel.analysis import automodel
+        from ..core.automodel.fitting import Choice
+        from ..report.automodel import findings
+        from ..survey.covariates import read_covariates
+
+        survey = run.read(run.fields("COVARIATES"))
+        values = run.values(survey)
+        covariates = read_covariates(survey, run.fields("COVARIATES"))
+        choice = Choice(
+            Model(run.choice("MODEL")), Method(run.choice("METHOD")), Terms(run.choice("TERMS")), run.switch("TREND")
+        )
+        return findings(survey, automodel(survey.lattice, values.data, choice, covariates, run.testing, run.progress))

@@ -1,0 +1,95 @@
+"""A neighbour model for every block of a layer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, NotTestable
+from ..lattice import Lattice
+from ..montecarlo import LayerTest, Trial, shuffle_test
+from ..options import Testing
+from ..plot import Plot, is_presence, per_tree, plots
+from ..progress import SILENT, Progress
+from ..significance import correct, sig_class
+from ..text import tr
+from .dependence import dependence_trial
+from .fitting import Choice, Fit, fit_model
+from .orders import Order, compare_orders
+from .residuals import residual_p_values
+from .sample import prepare
+
+_OWN_TERMS = "intercept trend_row trend_col common along across along_2 across_2 diagonal diag_left diag_right"
+
+
+@dataclass(frozen=True, eq=False)
+class AutoModel:
+    """The result for a layer. Tuples have an element for each block, and arrays one for each tree."""
+
+    choice: Choice
+    presence: bool
+    covariates: tuple[str, ...]
+    plots: tuple[Plot, ...]
+    fits: tuple[Fit | None, ...]  # None where ``test.blocks`` gives a reason
+    test: LayerTest  # of whether neighbours matter at all
+    fitted: Floats
+    residual: Floats
+    p_value: Floats
+    q_value: Floats
+    sig: Floats
+    progress: Progress  # at its end: work that is put off until an output needs it can still be cancelled
+    _orders: dict[int, list[Order]] = field(default_factory=dict)
+
+    def orders(self, block: int) -> list[Order]:
+        """The comparison of orders in a block; none if it has no fit."""
+        if block not in self._orders:
+            fit = self.fits[block]
+            self._orders[block] = compare_orders(fit, self.choice, self.test.testing.seed, self.progress) if fit else []
+        return self._orders[block]
+
+
+def automodel(
+    lattice: Lattice,
+    values: Floats,
+    choice: Choice = Choice(),
+    covariates: Mapping[str, Floats] | None = None,
+    testing: Testing = Testing(),
+    progress: Progress = SILENT,
+) -> AutoModel:
+    """Fit each block on its own. Values of 0 and 1 are a status. NaN, there or in a covariate, is an empty site."""
+    given = {f"{name}_field" if name in _OWN_TERMS.split() else name: own for name, own in (covariates or {}).items()}
+    values = np.asarray(values, dtype=float)
+    for own in given.values():
+        values = np.where(np.isnan(own), np.nan, values)
+    if given and np.isnan(values).all():
+        raise InputError(tr("No tree has both a value and every covariate. Choose fewer covariates."))
+    if max(np.abs(np.nan_to_num(own)).max() for own in (values, *given.values())) > 1e100:
+        raise InputError(tr("A value is beyond 10¹⁰⁰. If it means no tree, enter it as an empty value."))
+    presence = is_presence(values)
+    choice.check(presence)
+
+    all_plots = plots(lattice, values)
+    fits: list[Fit | None] = [None] * len(all_plots)
+    trials: list[Trial | NotTestable] = []
+    expected, chances = [], []
+    for (index, plot), part in progress.part(0, 0.6).over(list(enumerate(all_plots))):
+        try:
+            plot.require_testable(one_row=True)
+            fit = fit_model(prepare(plot, given, choice.trend), choice, testing.seed, part.part(0, 0.95))
+            part(0.95)
+            trials.append(dependence_trial(fit.scheme))
+        except NotTestable as reason:
+            trials.append(reason)
+            continue
+        fits[index] = fit
+        expected.append((plot, fit.fitted))
+        chances.append((plot, residual_p_values(fit, part.part(0.95, 1))))
+    test = shuffle_test(trials, testing, progress.part(0.6, 1))
+
+    fitted, p_value = per_tree(len(lattice), expected), per_tree(len(lattice), chances)
+    q_value, residual = correct(p_value, testing.correction), values - fitted
+    trees = (fitted, residual, p_value, q_value, sig_class(q_value, residual, testing.alpha))
+    return AutoModel(choice, presence, tuple(given), tuple(all_plots), tuple(fits), test, *trees, progress.part(1, 1))

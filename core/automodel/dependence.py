@@ -1,0 +1,53 @@
+"""The test of whether neighbours matter at all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats
+from ..montecarlo import Trial
+from ..shuffle import BATCH, shuffles
+from .regression import regress
+from .scheme import Scheme
+
+
+def dependence_trial(scheme: Scheme) -> Trial:
+    """For each term, the sum of products of neighbours' residuals from the trend and covariates.
+
+    That is the score for its weight at zero in every one of the models. The residuals are shuffled and
+    regressed afresh (Freedman and Lane 1983). A status with regressors is drawn from its fitted chances
+    instead, since the variance of its residuals differs from tree to tree.
+    """
+    sample = scheme.sample
+    forward = slice(None) if scheme.side else slice(len(scheme.lags) // 2)
+    regressed = sample.design.shape[1] > 1
+
+    def statistics(residuals: Floats) -> Floats:
+        padded = np.concatenate([residuals, np.zeros((len(residuals), 1))], axis=1)
+        sums = np.zeros((len(residuals), len(scheme.names)))
+        for term, beside in zip(scheme.term[forward], scheme.table[forward]):
+            sums[:, term] += np.einsum("st,st->s", residuals, padded.take(beside, axis=1))
+        return sums / np.einsum("st,st->s", residuals, residuals)[:, None]
+
+    if sample.presence and regressed:
+        null = regress(sample.design, sample.values, logistic=True)
+        residuals, chance = null.residuals, sample.values - null.residuals
+        refit = null.inverse @ (sample.design.T * (chance * (1 - chance)))
+
+        def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+            size = max(1, BATCH // len(sample))
+            for done in range(0, count, size):
+                errors = (rng.random((min(size, count - done), len(sample))) < chance) - chance
+                # One Newton step stands in for a new fit.
+                yield statistics(errors - errors @ sample.design @ refit)
+
+    else:
+        residuals = sample.detrended(sample.values)
+
+        def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+            for batch in shuffles(residuals, rng, count):
+                yield statistics(sample.detrended(batch) if regressed else batch)
+
+    return Trial(statistics(residuals[None])[0], draw, len(sample), sample.fingerprint)

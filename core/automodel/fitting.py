@@ -1,0 +1,175 @@
+"""One model, fitted to one block by one method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from ..arrays import Floats
+from ..errors import InputError, NotTestable
+from ..options import DEFAULT_SEED, Method, Model, Terms
+from ..progress import SILENT, Progress
+from ..text import tr
+from .climb import at_edge
+from .determinant import MAX_EXACT
+from .gaussian import Gaussian
+from .regression import Regression, pooled
+from .sample import Sample
+from .scheme import Scheme, best_side, make_scheme
+from .whittle import whittle
+
+# How a fit was made. These are data, so never translated.
+LIKELIHOOD, PSEUDO, CODING, WHITTLE = "likelihood", "pseudo-likelihood", "coding", "whittle"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What to fit."""
+
+    model: Model = Model.CONDITIONAL
+    method: Method = Method.LIKELIHOOD
+    terms: Terms = Terms.ALONG_ACROSS
+    trend: bool = False
+
+    def check(self, presence: bool) -> None:
+        """Refuse a combination that has no meaning."""
+        if presence and self.model == Model.SIMULTANEOUS:
+            raise InputError(
+                tr("The simultaneous model is for measurements. For a status, choose conditional or one-sided.")
+            )
+        if presence and self.method == Method.WHITTLE:
+            raise InputError(tr("Whittle's method is for measurements. For a status, choose likelihood or coding."))
+        if self.model == Model.SIMULTANEOUS and self.method == Method.CODING:
+            raise InputError(
+                tr("Coding would give wrong estimates of the simultaneous model. Choose likelihood or Whittle.")
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """The regression on one coding set, whose trees are independent given the rest."""
+
+    trees: int
+    weights: Floats
+    std_err: Floats
+    residual_squares: float
+    total_squares: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted model, in the units of the data. Coefficients run: the sample's regressors, then the scheme's terms."""
+
+    scheme: Scheme
+    method: str
+    estimate: Floats
+    std_err: Floats
+    covariance: Floats  # of the weights
+    fitted: Floats  # each tree's expected value, given its neighbours
+    residual_sd: float = np.nan
+    log_likelihood: float = np.nan  # only where it is exact
+    codings: tuple[Coding, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The coefficients' names."""
+        return self.scheme.sample.names + self.scheme.names
+
+    @property
+    def weights(self) -> Floats:
+        """The neighbours' coefficients."""
+        return self.estimate[-len(self.scheme.names) :]
+
+
+def fit_model(sample: Sample, choice: Choice, seed: int = DEFAULT_SEED, progress: Progress = SILENT) -> Fit:
+    """Fit a block, or raise ``NotTestable`` with the reason why no sound fit exists."""
+    scheme = (best_side if choice.model == Model.ONE_SIDED else make_scheme)(sample, choice.terms)
+    return fit_scheme(scheme, choice, seed, progress)
+
+
+def fit_scheme(scheme: Scheme, choice: Choice, seed: int = DEFAULT_SEED, progress: Progress = SILENT) -> Fit:
+    """``fit_model`` for given neighbours."""
+    progress(0)
+    if scheme.sample.presence:
+        return _logistic(scheme, choice.method == Method.CODING, progress)
+    return _normal(scheme, choice, seed, progress)
+
+
+def _logistic(scheme: Scheme, coded: bool, progress: Progress) -> Fit:
+    """Bartlett 1975, §4.2, equations 12 and 13. An empty site counts as the block's incidence: it is not healthy."""
+    sample, size = scheme.sample, len(scheme.names)
+    design = np.column_stack([sample.design, *scheme.sums(sample.values, sample.values.mean())])
+    sets = scheme.codings() if coded else [np.arange(len(sample))]
+    coefficients, covariance, fits = pooled(scheme, design, sample.values, sets, progress)
+    odds = design @ coefficients
+    to_units = np.eye(len(coefficients))
+    to_units[:-size, :-size] = sample.to_units
+    method = CODING if coded else LIKELIHOOD if scheme.side else PSEUDO
+    return Fit(
+        scheme,
+        method,
+        to_units @ coefficients,
+        np.sqrt(np.diag(to_units @ covariance @ to_units.T)),
+        covariance[-size:, -size:],
+        expit(odds),
+        log_likelihood=-np.logaddexp(0, (1 - 2 * sample.values) * odds).sum() if method == LIKELIHOOD else np.nan,
+        codings=tuple(_coding(scheme, fit, sample.values[own]) for own, fit in zip(sets, fits) if coded),
+    )
+
+
+def _normal(scheme: Scheme, choice: Choice, seed: int, progress: Progress) -> Fit:
+    sample, gaussian = scheme.sample, Gaussian(scheme, choice.model)
+    method = (LIKELIHOOD, CODING, WHITTLE)[choice.method]
+    if method == LIKELIHOOD and len(sample) > MAX_EXACT and not scheme.side:
+        method = PSEUDO if choice.model == Model.CONDITIONAL else WHITTLE
+    codings: tuple[Coding, ...] = ()
+    log_likelihood = np.nan
+    if method == LIKELIHOOD:
+        summit = gaussian.maximise(progress)
+        weights, covariance = summit.weights, summit.covariance
+        log_likelihood = summit.height - len(sample) * np.log(sample.scale)
+    elif method == WHITTLE:
+        rng = np.random.default_rng([seed, sample.fingerprint])
+        weights, covariance, spread = whittle(scheme, choice.model, rng, progress)
+    else:
+        values = sample.detrended(sample.values)
+        sets = scheme.codings() if method == CODING else [np.arange(len(sample))]
+        design = np.column_stack([np.ones(len(sample)), *scheme.sums(values)])
+        coefficients, covariance, fits = pooled(scheme, design, values, sets, progress)
+        weights, covariance = coefficients[1:], covariance[1:, 1:]
+        codings = tuple(_coding(scheme, fit, values[own]) for own, fit in zip(sets, fits) if method == CODING)
+        if not gaussian.inside(weights):
+            raise at_edge()
+
+    if (variance := gaussian.variance(weights)) < 1e-12:
+        raise NotTestable(tr("the neighbours give every value exactly, so nothing is left to chance"))
+    if method == WHITTLE:
+        coefficients = sample.regressed(sample.values)
+        std_err = np.sqrt(np.diag(sample.to_units @ spread @ sample.to_units.T))
+    else:
+        coefficients, std_err = gaussian.mean(weights, covariance)
+    mean = sample.design @ coefficients
+    fitted = mean + weights @ scheme.sums(sample.values - mean)
+    estimate = np.append(sample.to_units @ coefficients, weights)
+    estimate[0] += sample.centre
+    return Fit(
+        scheme,
+        method,
+        estimate,
+        np.append(std_err, np.sqrt(np.diag(covariance))),
+        covariance,
+        sample.centre + sample.scale * fitted,
+        sample.scale * variance**0.5,
+        log_likelihood,
+        codings,
+    )
+
+
+def _coding(scheme: Scheme, fit: Regression, values: Floats) -> Coding:
+    size, units = len(scheme.names), scheme.sample.scale**2
+    squares = float(fit.residuals @ fit.residuals)
+    dispersion = 1 if scheme.sample.presence else squares / (len(values) - len(fit.coefficients))
+    std_err = np.sqrt(dispersion * np.diag(fit.inverse))[-size:]
+    return Coding(len(values), fit.coefficients[-size:], std_err, squares * units, values.var() * len(values) * units)

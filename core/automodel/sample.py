@@ -1,0 +1,121 @@
+"""A block made ready for fitting: sites in a standard orientation, values and regressors on a standard scale."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import NotTestable
+from ..lattice import plan_xy
+from ..options import Pattern
+from ..plot import Plot
+from ..text import tr
+
+MIN_TREES = 20
+TREES_PER_REGRESSOR = 5
+# Signs across and along the rows.
+Side = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Trees in their plot's order, numbered from the corner that this order prefers.
+
+    So no result depends on the end at which the user's numbering starts.
+    """
+
+    row: Ints
+    col: Ints
+    layout: Pattern
+    flips: Side  # from the block's numbering to this one
+    mirrored: bool  # seen from above, the next row lies to the right of one who walks along a row
+    presence: bool
+    fingerprint: int
+    values: Floats  # a presence as it is; a measurement less ``centre``, over ``scale``
+    centre: float
+    scale: float
+    design: Floats  # (trees, regressors): 1, then the standardised trend and covariates
+    names: tuple[str, ...]
+    to_units: Floats  # from the coefficients of ``design`` to those of the regressors as they were given
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def regressed(self, values: Floats) -> Floats:
+        """Least-squares coefficients of values shaped (..., trees)."""
+        return np.linalg.solve(self.design.T @ self.design, self.design.T @ values.T).T
+
+    def detrended(self, values: Floats) -> Floats:
+        """Least-squares residuals of values shaped (..., trees)."""
+        return values - self.regressed(values) @ self.design.T
+
+    def middle(self, count: int) -> Sample:
+        """At most ``count`` trees round the middle of the block."""
+        if len(self) <= count:
+            return self
+        plan = plan_xy(self.row, self.col, self.layout)
+        kept = np.sort(np.argsort(np.abs(plan - plan.mean(axis=0)).max(axis=1).round(6), kind="stable")[:count])
+        return replace(self, row=self.row[kept], col=self.col[kept], values=self.values[kept], design=self.design[kept])
+
+
+def flip(row: Ints, col: Ints, layout: Pattern, side: Side) -> tuple[Ints, Ints]:
+    """Sites or lags, reflected across the rows, along them, or both."""
+    lean = int(layout is Pattern.TRIANGULAR)
+    return side[0] * row, (side[1] * (2 * col + lean * row) - lean * side[0] * row) // 2
+
+
+def prepare(plot: Plot, covariates: Mapping[str, Floats], trend: bool) -> Sample:
+    """``covariates`` have a value for each tree of the layer. One that is constant in this block is left out."""
+    layout, frame = plot.block.layout, plot.block.frame
+    along = plot.col + plot.row / 2 * (layout is Pattern.TRIANGULAR)
+    order = np.arange(len(plot)) - (len(plot) - 1) / 2
+    flips = (1 if order @ plot.row >= 0 else -1, 1 if order @ along >= 0 else -1)
+    handed = frame.along[0] * frame.across[1] - frame.along[1] * frame.across[0]
+
+    regressors = {}
+    if trend:
+        if layout is Pattern.ROWS:
+            # Each row counts from its own first tree, so only the ground says how far along a tree stands.
+            along = plot.block.xy[np.searchsorted(*_keys(plot))] @ frame.along / frame.spacing**2
+        regressors = {"trend_row": plot.row - plot.row.mean(), "trend_col": along - along.mean()}
+    regressors.update({name: values[plot.trees] for name, values in covariates.items()})
+    regressors = {name: values for name, values in regressors.items() if np.ptp(values) > 1e-12 * np.abs(values).max()}
+    needed = MIN_TREES + TREES_PER_REGRESSOR * len(regressors)
+    if len(plot) < needed:
+        raise NotTestable(tr("too few trees with a value for this model, which needs {needed}", needed=needed))
+    means, sds = (np.array([of(values) for values in regressors.values()]) for of in (np.mean, np.std))
+    design = np.column_stack([np.ones(len(plot)), *regressors.values()])
+    design[:, 1:] = (design[:, 1:] - means) / sds
+    if np.linalg.eigvalsh(design.T @ design)[0] < 1e-9 * len(plot):
+        raise NotTestable(tr("a covariate repeats the others or the trend; leave one out"))
+    to_units = np.diag([1, *(1 / sds)])
+    to_units[0, 1:] = -means / sds
+
+    centre, scale = (0.0, 1.0) if plot.presence else (float(plot.values.mean()), float(plot.values.std()))
+    sample = Sample(
+        *flip(plot.row, plot.col, layout, flips),
+        layout=layout,
+        flips=flips,
+        mirrored=bool(handed * flips[0] * flips[1] < 0),
+        presence=plot.presence,
+        fingerprint=plot.fingerprint,
+        values=(plot.values - centre) / scale,
+        centre=centre,
+        scale=scale,
+        design=design,
+        names=("intercept", *regressors),
+        to_units=to_units * scale,
+    )
+    if regressors and sample.detrended(sample.values).std() < 1e-6:
+        raise NotTestable(tr("the trend or covariates give every value exactly, so nothing is left to explain"))
+    return sample
+
+
+def _keys(plot: Plot) -> tuple[Ints, Ints]:
+    """A number for each site of the block, rising in its order, and the same for the plot."""
+    block = plot.block
+    width = np.ptp(block.col) + 1
+    return block.row * width + block.col, plot.row * width + plot.col

@@ -1,0 +1,230 @@
+"""The outputs and finding of a neighbour model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.automodel.analysis import AutoModel
+from ..core.automodel.determinant import MAX_EXACT
+from ..core.automodel.fitting import CODING, LIKELIHOOD, PSEUDO, WHITTLE, Fit
+from ..core.options import Method, Model, Terms
+from ..core.text import tr
+from ..survey.source import listing
+from ..survey.survey import Survey
+from . import automodel_tables as tables
+from . import columns, wording
+from .automodel_sections import block_sections, order_label, surprises
+from .charts import tree_map
+from .findings import Findings, Layer, Section, Table
+from .styles import Style, range_style, significance_style
+
+VERDICTS = {True: ("clustered", "regular", "random"), False: ("patchy", "competition", "random")}
+TREE_VERDICTS = ("high", "low", "as predicted")
+_WEIGHTS = ("along", "across", "common")
+
+
+def findings(survey: Survey, result: AutoModel) -> Findings:
+    """Present a neighbour model."""
+    test = result.test
+    sides = (tr("Clustered"), tr("Regular")) if result.presence else (tr("Patchy"), tr("Competition"))
+    wash = significance_style(*sides, test.testing.alpha, "wash")
+    names = {
+        LIKELIHOOD: tr("exact likelihood"),
+        PSEUDO: tr("pseudo-likelihood"),
+        CODING: tr("coding"),
+        WHITTLE: tr("Whittle's method"),
+    }
+    return Findings(
+        title=tr("Neighbour model"),
+        sentence=_sentence(survey, result),
+        outputs={
+            "OUTPUT": lambda: Layer(_tree_columns(result), style=_style(result), of_trees=True),
+            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), wash),
+            "TABLE": lambda: Layer(tables.estimates(result)),
+            "ORDERS": lambda: Layer(tables.orders(result)),
+            "CODINGS": lambda: Layer(tables.codings(result)),
+            "COUNTS": lambda: Layer(tables.counts(result)),
+        },
+        sections=lambda: _sections(survey, result),
+        settings={
+            tr("Model"): _model_name(result),
+            tr("Fitted by"): listing(sorted({names[fit.method] for fit in result.fits if fit})) or tr("none"),
+            tr("Terms"): order_label(result.choice.terms),
+            tr("Trend"): tr("by row and position") if result.choice.trend else tr("none"),
+            tr("Covariates"): listing(result.covariates, 20) or tr("none"),
+            **wording.testing_settings(test.testing),
+        },
+        method=_method(result),
+        footnote=wording.footnote(
+            tr("{model} neighbour model (Bartlett 1975)", model=_model_name(result)), test.testing
+        ),
+        p_value=test.p_value,
+        verdict=str(columns.verdicts(test.sig, VERDICTS[result.presence])),
+        warnings=[*wording.untested(survey.lattice, [block.reason for block in test.blocks]), *_cautions(result)],
+    )
+
+
+def _model_name(result: AutoModel) -> str:
+    if result.presence:
+        return tr("One-sided logistic") if result.choice.model == Model.ONE_SIDED else tr("Auto-logistic")
+    return (tr("Conditional"), tr("Simultaneous"), tr("One-sided"))[result.choice.model]
+
+
+def _style(result: AutoModel) -> Style:
+    # One tree's status is hardly ever beyond chance, so a map of significance would say nothing.
+    if result.presence and any(result.fits):
+        return range_style("fitted", result.fitted, unit=tr("predicted chance of being affected"))
+    return significance_style(tr("Higher than predicted"), tr("Lower than predicted"), result.test.testing.alpha)
+
+
+def _tree_columns(result: AutoModel) -> dict[str, Array]:
+    tested = columns.significance(result.p_value, result.q_value, result.sig, TREE_VERDICTS)
+    return {"fitted": result.fitted, "residual": result.residual, **tested}
+
+
+def _summary(result: AutoModel) -> dict[str, Array]:
+    def figures(fit: Fit | None) -> list[float]:
+        found = dict(zip(fit.names, zip(fit.estimate, fit.std_err))) if fit else {}
+        weights = [number for name in _WEIGHTS for number in found.get(name, (np.nan, np.nan))]
+        return [*weights, *((fit.residual_sd, fit.log_likelihood) if fit else (np.nan, np.nan))]
+
+    names = [*(name + suffix for name in _WEIGHTS for suffix in ("", "_se")), "resid_sd", "log_lik"]
+    pairs = list(zip(result.plots, result.fits))
+    return {
+        "trees": columns.whole(len(plot) for plot in result.plots),
+        "method": columns.text(fit.method if fit else None for fit in result.fits),
+        "side": columns.text(tables.side_name(f.scheme.steps) if f and f.scheme.steps else None for f in result.fits),
+        **dict(zip(names, np.array([figures(fit) for fit in result.fits]).T)),
+        "high": columns.whole((result.sig[plot.trees] > 0).sum() if fit else np.nan for plot, fit in pairs),
+        "low": columns.whole((result.sig[plot.trees] < 0).sum() if fit else np.nan for plot, fit in pairs),
+        **columns.block_significance(result.test, VERDICTS[result.presence]),
+    }
+
+
+def _sentence(survey: Survey, result: AutoModel) -> str:
+    if result.presence:
+        clauses = (
+            tr("a tree is more likely to be affected when its neighbours are"),
+            tr("a tree is less likely to be affected when its neighbours are"),
+            tr("there is no evidence that a tree's status depends on its neighbours'"),
+        )
+    else:
+        clauses = (
+            tr("a tree's value rises and falls with its neighbours'"),
+            tr("a tree's value falls as its neighbours' rise, as in competition"),
+            tr("there is no evidence that a tree's value depends on its neighbours'"),
+        )
+    parts = [wording.layer_sentence(survey.lattice, result.test, *clauses)]
+    shown = [(fit, plot) for fit, plot, test in zip(result.fits, result.plots, result.test.blocks) if fit and test.sig]
+    if shown:
+        fit, plot = max(
+            shown, key=lambda pair: float(np.abs(pair[0].weights / pair[0].std_err[-len(pair[0].weights) :]).max())
+        )
+        effect = _effect(fit)
+        several = len(result.plots) > 1
+        parts.append(
+            tr("In block {name}, the clearest case, {effect}.", name=plot.block.name, effect=effect)
+            if several
+            else f"{effect[0].upper()}{effect[1:]}."
+        )
+    high, low = int((result.sig > 0).sum()), int((result.sig < 0).sum())
+    if high or low:
+        parts.append(
+            tr("Trees far from what their neighbours predict: {low:,} lower, {high:,} higher.", low=low, high=high)
+        )
+    elif any(result.fits) and not result.presence:
+        parts.append(tr("No single tree differs from what its neighbours predict by more than chance allows."))
+    return " ".join(parts)
+
+
+def _effect(fit: Fit) -> str:
+    presence = fit.scheme.sample.presence
+    sizes = {
+        name: wording.figure(np.exp(min(weight, 50))) if presence else f"{weight:.0%}"
+        for name, weight in zip(fit.scheme.names, fit.weights)
+    }
+    phrases = {
+        "along": tr("{size} in the same row", size=sizes.get("along")),
+        "across": tr("{size} across rows", size=sizes.get("across")),
+    }
+    amounts = listing([phrases.get(name, sizes[name]) for name in _WEIGHTS if name in sizes] or list(sizes.values()))
+    if presence:
+        return tr("each affected neighbour multiplies the odds by {amounts}", amounts=amounts)
+    return tr("the share of each neighbour's difference from the mean that carries over is {amounts}", amounts=amounts)
+
+
+def _cautions(result: AutoModel) -> Iterator[str]:
+    fitted = [(plot.block.name, fit) for plot, fit in zip(result.plots, result.fits) if fit]
+    large = [name for name, fit in fitted if fit.method != LIKELIHOOD]
+    if large and not result.presence and result.choice.method == Method.LIKELIHOOD:
+        yield tr(
+            "Exact likelihood takes at most {most:,} trees in a block, so in {blocks} {method} is used instead.",
+            most=MAX_EXACT,
+            blocks=wording.block_names(large),
+            method=tr("pseudo-likelihood") if result.choice.model == Model.CONDITIONAL else tr("Whittle's method"),
+        )
+    if lone := [name for name, fit in fitted if not fit.scheme.lags[:, 0].any()]:
+        yield tr(
+            "In {blocks} no tree has a neighbour across rows, or positions do not line up, so only the effect along "
+            "the row is fitted.",
+            blocks=wording.block_names(lone),
+        )
+    for covariate in result.covariates:
+        if constant := [name for name, fit in fitted if covariate not in fit.names]:
+            yield tr(
+                'Covariate "{field}" is the same for every tree in {blocks}, so it is left out there.',
+                field=covariate,
+                blocks=wording.block_names(constant),
+            )
+
+
+def _sections(survey: Survey, result: AutoModel) -> Iterator[Section]:
+    summary = _summary(result)
+    if any(result.fits):
+        style = _style(result)
+        caption = (
+            tr("The chance that the model gives each tree, from its neighbours. It is no forecast and no test.")
+            if result.presence
+            else tr("Coloured trees differ from what their neighbours predict by more than chance allows.")
+        )
+        items = [tree_map(survey, result.fitted if result.presence else result.sig, style, caption)]
+        if not result.presence:
+            caption = tr("Each tree's value less the prediction, in fifths. These colours are no test.")
+            items.append(tree_map(survey, result.residual, range_style("residual", result.residual), caption))
+        yield Section(tr("Planting plan"), items)
+        yield surprises(survey, result)
+    labels = {"along": tr("Along"), "across": tr("Across")}
+    labels = {"common": tr("Common")} if result.choice.terms == Terms.COMMON else labels
+    labels = {"trees": tr("Trees"), **labels, "p_value": "p", "q_value": "q", "verdict": tr("Verdict")}
+    rows = list(zip((plot.block.name for plot in result.plots), *(summary[name] for name in labels)))
+    rows.sort(key=lambda row: np.nan_to_num(row[-3], nan=2))
+    yield Section(tr("Blocks"), [Table([tr("Block"), *labels.values()], rows)])
+    yield from block_sections(result)
+
+
+def _method(result: AutoModel) -> list[str]:
+    if result.presence:
+        model = tr(
+            "The log odds that a tree is affected rise by a fixed amount for each affected neighbour (Bartlett 1975, "
+            "section 4.2). An empty site counts as the block's share of affected trees. Standard errors allow for "
+            "each pair of neighbours entering the fit twice."
+        )
+    else:
+        model = tr(
+            "A tree's difference from the mean is predicted by a weighted sum of its neighbours' differences "
+            "(Bartlett 1975, section 4.1). An empty site adds nothing. The weights of the conditional, simultaneous "
+            "and one-sided models are on different scales. A tree is coloured only if it stands out both in its own "
+            "units and by rank, so that a skewed measurement raises no extra false alarms."
+        )
+    return [
+        model,
+        tr(
+            "The verdict compares the products of neighbours' values with those of shuffled values, after any trend "
+            "and covariates are taken out. Dependence does not prove contagion or competition: a gradient in soil or "
+            "water looks the same, so try the trend as well."
+        ),
+        tr("Bartlett, M. S. (1975). The statistical analysis of spatial pattern."),
+    ]

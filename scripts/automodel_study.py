@@ -1,0 +1,192 @@
+"""How often automodel's 95% intervals cover the truth, and how often its residual map colours a tree falsely.
+
+python -m scripts.automodel_study [RUNS]
+"""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass
+from functools import cache
+from typing import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from plantation_lattice.core.arrays import Floats, Ints
+from plantation_lattice.core.autofields import auto_logistic, auto_normal, logistic_intercept
+from plantation_lattice.core.automodel.fitting import Choice, Fit, fit_model
+from plantation_lattice.core.automodel.residuals import residual_p_values
+from plantation_lattice.core.automodel.sample import prepare
+from plantation_lattice.core.errors import NotTestable
+from plantation_lattice.core.lattice import from_sites
+from plantation_lattice.core.neighbours import adjacency, neighbour_table
+from plantation_lattice.core.options import Correction, GrowthModel, Method, Model, Pattern, Terms
+from plantation_lattice.core.plot import plots
+from plantation_lattice.core.significance import correct
+from plantation_lattice.core.simulate import Growth, draw_growth, nearest_lags
+
+MEAN, SLOPE, INCIDENCE = 50.0, 0.5, 0.25
+# Trees that are simulated beyond each side of a block that is cut from a larger field.
+BORDER = 12
+
+
+@dataclass(frozen=True)
+class Case:
+    """A block with one covariate, and the model that both makes and fits it."""
+
+    choice: Choice = Choice()
+    along: float = 0.25
+    across: float = 0.15
+    presence: bool = False
+    layout: Pattern = Pattern.SQUARE
+    size: int = 30
+    empty: float = 0.05
+    cut: bool = False  # the block and its gaps are cut out of a larger field, as Whittle's method supposes
+
+
+_CODING, _WHITTLE = Choice(method=Method.CODING), Choice(method=Method.WHITTLE)
+CASES = {
+    "conditional, likelihood": Case(),
+    "conditional, likelihood, triangular": Case(along=0.2, across=0.1, layout=Pattern.TRIANGULAR),
+    "conditional, likelihood, competition": Case(along=-0.25, across=-0.1),
+    "conditional, likelihood, strong": Case(along=0.29, across=0.19),
+    "conditional, likelihood, 12 x 12": Case(size=12),
+    "conditional, likelihood, second order": Case(Choice(terms=Terms.DIAGONALS)),
+    "conditional, likelihood, cut from a field": Case(cut=True),
+    "conditional, coding": Case(_CODING),
+    "conditional, Whittle": Case(_WHITTLE, cut=True),
+    "simultaneous, likelihood": Case(Choice(Model.SIMULTANEOUS), 0.2, 0.1),
+    "simultaneous, Whittle": Case(Choice(Model.SIMULTANEOUS, Method.WHITTLE), 0.2, 0.1, cut=True),
+    "one-sided, likelihood": Case(Choice(Model.ONE_SIDED), 0.45, 0.2),
+    "one-sided, coding": Case(Choice(Model.ONE_SIDED, Method.CODING), 0.45, 0.2),
+    "one-sided, Whittle": Case(Choice(Model.ONE_SIDED, Method.WHITTLE), 0.45, 0.2, cut=True),
+    "auto-logistic, pseudo-likelihood": Case(along=0.9, across=0.5, presence=True),
+    "auto-logistic, pseudo-likelihood, triangular": Case(Choice(), 0.6, 0.4, True, Pattern.TRIANGULAR),
+    "auto-logistic, pseudo-likelihood, 15 x 15": Case(along=0.9, across=0.5, presence=True, size=15),
+    "auto-logistic, pseudo-likelihood, cut from a field": Case(along=0.9, across=0.5, presence=True, cut=True),
+    "auto-logistic, coding": Case(_CODING, 0.9, 0.5, True),
+}
+
+
+def coverage(case: Case, runs: int = 1000, seed: int = 0) -> tuple[dict[str, float], int]:
+    """For each term, the share of the sound fits whose 95% interval holds the truth; and how many fits were sound."""
+    rng = np.random.default_rng(seed)
+    truth = {"intercept": MEAN, "soil": SLOPE, "along": case.along, "across": case.across}
+    if case.presence:
+        truth["intercept"] = _intercept(case)
+    hits: dict[str, list[bool]] = {}
+    for _ in range(runs):
+        row, col, soil, values = _draw(case, rng)
+        if fit := _fit(row, col, case.layout, values, case.choice, {"soil": soil}):
+            for name, estimate, std_err in zip(fit.names, fit.estimate, fit.std_err):
+                hits.setdefault(name, []).append(abs(estimate - truth.get(name, 0)) <= 1.96 * std_err)
+    return {name: float(np.mean(own)) for name, own in hits.items()}, len(hits["intercept"])
+
+
+def _fit(row: Ints, col: Ints, layout: Pattern, values: Floats, choice: Choice, covariates: dict) -> Fit | None:
+    try:
+        return fit_model(prepare(plots(from_sites(row, col, layout), values)[0], covariates, choice.trend), choice)
+    except NotTestable:
+        return None
+
+
+@cache
+def _sites(case: Case) -> tuple[Ints, Ints, Ints]:
+    """The sites that are simulated, and which of them are surveyed."""
+    side = case.size + 2 * BORDER * case.cut
+    row, position = np.divmod(np.arange(side**2), side)
+    col = position - row // 2 * (case.layout is Pattern.TRIANGULAR)
+    kept = np.random.default_rng(0).random(side**2) >= case.empty
+    if not case.cut:
+        return row[kept], col[kept], np.arange(kept.sum())
+    inside = (np.minimum(row, position) >= BORDER) & (np.maximum(row, position) < side - BORDER)
+    return row, col, np.flatnonzero(kept & inside)
+
+
+def _weights(case: Case) -> tuple[Ints, Floats]:
+    lags = nearest_lags(case.layout)
+    return lags, np.where(lags[:, 0] == 0, case.along, case.across)
+
+
+def _intercept(case: Case) -> float:
+    weights = _weights(case)[1]
+    return logistic_intercept(INCIDENCE, float(weights.mean()), 2 * len(weights))
+
+
+@cache
+def _filter(case: Case) -> Callable[[Floats], Floats]:
+    """From noise to a simultaneous or one-sided field."""
+    row, col, _ = _sites(case)
+    matrix = sparse.identity(len(row))
+    for lag, weight in zip(*_weights(case)):
+        lags = np.array([-lag] if case.choice.model == Model.ONE_SIDED else [lag, -lag])
+        matrix = matrix - weight * adjacency(neighbour_table(row, col, lags))
+    return splu(matrix.tocsc()).solve
+
+
+def _draw(case: Case, rng: np.random.Generator) -> tuple[Ints, Ints, Floats, Floats]:
+    (row, col, seen), (lags, weights) = _sites(case), _weights(case)
+    soil = rng.standard_normal(len(row))
+    if case.presence:
+        missing = np.tile(weights, 2) @ (neighbour_table(row, col, np.concatenate([lags, -lags])) == len(row))
+        values = auto_logistic(row, col, lags, weights, _intercept(case) + SLOPE * soil + INCIDENCE * missing, rng, 40)
+    elif case.choice.model == Model.CONDITIONAL:
+        values = MEAN + SLOPE * soil + auto_normal(row, col, lags, weights, rng)
+    else:
+        values = MEAN + SLOPE * soil + _filter(case)(rng.standard_normal(len(row)))
+    return row[seen], col[seen], soil[seen], values[seen]
+
+
+Field = Callable[[Ints, Ints, np.random.Generator], Floats]
+
+
+def _grown(model: GrowthModel, variation: float = 1.0) -> Field:
+    return lambda row, col, rng: draw_growth(row, col, Pattern.SQUARE, Growth(model, 0.95, 1, variation), rng)
+
+
+_patches = _grown(GrowthModel.PATCHES)
+# Fields in which no tree is an outlier.
+FIELDS: dict[str, Field] = {
+    "normal": _grown(GrowthModel.NORMAL),
+    "log-normal": _grown(GrowthModel.LOG_NORMAL),
+    "very skewed": _grown(GrowthModel.LOG_NORMAL, 4.0),
+    "skewed to the left": lambda row, col, rng: -rng.exponential(size=len(row)),
+    "heavy tails": lambda row, col, rng: rng.standard_t(3, len(row)),
+    "counts, mostly zero": _grown(GrowthModel.COUNTS),
+    "patches": _patches,
+    "competition": _grown(GrowthModel.COMPETITION),
+    "log-normal patches": lambda row, col, rng: np.exp(_patches(row, col, rng)),
+    "counts in patches": lambda row, col, rng: rng.poisson(np.exp(_patches(row, col, rng) - 2)).astype(float),
+    "patches with skewed noise": lambda row, col, rng: _patches(row, col, rng) + rng.exponential(0.7, len(row)),
+    "a gradient": lambda row, col, rng: 4 * row / row.max() + rng.standard_normal(len(row)),
+    "a gradient with skewed noise": lambda row, col, rng: 3 * row / row.max() + rng.exponential(size=len(row)),
+    "a status": lambda row, col, rng: (rng.random(len(row)) < 0.1).astype(float),
+}
+
+
+def false_colours(field: Field, runs: int = 1000, seed: int = 0, choice: Choice = Choice(), size: int = 30) -> float:
+    """The share of the sound fits whose residual map colours any tree, at a false discovery rate of 0.05."""
+    rng, (row, col, _) = np.random.default_rng(seed), _sites(Case(size=size))
+    fits = (_fit(row, col, Pattern.SQUARE, field(row, col, rng), choice, {}) for _ in range(runs))
+    least = [correct(residual_p_values(fit), Correction.FALSE_DISCOVERY).min() for fit in fits if fit]
+    return float(np.mean(np.array(least) <= 0.05))
+
+
+def main(runs: int = 1000) -> None:
+    """Print both tables in Markdown."""
+    print("| model and method | sound fits | coverage by term |\n|---|---|---|")
+    for name, case in CASES.items():
+        shares, sound = coverage(case, runs)
+        print(
+            f"| {name} | {sound} | {', '.join(f'{term} {share:.1%}' for term, share in shares.items())} |", flush=True
+        )
+    print("\n| field | maps with a colour | with the trend |\n|---|---|---|")
+    for name, field in FIELDS.items():
+        plain, trend = (false_colours(field, runs, choice=Choice(trend=trend)) for trend in (False, True))
+        print(f"| {name} | {plain:.1%} | {trend:.1%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
