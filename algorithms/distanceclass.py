@@ -32,9 +32,10 @@ class Algorithm(Analysis):
                 "those of shuffled plantings."
             ),
             tr(
-                "The result is a diagram drawn over each block, not a map of it: each cell is a step from an affected "
-                "tree, which stands at the gap in its first row. Red steps lead to another affected tree more often "
-                "than chance allows. The block layer and the report give the reach along and across the rows."
+                "The result is a diagram for each block, drawn beside the planting: each cell is a step from an "
+                "affected tree, which stands at the gap in its first row. Red steps lead to another affected tree "
+                "more often than chance allows. The block layer and the report give the reach along and across the "
+                "rows."
             ),
         ]
 
@@ -66,7 +67,7 @@ class Algorithm(Analysis):
             parameters.sink(
                 "OUTPUT",
                 tr("Distance classes"),
-                tr("A cell for each class, with its pair counts and significance, as one diagram over each block."),
+                tr("A cell for each class, with its pair counts and significance, in one diagram a block."),
             ),
             parameters.summary(),
             *parameters.conclusion(),

@@ -22,7 +22,7 @@ _CHUNK = 4_000_000
 
 
 class Scorer:
-    """Signed scores: one for each class, and last that of the most extreme disc. Positive is an excess of pairs."""
+    """Signed scores, positive for an excess: one for each class, and last the strongest of any class or disc."""
 
     def __init__(self, classes: Classes, progress: Progress = SILENT) -> None:
         plot = classes.lags.plot
@@ -53,8 +53,10 @@ class Scorer:
         discs = self.disc_scores(affected, counts)
         # Wilson and Hilferty's (1931) cube root makes the long upper tail about normal.
         discs = np.where(discs > 0, 6 / self._skew * (np.cbrt(1 + self._skew * discs / 2) - 1), discs)
-        strongest = np.take_along_axis(discs, np.abs(discs).argmax(axis=1)[:, None], axis=1)
-        return np.hstack([scores, _DISC_WEIGHT * strongest])
+        rivals = np.column_stack([scores.max(axis=1), scores.min(axis=1), _DISC_WEIGHT * discs])
+        strongest = np.take_along_axis(rivals, np.abs(rivals).argmax(axis=1)[:, None], axis=1)
+        # With few affected trees the strongest score often ties, which would make the test too cautious.
+        return np.hstack([scores, strongest * (1 + 1e-4 * np.abs(rivals).sum(axis=1, keepdims=True))])
 
     def disc_scores(self, affected: Array, counts: Ints) -> Floats:
         """The sum over each disc's pairs of the product of their deviations from the incidence, standardised."""

@@ -128,7 +128,7 @@ def _prepare(plot: Plot, folded: bool, max_lag: int, progress: Progress) -> tupl
 
 
 def _named(pairs: Pairs, test: BlockTest) -> BlockTest:
-    """Drop the discs' part, and take the block's direction from its short lags.
+    """Drop the last part, which is no class, and take the block's direction from its short lags.
 
     The strongest class can mislead: evenly spaced affected trees give a great excess at their own spacing.
     """

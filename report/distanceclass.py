@@ -145,7 +145,7 @@ def _class_layer(survey: Survey, result: DistanceClasses) -> Layer:
         **dict.fromkeys(("expected", "sd", "scf", "corr", "chi2", "p_hyper"), nothing),
         **columns.significance(nothing, nothing, nothing, CLASS_VERDICTS),
     }
-    return lag_layer(parts, blank, _style(result))
+    return lag_layer(parts, blank, _style(result), beside=survey.lattice)
 
 
 def _published(pairs: Pairs, alpha: float) -> tuple[float, ...]:
@@ -208,7 +208,7 @@ def _block_section(survey: Survey, result: DistanceClasses, index: int, pairs: P
     if test.sig > 0:
         core = tr("Classes in the core cluster: {count:,.0f}.", count=cluster.core)
         if not test.part_sig.any():
-            core = tr("The near classes are significant only when taken together, so none is coloured.")
+            core = tr("The classes are significant only when taken together, so none is coloured.")
         items.append(f"{core} {_shape(cluster, survey.unit)}")
     caption = tr(
         "Stand on an affected tree at the dot. Each cell is a place relative to it, and is red where another affected "
@@ -285,7 +285,7 @@ def _method() -> list[str]:
         ),
         tr(
             "The core cluster grows with the number of trees, as any count of significant classes does. The reach does "
-            "not, but it is rough where correlations are weak. Direction compares how often two trees agree along "
+            "not, but it is rough where correlations are weak. Direction compares how alike two trees are along "
             "and across the rows at the same distance on the ground. Clustering does not prove contagion: soil, "
             "drainage or planting stock can cause it too."
         ),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
-from ..core.lattice import Block
+from ..core.lattice import Block, Lattice
 from ..core.options import Pattern
 from ..core.text import tr
 from . import columns
@@ -38,10 +38,17 @@ class Diagram:
         return (np.column_stack([self.along, self.row])[:, None] + corners) * (frame.spacing, frame.row_gap)
 
 
-def lag_layer(parts: Sequence[tuple[Diagram, Mapping[str, Array]]], blank: Mapping[str, Array], style: Style) -> Layer:
+def lag_layer(
+    parts: Sequence[tuple[Diagram, Mapping[str, Array]]],
+    blank: Mapping[str, Array],
+    style: Style,
+    *,
+    beside: Lattice | None = None,
+) -> Layer:
     """One diagram a block, each with its own columns after ``block``, ``lag_row``, ``lag_col`` and ``distance``.
 
     ``blank`` has those columns with no rows, so that the layer keeps its fields when there are no parts.
+    Each diagram lies on its block; or, with ``beside``, all move together until they are clear of those trees.
     """
     nothing = np.empty(0)
     tables = [{**_lag_columns("", nothing, nothing, nothing), **blank}]
@@ -51,7 +58,13 @@ def lag_layer(parts: Sequence[tuple[Diagram, Mapping[str, Array]]], blank: Mappi
         distance = np.hypot(diagram.along * frame.spacing, diagram.row * frame.row_gap)
         tables.append({**_lag_columns(diagram.block.name, diagram.row, diagram.along, distance), **own})
         cells.append(_on_block(diagram))
-    return Layer(columns.stacked(tables), columns.joined_cells(cells), style)
+    return Layer(columns.stacked(tables), columns.joined_cells(cells) + (_clearance(beside) if beside else 0), style)
+
+
+def _clearance(lattice: Lattice) -> Floats:
+    """The shorter move, east or south, that leaves the planting."""
+    width, height = np.ptp(lattice.xy[lattice.block >= 0], axis=0) + 2 * lattice.blocks[0].frame.row_gap
+    return np.array([width, 0] if width < height else [0, -height])
 
 
 def _lag_columns(name: str, row: Array, along: Floats, distance: Floats) -> dict[str, Array]:

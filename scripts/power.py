@@ -64,7 +64,7 @@ class Row(NamedTuple):
 
 
 def power(
-    replicates: int = 500, permutations: int = 999, seed: int = 0, incidences: tuple[float, ...] = INCIDENCES
+    replicates: int = 300, permutations: int = 999, seed: int = 0, incidences: tuple[float, ...] = INCIDENCES
 ) -> Iterator[Row]:
     """A row for each incidence and pattern, from ``replicates`` fields of 20 x 20 trees."""
     for incidence in incidences:
@@ -117,7 +117,7 @@ def _ours(field: Floats, permutations: int) -> tuple[bool, bool, bool]:
 def main() -> None:
     """Print the table in Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--permutations", type=int, default=999)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()

@@ -127,6 +127,7 @@ def test_direction_is_judged_on_the_ground(widths, direction, tmp_path):
     (block,) = records(result["SUMMARY"])
     assert (result["VERDICT"], block["direction"]) == ("clustered", direction)
     assert block["core_size"] >= 2
+    assert not result["OUTPUT"].extent().intersects(layer.extent())
     if direction == "neither":
         # From the bivariate normal: a risk with correlation exp(-(d / 12)²), cut at its 80th centile.
         assert (block["reach_alng"], block["reach_acrs"]) == pytest.approx((10.5, 12.4), rel=0.25)
