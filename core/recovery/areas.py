@@ -13,18 +13,18 @@ from .hints import BEARING_SLACK, Wanted
 from .stand import Stand
 
 BEARINGS = 36
+# The middle of each bin. No edge lies where the steps of an exact grid do.
+DIRECTIONS = np.exp(1j * np.pi * (np.arange(BEARINGS) + 0.13) / BEARINGS)
 # The commonest bearing to a neighbour must be this many times as common as the average.
 CLEAR_IN_TILE = 1.7
-CLEAR_IN_AREA = 1.3
+CLEAR_IN_AREA = 1.2
 # Tiles lie on one bearing when they are within this many degrees.
 ALIKE = 12
 FEWEST_TREES = 20
 
 
-def find_areas(
-    stand: Stand, pool: Bools, whole: bool, wanted: Wanted, progress: Progress
-) -> list[tuple[Ints, complex]]:
-    """The pooled trees in areas of adjoining tiles, each with the commonest direction between its neighbours.
+def find_areas(stand: Stand, pool: Bools, whole: bool, wanted: Wanted, progress: Progress) -> list[tuple[Ints, Array]]:
+    """The pooled trees in areas of adjoining tiles, each with the commonest directions between its neighbours.
 
     Unless ``whole``, an area ends where that direction changes.
     """
@@ -41,17 +41,25 @@ def find_areas(
     if not whole:
         tile, rank = np.nonzero(np.isfinite(stand.tile_reach))
         around = sparse.csr_matrix((np.exp(-rank / 12), (tile, stand.tile_near[tile, rank])), (count, count))
-        heading, height = _commonest(around @ votes, stand.tile_group, wanted)
+        profile = _profile(around @ votes, stand.tile_group, wanted)
+        heading, height = DIRECTIONS[profile.argmax(axis=1)], profile.max(axis=1)
         linked &= (height[:, None] > CLEAR_IN_TILE) & (height[near] > CLEAR_IN_TILE)
         linked &= dot(heading[:, None] ** 2, heading[near] ** 2) > np.cos(np.radians(2 * ALIKE))
     progress(0.8)
     area = _components(near, linked)
     group = stand.tile_group[np.unique(area, return_index=True)[1]]
     size = np.bincount(area[stand.tile[trees]], minlength=len(group))
-    heading, height = _commonest(sparse.csr_matrix((np.ones(count), (area, np.arange(count)))) @ votes, group, wanted)
-    enough = (size >= np.minimum(FEWEST_TREES, 0.7 * stand.group_size[group])) & (height > CLEAR_IN_AREA)
+    profile = _profile(sparse.csr_matrix((np.ones(count), (area, np.arange(count)))) @ votes, group, wanted)
+    enough = (size >= np.minimum(FEWEST_TREES, 0.7 * stand.group_size[group])) & (profile.max(axis=1) > CLEAR_IN_AREA)
     parts = members(np.where(enough, np.cumsum(enough) - 1, -1)[area[stand.tile[trees]]], int(enough.sum()))
-    return [(trees[part], way) for part, way in zip(parts, heading[enough])]
+    return [(trees[part], _peaks(heights)) for part, heights in zip(parts, profile[enough])]
+
+
+def _peaks(profile: Floats) -> Array:
+    """The directions that stand out, highest first. Where rows are no farther apart than trees, several do."""
+    is_peak = (profile >= np.roll(profile, 1)) & (profile > np.roll(profile, -1))
+    peaks = np.flatnonzero(is_peak & (profile > max(1, 0.5 * profile.max())))
+    return DIRECTIONS[peaks[np.argsort(-profile[peaks], kind="stable")[:3]]]
 
 
 def _components(near: Ints, linked: Bools) -> Ints:
@@ -68,11 +76,10 @@ def _votes(stand: Stand, trees: Ints) -> Floats:
     return total(cell.ravel(), weight.ravel(), len(stand.centre) * BEARINGS).reshape(-1, BEARINGS)
 
 
-def _commonest(votes: Floats, group: Ints, wanted: Wanted) -> tuple[Array, Floats]:
-    """The peak of each histogram that the hints allow, and its height against the mean."""
+def _profile(votes: Floats, group: Ints, wanted: Wanted) -> Floats:
+    """Each histogram smoothed and set against its mean, with 0 for the directions that the hints rule out."""
     votes = ndimage.gaussian_filter1d(votes, 1.2, axis=1, mode="wrap")
-    mean = votes.mean(axis=1) + 1e-9
-    directions = np.exp(1j * np.pi * (np.arange(BEARINGS) + 0.13) / BEARINGS)
+    votes /= votes.mean(axis=1, keepdims=True) + 1e-9
     if wanted.hints.azimuth is not None:
-        votes *= (wanted.turn(directions * wanted.unit[:, None]) <= BEARING_SLACK)[group]
-    return directions[votes.argmax(axis=1)], votes.max(axis=1) / mean
+        votes *= (wanted.turn(DIRECTIONS * wanted.unit[:, None]) <= BEARING_SLACK)[group]
+    return votes

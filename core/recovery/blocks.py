@@ -27,6 +27,8 @@ from .suspects import suspects
 from .tiny import MOST_TREES, place_tiny
 
 NO_HINTS = Hints()
+# What rows leave of a patch is kept if it is half of it, or has this many trees.
+SMALLEST_REMNANT = 40
 
 
 @dataclass(eq=False)
@@ -122,8 +124,9 @@ def _finish(patches: Patches, wanted: Wanted, given: bool, progress: Progress) -
     take_stragglers(patches, progress.part(0, 0.1))
     join_touching(patches, LOOSE, progress.part(0.1, 0.2))
     signs, size = suspects(patches, progress.part(0.2, 0.3)), patches.size
+    slid = patches.each(signs.adrift, False) & (wanted.hints.pattern is PatternChoice.DETECT)
     traced = find_rows(patches, signs, wanted, progress.part(0.3, 0.5))
-    patches.keep((patches.size > size / 2) & ~signs.one_row)
+    patches.keep(((patches.size > size / 2) | (patches.size > SMALLEST_REMNANT)) & ~signs.one_row)
     join_apart(patches, FORCED if given else OVER_GAPS, progress.part(0.5, 0.6))
     patches.keep(wanted.allows(patches.grid.reduced(), patches.group))
     flag = place(patches, progress.part(0.6, 0.8))
@@ -133,7 +136,7 @@ def _finish(patches: Patches, wanted: Wanted, given: bool, progress: Progress) -
     site[placed], triangular = number(patches.grid, patches.group, patches.label[placed], patches.site[placed], wanted)
     progress(0.9)
     layouts = [Pattern.TRIANGULAR if staggered else Pattern.RECTANGULAR for staggered in triangular]
-    fits = Fits(patches.label.copy(), site, flag, layouts, patch_doubts(patches))
+    fits = Fits(patches.label.copy(), site, flag, layouts, patch_doubts(patches, slid))
     for block in traced:
         fits.add(block)
     for block in _tiny_blocks(stand, fits, wanted):

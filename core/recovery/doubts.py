@@ -17,15 +17,16 @@ MOST_LOOSE = 0.08
 MOST_FOREIGN = 0.22
 
 
-def patch_doubts(patches: Patches) -> list[str]:
-    """Why each patch's lattice cannot be trusted, or an empty text."""
+def patch_doubts(patches: Patches, slid: Bools) -> list[str]:
+    """Why each patch's lattice cannot be trusted, or an empty text. ``slid`` marks the trees of sliding rows."""
     stand = patches.stand
     beside = patches.label[stand.near[:, 1:7]]
 
     def share(marked: Bools) -> Floats:
         return patches.mean(marked.mean(axis=1))
 
-    scrap = share(beside != patches.label[:, None]) > MOST_FOREIGN
+    foreign = share(beside != patches.label[:, None])
+    scrap = foreign > np.where(patches.mean(slid) > 0.5, MOST_LOOSE / 3, MOST_FOREIGN)
     # Where rows curve or slide, chance leaves scraps of lattice side by side. One gives away the next.
     for _ in range(3):
         scrap |= share(np.append(scrap, True)[beside] & (beside != patches.label[:, None])) > MOST_LOOSE

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Bools, Ints, run_starts
 from ..lattice import Flag
 from ..progress import Progress
-from .grid import norm
+from .grid import cross, dot, norm
 from .patches import Patches, best_of, local_grids, site_keys, spread
 
 # A tree is on its site within this many standard deviations, or else within this share of the spacing.
@@ -15,6 +15,7 @@ FARTHEST = 4.5
 NEAR_ENOUGH = 0.36
 # Two points on one site are one tree when they are within this share of the spacing.
 SAME_TREE = 0.35
+DISTINCT_ROWS = 1.3
 AROUND = np.array([1, -1, 1j, -1j, 1 + 1j, -1 - 1j, 1 - 1j, -1 + 1j])
 
 
@@ -64,7 +65,12 @@ def place(patches: Patches, progress: Progress) -> Ints:
 def _plausible(patches: Patches, trees: Ints, error: Array, farthest: float = FARTHEST) -> Bools:
     label = patches.label[trees]
     near = norm(error) < NEAR_ENOUGH**2 * norm(patches.grid.along)[label]
-    return near | (patches.scatter[label].distance(error) < farthest**2)
+    # Where rows stand well apart, a tree on the line of one belongs to it, however it was paced.
+    grid, scatter = patches.grid, patches.scatter
+    leeway = 2.5 * scatter.sd(1j * grid.along) * np.abs(grid.along) * (grid.area > DISTINCT_ROWS * norm(grid.along))
+    along = grid.along[label]
+    in_row = (np.abs(cross(along, error)) < leeway[label]) & (np.abs(dot(along, error)) < 0.5 * norm(along))
+    return near | in_row | (scatter[label].distance(error) < farthest**2)
 
 
 def _winners(patches: Patches, trees: Ints) -> Ints:

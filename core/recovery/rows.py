@@ -49,11 +49,11 @@ def find_rows(patches: Patches, signs: Suspects, wanted: Wanted, progress: Progr
     found, tried, left = [], set(), np.ones(len(stand), dtype=bool)
     for (pooled, whole), step in progress.over([(wider, True), (wider, False), (signs.any, False)]):
         areas = find_areas(stand, patches.each(pooled, True) & left, whole, wanted, step.part(0, 0.3))
-        for (trees, heading), part in step.part(0.3, 1).over(areas):
+        for (trees, headings), part in step.part(0.3, 1).over(areas):
             if (trees[0], len(trees)) in tried:
                 continue
             tried.add((trees[0], len(trees)))
-            block = _fit(stand, trees, heading, claim, wanted, part)
+            block = _fit(stand, trees, headings, claim, wanted, part)
             if block is not None:
                 found.append(block)
                 patches.label[block.trees], left[block.trees] = -1, False
@@ -68,20 +68,21 @@ def _beside(patches: Patches, marked: Bools) -> Bools:
 
 
 def _fit(
-    stand: Stand, trees: Ints, heading: complex, claim: Floats, wanted: Wanted, progress: Progress
+    stand: Stand, trees: Ints, headings: Array, claim: Floats, wanted: Wanted, progress: Progress
 ) -> RowBlock | None:
     """The rows of an area, if they have more evidence than the ``claim`` of its patches and agree with the hints."""
     group = stand.group[trees[:1]]
     unit = stand.unit[group[0]]
-    heading = heading if dot(heading * unit, EASTISH) > 0 else -heading
     spacing = (wanted.hints.spacing or 0) / abs(unit)
-    rows = trace(stand.point[trees], heading, spacing, progress.part(0, 0.4))
+    eastward = list(headings * np.where(dot(headings * unit, EASTISH) > 0, 1, -1))
+    tries = [(trace(stand.point[trees], way, spacing, step), way) for way, step in progress.part(0, 0.5).over(eastward)]
+    rows, heading = max(tries, key=lambda each: each[0].evidence if each[0] else -np.inf, default=(None, 1))
     if rows is None:
         return None
     follows = _follows(stand, trees, rows.score)
     if 0.5 < follows.mean() < 1:
         trees = trees[follows]
-        rows = trace(stand.point[trees], heading, spacing, progress.part(0.4, 0.8))
+        rows = trace(stand.point[trees], heading, spacing, progress.part(0.5, 0.8))
     if rows is None or rows.evidence < PLAIN_ROWS * len(trees) or (rows.row >= 0).mean() < 0.8:
         return None
     progress(0.8)

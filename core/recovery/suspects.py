@@ -45,7 +45,9 @@ def suspects(patches: Patches, progress: Progress) -> Suspects:
     sample = sample[lots(sample) * patches.size[patches.label[sample]] < MOST_SAMPLED]
     progress(0.2)
     surely, perhaps = _slides(patches, sample)
-    narrow = (width < FEW_ROWS) | (_flanked(patches, sample, progress.part(0.5, 1)) > FLANKED)
+    flanked = _flanked(patches, sample, progress.part(0.5, 1))
+    # Error hides sliding, so noisy rows line up by chance in wider strips.
+    narrow = (width < FEW_ROWS) | (flanked > np.where(patches.noise > 0.125, FLANKED / 4, FLANKED))
     return Suspects(width < ONE_ROW, surely | (patches.noise > SHAPELESS), narrow | perhaps)
 
 
