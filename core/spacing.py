@@ -1,0 +1,149 @@
+"""Nearest-neighbour distances against those of random points in the same outline (Bartlett 1975, §3.2.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .arrays import Array, Bools, Floats, Ints, members
+from .errors import NotTestable
+from .montecarlo import LayerTest, Trial, shuffle_test
+from .options import Testing
+from .progress import SILENT, Progress
+from .region import Region, as_xy, region
+from .text import tr
+
+MIN_TREES = 10
+MIN_INNER = 5
+# A tree this many of the disc's radii from the outline is a stray.
+STRAY = 3
+# Random points to simulate for a whole layer, and the fewest patterns for a block.
+_BUDGET = 1_500_000
+_FEWEST_PATTERNS = 24
+_BATCH = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stand:
+    """One block. Without a ``region`` it has no strays and no random patterns."""
+
+    trees: Ints  # index into the layer: those with a position
+    points: Array  # the distinct positions, as complex numbers
+    distances: Floats  # from each of those that is no stray to the nearest other
+    region: Region | None = None
+    counted: Bools | None = None  # which points are no strays
+    random: Floats | None = None  # (patterns, 2): ``figures`` of each random pattern
+    sample: Floats | None = None  # some of their distances
+
+
+@dataclass(frozen=True, eq=False)
+class Spacing:
+    """The result for a layer. The parts of a block's test are minus the mean distance, and Eberhardt's index."""
+
+    stands: tuple[Stand, ...]
+    distance: Floats  # for each tree, to the nearest other in its block
+    test: LayerTest
+
+
+def spacing(xy: Floats, block: Ints, testing: Testing = Testing(), progress: Progress = SILENT) -> Spacing:
+    """Test whether trees stand in clumps or evenly. ``xy`` is NaN for a tree with no position."""
+    located = ~np.isnan(xy[:, 0])
+    patterns = int(np.clip(_BUDGET // max(located.sum(), 1), _FEWEST_PATTERNS, max(testing.permutations, 99)))
+    distance = np.full(len(xy), np.nan)
+    stands = []
+    trials: list[Trial | NotTestable] = []
+    for trees, part in progress.part(0, 0.95).over(members(np.where(located, block, -1), int(block.max()) + 1)):
+        points, site, copies = np.unique(xy[trees] @ [1, 1j], return_inverse=True, return_counts=True)
+        apart = nearest(points[None], part.part(0, 0.05))[0] if len(points) > 1 else np.full(len(points), np.nan)
+        distance[trees] = np.where(copies > 1, 0, apart)[site]
+        stand = Stand(trees, points, apart[~np.isnan(apart)])
+        try:
+            stand, fingerprint = _imitated(stand, patterns, testing.seed, part.part(0.05, 1))
+            trials.append(_trial(stand, fingerprint))
+        except NotTestable as reason:
+            trials.append(reason)
+        stands.append(stand)
+    return Spacing(tuple(stands), distance, shuffle_test(trials, testing, progress.part(0.95, 1)))
+
+
+def nearest(patterns: Array, progress: Progress = SILENT) -> Floats:
+    """Each point's distance to the nearest other, for complex points shaped (patterns, points)."""
+    if len(patterns) > 1:
+        # Set side by side and well apart, many small patterns take one search.
+        patterns = patterns - patterns[0, 0]
+        patterns = patterns + 5 * np.abs(patterns).max() * np.arange(len(patterns))[:, None]
+    xy = as_xy(patterns.ravel())
+    tree = cKDTree(xy, balanced_tree=False, compact_nodes=False)
+    found = np.empty(len(xy))
+    for start, _ in progress.over(range(0, len(xy), 4 * _BATCH)):
+        own = tree.indices[start : start + 4 * _BATCH]
+        found[own] = tree.query(xy[own], k=[2])[0][:, 0]
+    return found.reshape(patterns.shape)
+
+
+def figures(distances: Floats) -> Floats:
+    """The mean, and Eberhardt's (1967) index n Σr² / (Σr)², of distances shaped (..., points)."""
+    mean = distances.mean(axis=-1)
+    return np.stack([mean, np.mean(distances**2, axis=-1) / mean**2], axis=-1)
+
+
+def own_region(points: Array, distances: Floats, progress: Progress = SILENT) -> tuple[Region, Ints]:
+    """The region of the points, taken in an order that neither feature order nor the map's bearing changes."""
+    if len(points) < MIN_TREES:
+        raise NotTestable(tr("too few trees ({count})", count=len(points)))
+    centred = points - points.mean()
+    order = np.argsort(np.abs(centred))
+    # Exact rows and circles make triangulation slow and arbitrary, so the points are shaken by a trifle.
+    shake = np.random.default_rng(0).normal(size=(len(points), 2)) @ [1, 1j] * np.exp(1j * np.angle(centred[order[-1]]))
+    return region(points[order] + 1e-5 * np.median(distances) * shake, progress), order
+
+
+def _imitated(stand: Stand, patterns: int, seed: int, progress: Progress) -> tuple[Stand, int]:
+    """The stand with its random patterns, in which the rim stays and the inner trees are scattered anew."""
+    ground, order = own_region(stand.points, stand.distances, progress.part(0, 0.2))
+    inner = int(ground.inner.sum())
+    if inner < MIN_INNER:
+        raise NotTestable(tr("it is so small or narrow that nearly every tree stands on its edge"))
+    counted = np.bincount(ground.triangles.ravel(), minlength=len(order)) > 0
+    if not counted.all():
+        rim = cKDTree(as_xy(ground.points[ground.edges[:, 0]]))
+        counted[~counted] = rim.query(as_xy(ground.points[~counted]))[0] < STRAY * ground.radius
+    fixed = ground.points[counted & ~ground.inner]
+    distances = stand.distances if counted.all() else nearest(stand.points[order][counted][None])[0]
+    fingerprint = inner * 1_000_003 + len(fixed)
+    # Blocks of one size must not share their random patterns, so the pattern of the trees joins the seed.
+    fingerprint += int(figures(distances)[1] * 1000) << 44
+    rng = np.random.default_rng([seed, fingerprint])
+    size = max(1, _BATCH // len(order))
+    random, sample = [], np.empty(0)
+    for done, part in progress.part(0.2, 1).over(range(0, patterns, size)):
+        count = min(size, patterns - done)
+        spots = ground.scatter(count * inner, rng, part.part(0, 0.4)).reshape(count, inner)
+        apart = nearest(np.hstack([np.tile(fixed, (count, 1)), spots]), part.part(0.4, 1))
+        random.append(figures(apart))
+        sample = sample if done else apart.ravel()[:: 1 + apart.size // _BATCH].astype(np.float32)
+    kept = counted[np.argsort(order)]
+    return Stand(stand.trees, stand.points, distances, ground, kept, np.concatenate(random), sample), fingerprint
+
+
+def _parts(found: Floats) -> Floats:
+    """High for clumps. The logarithm makes the index nearly normal."""
+    return np.stack([-found[..., 0], np.log(np.maximum(found[..., 1] - 1, 1e-9))], axis=-1)
+
+
+def _trial(stand: Stand, fingerprint: int) -> Trial:
+    simulated = _parts(np.asarray(stand.random))
+    size = len(simulated)
+
+    def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        if count <= size:
+            yield simulated[:count]
+            return
+        # Further patterns would take too long. Student's t predicts them, and allows for how few were made.
+        mixed = rng.normal(size=(count, 2)) @ np.linalg.cholesky(np.cov(simulated.T)).T
+        yield simulated.mean(axis=0) + mixed * np.sqrt((size - 1 / size) / rng.chisquare(size - 1, (count, 1)))
+
+    return Trial(_parts(figures(stand.distances)), draw, len(stand.distances), fingerprint)
