@@ -15,20 +15,26 @@ from qgis.core import (
     QgsMapUnitScale,
     QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
+    QgsPalLayerSettings,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsUnitTypes,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ..core.text import tr
 from ..report.styles import MUTED, UNTESTED, Class, Style
+from .lettering import Face
 
 _PROPERTY = "plantation_lattice/"
+_MOST_VECTORS = 30_000  # features; more go into a PDF as a picture, or it would be too large to send or open
 
 
 @dataclass(frozen=True)
@@ -47,12 +53,29 @@ def read_caption(layer: Any) -> Caption | None:
     return Caption(str(title), str(sentence), str(footnote), int(trees or 0)) if sentence else None
 
 
+def read_fill(layer: Any) -> str:
+    """The ``Style.fill`` that a layer was given; blank for a layer that is not ours."""
+    return str(layer.customProperty(_PROPERTY + "fill", ""))
+
+
+def is_block_layer(layer: Any) -> bool:
+    """Whether a layer has one polygon for each value of its field ``block``."""
+    if not isinstance(layer, QgsVectorLayer) or layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry:
+        return False
+    index = layer.fields().indexOf("block")
+    return index >= 0 and read_fill(layer) in ("wash", "") and len(layer.uniqueValues(index)) == layer.featureCount()
+
+
 def apply_style(layer: Any, style: Style, spacing: float, caption: Caption) -> None:
     """Draw a layer in a style. ``spacing``, in map units, sizes the points."""
     if isinstance(layer, QgsRasterLayer):
         layer.setRenderer(_raster_renderer(layer, style))
     elif layer.isSpatial():
         layer.setRenderer(_vector_renderer(layer, style, spacing))
+        layer.renderer().setForceRasterRender(layer.featureCount() > _MOST_VECTORS)
+        layer.setCustomProperty(_PROPERTY + "fill", style.fill)
+        if is_block_layer(layer) and layer.featureCount() > 1:
+            _label(layer, "block")
     for name, value in asdict(caption).items():
         layer.setCustomProperty(_PROPERTY + name, value)
     layer.triggerRepaint()
@@ -71,7 +94,7 @@ def save_default_style(layer: Any) -> str:
 
 def _vector_renderer(layer: Any, style: Style, spacing: float) -> Any:
     points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
-    symbols = [_marker(entry, spacing) if points else _fill(entry, style.fill) for entry in style.classes]
+    symbols = [_marker(entry, spacing, layer.crs()) if points else _fill(entry, style.fill) for entry in style.classes]
     for level, symbol in enumerate(reversed(symbols)):
         for part in symbol.symbolLayers():
             part.setRenderingPass(level)
@@ -91,7 +114,7 @@ def _vector_renderer(layer: Any, style: Style, spacing: float) -> Any:
     return renderer
 
 
-def _marker(entry: Class, spacing: float) -> Any:
+def _marker(entry: Class, spacing: float, crs: Any) -> Any:
     """Points keep their size on the ground, so they neither merge on an estate nor vanish in a plot."""
     pale = entry.colour == UNTESTED
     symbol = QgsMarkerSymbol.createSimple(
@@ -105,12 +128,15 @@ def _marker(entry: Class, spacing: float) -> Any:
         }
     )
     size = entry.size * (1.25 if entry.low else 1)
-    symbol.setSize(size * (spacing or 3))
+    # Metres, unlike map units, hold when the map is drawn in another CRS than the layer's.
+    metres = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters)
+    symbol.setSize(size * (spacing * metres or 3))
     if spacing:
         limits = QgsMapUnitScale()
         limits.minSizeMMEnabled, limits.minSizeMM = True, 0.9 * size**2
         limits.maxSizeMMEnabled, limits.maxSizeMM = True, 6 * size
-        symbol.setSizeUnit(QgsUnitTypes.RenderUnit.RenderMapUnits)
+        units = QgsUnitTypes.RenderUnit
+        symbol.setSizeUnit(units.RenderMetersInMapUnits if crs.isValid() else units.RenderMapUnits)
         symbol.setSizeMapUnitScale(limits)
     return symbol
 
@@ -118,7 +144,7 @@ def _marker(entry: Class, spacing: float) -> Any:
 def _fill(entry: Class, fill: str) -> Any:
     colour = QColor(entry.colour)
     edge = QColor(MUTED) if colour.lightness() > 205 else QColor(colour)
-    colour.setAlphaF({"cells": 1.0, "wash": 0.25, "outline": 0.0}[fill])
+    colour.setAlphaF({"cells": 1.0, "wash": 0.14, "outline": 0.0}[fill])
     symbol = QgsFillSymbol.createSimple({"joinstyle": "round"})
     base = symbol.symbolLayer(0)
     base.setColor(colour)
@@ -128,7 +154,10 @@ def _fill(entry: Class, fill: str) -> Any:
         base.setStrokeWidth(0)
     else:
         base.setStrokeColor(edge)
-        base.setStrokeWidth(0.6)
+        # In grey the washes look alike, so a stronger class also has a heavier edge, and an untested one dashes.
+        base.setStrokeWidth(0.5 if fill == "outline" else max(0.25, 2.2 * entry.size - 1.2))
+        if entry.colour == UNTESTED:
+            base.setStrokeStyle(Qt.PenStyle.DashLine)
     if entry.low and fill != "outline":
         hatch = QgsLinePatternFillSymbolLayer()
         hatch.setLineAngle(45)
@@ -137,6 +166,21 @@ def _fill(entry: Class, fill: str) -> Any:
         hatch.subSymbol().setWidth(0.18)
         symbol.appendSymbolLayer(hatch)
     return symbol
+
+
+def _label(layer: Any, field: str) -> None:
+    """Name each polygon, since the finding speaks of them by name."""
+    text = Face(10, bold=True).text_format()
+    halo = text.buffer()
+    halo.setEnabled(True)
+    halo.setSize(0.9)
+    text.setBuffer(halo)
+    settings = QgsPalLayerSettings()
+    settings.fieldName = field
+    settings.centroidInside = True
+    settings.setFormat(text)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(True)
 
 
 def _raster_renderer(layer: Any, style: Style) -> Any:

@@ -21,3 +21,21 @@ def new_field(name: str, kind: str) -> QgsField:
 def is_null(value: Any) -> bool:
     """NULL is a null ``QVariant`` under Qt 5 and None under Qt 6."""
     return value is None or (type(value) is QVariant and value.isNull())
+
+
+def set_label_format(label: Any, text_format: Any) -> None:
+    """Layout labels take a font before 3.24 and a text format from then on."""
+    if Qgis.QGIS_VERSION_INT >= 32400:
+        label.setTextFormat(text_format)
+    else:
+        label.setFont(text_format.toQFont())
+        label.setFontColor(text_format.color())
+
+
+def set_legend_format(legend: Any, part: Any, text_format: Any) -> None:
+    """The parts of a legend take a font before 3.30 and a text format from then on."""
+    if Qgis.QGIS_VERSION_INT >= 33000:
+        legend.rstyle(part).setTextFormat(text_format)
+    else:
+        legend.setStyleFont(part, text_format.toQFont())
+        legend.setFontColor(text_format.color())

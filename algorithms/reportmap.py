@@ -1,0 +1,146 @@
+"""``plantation:reportmap``."""
+
+from __future__ import annotations
+
+from itertools import chain, count
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingFeedback,
+    QgsProcessingOutputString,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingUtils,
+    QgsProject,
+)
+
+from ..core.text import tr
+from ..ui.atlas import block_layer
+from ..ui.export import check_target, export
+from ..ui.layout import PAPERS, Sheet, build_layout
+from ..ui.symbology import read_caption
+from ..ui.view import stacked, view_of
+from .shared import parameters
+from .shared.base import Base, Group, plain_errors
+
+
+class Algorithm(Base):
+    """A print layout of any outputs."""
+
+    GROUP = Group.REPORTING
+
+    def displayName(self) -> str:
+        return tr("Report map")
+
+    def keywords(self) -> str:
+        return tr("print,layout,pdf,png,atlas,legend,export,map")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr("How do I hand the result to a manager or a client?"),
+            tr(
+                "Choose the layers that an analysis made. They bring their finding and the name of their test with "
+                "them. The page gets a title, the finding, the map, a legend of the classes in use, a scale bar, a "
+                "north arrow and a footnote, and is turned to suit the estate."
+            ),
+            tr("To change anything, open the layout from Project > Layouts."),
+        ]
+
+    def flags(self) -> Any:
+        # Not RequiresProject: qgis_process would then refuse to run without a project file.
+        return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
+
+    def definitions(self) -> list[Any]:
+        return [
+            parameters.described(
+                QgsProcessingParameterMultipleLayers("LAYERS", tr("Layers"), QgsProcessing.SourceType.TypeMapLayer),
+                tr("Outputs of an analysis, and any background. Trees are drawn over blocks whatever the order."),
+            ),
+            parameters.words("TITLE", tr("Title"), tr("Printed as typed. Left blank, it is the name of the analysis.")),
+            parameters.words("NOTE", tr("Note"), tr("Further text under the finding, such as the survey's date.")),
+            parameters.choice("PAPER", tr("Paper"), tr("It is turned to suit the estate."), ["A4", "A3"]),
+            parameters.switch(
+                "ATLAS", tr("One page a block"), tr("Needs a Blocks output among the layers, and a PDF.")
+            ),
+            parameters.described(
+                QgsProcessingParameterBoolean("KEEP", tr("Keep the layout in the project"), defaultValue=True),
+                tr("Layers that the project lacks are added with it. Untick it for a long batch."),
+                advanced=True,
+            ),
+            parameters.described(
+                QgsProcessingParameterFileDestination(
+                    "OUTPUT", tr("Map"), tr("PDF files (*.pdf);;PNG files (*.png)"), optional=True
+                ),
+                tr("A PDF or a PNG. Skip it to make only the layout."),
+            ),
+            QgsProcessingOutputString("LAYOUT", tr("Name of the layout")),
+        ]
+
+    def processAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        feedback = feedback or QgsProcessingFeedback()
+        paged = self.parameterAsBoolean(values, "ATLAS", context)
+        keep = context.project() is not None and self.parameterAsBoolean(values, "KEEP", context)
+        project = context.project() or QgsProject()
+        target = self.parameterAsFileOutput(values, "OUTPUT", context)
+        with plain_errors():
+            if target:
+                check_target(Path(target), paged)
+            given = list({layer.id(): layer for layer in self.parameterAsLayerList(values, "LAYERS", context)}.values())
+            layers, headings, copies = _lasting(given, project, context)
+            view = view_of(layers, context.transformContext())
+            for layer in layers:
+                if layer not in view.layers:
+                    feedback.pushInfo(tr('Layer "{layer}" has nothing to draw.', layer=headings[layer.id()]))
+            title = self.parameterAsString(values, "TITLE", context).strip()
+            sheet = Sheet(
+                title or (view.captions[0].title if view.captions else headings[view.layers[0].id()]),
+                self.parameterAsString(values, "NOTE", context).strip(),
+                PAPERS[self.parameterAsEnum(values, "PAPER", context)],
+                block_layer(view.layers) if paged else None,
+            )
+            layout = build_layout(project, view, sheet, headings)
+            if target:
+                export(layout, Path(target), feedback)
+        name = _keep(layout, sheet.title, [layer for layer in view.layers if layer in copies]) if keep else ""
+        return {"OUTPUT": target, "LAYOUT": name}
+
+
+def _lasting(given: list[Any], project: Any, context: Any) -> tuple[list[Any], dict[str, str], list[Any]]:
+    """Layers that will outlive the run, their names by id, and those of them that are copies.
+
+    A layer lasts if it is in the project, or is an output that Processing is about to put there.
+    """
+    names = {layer.id(): layer.name() for layer in given if project.mapLayer(layer.id()) is not None}
+    for target, details in context.layersToLoadOnCompletion().items():
+        if details.project is not None and (layer := QgsProcessingUtils.mapLayerFromString(target, context, False)):
+            names.setdefault(layer.id(), details.name or layer.name())
+    layers, copies = [], []
+    for layer in given:
+        # Processing opens a file without the style that was saved with it.
+        if context.temporaryLayerStore().mapLayer(layer.id()) is not None and not read_caption(layer):
+            layer.loadDefaultStyle()
+        if layer.id() not in names:
+            layer = layer.clone()
+            names[layer.id()] = layer.name()
+            copies.append(layer)
+        layers.append(layer)
+    return layers, names, copies
+
+
+def _keep(layout: Any, title: str, copies: list[Any]) -> str:
+    """Hand the layout and its copied layers to the project, under a name that replaces nothing."""
+    project, title = layout.project(), " ".join(title.split())
+    names = chain([title], (f"{title} ({number})" for number in count(2)))
+    name = next(name for name in names if project.layoutManager().layoutByName(name) is None)
+    if copies:
+        group = project.layerTreeRoot().addGroup(name)
+        group.setItemVisibilityChecked(False)
+        for layer in stacked(copies):
+            group.addLayer(project.addMapLayer(layer, False))
+    layout.setName(name)
+    project.layoutManager().addLayout(layout)
+    return name

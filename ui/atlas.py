@@ -1,0 +1,98 @@
+"""One page a block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import median
+from typing import Any
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsExpression,
+    QgsFillSymbol,
+    QgsLayoutItemMap,
+    QgsMapClippingRegion,
+    QgsMapLayerStyle,
+    QgsProperty,
+    QgsSingleSymbolRenderer,
+    QgsSymbolLayer,
+)
+from qgis.PyQt.QtCore import QRectF
+
+from ..core.errors import InputError
+from ..core.text import tr
+from ..report.styles import INK
+from .lettering import place
+from .symbology import is_block_layer
+from .view import View
+
+
+def block_layer(layers: Sequence[Any]) -> Any:
+    """The first layer that has one polygon a block."""
+    for layer in layers:
+        if is_block_layer(layer):
+            return layer
+    raise InputError(tr("One page a block needs the blocks. Add the Blocks output of an analysis to the layers."))
+
+
+def usual_shape(blocks: Any) -> float:
+    """The median of the blocks' widths over their heights."""
+    boxes = [feature.geometry().boundingBox() for feature in blocks.getFeatures()]
+    return median([box.width() / box.height() for box in boxes if box.height() > 0] or [1.0])
+
+
+def turn_pages(map_item: Any, blocks: Any) -> None:
+    """Make the map show each block in turn, without its neighbours."""
+    atlas = map_item.layout().atlas()
+    atlas.setCoverageLayer(blocks)
+    atlas.setPageNameExpression('"block"')
+    atlas.setFilterFeatures(True)
+    atlas.setFilterExpression("area($geometry) > 0")
+    atlas.setEnabled(True)
+    map_item.setAtlasDriven(True)
+    map_item.setAtlasScalingMode(QgsLayoutItemMap.AtlasScalingMode.Auto)
+    map_item.setAtlasMargin(0.08)
+    clipping = map_item.atlasClippingSettings()
+    clipping.setEnabled(True)
+    clipping.setFeatureClippingType(QgsMapClippingRegion.FeatureClippingType.ClipPainterOnly)
+
+
+def page_heading(blocks: Any) -> str:
+    """Label text for the page's block and its class, as the legend words it."""
+    heading = tr("Block {name}", name='[% "block" %]')
+    renderer = blocks.renderer()
+    if not isinstance(renderer, QgsCategorizedSymbolRenderer):
+        return heading
+    field, cases, otherwise = QgsExpression.quotedColumnRef(renderer.classAttribute()), [], "''"
+    for category in renderer.categories():
+        words = QgsExpression.quotedString(f": {category.label()}").replace("%]", "%' || ']")
+        if category.value() in ("", None):
+            otherwise = words
+        else:
+            cases.append(f"WHEN {field} = {QgsExpression.quotedValue(category.value())} THEN {words}")
+    return f"{heading}[% CASE {' '.join(cases)} ELSE {otherwise} END %]" if cases else heading
+
+
+def add_locator(map_item: Any, view: View, blocks: Any, box: QRectF) -> None:
+    """A small map of all the blocks, with the page's own filled in."""
+    locator = QgsLayoutItemMap(map_item.layout())
+    place(locator, "locator", box)
+    locator.setCrs(view.crs)
+    locator.setLayers([blocks])
+    locator.setKeepLayerSet(True)
+    locator.zoomToExtent(view.extent)
+    locator.setKeepLayerStyles(True)
+    locator.setLayerStyleOverrides({blocks.id(): _locator_style(blocks)})
+
+
+def _locator_style(blocks: Any) -> str:
+    symbol = QgsFillSymbol.createSimple({"color": "white", "outline_color": INK, "outline_width": "0.12"})
+    fill = QgsProperty.fromExpression(f"if($id = @atlas_featureid, '{INK}', 'white')")
+    symbol.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyFillColor, fill)
+    # A stand-in carries the style, since the user's layer must not change even for a moment.
+    stand_in = blocks.clone()
+    stand_in.setRenderer(QgsSingleSymbolRenderer(symbol))
+    stand_in.setLabelsEnabled(False)
+    style = QgsMapLayerStyle()
+    style.readFromLayer(stand_in)
+    return style.xmlData()

@@ -1,0 +1,68 @@
+"""The scale bar and the north arrow."""
+
+from __future__ import annotations
+
+import base64
+import math
+from typing import Any
+
+from qgis.core import QgsLayoutItemPicture, QgsLayoutItemScaleBar, QgsLayoutPoint, QgsScaleBarSettings, QgsUnitTypes
+from qgis.PyQt.QtCore import QRectF
+
+from ..core.text import tr
+from ..report.styles import INK
+from .lettering import Face, place
+from .view import View
+
+WIDTH, HEIGHT = 60.0, 13.0  # millimetres that the two take on A4
+_ARROW_WIDTH = 9.0
+_ARROW = (
+    f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 40 80" width="40" height="80" stroke="{INK}" '
+    'stroke-linejoin="round"><path d="M14 19V3L26 19V3" fill="none" stroke-width="2.6"/>'
+    f'<path d="M20 26L6 77L20 65Z" fill="{INK}" stroke-width="1.5"/>'
+    '<path d="M20 26L34 77L20 65Z" fill="#fff" stroke-width="1.5"/></svg>'
+)
+
+
+def add_bearings(map_item: Any, view: View, box: QRectF, zoom: float) -> None:
+    """Fill ``box``. Data with no CRS has no north, and its scale is in its own units."""
+    layout = map_item.layout()
+    left = box.x()
+    if view.crs.isValid():
+        arrow = QgsLayoutItemPicture(layout)
+        arrow.setPicturePath(
+            "base64:" + base64.b64encode(_ARROW.encode()).decode(), QgsLayoutItemPicture.Format.FormatSVG
+        )
+        place(arrow, "north arrow", QRectF(left, box.y(), _ARROW_WIDTH * zoom, box.height()))
+        arrow.setLinkedMap(map_item)
+        arrow.setNorthMode(QgsLayoutItemPicture.NorthMode.TrueNorth)
+        left += (_ARROW_WIDTH + 2) * zoom
+
+    bar = QgsLayoutItemScaleBar(layout)
+    bar.setId("scale bar")
+    bar.setLinkedMap(map_item)
+    bar.setStyle("Single Box")
+    bar.setTextFormat(Face(7.5 * zoom).text_format())
+    bar.setHeight(1.6 * zoom)
+    bar.setLabelBarSpace(1.2 * zoom)
+    bar.setBoxContentSpace(0.5)
+    units = QgsUnitTypes.DistanceUnit
+    if not view.crs.isValid():
+        bar.setUnits(units.DistanceUnknownUnit)
+        bar.setUnitLabel(tr("units"))
+    else:
+        metres = map_item.extent().width() * QgsUnitTypes.fromUnitToUnitFactor(
+            view.crs.mapUnits(), units.DistanceMeters
+        )
+        far = metres > 20_000 and not map_item.atlasDriven()
+        bar.setUnits(units.DistanceKilometers if far else units.DistanceMeters)
+        bar.setUnitLabel(tr("km") if far else tr("m"))
+    bar.setNumberOfSegmentsLeft(0)
+    bar.setNumberOfSegments(2)
+    # The bar picks its own round length, so it stays right on each page of an atlas and after editing.
+    bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
+    bar.setMinimumBarWidth(math.floor(20 * zoom))
+    bar.setMaximumBarWidth(math.floor(38 * zoom))
+    layout.addLayoutItem(bar)
+    bar.resizeToMinimumWidth()
+    bar.attemptMove(QgsLayoutPoint(left, box.bottom() - bar.rect().height()))

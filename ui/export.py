@@ -1,0 +1,63 @@
+"""A layout as a PDF or PNG file."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsLayoutExporter, QgsRenderContext
+from qgis.PyQt.QtCore import QSize
+
+from ..core.errors import Cancelled, InputError
+from ..core.text import tr
+
+_PNG_DPI = 200
+
+
+def check_target(path: Path, paged: bool) -> None:
+    """Refuse, before any work is done, a file that could not be written."""
+    if path.suffix.lower() not in (".pdf", ".png"):
+        raise InputError(tr("The map is a PDF or a PNG, so {path} must end in .pdf or .png.", path=path))
+    if paged and path.suffix.lower() == ".png":
+        raise InputError(tr("A PNG holds only one page. Choose a PDF for one page a block."))
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(tr("The map cannot be written to {path}. Choose a file in a folder that exists.", path=path))
+
+
+def export(layout: Any, path: Path, feedback: Any) -> None:
+    """Write the file. An earlier one is replaced only once the new one is complete."""
+    with tempfile.TemporaryDirectory() as folder:
+        draft = str(Path(folder) / f"map{path.suffix.lower()}")
+        written = _pdf(layout, draft, feedback) if draft.endswith(".pdf") else _png(layout, draft)
+        if feedback.isCanceled():
+            raise Cancelled
+        if not written:
+            raise InputError(tr("QGIS could not draw the map. Check the free disk space, or map fewer layers."))
+        try:
+            shutil.copyfile(draft, path)
+        except OSError as error:
+            raise InputError(
+                tr(
+                    "{path} cannot be written ({cause}). Close it elsewhere, or choose another file.",
+                    path=path,
+                    cause=error.strerror,
+                )
+            ) from None
+
+
+def _pdf(layout: Any, path: str, feedback: Any) -> bool:
+    settings = QgsLayoutExporter.PdfExportSettings()
+    settings.textRenderFormat = QgsRenderContext.TextRenderFormat.TextFormatAlwaysText
+    settings.appendGeoreference = settings.exportMetadata = False
+    if layout.atlas().enabled():
+        result, _ = QgsLayoutExporter.exportToPdf(layout.atlas(), path, settings, feedback)
+    else:
+        result = QgsLayoutExporter(layout).exportToPdf(path, settings)
+    return result == QgsLayoutExporter.ExportResult.Success
+
+
+def _png(layout: Any, path: str) -> bool:
+    # exportToImage would try to georeference the PNG, which GDAL answers with an error.
+    return QgsLayoutExporter(layout).renderPageToImage(0, QSize(), _PNG_DPI).save(path)

@@ -1,0 +1,168 @@
+"""The print layout: title, finding, map, legend, scale, north and footnote on one page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import QgsLayoutItemMap, QgsLayoutMeasurement, QgsLayoutSize, QgsPrintLayout
+from qgis.PyQt.QtCore import QRectF, Qt
+from qgis.PyQt.QtGui import QColor
+
+from ..core.errors import InputError
+from ..core.text import tr
+from ..report.styles import MUTED
+from . import atlas, bearings
+from .legend import make_legend, measure
+from .lettering import Face, place
+from .view import View
+
+PAPERS = ((210.0, 297.0), (297.0, 420.0))  # A4 and A3
+_MARGIN, _GAP, _LOCATOR = 13.0, 4.0, 32.0  # millimetres, on A4
+_WIDE = 1.1  # width over height, from which the page is turned on its side
+_GREY = "#55585c"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What the user chose."""
+
+    title: str
+    note: str
+    paper: tuple[float, float]
+    blocks: Any = None  # a layer, for one page a block
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """One way to share the room between the map and its key."""
+
+    map: QRectF
+    legend: QRectF
+    bearings: QRectF
+    locator: QRectF
+    columns: int
+    split: bool
+
+
+def build_layout(project: Any, view: View, sheet: Sheet, headings: Mapping[str, str]) -> Any:
+    """A layout that no project owns yet. ``headings`` name the layers in the legend, by id."""
+    layout = QgsPrintLayout(project)
+    layout.initializeDefaults()
+    shape = view.extent.width() / view.extent.height() if sheet.blocks is None else atlas.usual_shape(sheet.blocks)
+    width, height = sorted(sheet.paper, reverse=shape > _WIDE)
+    layout.pageCollection().page(0).setPageSize(QgsLayoutSize(width, height))
+    # Lettering grows by less than the paper does, which leaves more of a large sheet to the map.
+    zoom = (sheet.paper[0] / PAPERS[0][0]) ** 0.6
+    margin = _MARGIN * zoom
+    room = _add_texts(layout, view, sheet, QRectF(margin, margin, width - 2 * margin, height - 2 * margin), zoom)
+
+    map_item = QgsLayoutItemMap(layout)
+    place(map_item, "map", room)
+    map_item.setCrs(view.crs)
+    map_item.setLayers(view.layers)
+    map_item.setKeepLayerSet(True)
+    map_item.setFrameEnabled(True)
+    map_item.setFrameStrokeColor(QColor(MUTED))
+    map_item.setFrameStrokeWidth(QgsLayoutMeasurement(0.2))
+    map_item.zoomToExtent(view.extent)
+    layout.setReferenceMap(map_item)
+
+    legend = make_legend(map_item, view, headings, zoom)
+    plans = list(_plans(legend, room, zoom, 0 if sheet.blocks is None else _LOCATOR * zoom))
+    if not plans:
+        raise InputError(tr("The legend does not fit on the page. Choose A3, or layers with fewer classes."))
+    # The largest scale wins. Splitting a layer's classes over columns is a last resort.
+    plan = max(plans, key=lambda plan: (not plan.split, min(plan.map.width() / shape, plan.map.height())))
+    place(map_item, "map", plan.map)
+    map_item.zoomToExtent(view.extent)
+    measure(legend, plan.columns, plan.split)
+    place(legend, "legend", plan.legend)
+    if sheet.blocks is not None:
+        atlas.turn_pages(map_item, sheet.blocks)
+        atlas.add_locator(map_item, view, sheet.blocks, plan.locator)
+    bearings.add_bearings(map_item, view, plan.bearings, zoom)
+    layout.undoStack().stack().clear()
+    return layout
+
+
+def _add_texts(layout: Any, view: View, sheet: Sheet, page: QRectF, zoom: float) -> QRectF:
+    """Write the head and the foot of the page, and return the room between them."""
+    room = QRectF(page)
+
+    def write(name: str, text: str, face: Face, share: float, *, foot: bool = False) -> Any:
+        face = face.fitted(text, page.width(), share * page.height())
+        height = face.height(text, page.width())
+        box = QRectF(page.x(), room.bottom() - height if foot else room.top(), page.width(), height)
+        if foot:
+            room.setBottom(box.top() - _GAP * zoom)
+        else:
+            room.setTop(box.bottom() + 1.5 * zoom)
+        label = face.label(layout, name, text, box)
+        label.setHAlign(Qt.AlignmentFlag.AlignLeft)
+        return label
+
+    write("title", sheet.title, Face(18 * zoom, bold=True), 0.1)
+    finding = " ".join(dict.fromkeys(caption.sentence for caption in view.captions))
+    if finding:
+        text = finding if sheet.blocks is None else tr("The whole survey: {finding}", finding=finding)
+        write("finding", text, Face(10 * zoom), 0.16)
+    if sheet.note:
+        write("note", sheet.note, Face(10 * zoom), 0.12)
+    if sheet.blocks is not None:
+        names = sheet.blocks.uniqueValues(sheet.blocks.fields().indexOf("block"))
+        longest = tr("Block {name}", name=max(map(str, names), key=len)) + ": " + "n " * 15
+        room.setTop(room.top() + 1.5 * zoom)
+        write("block", longest, Face(13 * zoom, bold=True), 0.08).setText(atlas.page_heading(sheet.blocks))
+    room.setTop(room.top() + 1.5 * zoom)
+    write("footnote", _footnote(view), Face(7 * zoom, colour=_GREY), 0.1, foot=True)
+    return room
+
+
+def _footnote(view: View) -> str:
+    notes = list(dict.fromkeys(caption.footnote for caption in view.captions if caption.footnote))
+    counts = dict.fromkeys(f"{caption.trees:,}" for caption in view.captions if caption.trees)
+    if counts:
+        notes.append(tr("{count} trees analysed.", count=" / ".join(counts)))
+    if not view.crs.isValid():
+        notes.append(tr("No CRS: north is unknown, and the scale is in the layer's own units."))
+    elif view.crs == view.data_crs:
+        notes.append(tr("CRS: {crs}.", crs=_crs_name(view.crs)))
+    else:
+        notes.append(tr("CRS: {crs}, drawn in {drawn}.", crs=_crs_name(view.data_crs), drawn=_crs_name(view.crs)))
+    return " ".join(notes)
+
+
+def _crs_name(crs: Any) -> str:
+    name = crs.description() or tr("a custom CRS")
+    return f"{name} ({crs.authid()})" if crs.authid() else name
+
+
+def _plans(legend: Any, room: QRectF, zoom: float, locator: float) -> Iterator[_Plan]:
+    """Each arrangement that fits: the key beside the map or under it, in one or more columns."""
+    gap, wide, high = _GAP * zoom, bearings.WIDTH * zoom, bearings.HEIGHT * zoom
+    for columns, split in ((columns, split) for split in (False, True) for columns in range(1, 5)):
+        size = measure(legend, columns, split)
+        side = max(size.width(), wide)
+        if size.height() + locator + high + 2 * gap <= room.height() and side <= 0.45 * room.width():
+            left = room.right() - side
+            yield _Plan(
+                room.adjusted(0, 0, -side - 1.5 * gap, 0),
+                QRectF(left, room.top(), size.width(), size.height()),
+                QRectF(left, room.bottom() - high, wide, high),
+                QRectF(left, room.bottom() - high - gap - locator, wide, locator),
+                columns,
+                split,
+            )
+        band = max(size.height(), high + locator)
+        if size.width() + gap + wide <= room.width() and band <= 0.45 * room.height():
+            top, left = room.bottom() - band, room.right() - wide
+            yield _Plan(
+                room.adjusted(0, 0, 0, -band - gap),
+                QRectF(room.left(), top, size.width(), size.height()),
+                QRectF(left, top, wide, high),
+                QRectF(left, top + high + gap / 2, wide, locator - gap / 2),
+                columns,
+                split,
+            )
