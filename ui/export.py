@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsLayoutExporter, QgsRenderContext
+from qgis.core import Qgis, QgsLayoutExporter
 from qgis.PyQt.QtCore import QSize
 
 from ..core.errors import Cancelled, InputError
@@ -49,7 +49,7 @@ def export(layout: Any, path: Path, feedback: Any) -> None:
 
 def _pdf(layout: Any, path: str, feedback: Any) -> bool:
     settings = QgsLayoutExporter.PdfExportSettings()
-    settings.textRenderFormat = QgsRenderContext.TextRenderFormat.TextFormatAlwaysText
+    settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
     settings.appendGeoreference = settings.exportMetadata = False
     if layout.atlas().enabled():
         result, _ = QgsLayoutExporter.exportToPdf(layout.atlas(), path, settings, feedback)
