@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 from .algorithms.provider import Provider
 from .core.text import use_translator
 
+if TYPE_CHECKING:
+    from .ui.menu import Menu
+
+CONTEXT = "PlantationLattice"
+TRANSLATIONS = Path(__file__).parent / "i18n"
+
 
 class PlantationLatticePlugin:
-    """Registers the Processing provider. ``iface`` is None under ``qgis_process``."""
+    """Registers the Processing provider and, in the window, the panel. ``iface`` is None under ``qgis_process``."""
 
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Provider | None = None
-        use_translator(lambda text: QCoreApplication.translate("PlantationLattice", text))
+        self.menu: Menu | None = None
+        self._translator = QTranslator()
+        if self._translator.load(QLocale(QgsApplication.locale()), "plantation_lattice", "_", str(TRANSLATIONS)):
+            QCoreApplication.installTranslator(self._translator)
+        use_translator(lambda text: QCoreApplication.translate(CONTEXT, text))
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -25,9 +36,16 @@ class PlantationLatticePlugin:
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
+        from .ui.menu import Menu
+
         self.initProcessing()
+        self.menu = Menu(self.iface)
 
     def unload(self) -> None:
+        if self.menu is not None:
+            self.menu.remove()
+            self.menu = None
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None
+        QCoreApplication.removeTranslator(self._translator)

@@ -10,10 +10,11 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .shared.base import ICON
+from .shared.models import ready_models
 
 
 class Provider(QgsProcessingProvider):
-    """Offers the ``Algorithm`` of every other module in this folder."""
+    """Offers the ``Algorithm`` of every other module in this folder, and the ready models."""
 
     def id(self) -> str:
         return "plantation"
@@ -34,3 +35,5 @@ class Provider(QgsProcessingProvider):
         for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
             if not module.ispkg and module.name != "provider":
                 self.addAlgorithm(importlib.import_module(f".{module.name}", __package__).Algorithm())
+        for model in ready_models():
+            self.addAlgorithm(model)

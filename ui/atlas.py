@@ -41,7 +41,7 @@ def usual_shape(blocks: Any) -> float:
     return median([box.width() / box.height() for box in boxes if box.height() > 0] or [1.0])
 
 
-def turn_pages(map_item: Any, blocks: Any) -> None:
+def turn_pages(map_item: Any, legend: Any, blocks: Any) -> None:
     """Make the map show each block in turn, without its neighbours."""
     atlas = map_item.layout().atlas()
     atlas.setCoverageLayer(blocks)
@@ -55,6 +55,10 @@ def turn_pages(map_item: Any, blocks: Any) -> None:
     clipping = map_item.atlasClippingSettings()
     clipping.setEnabled(True)
     clipping.setFeatureClippingType(QgsMapClippingRegion.FeatureClippingType.ClipPainterOnly)
+    map_item.setKeepLayerStyles(True)
+    map_item.setLayerStyleOverrides({blocks.id(): _unlabelled(blocks, blocks.renderer().clone())})
+    legend.setLegendFilterByMapEnabled(True)
+    legend.setLegendFilterOutAtlas(True)
 
 
 def page_heading(blocks: Any) -> str:
@@ -82,16 +86,20 @@ def add_locator(map_item: Any, view: View, blocks: Any, box: QRectF) -> None:
     locator.setKeepLayerSet(True)
     locator.zoomToExtent(view.extent)
     locator.setKeepLayerStyles(True)
-    locator.setLayerStyleOverrides({blocks.id(): _locator_style(blocks)})
+    locator.setLayerStyleOverrides({blocks.id(): _unlabelled(blocks, _locator_renderer())})
 
 
-def _locator_style(blocks: Any) -> str:
+def _locator_renderer() -> Any:
     symbol = QgsFillSymbol.createSimple({"color": "white", "outline_color": INK, "outline_width": "0.12"})
     fill = QgsProperty.fromExpression(f"if($id = @atlas_featureid, '{INK}', 'white')")
     symbol.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyFillColor, fill)
+    return QgsSingleSymbolRenderer(symbol)
+
+
+def _unlabelled(blocks: Any, renderer: Any) -> str:
     # A stand-in carries the style, since the user's layer must not change even for a moment.
     stand_in = blocks.clone()
-    stand_in.setRenderer(QgsSingleSymbolRenderer(symbol))
+    stand_in.setRenderer(renderer)
     stand_in.setLabelsEnabled(False)
     style = QgsMapLayerStyle()
     style.readFromLayer(stand_in)

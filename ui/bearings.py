@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import math
 from typing import Any
 
 from qgis.core import QgsLayoutItemPicture, QgsLayoutItemScaleBar, QgsLayoutPoint, QgsScaleBarSettings, QgsUnitTypes
@@ -28,7 +27,7 @@ def add_bearings(map_item: Any, view: View, box: QRectF, zoom: float) -> None:
     """Fill ``box``. Data with no CRS has no north, and its scale is in its own units."""
     layout = map_item.layout()
     left = box.x()
-    if view.crs.isValid():
+    if view.located:
         arrow = QgsLayoutItemPicture(layout)
         arrow.setPicturePath(
             "base64:" + base64.b64encode(_ARROW.encode()).decode(), QgsLayoutItemPicture.Format.FormatSVG
@@ -47,7 +46,7 @@ def add_bearings(map_item: Any, view: View, box: QRectF, zoom: float) -> None:
     bar.setLabelBarSpace(1.2 * zoom)
     bar.setBoxContentSpace(0.5)
     units = QgsUnitTypes.DistanceUnit
-    if not view.crs.isValid():
+    if not view.located:
         bar.setUnits(units.DistanceUnknownUnit)
         bar.setUnitLabel(tr("units"))
     else:
@@ -61,8 +60,8 @@ def add_bearings(map_item: Any, view: View, box: QRectF, zoom: float) -> None:
     bar.setNumberOfSegments(2)
     # The bar picks its own round length, so it stays right on each page of an atlas and after editing.
     bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
-    bar.setMinimumBarWidth(math.floor(20 * zoom))
-    bar.setMaximumBarWidth(math.floor(38 * zoom))
+    bar.setMinimumBarWidth(20 * zoom)
+    bar.setMaximumBarWidth(38 * zoom)
     layout.addLayoutItem(bar)
     bar.resizeToMinimumWidth()
     bar.attemptMove(QgsLayoutPoint(left, box.bottom() - bar.rect().height()))

@@ -80,7 +80,7 @@ def build_layout(project: Any, view: View, sheet: Sheet, headings: Mapping[str, 
     measure(legend, plan.columns, plan.split)
     place(legend, "legend", plan.legend)
     if sheet.blocks is not None:
-        atlas.turn_pages(map_item, sheet.blocks)
+        atlas.turn_pages(map_item, legend, sheet.blocks)
         atlas.add_locator(map_item, view, sheet.blocks, plan.locator)
     bearings.add_bearings(map_item, view, plan.bearings, zoom)
     layout.undoStack().stack().clear()
@@ -121,17 +121,25 @@ def _add_texts(layout: Any, view: View, sheet: Sheet, page: QRectF, zoom: float)
 
 
 def _footnote(view: View) -> str:
-    notes = list(dict.fromkeys(caption.footnote for caption in view.captions if caption.footnote))
+    notes = _each_once([caption.footnote for caption in view.captions])
     counts = dict.fromkeys(f"{caption.trees:,}" for caption in view.captions if caption.trees)
     if counts:
         notes.append(tr("{count} trees analysed.", count=" / ".join(counts)))
-    if not view.crs.isValid():
+    if not view.located:
         notes.append(tr("No CRS: north is unknown, and the scale is in the layer's own units."))
     elif view.crs == view.data_crs:
         notes.append(tr("CRS: {crs}.", crs=_crs_name(view.crs)))
     else:
         notes.append(tr("CRS: {crs}, drawn in {drawn}.", crs=_crs_name(view.data_crs), drawn=_crs_name(view.crs)))
     return " ".join(notes)
+
+
+def _each_once(footnotes: list[str]) -> list[str]:
+    """Tests that end on the same sentence of settings share it."""
+    parts = [footnote.rpartition(". ") for footnote in dict.fromkeys(footnotes) if footnote]
+    if len(parts) > 1 and len({last for _, _, last in parts}) == 1:
+        return [*(f"{first}." for first, _, _ in parts if first), parts[0][2]]
+    return ["".join(part) for part in parts]
 
 
 def _crs_name(crs: Any) -> str:

@@ -23,7 +23,7 @@ from .lettering import Face
 from .symbology import read_caption
 from .view import View
 
-_TEXT_WIDTH = 50  # millimetres, on A4
+_TEXT_WIDTH = 58  # millimetres, on A4
 _LARGEST_MARKER = 3.4
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
+    QgsExpression,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsLinePatternFillSymbolLayer,
@@ -29,11 +30,13 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
+from ..algorithms.shared.compat import label_placement
 from ..core.text import tr
-from ..report.styles import MUTED, UNTESTED, Class, Style
+from ..report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
 from .lettering import Face
 
 _PROPERTY = "plantation_lattice/"
+_NAMED_FOCI = 12  # the strongest; more names would bury the map
 _MOST_VECTORS = 30_000  # features; more go into a PDF as a picture, or it would be too large to send or open
 
 
@@ -75,7 +78,9 @@ def apply_style(layer: Any, style: Style, spacing: float, caption: Caption) -> N
         layer.renderer().setForceRasterRender(layer.featureCount() > _MOST_VECTORS)
         layer.setCustomProperty(_PROPERTY + "fill", style.fill)
         if is_block_layer(layer) and layer.featureCount() > 1:
-            _label(layer, "block")
+            _label(layer, _block_name(), Face(10, bold=True), outside=False)
+        elif style.fill == "outline" and "focus" in layer.fields().names():
+            _label(layer, _focus_name(), Face(8, bold=True), outside=True)
     for name, value in asdict(caption).items():
         layer.setCustomProperty(_PROPERTY + name, value)
     layer.triggerRepaint()
@@ -116,14 +121,14 @@ def _vector_renderer(layer: Any, style: Style, spacing: float) -> Any:
 
 def _marker(entry: Class, spacing: float, crs: Any) -> Any:
     """Points keep their size on the ground, so they neither merge on an estate nor vanish in a plot."""
-    pale = entry.colour == UNTESTED
+    pale = QColor(entry.colour).lightness() > 205
     symbol = QgsMarkerSymbol.createSimple(
         {
             "name": "equilateral_triangle" if entry.low else "circle",
             "angle": "180" if entry.low else "0",
             "color": entry.colour,
             "outline_style": "solid" if pale else "no",
-            "outline_color": MUTED,
+            "outline_color": MUTED if entry.colour == UNTESTED else QColor(entry.colour).darker(135).name(),
             "outline_width": "0.1",
         }
     )
@@ -144,7 +149,7 @@ def _marker(entry: Class, spacing: float, crs: Any) -> Any:
 def _fill(entry: Class, fill: str) -> Any:
     colour = QColor(entry.colour)
     edge = QColor(MUTED) if colour.lightness() > 205 else QColor(colour)
-    colour.setAlphaF({"cells": 1.0, "wash": 0.14, "outline": 0.0}[fill])
+    colour.setAlphaF({"cells": 1.0, "wash": 0.1, "outline": 0.0}[fill])
     symbol = QgsFillSymbol.createSimple({"joinstyle": "round"})
     base = symbol.symbolLayer(0)
     base.setColor(colour)
@@ -154,9 +159,10 @@ def _fill(entry: Class, fill: str) -> Any:
         base.setStrokeWidth(0)
     else:
         base.setStrokeColor(edge)
-        # In grey the washes look alike, so a stronger class also has a heavier edge, and an untested one dashes.
-        base.setStrokeWidth(0.5 if fill == "outline" else max(0.25, 2.2 * entry.size - 1.2))
-        if entry.colour == UNTESTED:
+        # In grey the washes look alike, so a stronger class also has a heavier edge, and an untested
+        # one, like the bare outline of a low, has dashes.
+        base.setStrokeWidth(0.6 if fill == "outline" else max(0.25, 2.2 * entry.size - 1.2))
+        if entry.colour == UNTESTED or (fill == "outline" and _is_cold(entry)):
             base.setStrokeStyle(Qt.PenStyle.DashLine)
     if entry.low and fill != "outline":
         hatch = QgsLinePatternFillSymbolLayer()
@@ -168,16 +174,33 @@ def _fill(entry: Class, fill: str) -> Any:
     return symbol
 
 
-def _label(layer: Any, field: str) -> None:
+def _is_cold(entry: Class) -> bool:
+    return entry.low or entry.colour in (SIG_COLOURS[-1], SIG_COLOURS[-2], SIG_COLOURS[-3])
+
+
+def _block_name() -> str:
+    numbered = QgsExpression.quotedString(tr("Block {name}", name="%1"))
+    return f"""if(regexp_match("block", '^[0-9]+$'), format({numbered}, "block"), "block")"""
+
+
+def _focus_name() -> str:
+    numbered = QgsExpression.quotedString(tr("Focus {number}", number="%1"))
+    return f"""if("focus" <= {_NAMED_FOCI}, format({numbered}, "focus"), NULL)"""
+
+
+def _label(layer: Any, expression: str, face: Face, *, outside: bool) -> None:
     """Name each polygon, since the finding speaks of them by name."""
-    text = Face(10, bold=True).text_format()
+    text = face.text_format()
     halo = text.buffer()
     halo.setEnabled(True)
     halo.setSize(0.9)
+    halo.setOpacity(0.85)
     text.setBuffer(halo)
     settings = QgsPalLayerSettings()
-    settings.fieldName = field
-    settings.centroidInside = True
+    settings.fieldName, settings.isExpression = expression, True
+    settings.placement = label_placement("OutsidePolygons" if outside else "Horizontal")
+    settings.dist = 0.6
+    settings.priority = 5 if outside else 8
     settings.setFormat(text)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,8 +34,13 @@ class View:
     layers: list[Any]  # the first on top
     captions: list[Caption]  # one for each analysis, in the order in which the layers were given
     data_crs: Any
-    crs: Any  # of the page; invalid if the data has none
+    crs: Any  # of the page
     extent: Any
+
+    @property
+    def located(self) -> bool:
+        """Whether the data has a place on the Earth."""
+        return _is_real(self.crs)
 
 
 def view_of(layers: Sequence[Any], transforms: Any) -> View:
@@ -44,7 +50,7 @@ def view_of(layers: Sequence[Any], transforms: Any) -> View:
         raise InputError(tr("There is nothing to draw. Choose at least one layer that has features on the map."))
     vectors = [layer for layer in drawn if isinstance(layer, QgsVectorLayer)]
     subjects = [layer for layer in drawn if read_caption(layer)] or vectors or drawn
-    lost = [layer for layer in drawn if not layer.crs().isValid()]
+    lost = [layer for layer in drawn if not _is_real(layer.crs())]
     if 0 < len(lost) < len(drawn):
         raise InputError(
             tr(
@@ -53,7 +59,7 @@ def view_of(layers: Sequence[Any], transforms: Any) -> View:
             )
         )
     try:
-        crs = _true_to_scale(subjects[0], transforms)
+        crs = subjects[0].crs() if lost else _true_to_scale(subjects[0], transforms)
         boxes = [
             QgsCoordinateTransform(layer.crs(), crs, transforms).transformBoundingBox(layer.extent())
             for layer in subjects
@@ -81,6 +87,11 @@ def stacked(layers: Sequence[Any]) -> list[Any]:
         return {"outline": 0, "cells": 2, "wash": 3}.get(read_fill(layer), 4)
 
     return sorted(layers, key=depth)
+
+
+def _is_real(crs: Any) -> bool:
+    """A GeoPackage that was saved with no CRS opens with a placeholder."""
+    return crs.isValid() and not re.search("Undefined (geographic |Cartesian )?SRS", crs.toWkt())
 
 
 def _is_empty(layer: Any) -> bool:

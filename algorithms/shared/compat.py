@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import Qgis, QgsField
+from qgis.core import Qgis, QgsField, QgsPalLayerSettings
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 
@@ -39,3 +39,8 @@ def set_legend_format(legend: Any, part: Any, text_format: Any) -> None:
     else:
         legend.setStyleFont(part, text_format.toQFont())
         legend.setFontColor(text_format.color())
+
+
+def label_placement(name: str) -> Any:
+    """A way to place map labels. The enum moved in 3.26."""
+    return getattr(Qgis.LabelPlacement if Qgis.QGIS_VERSION_INT >= 32600 else QgsPalLayerSettings.Placement, name)

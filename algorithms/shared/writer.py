@@ -69,6 +69,8 @@ class Writer:
             layer = QgsProcessingUtils.mapLayerFromString(target, context)
             if layer is None or style is None:
                 continue
+            if not self._run.crs.isValid():
+                layer.setCrs(self._run.crs)  # QGIS takes a new layer with no CRS to be in degrees
             apply_style(layer, style, self._spacing, caption)
             if (error := save_default_style(layer)) and feedback is not None:
                 feedback.pushWarning(

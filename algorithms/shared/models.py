@@ -1,0 +1,88 @@
+"""The ready models in ``models/``, offered in the toolbox beside the algorithms."""
+
+from __future__ import annotations
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessing, QgsProcessingModelAlgorithm
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.text import tr
+from .base import ICON
+
+FOLDER = Path(__file__).parents[2] / "models"
+
+
+def descriptions() -> dict[str, tuple[str, ...]]:
+    """For each model's id, which is also the name of its file: its title, then its help in paragraphs."""
+    return {
+        "diseasesurvey": (
+            tr("Disease survey"),
+            tr("Are the affected trees clustered, and where? One run gives the layers, the reports and a PDF map."),
+            tr(
+                "It fits the planting lattice, tests for clustering, finds the hot spots and prints the map. If the "
+                "trees are clustered (p ≤ 0.05), it also measures how far the clustering reaches."
+            ),
+        ),
+        "yieldstudy": (
+            tr("Yield study"),
+            tr("Is yield or growth patchy, and how many plots are needed? One run gives the reports and a PDF map."),
+            tr(
+                "It fits the planting lattice, keeps the trees that you choose, compares the variance of plots with "
+                "chance, measures how far trees resemble each other, and prints the map."
+            ),
+        ),
+    }
+
+
+class ReadyModel(QgsProcessingModelAlgorithm):
+    """A model file, with an id that is easy to type and a name that can be translated."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+        self._title, *self._paragraphs = descriptions()[name]
+        self.fromFile(str(FOLDER / f"{name}.model3"))
+
+    def createInstance(self) -> ReadyModel:
+        return ReadyModel(self._name)
+
+    def name(self) -> str:
+        return self._name
+
+    def displayName(self) -> str:
+        return self._title
+
+    def group(self) -> str:
+        return tr("Ready models")
+
+    def groupId(self) -> str:
+        return "models"
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def tags(self) -> list[str]:
+        return tr("model,workflow,survey,map,pdf,plantation,orchard,forest,trees").split(",")
+
+    def shortDescription(self) -> str:
+        return self._paragraphs[0]
+
+    def shortHelpString(self) -> str:
+        return "\n".join(escape(paragraph, quote=False) for paragraph in self._paragraphs)
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        # A model never makes an output that the caller left out, even one that its map needs.
+        needed = {
+            output.name(): QgsProcessing.TEMPORARY_OUTPUT
+            for output in self.destinationParameterDefinitions()
+            if output.type() == "sink" and output.createByDefault() and not parameters.get(output.name())
+        }
+        return super().processAlgorithm({**parameters, **needed}, context, feedback)
+
+
+def ready_models() -> list[ReadyModel]:
+    """One of each."""
+    return [ReadyModel(name) for name in descriptions()]

@@ -1,0 +1,211 @@
+"""Write the ready models in models/. Run it on the oldest supported QGIS, whose files every later one reads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildDependency,
+    QgsProcessingModelOutput,
+    QgsProcessingModelParameter,
+    QgsProcessingParameterExpression,
+)
+from qgis.core import QgsProcessingModelChildParameterSource as Source
+from qgis.PyQt.QtCore import QPointF, QSizeF
+
+from plantation_lattice.algorithms.reportmap import Algorithm as ReportMap
+from plantation_lattice.algorithms.shared import parameters
+from plantation_lattice.algorithms.shared.models import FOLDER, descriptions
+
+from . import headless
+
+_BOX, _COLUMN, _LINE = QSizeF(200, 30), 250, 55
+
+
+def _at(component: Any, column: float, line: float) -> Any:
+    component.setPosition(QPointF(130 + column * _COLUMN, 50 + line * _LINE))
+    component.setSize(_BOX)
+    return component
+
+
+def _given(*names: str) -> dict[str, list[Any]]:
+    return {name: [Source.fromModelParameter(name)] for name in names}
+
+
+def _made(*outputs: str) -> list[Any]:
+    return [Source.fromChildOutput(*output.split(".")) for output in outputs]
+
+
+class _Builder:
+    """Lays a model out on a grid: inputs on the left, steps in the middle, each step's outputs to its right."""
+
+    def __init__(self, name: str) -> None:
+        title, *paragraphs = descriptions()[name]
+        self.model = QgsProcessingModelAlgorithm(title, "Plantation Lattice")
+        self.model.setHelpContent({"ALG_DESC": "\n".join(paragraphs), "SHORT_DESCRIPTION": paragraphs[0]})
+
+    def inputs(self, lines: Sequence[tuple[Any, float]]) -> None:
+        """Inputs in the dialog's order, each with its line on the grid."""
+        for definition, line in lines:
+            self.model.addModelParameter(definition, _at(QgsProcessingModelParameter(definition.name()), 0, line))
+        self.model.setParameterOrder([definition.name() for definition, _ in lines])
+
+    def step(
+        self,
+        name: str,
+        algorithm: str,
+        description: str,
+        place: tuple[float, float],
+        sources: Mapping[str, list[Any]],
+        outputs: Mapping[str, tuple[str, str]] | None = None,
+        needed: Sequence[str] = (),
+        branch: tuple[str, str] | None = None,
+        configuration: Mapping[str, Any] | None = None,
+    ) -> None:
+        """``outputs`` gives the name and label of each that the model offers. Later steps rely on those ``needed``."""
+        child = _at(QgsProcessingModelChildAlgorithm(algorithm), *place)
+        child.setChildId(name)
+        child.setDescription(description)
+        child.setConfiguration(dict(configuration or {}))
+        for parameter, source in sources.items():
+            child.addParameterSources(parameter, source)
+        offered = {}
+        for index, (own, (key, label)) in enumerate((outputs or {}).items()):
+            output = _at(QgsProcessingModelOutput(key, label), place[0] + 1.1, place[1] + 0.8 * (index + 1))
+            output.setChildId(name)
+            output.setChildOutputName(own)
+            output.setMandatory(own in needed)
+            if own in needed:
+                output.setDefaultValue(QgsProcessing.TEMPORARY_OUTPUT)
+            offered[key] = output
+        child.setModelOutputs(offered)
+        if branch:
+            child.setDependencies([QgsProcessingModelChildDependency(*branch)])
+        self.model.addChildAlgorithm(child)
+
+    def fit(self) -> None:
+        """The first step of both models."""
+        sources = _given("INPUT", *(definition.name() for definition in parameters.siting()))
+        self.step("fit", "plantation:fitlattice", "Fit planting lattice", (1.3, 2), sources)
+
+
+def _shared_inputs(fields: Sequence[Any], map_line: float) -> list[tuple[Any, float]]:
+    page = [own for own in ReportMap().definitions() if own.name() in ("TITLE", "PAPER", "ATLAS", "KEEP")]
+    return [
+        (parameters.trees(), 0),
+        *((field, 6 + index) for index, field in enumerate(fields)),
+        *((own, map_line + index) for index, own in enumerate(page)),
+        *((own, 1 + index) for index, own in enumerate(parameters.siting())),
+    ]
+
+
+def disease_survey() -> Any:
+    """Fit, clustering, hot spots, map; and distance classes where the clustering test is significant."""
+    builder = _Builder("diseasesurvey")
+    builder.inputs(_shared_inputs([parameters.value_field(presence=True), *parameters.meanings()], 13))
+    builder.fit()
+    trees = {"INPUT": _made("fit.OUTPUT"), **_given("FIELD", "PRESENT", "EMPTY")}
+    builder.step(
+        "clustering",
+        "plantation:clustering",
+        "Clustering",
+        (2.2, 4),
+        trees,
+        {"SUMMARY": ("Blocks", "Blocks"), "OUTPUT": ("Trees", "Tree roles"), "REPORT": ("Report", "Clustering report")},
+        ("SUMMARY", "OUTPUT"),
+    )
+    builder.step(
+        "hotspots",
+        "plantation:hotspots",
+        "Hot spots",
+        (1.6, 9.5),
+        trees,
+        {"CELLS": ("Cells", "Hot-spot cells"), "FOCI": ("Foci", "Foci"), "REPORT": ("Report", "Hot-spot report")},
+        ("CELLS", "FOCI"),
+    )
+    condition = {"name": "clustered", "expression": "@Clustering_P_VALUE <= 0.05 AND @Clustering_VERDICT = 'clustered'"}
+    builder.step(
+        "branch",
+        "native:condition",
+        "Clustered, p ≤ 0.05?",
+        (4.4, 4),
+        {},
+        branch=("clustering", ""),
+        configuration={"conditions": [condition]},
+    )
+    builder.step(
+        "reach",
+        "plantation:distanceclass",
+        "How far it reaches",
+        (4.4, 8),
+        trees,
+        {"REPORT": ("Report", "Report on reach (only if clustered)")},
+        branch=("branch", "clustered"),
+    )
+    layers = _made("clustering.SUMMARY", "clustering.OUTPUT", "hotspots.CELLS", "hotspots.FOCI")
+    page = {"LAYERS": layers, **_given("TITLE", "PAPER", "ATLAS", "KEEP")}
+    builder.step("map", "plantation:reportmap", "Report map", (2.2, 14.5), page, {"OUTPUT": ("Map", "Map")})
+    return builder.model
+
+
+def yield_study() -> Any:
+    """Fit, a native filter, lattice variance, correlogram, map."""
+    builder = _Builder("yieldstudy")
+    field = parameters.field("FIELD", "Measurement field", "A number for each tree, such as its yield or girth.")
+    chosen = parameters.described(
+        QgsProcessingParameterExpression("FILTER", "Trees to study", "true", "INPUT"),
+        "An expression, applied once the lattice is fitted. \"grid_block\" = '2' keeps one block; true keeps all.",
+        advanced=True,
+    )
+    builder.inputs([*_shared_inputs([field, parameters.meanings()[1]], 12), (chosen, 5)])
+    builder.fit()
+    kept = {"INPUT": _made("fit.OUTPUT"), "EXPRESSION": [Source.fromModelParameter("FILTER")]}
+    builder.step("filter", "native:extractbyexpression", "Keep the trees to study", (1.6, 4), kept)
+    trees = {"INPUT": _made("filter.OUTPUT"), **_given("FIELD", "EMPTY")}
+    builder.step(
+        "variance",
+        "plantation:latticevariance",
+        "Lattice variance",
+        (2.4, 6),
+        trees,
+        {
+            "SUMMARY": ("Blocks", "Blocks"),
+            "OUTPUT": ("Groups", "Group means"),
+            "TABLE": ("Table", "Variance by shape"),
+            "REPORT": ("Report", "Variance report"),
+        },
+        ("SUMMARY", "OUTPUT"),
+    )
+    builder.step(
+        "correlogram",
+        "plantation:correlogram",
+        "Correlogram",
+        (1.3, 10),
+        trees,
+        {"REPORT": ("Report", "Correlogram report")},
+    )
+    page = {
+        "LAYERS": _made("variance.SUMMARY", "variance.OUTPUT"),
+        "NOTE": _made("correlogram.FINDING"),
+        **_given("TITLE", "PAPER", "ATLAS", "KEEP"),
+    }
+    builder.step("map", "plantation:reportmap", "Report map", (2.4, 13.5), page, {"OUTPUT": ("Map", "Map")})
+    return builder.model
+
+
+def write(folder: Path = FOLDER) -> None:
+    """Save both models."""
+    headless.start()
+    for name, model in (("diseasesurvey", disease_survey()), ("yieldstudy", yield_study())):
+        valid, problems = model.validate()
+        if not (valid and model.toFile(str(folder / f"{name}.model3"))):
+            raise SystemExit(f"{name}: {'; '.join(problems) or 'cannot be saved'}")
+
+
+if __name__ == "__main__":
+    write()

@@ -1,0 +1,98 @@
+"""The panel's background work: running an algorithm, and counting a field's values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsTask,
+)
+
+from ..algorithms.shared.reader import Reader
+from ..core.errors import Cancelled, InputError
+from ..core.progress import Progress
+from ..core.text import tr
+from ..survey.values import value_counts
+
+
+class Log(QgsProcessingFeedback):
+    """Keeps the warnings and errors of a run, for the panel to show."""
+
+    def __init__(self) -> None:
+        super().__init__(False)
+        self.warnings: list[str] = []
+        self.errors: list[str] = []
+
+    def pushWarning(self, text: str) -> None:
+        self.warnings.append(text)
+
+    def reportError(self, text: str, fatalError: bool = False) -> None:
+        self.errors.append(text)
+
+
+def new_context() -> Any:
+    """A Processing context on the open project."""
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    return context
+
+
+class Job:
+    """One algorithm in a task. It must be kept until the task ends, since the task only borrows its context."""
+
+    def __init__(self, name: str, parameters: dict[str, Any]) -> None:
+        self.algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"plantation:{name}")
+        self.context, self.log = new_context(), Log()
+        self.task = QgsProcessingAlgRunnerTask(self.algorithm, parameters, self.context, self.log)
+        if "INPUT" in parameters:
+            self.task.setDependentLayers([parameters["INPUT"]])
+
+    def take_layer(self, results: dict[str, Any], output: str) -> Any:
+        """An output, styled already, under its name in the algorithm's dialog."""
+        layer = self.context.takeResultLayer(QgsProcessingUtils.mapLayerFromString(results[output], self.context).id())
+        layer.setName(self.algorithm.parameterDefinition(output).description())
+        return layer
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a field holds."""
+
+    commonest: list[tuple[str, int]]
+    different: int
+    blank: int
+
+
+class Count(QgsTask):
+    """Counts a field's values as the algorithms will read them."""
+
+    def __init__(self, layer: Any, field: str, most: int) -> None:
+        super().__init__(tr("Counting values"), QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt)
+        self.tally: Tally | None = None
+        self.error = ""
+        self._field, self._most, self._context = field, most, new_context()
+        self._source = QgsProcessingFeatureSource(layer, self._context)
+        self.setDependentLayers([layer])
+
+    def run(self) -> bool:
+        try:
+            column = Reader(self._source, self._context, Progress(self._advance)).columns([self._field])[0]
+            counts = value_counts(column) if len(column) else []
+        except (Cancelled, InputError) as error:
+            self.error = str(error)
+            return False
+        self.tally = Tally(counts[: self._most], len(counts), len(column) - sum(count for _, count in counts))
+        return True
+
+    def _advance(self, share: float) -> None:
+        if self.isCanceled():
+            raise Cancelled
+        self.setProgress(100 * share)

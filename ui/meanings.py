@@ -1,0 +1,155 @@
+"""The part of the panel that asks what a field's values mean."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import (
+    QFormLayout,
+    QHeaderView,
+    QLabel,
+    QLineEdit,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..core.text import tr
+from ..survey.cells import readings, tidy
+from ..survey.values import as_list
+from .jobs import Count, Tally
+
+MOST_LISTED = 30
+_AFFECTED, _EMPTY = 2, 3  # columns
+_CHECKED, _UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
+
+
+def plain_label(text: str = "") -> Any:
+    """A wrapping label that never takes the user's text for HTML."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    return label
+
+
+class Meanings(QWidget):
+    """A tick list of the values with their counts, or two text boxes where they are too many to list."""
+
+    counted = pyqtSignal(bool)  # whether the field looks like a measurement
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.ready = False
+        self._running: list[Count] = []
+        self._wanted: Count | None = None
+        self._ticks: dict[int, list[str]] = {}
+        self._hint = plain_label()
+        self._list = QTreeWidget(objectName="values", rootIsDecorated=False)
+        self._list.setHeaderLabels([tr("Value"), tr("Trees"), tr("Affected"), tr("No tree")])
+        self._list.headerItem().setToolTip(_EMPTY, tr("Felled or not assessed: counted as neither healthy nor zero."))
+        self._list.setSelectionMode(QTreeWidget.SelectionMode.NoSelection)
+        header = self._list.header()
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self._list.itemChanged.connect(_keep_one_tick)
+        self._present = QLineEdit(objectName="present", placeholderText=tr("blank for a measurement, or >= 3"))
+        self._empty = QLineEdit(objectName="empty", placeholderText=tr("such as -9999"))
+        self._typed = QWidget()
+        form = QFormLayout(self._typed)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.addRow(tr("Affected"), self._present)
+        form.addRow(tr("No tree"), self._empty)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in (self._hint, self._list, self._typed):
+            column.addWidget(widget)
+        self.count(None, "")
+
+    def count(self, layer: Any, field: str, *, keep: bool = False) -> None:
+        """Start listing a field's values. With ``keep``, what was ticked or typed stays."""
+        if not keep:
+            self._ticks = {}
+            self._present.clear()
+            self._empty.clear()
+        elif self.ready:
+            self._ticks = {column: self._ticked(column) for column in (_AFFECTED, _EMPTY)}
+        for task in list(self._running):
+            task.cancel()
+        self.ready, self._wanted = False, None
+        self._list.clear()
+        self._list.hide()
+        self._typed.hide()
+        if layer is None or not field:
+            self._hint.setText(tr("Choose the field with each tree's status or measurement."))
+            return
+        self._hint.setText(tr("Counting values…"))
+        self._wanted = task = Count(layer, field, MOST_LISTED)
+        self._running.append(task)
+        for ended in (task.taskCompleted, task.taskTerminated):
+            ended.connect(partial(self._ended, task))
+        QgsApplication.taskManager().addTask(task)
+
+    def tick(self, affected: list[str]) -> None:
+        """Have these values ticked as affected once they are listed."""
+        self._ticks = {_AFFECTED: affected}
+
+    def parameters(self) -> dict[str, str]:
+        """``PRESENT`` and ``EMPTY``."""
+        if self._list.topLevelItemCount():
+            return {"PRESENT": as_list(self._ticked(_AFFECTED)), "EMPTY": as_list(self._ticked(_EMPTY))}
+        return {"PRESENT": self._present.text(), "EMPTY": self._empty.text()}
+
+    def shut_down(self) -> None:
+        """Stop counting, and wait until that is so."""
+        self._wanted = None
+        for task in list(self._running):
+            task.cancel()
+            task.waitForFinished()
+
+    def _ticked(self, column: int) -> list[str]:
+        items = map(self._list.topLevelItem, range(self._list.topLevelItemCount()))
+        return [item.text(0) for item in items if item.checkState(column) == _CHECKED]
+
+    def _ended(self, task: Count) -> None:
+        self._running.remove(task)
+        if task is not self._wanted:
+            return
+        if task.tally is None:
+            self._hint.setText(task.error or tr("Counting was cancelled. Choose the field again."))
+            return
+        self.ready = True
+        self._show(task.tally)
+        numeric = [readings(tidy(text)) != (None, None) for text, _ in task.tally.commonest]
+        self.counted.emit(task.tally.different > 10 and 2 * sum(numeric) > len(numeric))
+
+    def _show(self, tally: Tally) -> None:
+        blank = " " + tr("Blank, and left out: {count:,}.", count=tally.blank) if tally.blank else ""
+        if not tally.different:
+            self._hint.setText(tr("This field has no values. Choose another."))
+        elif tally.different > MOST_LISTED:
+            self._hint.setText(tr("The field has {count:,} different values.", count=tally.different) + blank)
+            self._typed.show()
+        else:
+            self._hint.setText(tr("Tick the values that mean affected. For a measurement, tick none.") + blank)
+            for text, count in tally.commonest:
+                item = QTreeWidgetItem([text, f"{count:,}"])
+                item.setTextAlignment(1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                for column in (_AFFECTED, _EMPTY):
+                    item.setCheckState(column, _CHECKED if text in self._ticks.get(column, ()) else _UNCHECKED)
+                self._list.addTopLevelItem(item)
+            lines = min(tally.different, 7) + 0.5
+            self._list.setFixedHeight(
+                round(self._list.header().sizeHint().height() + lines * self._list.sizeHintForRow(0))
+            )
+            self._list.show()
+
+
+def _keep_one_tick(item: Any, column: int) -> None:
+    """A value cannot mean both affected and no tree."""
+    if item.checkState(column) == _CHECKED:
+        item.setCheckState(_AFFECTED + _EMPTY - column, _UNCHECKED)

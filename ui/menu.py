@@ -1,0 +1,71 @@
+"""The toolbar button and the entries in the Plugins menu."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, Callable
+
+from qgis.core import QgsProcessingModelAlgorithm
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction
+
+from ..algorithms.shared.base import ICON
+from ..algorithms.shared.models import FOLDER, descriptions
+from ..core.text import tr
+from .panel import Panel
+
+NAME = "Plantation Lattice"
+
+
+class Menu:
+    """Everything that the plugin adds to the window. The panel is made when it is first opened."""
+
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
+        self._panel: Panel | None = None
+        self._actions: list[Any] = []
+        self._button = self._add("panel", tr("Plantation Lattice panel"), self._toggle)
+        self._button.setIcon(QIcon(ICON))
+        self._button.setCheckable(True)
+        iface.addToolBarIcon(self._button)
+        for name, (title, *_) in descriptions().items():
+            self._add(name, tr("Edit a copy of the model {title}…", title=title), partial(_edit_model, name))
+
+    def remove(self) -> None:
+        """Leave the window as it was."""
+        if self._panel is not None:
+            self._panel.shut_down()
+            self._iface.removeDockWidget(self._panel)
+            self._panel.deleteLater()
+            self._panel = None
+        self._iface.removeToolBarIcon(self._button)
+        for action in self._actions:
+            self._iface.removePluginMenu(NAME, action)
+            action.deleteLater()
+
+    def _add(self, name: str, text: str, chosen: Callable[[], None]) -> Any:
+        action = QAction(text, self._iface.mainWindow())
+        action.setObjectName(f"plantation_lattice_{name}")
+        action.triggered.connect(lambda: chosen())
+        self._iface.addPluginToMenu(NAME, action)
+        self._actions.append(action)
+        return action
+
+    def _toggle(self) -> None:
+        wanted = self._button.isChecked()
+        if self._panel is None:
+            self._panel = Panel(self._iface)
+            # As a tab, so that it has the window's full height beside the toolbox.
+            self._iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self._panel, [], True)
+            self._panel.visibilityChanged.connect(self._button.setChecked)
+        self._panel.setUserVisible(wanted)
+
+
+def _edit_model(name: str) -> None:
+    """The copy has no file of its own, so saving it cannot overwrite the plugin's."""
+    from processing.modeler.ModelerDialog import ModelerDialog
+
+    model = QgsProcessingModelAlgorithm()
+    model.fromFile(str(FOLDER / f"{name}.model3"))
+    ModelerDialog.create(model).show()

@@ -1,0 +1,44 @@
+"""Putting the panel's layers into the project."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import QgsCsException, QgsProject, QgsRectangle
+
+from .view import stacked
+
+_OURS = "plantation_lattice/result"
+
+
+def show_layers(canvas: Any, name: str, layers: Sequence[Any], trees: Any = None) -> None:
+    """Add a group on top. The ``trees`` and earlier results are switched off, since they would show through."""
+    project = QgsProject.instance()
+    root = project.layerTreeRoot()
+    for group in root.findGroups():
+        if group.customProperty(_OURS):
+            group.setItemVisibilityChecked(False)
+            group.setExpanded(False)
+    if trees is not None and (node := root.findLayer(trees.id())) is not None:
+        node.setItemVisibilityChecked(False)
+    group = root.insertGroup(0, name)
+    group.setCustomProperty(_OURS, True)
+    for layer in stacked(layers):
+        group.addLayer(project.addMapLayer(layer, False))
+    _bring_into_view(canvas, layers[0])
+
+
+def _bring_into_view(canvas: Any, layer: Any) -> None:
+    """Leave the view alone if the user is looking at some of the trees already."""
+    try:
+        extent = QgsRectangle(canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()))
+    except QgsCsException:
+        return
+    seen = canvas.extent()
+    if not extent.isEmpty() and (
+        not seen.intersects(extent) or seen.width() > 20 * max(extent.width(), extent.height())
+    ):
+        extent.scale(1.1)
+        canvas.setExtent(extent)
+        canvas.refresh()
