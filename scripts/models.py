@@ -72,7 +72,13 @@ class _Builder:
         child.setChildId(name)
         child.setDescription(description)
         child.setConfiguration(dict(configuration or {}))
-        for parameter, source in sources.items():
+        # The designer takes a parameter with no source for a fault, even if it has a default.
+        defaults = {
+            own.name(): [Source.fromStaticValue(own.defaultValue())]
+            for own in child.algorithm().parameterDefinitions()
+            if not own.isDestination() and own.defaultValue() is not None
+        }
+        for parameter, source in {**defaults, **sources}.items():
             child.addParameterSources(parameter, source)
         offered = {}
         for index, (own, (key, label)) in enumerate((outputs or {}).items()):
@@ -124,7 +130,8 @@ def disease_survey() -> Any:
         "plantation:hotspots",
         "Hot spots",
         (1.6, 9.5),
-        trees,
+        # With the user's own numbering, the list of foci gives the rows as the crew knows them.
+        {**trees, **_given("ROW_FIELD", "COL_FIELD", "BLOCK_FIELD", "PATTERN")},
         {"CELLS": ("Cells", "Hot-spot cells"), "FOCI": ("Foci", "Foci"), "REPORT": ("Report", "Hot-spot report")},
         ("CELLS", "FOCI"),
     )

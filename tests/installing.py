@@ -1,0 +1,94 @@
+"""Empty QGIS profiles outside the checkout, for tests that start QGIS's own programs."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+
+# No test may reach the network: no news feed, version check or plugin repository.
+OFFLINE = """\
+[qgis]
+checkVersion=false
+allowVersionCheck=false
+
+[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+httpsfeedqgisorg\\disabled=true
+
+[app]
+plugin_installer\\checkOnStart=false
+news-feed\\items\\httpsfeedqgisorg\\disabled=true
+
+[plugins]
+automatically-check-for-updates=false
+
+[plugin-manager]
+automatically-check-for-updates=false
+
+[PythonPlugins]
+processing=true
+db_manager=false
+MetaSearch=false
+grassprovider=false
+sagaprovider=false
+otbprovider=false
+"""
+
+
+def program(*names):
+    """The first of these programs that is installed. Skips the test if none is, except in CI."""
+    for name in names:
+        if path := shutil.which(name):
+            return path
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[-1]} is not installed")
+
+
+class Profile:
+    """A home folder with nothing in it but QGIS's default profile."""
+
+    def __init__(self, home):
+        self.home = home
+        self.root = home / "config"
+        folder = self.root / "profiles" / "default"
+        self.plugins = folder / "python" / "plugins"
+        self.plugins.mkdir(parents=True)
+        (folder / "QGIS").mkdir()
+        for major in (3, 4):
+            (folder / "QGIS" / f"QGIS{major}.ini").write_text(OFFLINE)
+        (home / "run").mkdir(mode=0o700)
+        self.environment = {
+            "PATH": "/usr/local/bin:/usr/bin:/bin",
+            "LANG": "C.UTF-8",
+            "HOME": str(home),
+            "TMPDIR": str(home / "run"),
+            "XDG_RUNTIME_DIR": str(home / "run"),
+            "QGIS_CUSTOM_CONFIG_PATH": str(self.root),
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+
+    def process(self, *arguments):
+        """Run qgis_process. Debian 12's wrapper passes it a flag that it rejects, so the program itself comes first."""
+        return subprocess.run(
+            [program("qgis_process.bin", "qgis_process"), *map(str, arguments)],
+            env={**self.environment, "QT_QPA_PLATFORM": "offscreen"},
+            cwd=self.home,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+
+    def without(self, *packages):
+        """Make QGIS's Python fail to find these packages."""
+        folder = self.home / "site"
+        folder.mkdir(exist_ok=True)
+        (folder / "sitecustomize.py").write_text(f"import sys\nsys.modules.update(dict.fromkeys({packages!r}))\n")
+        self.environment["PYTHONPATH"] = str(folder)
+
+
+def pdf_text(path, page=None):
+    """A PDF's words, parted by single spaces."""
+    pages = ["-f", str(page), "-l", str(page)] if page else []
+    command = [program("pdftotext"), "-raw", *pages, str(path), "-"]
+    return " ".join(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())

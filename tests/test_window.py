@@ -1,0 +1,117 @@
+"""The plugin in the real QGIS window on a virtual screen, installed from its zip into an empty profile.
+
+With PICTURES set to a folder, the session's pictures are left there.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from installing import Profile, pdf_text, program
+
+from scripts import package
+
+
+def session(home, lacking=()):
+    profile, out = Profile(home), home / "out"
+    out.mkdir()
+    if lacking:
+        profile.without(*lacking)
+    command = [program("xvfb-run"), "-a", "-s", "-screen 0 1920x1200x24", program("qgis"), "--nologo"]
+    command += [
+        "--noversioncheck",
+        "--profiles-path",
+        profile.root,
+        "--code",
+        Path(__file__).with_name("window_tour.py"),
+    ]
+    environment = {**profile.environment, "TOUR_OUT": str(out), "TOUR_ZIP": str(package.build(home))}
+    done = subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True, timeout=900)
+    if os.environ.get("PICTURES"):
+        shutil.copytree(out, os.environ["PICTURES"], dirs_exist_ok=True)
+    assert (out / "seen.json").exists(), done.stderr
+    seen = json.loads((out / "seen.json").read_text())
+    assert not seen["failures"], "\n".join(seen["failures"] + seen["log"] + seen["boxes"])
+    return {**seen, "out": out, "exit": done.returncode, "stderr": done.stderr}
+
+
+@pytest.fixture(scope="module")
+def seen(tmp_path_factory):
+    return session(tmp_path_factory.mktemp("home"))
+
+
+def test_the_session_leaves_no_error_or_warning(seen):
+    assert seen["finished"]
+    assert seen["log"] == seen["boxes"] == []
+    assert seen["exit"] == 0, seen["stderr"]
+
+
+def test_installing_offers_everything_without_importing_scipy_or_matplotlib(seen):
+    assert {"clustering", "reportmap", "diseasesurvey", "yieldstudy"} <= set(seen["installed"]["algorithms"])
+    assert (seen["installed"]["buttons"], seen["installed"]["menus"]) == (1, 1)
+    assert seen["imported_at_start"] == []
+
+
+def test_two_clicks_give_a_finding_and_a_coloured_map(seen):
+    assert "affected trees are clustered" in seen["example"]["text"]
+    assert [own for own in seen["panel_styles"] if "Example" not in own[0]] == [
+        ["Blocks", "sig"],
+        ["Tree roles", "role"],
+    ]
+    counts = Counter(seen["true_counts"]).most_common()
+    assert seen["values"] == [[value, f"{count:,}", value == "Sick"] for value, count in counts]
+
+
+def test_the_window_goes_on_answering_during_each_run(seen):
+    assert all(seen[run]["turns"] > 1 for run in ("example", "lattice", "hotspots", "measurement"))
+
+
+def test_the_panel_asks_its_other_questions(seen):
+    assert "4 blocks" in seen["lattice"]["text"]
+    assert "hot spots" in seen["hotspots"]["text"]
+    assert "variance" in seen["measurement"]["heading"].lower()
+    assert seen["cancelled"] == ["Cancelled", 0]
+
+
+def test_the_panel_opens_the_report_and_prints_the_map(seen):
+    report, pdf = seen["opened"]
+    assert report.endswith(".html")
+    assert pdf == str(seen["out"] / "panel.pdf")
+    assert seen["example"]["text"] in pdf_text(pdf)
+
+
+def test_layers_arrive_styled_from_the_dialog_a_model_a_batch_and_saved_files(seen):
+    assert seen["dialog"]["styles"] == [["Blocks", "sig"], ["Tree roles", "role"]]
+    assert seen["dialog"]["results"]["FINDING"] == seen["example"]["text"]
+    assert sorted(field for _, field in seen["model"]["styles"]) == ["role", "sig", "sig", "verdict"]
+    assert sorted(field for _, field in seen["batch"]) == ["role", "role", "sig"]
+    assert sorted(field for _, field in seen["model_batch"]) == ["mean", "sig"]
+    assert seen["reopened"] == [["blocks.gpkg", "sig"], ["roles.shp", "role"]]
+
+
+def test_a_models_layout_outlives_its_run(seen):
+    assert seen["layouts"]["Example estate"] == [True] * 4
+    assert len(seen["layouts"]) == 3
+    assert all(len(alive) >= 2 and all(alive) for alive in seen["layouts"].values())
+    assert seen["example"]["text"] in pdf_text(seen["out"] / "model.pdf")
+    assert seen["measurement"]["text"] in pdf_text(seen["out"] / "batch.pdf")
+
+
+def test_disabling_leaves_nothing_and_enabling_restores_everything(seen):
+    assert seen["disabled"] == {"algorithms": [], "buttons": 0, "menus": 0, "panels": 0}
+    assert seen["enabled"] == seen["installed"]
+    assert seen["again"]["text"] == seen["example"]["text"]
+    assert seen["after_clearing"] == [False, False]
+
+
+def test_without_scipy_and_matplotlib_it_loads_and_says_how_to_get_them(tmp_path):
+    seen = session(tmp_path, ("scipy", "matplotlib"))
+    assert {"clustering", "diseasesurvey"} <= set(seen["installed"]["algorithms"])
+    assert "python3-scipy" in seen["notice"]
+    assert "python3-matplotlib" in seen["notice"]
+    assert "python3-scipy" in seen["example"]["text"]
+    assert "Traceback" not in "".join([seen["example"]["text"], *seen["log"]])
