@@ -20,9 +20,9 @@ from qgis.core import (
 
 from ..core.text import tr
 from ..ui.atlas import block_layer
+from ..ui.caption import read_caption
 from ..ui.export import check_target, export
 from ..ui.layout import PAPERS, Sheet, build_layout
-from ..ui.symbology import read_caption
 from ..ui.view import stacked, view_of
 from .shared import parameters
 from .shared.base import Base, Group, plain_errors
@@ -90,7 +90,8 @@ class Algorithm(Base):
             if target:
                 check_target(Path(target), paged)
             given = list({layer.id(): layer for layer in self.parameterAsLayerList(values, "LAYERS", context)}.values())
-            layers, headings, copies = _lasting(given, project, context)
+            layers, copies = _lasting(given, project, context)
+            headings = {layer.id(): _heading(layer, project) for layer in layers}
             view = view_of(layers, context.transformContext())
             for layer in layers:
                 if layer not in view.layers:
@@ -109,26 +110,29 @@ class Algorithm(Base):
         return {"OUTPUT": target, "LAYOUT": name}
 
 
-def _lasting(given: list[Any], project: Any, context: Any) -> tuple[list[Any], dict[str, str], list[Any]]:
-    """Layers that will outlive the run, their names by id, and those of them that are copies.
+def _lasting(given: list[Any], project: Any, context: Any) -> tuple[list[Any], list[Any]]:
+    """Layers that will outlive the run, and those of them that are copies.
 
     A layer lasts if it is in the project, or is an output that Processing is about to put there.
     """
-    names = {layer.id(): layer.name() for layer in given if project.mapLayer(layer.id()) is not None}
+    lasting = set(project.mapLayers())
     for target, details in context.layersToLoadOnCompletion().items():
-        if details.project is not None and (layer := QgsProcessingUtils.mapLayerFromString(target, context, False)):
-            names.setdefault(layer.id(), details.name or layer.name())
-    layers, copies = [], []
+        layer = QgsProcessingUtils.mapLayerFromString(target, context, False)
+        if details.project is not None and layer is not None:
+            lasting.add(layer.id())
     for layer in given:
         # Processing opens a file without the style that was saved with it.
         if context.temporaryLayerStore().mapLayer(layer.id()) is not None and not read_caption(layer):
             layer.loadDefaultStyle()
-        if layer.id() not in names:
-            layer = layer.clone()
-            names[layer.id()] = layer.name()
-            copies.append(layer)
-        layers.append(layer)
-    return layers, names, copies
+    layers = [layer if layer.id() in lasting else layer.clone() for layer in given]
+    return layers, [layer for layer in layers if layer.id() not in lasting]
+
+
+def _heading(layer: Any, project: Any) -> str:
+    """A name given in the project stands. A file's name gives way to the name of the output that it holds."""
+    caption = read_caption(layer)
+    named = project.mapLayer(layer.id()) is not None and layer.name() != Path(layer.source().partition("|")[0]).stem
+    return caption.heading if caption and caption.heading and not named else layer.name()
 
 
 def _keep(layout: Any, title: str, copies: list[Any]) -> str:

@@ -25,6 +25,7 @@ from plantation_lattice.algorithms.shared.models import FOLDER, descriptions
 from . import headless
 
 _BOX, _COLUMN, _LINE = QSizeF(200, 30), 250, 55
+_MAP = (3.5, 6.5)
 
 
 def _at(component: Any, column: float, line: float) -> Any:
@@ -81,8 +82,10 @@ class _Builder:
         for parameter, source in {**defaults, **sources}.items():
             child.addParameterSources(parameter, source)
         offered = {}
+        # Outputs lie on the side away from the map, whose links would otherwise cross them.
+        first = place[1] + (0.8 if place[1] >= _MAP[1] else 0.6 - 0.8 * len(outputs or {}))
         for index, (own, (key, label)) in enumerate((outputs or {}).items()):
-            output = _at(QgsProcessingModelOutput(key, label), place[0] + 1.1, place[1] + 0.8 * (index + 1))
+            output = _at(QgsProcessingModelOutput(key, label), place[0] + 1.1, first + 0.8 * index)
             output.setChildId(name)
             output.setChildOutputName(own)
             output.setMandatory(own in needed)
@@ -97,15 +100,15 @@ class _Builder:
     def fit(self) -> None:
         """The first step of both models."""
         sources = _given("INPUT", *(definition.name() for definition in parameters.siting()))
-        self.step("fit", "plantation:fitlattice", "Fit planting lattice", (1.3, 2), sources)
+        self.step("fit", "plantation:fitlattice", "Fit planting lattice", (1.2, 1), sources)
 
 
-def _shared_inputs(fields: Sequence[Any], map_line: float) -> list[tuple[Any, float]]:
+def _shared_inputs(fields: Sequence[Any]) -> list[tuple[Any, float]]:
     page = [own for own in ReportMap().definitions() if own.name() in ("TITLE", "PAPER", "ATLAS", "KEEP")]
     return [
         (parameters.trees(), 0),
-        *((field, 6 + index) for index, field in enumerate(fields)),
-        *((own, map_line + index) for index, own in enumerate(page)),
+        *((field, 10 + index) for index, field in enumerate(fields)),
+        *((own, 6 + index) for index, own in enumerate(page)),
         *((own, 1 + index) for index, own in enumerate(parameters.siting())),
     ]
 
@@ -113,14 +116,14 @@ def _shared_inputs(fields: Sequence[Any], map_line: float) -> list[tuple[Any, fl
 def disease_survey() -> Any:
     """Fit, clustering, hot spots, map; and distance classes where the clustering test is significant."""
     builder = _Builder("diseasesurvey")
-    builder.inputs(_shared_inputs([parameters.value_field(presence=True), *parameters.meanings()], 13))
+    builder.inputs(_shared_inputs([parameters.value_field(presence=True), *parameters.meanings()]))
     builder.fit()
     trees = {"INPUT": _made("fit.OUTPUT"), **_given("FIELD", "PRESENT", "EMPTY")}
     builder.step(
         "clustering",
         "plantation:clustering",
         "Clustering",
-        (2.2, 4),
+        (2.3, 9),
         trees,
         {"SUMMARY": ("Blocks", "Blocks"), "OUTPUT": ("Trees", "Tree roles"), "REPORT": ("Report", "Clustering report")},
         ("SUMMARY", "OUTPUT"),
@@ -129,18 +132,18 @@ def disease_survey() -> Any:
         "hotspots",
         "plantation:hotspots",
         "Hot spots",
-        (1.6, 9.5),
+        (2.3, 3.8),
         # With the user's own numbering, the list of foci gives the rows as the crew knows them.
         {**trees, **_given("ROW_FIELD", "COL_FIELD", "BLOCK_FIELD", "PATTERN")},
-        {"CELLS": ("Cells", "Hot-spot cells"), "FOCI": ("Foci", "Foci"), "REPORT": ("Report", "Hot-spot report")},
-        ("CELLS", "FOCI"),
+        {"FOCI": ("Foci", "Foci"), "REPORT": ("Report", "Hot-spot report")},
+        ("FOCI",),
     )
     condition = {"name": "clustered", "expression": "@Clustering_P_VALUE <= 0.05 AND @Clustering_VERDICT = 'clustered'"}
     builder.step(
         "branch",
         "native:condition",
         "Clustered, p ≤ 0.05?",
-        (4.4, 4),
+        (2.3, 11.8),
         {},
         branch=("clustering", ""),
         configuration={"conditions": [condition]},
@@ -149,14 +152,14 @@ def disease_survey() -> Any:
         "reach",
         "plantation:distanceclass",
         "How far it reaches",
-        (4.4, 8),
+        (2.3, 14.2),
         trees,
         {"REPORT": ("Report", "Report on reach (only if clustered)")},
         branch=("branch", "clustered"),
     )
-    layers = _made("clustering.SUMMARY", "clustering.OUTPUT", "hotspots.CELLS", "hotspots.FOCI")
+    layers = _made("clustering.SUMMARY", "clustering.OUTPUT", "hotspots.FOCI")
     page = {"LAYERS": layers, **_given("TITLE", "PAPER", "ATLAS", "KEEP")}
-    builder.step("map", "plantation:reportmap", "Report map", (2.2, 14.5), page, {"OUTPUT": ("Map", "Map")})
+    builder.step("map", "plantation:reportmap", "Report map", _MAP, page, {"OUTPUT": ("Map", "Map")})
     return builder.model
 
 
@@ -169,17 +172,17 @@ def yield_study() -> Any:
         "An expression, applied once the lattice is fitted. \"grid_block\" = '2' keeps one block; true keeps all.",
         advanced=True,
     )
-    builder.inputs([*_shared_inputs([field, parameters.meanings()[1]], 12), (chosen, 5)])
+    builder.inputs([*_shared_inputs([field, parameters.meanings()[1]]), (chosen, 5)])
     builder.fit()
     kept = {"INPUT": _made("fit.OUTPUT"), "EXPRESSION": [Source.fromModelParameter("FILTER")]}
-    builder.step("filter", "native:extractbyexpression", "Keep the trees to study", (1.6, 4), kept)
+    builder.step("filter", "native:extractbyexpression", "Keep the trees to study", (1.4, 3.6), kept)
     trees = {"INPUT": _made("filter.OUTPUT"), **_given("FIELD", "EMPTY")}
     builder.step(
         "variance",
         "plantation:latticevariance",
         "Lattice variance",
-        (2.4, 6),
-        trees,
+        (2.5, 4.4),
+        {**trees, "PARTIAL": [Source.fromStaticValue(True)]},
         {
             "SUMMARY": ("Blocks", "Blocks"),
             "OUTPUT": ("Groups", "Group means"),
@@ -192,7 +195,7 @@ def yield_study() -> Any:
         "correlogram",
         "plantation:correlogram",
         "Correlogram",
-        (1.3, 10),
+        (2.3, 9.5),
         trees,
         {"REPORT": ("Report", "Correlogram report")},
     )
@@ -201,7 +204,7 @@ def yield_study() -> Any:
         "NOTE": _made("correlogram.FINDING"),
         **_given("TITLE", "PAPER", "ATLAS", "KEEP"),
     }
-    builder.step("map", "plantation:reportmap", "Report map", (2.4, 13.5), page, {"OUTPUT": ("Map", "Map")})
+    builder.step("map", "plantation:reportmap", "Report map", _MAP, page, {"OUTPUT": ("Map", "Map")})
     return builder.model
 
 

@@ -30,6 +30,7 @@ def session(home, lacking=()):
         Path(__file__).with_name("window_tour.py"),
     ]
     environment = {**profile.environment, "TOUR_OUT": str(out), "TOUR_ZIP": str(package.build(home))}
+    environment["TOUR_PICTURES"] = os.environ.get("PICTURES", "")
     done = subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True, timeout=900)
     if os.environ.get("PICTURES"):
         shutil.copytree(out, os.environ["PICTURES"], dirs_exist_ok=True)
@@ -46,7 +47,8 @@ def seen(tmp_path_factory):
 
 def test_the_session_leaves_no_error_or_warning(seen):
     assert seen["finished"]
-    assert seen["log"] == seen["boxes"] == []
+    # Processing logs the two runs that the session cancels on purpose.
+    assert [line for line in seen["log"] if "Cancelled" not in line] == seen["boxes"] == []
     assert seen["exit"] == 0, seen["stderr"]
 
 
@@ -87,18 +89,22 @@ def test_the_panel_opens_the_report_and_prints_the_map(seen):
 def test_layers_arrive_styled_from_the_dialog_a_model_a_batch_and_saved_files(seen):
     assert seen["dialog"]["styles"] == [["Blocks", "sig"], ["Tree roles", "role"]]
     assert seen["dialog"]["results"]["FINDING"] == seen["example"]["text"]
-    assert sorted(field for _, field in seen["model"]["styles"]) == ["role", "sig", "sig", "verdict"]
+    assert sorted(field for _, field in seen["model"]["styles"]) == ["role", "sig", "sig"]
     assert sorted(field for _, field in seen["batch"]) == ["role", "role", "sig"]
     assert sorted(field for _, field in seen["model_batch"]) == ["mean", "sig"]
     assert seen["reopened"] == [["blocks.gpkg", "sig"], ["roles.shp", "role"]]
 
 
 def test_a_models_layout_outlives_its_run(seen):
-    assert seen["layouts"]["Example estate"] == [True] * 4
+    assert seen["layouts"]["Example estate"] == [True] * 3
     assert len(seen["layouts"]) == 3
     assert all(len(alive) >= 2 and all(alive) for alive in seen["layouts"].values())
     assert seen["example"]["text"] in pdf_text(seen["out"] / "model.pdf")
     assert seen["measurement"]["text"] in pdf_text(seen["out"] / "batch.pdf")
+
+
+def test_the_models_open_in_the_designer(seen):
+    assert seen["diseasesurvey"] is seen["yieldstudy"] is True
 
 
 def test_disabling_leaves_nothing_and_enabling_restores_everything(seen):

@@ -49,6 +49,11 @@ def settle():
 
 
 def picture(widget, name):
+    if not os.environ.get("TOUR_PICTURES"):
+        return
+    yield from settle()
+    iface.messageBar().clearWidgets()
+    iface.mapCanvas().zoomToFullExtent()
     yield from settle()
     widget.grab().save(str(OUT / f"{name}.png"))
 
@@ -158,7 +163,9 @@ def presence():
 def install():
     import pyplugin_installer
 
-    window.setGeometry(0, 0, 1400, 860)
+    window.setGeometry(0, 0, 1300, 800)
+    for name in ("Browser", "Browser2"):
+        window.findChild(QWidget, name).hide()
     pyplugin_installer.instance().installFromZipFile(os.environ["TOUR_ZIP"])
     seen["installed"] = presence()
     action("panel").trigger()
@@ -176,7 +183,6 @@ def use_the_panel(trees):
     part("report").click()
     save_as(OUT / "panel.pdf")
     part("map").click()
-    iface.messageBar().clearWidgets()
 
     seen["lattice"] = yield from answer("lattice")
     yield from picture(window, "lattice")
@@ -224,7 +230,8 @@ def use_processing(trees):
         (designer,) = (
             w for w in QApplication.topLevelWidgets() if w.inherits("QgsModelDesignerDialog") and w.isVisible()
         )
-        designer.resize(1900, 1150)
+        designer.resize(1750, 1080)
+        seen[name] = designer.model().validate()[0]
         yield from picture(designer, name)
         designer.close()
         yield from settle()

@@ -11,6 +11,7 @@ from qgis.PyQt.QtCore import QRectF
 from ..core.text import tr
 from ..report.styles import INK
 from .lettering import Face, place
+from .projection import nominal_metres
 from .view import View
 
 WIDTH, HEIGHT = 60.0, 13.0  # millimetres that the two take on A4
@@ -50,10 +51,7 @@ def add_bearings(map_item: Any, view: View, box: QRectF, zoom: float) -> None:
         bar.setUnits(units.DistanceUnknownUnit)
         bar.setUnitLabel(tr("units"))
     else:
-        metres = map_item.extent().width() * QgsUnitTypes.fromUnitToUnitFactor(
-            view.crs.mapUnits(), units.DistanceMeters
-        )
-        far = metres > 20_000 and not map_item.atlasDriven()
+        far = map_item.extent().width() * nominal_metres(view.crs) > 20_000 and not map_item.atlasDriven()
         bar.setUnits(units.DistanceKilometers if far else units.DistanceMeters)
         bar.setUnitLabel(tr("km") if far else tr("m"))
     bar.setNumberOfSegmentsLeft(0)

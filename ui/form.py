@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel
@@ -21,6 +21,7 @@ class Question:
     text: str
     algorithm: str
     outputs: tuple[str, ...]  # the layers to show
+    settings: dict[str, Any] = field(default_factory=dict)
     status_only: bool = False
 
 
@@ -28,8 +29,8 @@ def questions() -> list[Question]:
     """In the order of the list."""
     return [
         Question(tr("Are the affected trees clustered?"), "clustering", ("OUTPUT", "SUMMARY"), status_only=True),
-        Question(tr("Where are the hot spots?"), "hotspots", ("OUTPUT", "FOCI")),
-        Question(tr("Is it patchy, and how many plots?"), "latticevariance", ("OUTPUT", "SUMMARY")),
+        Question(tr("Where are the hot spots?"), "hotspots", ("OUTPUT", "FOCI", "SUMMARY")),
+        Question(tr("Is it patchy, and how many plots?"), "latticevariance", ("OUTPUT", "SUMMARY"), {"PARTIAL": True}),
     ]
 
 

@@ -121,7 +121,8 @@ def _add_texts(layout: Any, view: View, sheet: Sheet, page: QRectF, zoom: float)
 
 
 def _footnote(view: View) -> str:
-    notes = _each_once([caption.footnote for caption in view.captions])
+    notes = [*dict.fromkeys(caption.subject for caption in view.captions if caption.subject)]
+    notes += _each_once([caption.footnote for caption in view.captions])
     counts = dict.fromkeys(f"{caption.trees:,}" for caption in view.captions if caption.trees)
     if counts:
         notes.append(tr("{count} trees analysed.", count=" / ".join(counts)))

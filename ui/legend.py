@@ -19,8 +19,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QSize, QSizeF
 
 from ..algorithms.shared.compat import set_legend_format
+from .caption import read_caption
 from .lettering import Face
-from .symbology import read_caption
 from .view import View
 
 _TEXT_WIDTH = 58  # millimetres, on A4
@@ -65,8 +65,9 @@ def make_legend(map_item: Any, view: View, headings: Mapping[str, str], zoom: fl
         elif read_caption(layer):
             node = model.rootGroup().addLayer(layer)
             # A raster's classes may follow a line that names its band.
-            count = len(model.layerLegendNodes(node))
-            QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(count))[-len(layer.legendSymbologyItems()) :])
+            entries = enumerate(model.layerLegendNodes(node))
+            classes = [index for index, own in entries if not own.inherits("QgsSimpleLegendNode")]
+            QgsMapLayerLegendUtils.setLegendNodeOrder(node, classes)
         else:
             continue
         node.setCustomProperty("legend/title-label", _wrapped(headings[layer.id()], heading, zoom))
@@ -78,7 +79,9 @@ def measure(legend: Any, columns: int, split: bool = False) -> QSizeF:
     """Set the legend in columns, and return its size in millimetres."""
     legend.setColumnCount(columns)
     legend.setSplitLayer(split)
-    return QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize()
+    size = QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize()
+    # Its text comes out a little larger at the resolution of a printer.
+    return size * 1.04
 
 
 def _hit_test(view: View, project: Any) -> Any:

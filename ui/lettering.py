@@ -115,6 +115,8 @@ class Face:
     def _font(self) -> QFont:
         font = QFont(_family())
         font.setBold(self.bold)
+        # Any spacing switches ligatures off, so that a search of the PDF finds "affected".
+        font.setLetterSpacing(QFont.SpacingType.AbsoluteSpacing, 1 / 64)
         return font
 
     def _metrics(self) -> QFontMetricsF:

@@ -57,7 +57,7 @@ class Meanings(QWidget):
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self._list.itemChanged.connect(_keep_one_tick)
-        self._present = QLineEdit(objectName="present", placeholderText=tr("blank for a measurement, or >= 3"))
+        self._present = QLineEdit(objectName="present", placeholderText=tr("such as >= 3"))
         self._empty = QLineEdit(objectName="empty", placeholderText=tr("such as -9999"))
         self._typed = QWidget()
         form = QFormLayout(self._typed)
@@ -132,7 +132,13 @@ class Meanings(QWidget):
         if not tally.different:
             self._hint.setText(tr("This field has no values. Choose another."))
         elif tally.different > MOST_LISTED:
-            self._hint.setText(tr("The field has {count:,} different values.", count=tally.different) + blank)
+            self._hint.setText(
+                tr(
+                    "The field has {count:,} different values. For a measurement, leave Affected blank.",
+                    count=tally.different,
+                )
+                + blank
+            )
             self._typed.show()
         else:
             self._hint.setText(tr("Tick the values that mean affected. For a measurement, tick none.") + blank)

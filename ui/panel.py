@@ -16,10 +16,10 @@ from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QFrame, QPushButton, 
 
 from ..core.text import tr
 from ..report.packages import OPTIONAL, how_to_install
+from .caption import read_caption
 from .form import Form, questions
 from .jobs import Job, Log, new_context
 from .results import show_layers
-from .symbology import read_caption
 
 _Done = Callable[[Job, dict[str, Any]], None]
 
@@ -148,7 +148,8 @@ class Panel(QgsDockWidget):
 
     def _parameters(self) -> dict[str, Any]:
         form = self._form
-        return {"INPUT": form.layer.currentLayer(), "FIELD": form.field.currentField(), **form.meanings.parameters()}
+        chosen = {"INPUT": form.layer.currentLayer(), "FIELD": form.field.currentField()}
+        return {**chosen, **form.meanings.parameters(), **questions()[form.question.currentIndex()].settings}
 
     def _ask(self, algorithm: str, parameters: dict[str, Any], outputs: tuple[str, ...]) -> None:
         wanted = dict.fromkeys((*outputs, "REPORT"), QgsProcessing.TEMPORARY_OUTPUT)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from qgis.core import (
     QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
     QgsPalLayerSettings,
+    QgsProject,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
@@ -32,33 +32,20 @@ from qgis.PyQt.QtGui import QColor
 
 from ..algorithms.shared.compat import label_placement
 from ..core.text import tr
-from ..report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
+from ..report.styles import MUTED, UNTESTED, Class, Style
+from .caption import PROPERTY, Caption, read_caption, write_caption
 from .lettering import Face
+from .projection import ground_metres, is_real, is_true_to_scale, nominal_metres
 
-_PROPERTY = "plantation_lattice/"
+__all__ = ["Caption", "apply_style", "is_block_layer", "read_caption", "read_fill", "save_default_style"]
+
 _NAMED_FOCI = 12  # the strongest; more names would bury the map
 _MOST_VECTORS = 30_000  # features; more go into a PDF as a picture, or it would be too large to send or open
 
 
-@dataclass(frozen=True)
-class Caption:
-    """What a printed map says of a layer. It is kept in the layer's custom properties, and so in its style."""
-
-    title: str
-    sentence: str
-    footnote: str
-    trees: int
-
-
-def read_caption(layer: Any) -> Caption | None:
-    """The caption of one of our outputs; None for any other layer."""
-    title, sentence, footnote, trees = (layer.customProperty(_PROPERTY + name, "") for name in Caption.__annotations__)
-    return Caption(str(title), str(sentence), str(footnote), int(trees or 0)) if sentence else None
-
-
 def read_fill(layer: Any) -> str:
     """The ``Style.fill`` that a layer was given; blank for a layer that is not ours."""
-    return str(layer.customProperty(_PROPERTY + "fill", ""))
+    return str(layer.customProperty(PROPERTY + "fill", ""))
 
 
 def is_block_layer(layer: Any) -> bool:
@@ -76,13 +63,12 @@ def apply_style(layer: Any, style: Style, spacing: float, caption: Caption) -> N
     elif layer.isSpatial():
         layer.setRenderer(_vector_renderer(layer, style, spacing))
         layer.renderer().setForceRasterRender(layer.featureCount() > _MOST_VECTORS)
-        layer.setCustomProperty(_PROPERTY + "fill", style.fill)
+        layer.setCustomProperty(PROPERTY + "fill", style.fill)
         if is_block_layer(layer) and layer.featureCount() > 1:
             _label(layer, _block_name(), Face(10, bold=True), outside=False)
         elif style.fill == "outline" and "focus" in layer.fields().names():
             _label(layer, _focus_name(), Face(8, bold=True), outside=True)
-    for name, value in asdict(caption).items():
-        layer.setCustomProperty(_PROPERTY + name, value)
+    write_caption(layer, caption)
     layer.triggerRepaint()
 
 
@@ -99,7 +85,8 @@ def save_default_style(layer: Any) -> str:
 
 def _vector_renderer(layer: Any, style: Style, spacing: float) -> Any:
     points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
-    symbols = [_marker(entry, spacing, layer.crs()) if points else _fill(entry, style.fill) for entry in style.classes]
+    spacing, unit = _ground_size(layer, spacing)
+    symbols = [_marker(entry, spacing, unit) if points else _fill(entry, style.fill) for entry in style.classes]
     for level, symbol in enumerate(reversed(symbols)):
         for part in symbol.symbolLayers():
             part.setRenderingPass(level)
@@ -119,7 +106,16 @@ def _vector_renderer(layer: Any, style: Style, spacing: float) -> Any:
     return renderer
 
 
-def _marker(entry: Class, spacing: float, crs: Any) -> Any:
+def _ground_size(layer: Any, spacing: float) -> tuple[float, Any]:
+    """The spacing and its unit. Map units look best in the layer list, but hold only while the map is in metres."""
+    units, crs, shown_in = QgsUnitTypes.RenderUnit, layer.crs(), QgsProject.instance().crs()
+    metric = nominal_metres(crs) == 1 == nominal_metres(shown_in)
+    if not is_real(crs) or (metric and is_true_to_scale(layer)):
+        return spacing, units.RenderMapUnits
+    return spacing * ground_metres(layer)[1], units.RenderMetersInMapUnits
+
+
+def _marker(entry: Class, spacing: float, unit: Any) -> Any:
     """Points keep their size on the ground, so they neither merge on an estate nor vanish in a plot."""
     pale = QColor(entry.colour).lightness() > 205
     symbol = QgsMarkerSymbol.createSimple(
@@ -133,15 +129,12 @@ def _marker(entry: Class, spacing: float, crs: Any) -> Any:
         }
     )
     size = entry.size * (1.25 if entry.low else 1)
-    # Metres, unlike map units, hold when the map is drawn in another CRS than the layer's.
-    metres = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters)
-    symbol.setSize(size * (spacing * metres or 3))
+    symbol.setSize(size * (spacing or 3))
     if spacing:
         limits = QgsMapUnitScale()
-        limits.minSizeMMEnabled, limits.minSizeMM = True, 0.9 * size**2
+        limits.minSizeMMEnabled, limits.minSizeMM = True, max(0.55, size**2)
         limits.maxSizeMMEnabled, limits.maxSizeMM = True, 6 * size
-        units = QgsUnitTypes.RenderUnit
-        symbol.setSizeUnit(units.RenderMetersInMapUnits if crs.isValid() else units.RenderMapUnits)
+        symbol.setSizeUnit(unit)
         symbol.setSizeMapUnitScale(limits)
     return symbol
 
@@ -161,8 +154,8 @@ def _fill(entry: Class, fill: str) -> Any:
         base.setStrokeColor(edge)
         # In grey the washes look alike, so a stronger class also has a heavier edge, and an untested
         # one, like the bare outline of a low, has dashes.
-        base.setStrokeWidth(0.6 if fill == "outline" else max(0.25, 2.2 * entry.size - 1.2))
-        if entry.colour == UNTESTED or (fill == "outline" and _is_cold(entry)):
+        base.setStrokeWidth(max(0.18, 3.2 * entry.size - 2.15) * (0.8 if fill == "outline" else 1))
+        if entry.colour == UNTESTED or (fill == "outline" and entry.low):
             base.setStrokeStyle(Qt.PenStyle.DashLine)
     if entry.low and fill != "outline":
         hatch = QgsLinePatternFillSymbolLayer()
@@ -172,10 +165,6 @@ def _fill(entry: Class, fill: str) -> Any:
         hatch.subSymbol().setWidth(0.18)
         symbol.appendSymbolLayer(hatch)
     return symbol
-
-
-def _is_cold(entry: Class) -> bool:
-    return entry.low or entry.colour in (SIG_COLOURS[-1], SIG_COLOURS[-2], SIG_COLOURS[-3])
 
 
 def _block_name() -> str:
@@ -199,6 +188,10 @@ def _label(layer: Any, expression: str, face: Face, *, outside: bool) -> None:
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.isExpression = expression, True
     settings.placement = label_placement("OutsidePolygons" if outside else "Horizontal")
+    # QGIS 3.22 finds no place outside a polygon that has a hole.
+    settings.geometryGeneratorEnabled, settings.geometryGenerator = outside, "convex_hull($geometry)"
+    settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PolygonGeometry
+    settings.obstacleSettings().setIsObstacle(outside)
     settings.dist = 0.6
     settings.priority = 5 if outside else 8
     settings.setFormat(text)

@@ -18,7 +18,8 @@ from ...core.text import tr
 from ...report.findings import Findings, Raster
 from ...report.page import render
 from ...report.styles import Style
-from ...ui.symbology import Caption, apply_style, save_default_style
+from ...ui.caption import Caption, caption_of
+from ...ui.symbology import apply_style, save_default_style
 from .destinations import Place, check_destinations, destination, place_of
 from .run import Run
 from .sinks import write_layer
@@ -102,9 +103,7 @@ class Writer:
         else:
             target, names = write_layer(run, name, output, progress)
             style = style and replace(style, field=names[style.field])
-        caption = Caption(
-            findings.title, findings.sentence, findings.footnote, run.survey.trees_used if run.survey else 0
-        )
+        caption = caption_of(findings, run.survey, run.algorithm.parameterDefinition(name).description())
         self._layers[name] = target, style, caption
         return target
 

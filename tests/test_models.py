@@ -1,0 +1,106 @@
+"""The ready models."""
+
+import itertools
+
+import numpy as np
+import pytest
+from installing import pdf_text
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
+from qgis.PyQt.QtCore import QRectF
+from running import NUMBERED, Log, column, data_layer, make_layer, processing, records, run, turned
+
+from plantation_lattice.algorithms.shared.models import FOLDER
+from scripts import models
+from support import grid_sites
+
+BUILDERS = {"diseasesurvey": models.disease_survey, "yieldstudy": models.yield_study}
+
+
+@pytest.fixture(autouse=True)
+def project():
+    yield QgsProject.instance()
+    QgsProject.instance().clear()
+
+
+@pytest.fixture(scope="module")
+def trees():
+    row, col = grid_sites(14, 16)
+    noise = np.random.default_rng(1).normal(size=len(row))
+    fields = {"corner": 1 * ((row < 5) & (col < 5)), "even": 1 * (row % 2 + col % 2 == 0), "noise": 1 * (noise > 1)}
+    return make_layer(
+        {**fields, "healthy": 0 * row, "girth": 50 + row + noise, "row": row + 101, "col": col}, turned(row, col)
+    )
+
+
+def from_file(name):
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(FOLDER / f"{name}.model3"))
+    return model
+
+
+def wiring(model):
+    return {
+        name: (
+            step.algorithmId(),
+            {key: [source.toVariant() for source in sources] for key, sources in step.parameterSources().items()},
+            step.configuration(),
+            sorted(step.modelOutputs()),
+        )
+        for name, step in model.childAlgorithms().items()
+    }
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_the_files_are_what_the_script_builds_and_are_valid(name):
+    saved, built = from_file(name), BUILDERS[name]()
+    assert saved.validate() == (True, [])
+    assert wiring(saved) == wiring(built), "run python -m scripts.models"
+    offered = QgsApplication.processingRegistry().algorithmById(f"plantation:{name}")
+    assert wiring(offered) == wiring(saved)
+    assert all(own.help() for own in offered.parameterDefinitions() if not own.isDestination())
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_no_box_covers_another_in_the_designer(name):
+    model = from_file(name)
+    steps = model.childAlgorithms().values()
+    outputs = [output for step in steps for output in step.modelOutputs().values()]
+    boxes = [QRectF(own.position(), own.size()) for own in (*model.parameterComponents().values(), *steps, *outputs)]
+    assert not any(one.intersects(other) for one, other in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize(
+    ("field", "verdict"),
+    [("corner", "clustered"), ("noise", "random"), ("even", "regular"), ("healthy", "not testable")],
+)
+def test_the_disease_survey_always_maps_and_measures_reach_only_if_clustered(trees, field, verdict, tmp_path):
+    pdf, reach = tmp_path / "map.pdf", tmp_path / "reach.html"
+    parameters = {"INPUT": trees, "FIELD": field, "map:Map": str(pdf), "reach:Report": str(reach)}
+    result = processing.run("plantation:diseasesurvey", parameters, feedback=Log())
+    direct = run("clustering", trees, FIELD=field)
+    assert direct["VERDICT"] == verdict
+    assert records(result["clustering:Blocks"]) == records(direct["SUMMARY"])
+    assert direct["FINDING"] in pdf_text(pdf)
+    assert reach.exists() == (verdict == "clustered")
+
+
+def test_the_disease_survey_gives_foci_by_the_crews_row_numbers(trees):
+    result = processing.run("plantation:diseasesurvey", {"INPUT": trees, "FIELD": "corner", **NUMBERED}, feedback=Log())
+    assert 101 <= int(column(result["hotspots:Foci"], "centre_row")[0]) <= 105
+
+
+def test_the_yield_study_passes_the_fit_through_a_native_filter(trees, tmp_path):
+    parameters = {"INPUT": trees, "FIELD": "girth", "FILTER": '"grid_row" <= 10', "map:Map": str(tmp_path / "map.pdf")}
+    result = processing.run("plantation:yieldstudy", parameters, feedback=Log())
+    assert column(result["variance:Blocks"], "verdict") == ["patchy"]
+    assert "160 trees analysed" in pdf_text(tmp_path / "map.pdf")
+    assert result["variance:Groups"].renderer().classAttribute() == "mean"
+
+
+def test_the_yield_study_runs_on_a_table(tmp_path):
+    oranges = data_layer("orange_yield.csv")
+    parameters = {"INPUT": oranges, "FIELD": "yield", **NUMBERED, "map:Map": str(tmp_path / "map.pdf")}
+    result = processing.run("plantation:yieldstudy", parameters, feedback=Log())
+    direct = run("latticevariance", oranges, FIELD="yield", **NUMBERED)
+    assert column(result["variance:Table"], "var_obs") == pytest.approx(column(direct["TABLE"], "var_obs"))
+    assert "No CRS" in pdf_text(tmp_path / "map.pdf")

@@ -1,0 +1,86 @@
+"""The zip for the plugin repository, and translation."""
+
+import re
+import shutil
+import struct
+import zipfile
+from xml.etree import ElementTree
+
+import pytest
+import running  # noqa: F401  (starts QGIS)
+from qgis.core import QgsSettings
+
+from plantation_lattice import plugin
+from plantation_lattice.core.text import tr
+from scripts import ROOT, package, translations
+
+
+def test_the_zip_is_one_folder_of_source_that_bandit_passes(tmp_path):
+    package.main(tmp_path)
+    (target,) = tmp_path.glob("*.zip")
+    names = zipfile.ZipFile(target).namelist()
+    assert {name.partition("/")[0] for name in names} == {"plantation_lattice"}
+    for name in ("LICENSE", "metadata.txt", "__init__.py", package.metadata()["icon"], "models/yieldstudy.model3"):
+        assert f"plantation_lattice/{name}" in names
+    assert not [name for name in names if re.search(r"/(tests|scripts|docs|__pycache__|\.\w+)/|\.pyc$", name)]
+    assert target.read_bytes() == package.build(tmp_path / "again").read_bytes()
+
+
+def test_a_bandit_finding_stops_the_build(tmp_path):
+    for name in ("__init__.py", "metadata.txt", "icon.svg", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / "plugin.py").write_text("assert __name__\n")
+    with pytest.raises(SystemExit, match="B101"):
+        package.main(tmp_path / "dist", tmp_path)
+    assert not (tmp_path / "dist").exists()
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'version = "{package.metadata()["version"]}"' in (ROOT / "pyproject.toml").read_text()
+
+
+def test_qt_is_used_only_in_ways_that_qt6_accepts():
+    unscoped = r"\b(Qt|QFont|QImage|QHeaderView|QFileDialog|QFrame|QComboBox|QgsTask)\.[A-Z]\w+\b(?![.(])"
+    for path in package.plugin_files():
+        if path.suffix == ".py":
+            assert not re.findall(rf"\bPyQt[56]\b|\.exec_\(|{unscoped}", path.read_text(encoding="utf-8")), path
+
+
+def test_extraction_finds_the_texts_and_keeps_earlier_translations(tmp_path):
+    target = translations.write("de", tmp_path)
+    document = ElementTree.parse(target)
+    assert document.findtext("context/name") == plugin.CONTEXT
+    (message,) = (own for own in document.iter("message") if own.findtext("source") == "{side}, q ≤ {level:.3g}")
+    message.find("translation").text = "übersetzt"
+    document.write(target, encoding="utf-8")
+    assert "übersetzt" in translations.write("de", tmp_path).read_text(encoding="utf-8")
+
+
+def compiled(source, translation):
+    """A .qm file of one message, as lrelease writes it: a hash table and the messages."""
+    key = 0
+    for byte in source.encode():
+        key = (key << 4) + byte
+        key = (key ^ (key & 0xF0000000) >> 24) & 0x0FFFFFFF
+
+    def part(tag, content):
+        return struct.pack(">BI", tag, len(content)) + content
+
+    message = part(3, translation.encode("utf-16-be")) + part(6, source.encode()) + part(7, plugin.CONTEXT.encode())
+    magic = bytes.fromhex("3cb86418caef9c95cd211cbf60a1bddd")
+    return magic + part(0x42, struct.pack(">II", key, 0)) + part(0x69, message + b"\x01")
+
+
+def test_a_translation_for_the_users_language_is_loaded_and_unloaded(tmp_path, monkeypatch):
+    (tmp_path / "plantation_lattice_de.qm").write_bytes(compiled("{side}, q ≤ 1", "{side}, q höchstens 1"))
+    monkeypatch.setattr(plugin, "TRANSLATIONS", tmp_path)
+    settings = QgsSettings()
+    settings.setValue("locale/overrideFlag", True)
+    settings.setValue("locale/userLocale", "de_AT")
+    try:
+        german = plugin.PlantationLatticePlugin(None)
+    finally:
+        settings.remove("locale")
+    translated = tr("{side}, q ≤ 1", side="A")
+    german.unload()
+    assert (translated, tr("{side}, q ≤ 1", side="A")) == ("A, q höchstens 1", "A, q ≤ 1")

@@ -1,0 +1,63 @@
+"""How a layer's coordinates relate to the ground, for sizing symbols and drawing to scale."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsDistanceArea,
+    QgsPointXY,
+    QgsUnitTypes,
+)
+
+_MOST_DISTORTION = 0.01
+
+
+def is_real(crs: Any) -> bool:
+    """Whether it is a place on the Earth. A GeoPackage that was saved with no CRS opens with a placeholder."""
+    return crs.isValid() and not re.search("Undefined (geographic |Cartesian )?SRS", crs.toWkt())
+
+
+def nominal_metres(crs: Any) -> float:
+    """The metres in a map unit, by its name."""
+    return QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters)
+
+
+def ground_metres(layer: Any) -> tuple[float, float]:
+    """The metres on the ground in a map unit eastward and northward, at the layer's centre."""
+    crs, centre = layer.crs(), layer.extent().center()
+    nominal = nominal_metres(crs)
+    ruler = QgsDistanceArea()
+    ruler.setSourceCrs(crs, layer.transformContext())
+    ruler.setEllipsoid("EPSG:7030")
+    step = 1 / nominal
+    ends = (QgsPointXY(centre.x() + step, centre.y()), QgsPointXY(centre.x(), centre.y() + step))
+    try:
+        east, north = (ruler.measureLine(centre, end) / step for end in ends)
+    except QgsCsException:
+        return nominal, nominal
+    return (east, north) if 0 < east * north < math.inf else (nominal, nominal)
+
+
+def is_true_to_scale(layer: Any) -> bool:
+    """False for degrees, and for Web Mercator away from the equator."""
+    nominal = nominal_metres(layer.crs())
+    errors = (abs(metres / nominal - 1) for metres in ground_metres(layer))
+    return not layer.crs().isGeographic() and max(errors) <= _MOST_DISTORTION
+
+
+def page_crs(layer: Any, transforms: Any) -> Any:
+    """The layer's own CRS, or its UTM zone where that would distort shapes and the scale bar."""
+    to_lonlat = QgsCoordinateTransform(layer.crs(), QgsCoordinateReferenceSystem("EPSG:4326"), transforms)
+    if not to_lonlat.isValid() or is_true_to_scale(layer):
+        return layer.crs()
+    place = to_lonlat.transform(layer.extent().center())
+    if not abs(place.y()) <= 90:
+        raise QgsCsException
+    zone = math.floor((place.x() + 180) / 6) % 60 + 1
+    return QgsCoordinateReferenceSystem(f"EPSG:{(32600 if place.y() >= 0 else 32700) + zone}")
