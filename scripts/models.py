@@ -13,7 +13,6 @@ from qgis.core import (
     QgsProcessingModelChildDependency,
     QgsProcessingModelOutput,
     QgsProcessingModelParameter,
-    QgsProcessingParameterExpression,
 )
 from qgis.core import QgsProcessingModelChildParameterSource as Source
 from qgis.PyQt.QtCore import QPointF, QSizeF
@@ -54,6 +53,8 @@ class _Builder:
         """Inputs in the dialog's order, each with its line on the grid."""
         for definition, line in lines:
             self.model.addModelParameter(definition, _at(QgsProcessingModelParameter(definition.name()), 0, line))
+        helps = {definition.name(): definition.help() for definition, _ in lines}
+        self.model.setHelpContent({**self.model.helpContent(), **helps})
         self.model.setParameterOrder([definition.name() for definition, _ in lines])
 
     def step(
@@ -164,32 +165,29 @@ def disease_survey() -> Any:
 
 
 def yield_study() -> Any:
-    """Fit, a native filter, lattice variance, correlogram, map."""
+    """Fit, lattice variance, correlogram, map; and a native sort of the plot shapes."""
     builder = _Builder("yieldstudy")
     field = parameters.field("FIELD", "Measurement field", "A number for each tree, such as its yield or girth.")
-    chosen = parameters.described(
-        QgsProcessingParameterExpression("FILTER", "Trees to study", "true", "INPUT"),
-        "An expression, applied once the lattice is fitted. \"grid_block\" = '2' keeps one block; true keeps all.",
-        advanced=True,
-    )
-    builder.inputs([*_shared_inputs([field, parameters.meanings()[1]]), (chosen, 5)])
+    builder.inputs(_shared_inputs([field, parameters.meanings()[1]]))
     builder.fit()
-    kept = {"INPUT": _made("fit.OUTPUT"), "EXPRESSION": [Source.fromModelParameter("FILTER")]}
-    builder.step("filter", "native:extractbyexpression", "Keep the trees to study", (1.4, 3.6), kept)
-    trees = {"INPUT": _made("filter.OUTPUT"), **_given("FIELD", "EMPTY")}
+    trees = {"INPUT": _made("fit.OUTPUT"), **_given("FIELD", "EMPTY")}
     builder.step(
         "variance",
         "plantation:latticevariance",
         "Lattice variance",
-        (2.5, 4.4),
-        {**trees, "PARTIAL": [Source.fromStaticValue(True)]},
-        {
-            "SUMMARY": ("Blocks", "Blocks"),
-            "OUTPUT": ("Groups", "Group means"),
-            "TABLE": ("Table", "Variance by shape"),
-            "REPORT": ("Report", "Variance report"),
-        },
+        (2.3, 4.4),
+        trees,
+        {"SUMMARY": ("Blocks", "Blocks"), "OUTPUT": ("Groups", "Group means"), "REPORT": ("Report", "Variance report")},
         ("SUMMARY", "OUTPUT"),
+    )
+    ranking = {"INPUT": _made("variance.TABLE"), "EXPRESSION": [Source.fromStaticValue('"plots_10" * "size"')]}
+    builder.step(
+        "rank",
+        "native:orderbyexpression",
+        "Rank the plot shapes",
+        (4.4, 5),
+        ranking,
+        {"OUTPUT": ("Shapes", "Plot shapes, fewest trees to measure first")},
     )
     builder.step(
         "correlogram",

@@ -57,7 +57,7 @@ def test_the_files_are_what_the_script_builds_and_are_valid(name):
     assert wiring(saved) == wiring(built), "run python -m scripts.models"
     offered = QgsApplication.processingRegistry().algorithmById(f"plantation:{name}")
     assert wiring(offered) == wiring(saved)
-    assert all(own.help() for own in offered.parameterDefinitions() if not own.isDestination())
+    assert all(own.help() for own in offered.parameterDefinitions() if own.name() != "VERBOSE_LOG")
 
 
 @pytest.mark.parametrize("name", BUILDERS)
@@ -89,12 +89,15 @@ def test_the_disease_survey_gives_foci_by_the_crews_row_numbers(trees):
     assert 101 <= int(column(result["hotspots:Foci"], "centre_row")[0]) <= 105
 
 
-def test_the_yield_study_passes_the_fit_through_a_native_filter(trees, tmp_path):
-    parameters = {"INPUT": trees, "FIELD": "girth", "FILTER": '"grid_row" <= 10', "map:Map": str(tmp_path / "map.pdf")}
+def test_the_yield_study_ranks_the_shapes_by_a_native_algorithm(trees, tmp_path):
+    parameters = {"INPUT": trees, "FIELD": "girth", "map:Map": str(tmp_path / "map.pdf")}
     result = processing.run("plantation:yieldstudy", parameters, feedback=Log())
     assert column(result["variance:Blocks"], "verdict") == ["patchy"]
-    assert "160 trees analysed" in pdf_text(tmp_path / "map.pdf")
     assert result["variance:Groups"].renderer().classAttribute() == "mean"
+    efforts = [shape["plots_10"] * shape["size"] for shape in records(result["rank:Shapes"]) if shape["plots_10"]]
+    assert len(set(efforts)) > 3
+    assert efforts == sorted(efforts)
+    assert run("correlogram", trees, FIELD="girth")["FINDING"] in pdf_text(tmp_path / "map.pdf")
 
 
 def test_the_yield_study_runs_on_a_table(tmp_path):
@@ -102,5 +105,6 @@ def test_the_yield_study_runs_on_a_table(tmp_path):
     parameters = {"INPUT": oranges, "FIELD": "yield", **NUMBERED, "map:Map": str(tmp_path / "map.pdf")}
     result = processing.run("plantation:yieldstudy", parameters, feedback=Log())
     direct = run("latticevariance", oranges, FIELD="yield", **NUMBERED)
-    assert column(result["variance:Table"], "var_obs") == pytest.approx(column(direct["TABLE"], "var_obs"))
-    assert "No CRS" in pdf_text(tmp_path / "map.pdf")
+    variances = [dict(zip(column(t, "shape"), column(t, "var_obs"))) for t in (result["rank:Shapes"], direct["TABLE"])]
+    assert variances[0] == pytest.approx(variances[1])
+    assert "No usable CRS" in pdf_text(tmp_path / "map.pdf")

@@ -40,7 +40,8 @@ class Desk:
         return self.panel.findChild(QWidget, name)
 
     def choose(self, layer, field):
-        self["layer"].setLayer(QgsProject.instance().addMapLayer(layer))
+        QgsProject.instance().addMapLayer(layer)
+        self["layer"].setLayer(layer)
         self["field"].setField(field)
         wait_for(self["run"].isEnabled)
 
@@ -58,7 +59,7 @@ class Desk:
 
 
 def wait_for(condition):
-    limit = time.monotonic() + 120
+    limit = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < limit
         QgsApplication.processEvents()

@@ -214,7 +214,12 @@ def use_processing(trees):
         {"INPUT": trees.id(), "FIELD": "health_2", "PRESENT": "Sick", "OUTPUT": str(OUT / "later.gpkg")},
     ]
     seen["batch"] = yield from run_batch("plantation:clustering", rows)
-    outputs = {"variance:Groups": "groups.gpkg", "variance:Blocks": "yield.gpkg", "map:Map": "batch.pdf"}
+    outputs = {
+        "variance:Groups": "groups.gpkg",
+        "variance:Blocks": "yield.gpkg",
+        "rank:Shapes": "shapes.gpkg",
+        "map:Map": "batch.pdf",
+    }
     row = {"INPUT": trees.id(), "FIELD": "growth", **{key: str(OUT / name) for key, name in outputs.items()}}
     seen["model_batch"] = yield from run_batch("plantation:yieldstudy", [row])
     seen["reopened"] = styles(QgsVectorLayer(path, Path(path).name) for path in files.values())

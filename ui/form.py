@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel
@@ -21,7 +21,6 @@ class Question:
     text: str
     algorithm: str
     outputs: tuple[str, ...]  # the layers to show
-    settings: dict[str, Any] = field(default_factory=dict)
     status_only: bool = False
 
 
@@ -30,7 +29,7 @@ def questions() -> list[Question]:
     return [
         Question(tr("Are the affected trees clustered?"), "clustering", ("OUTPUT", "SUMMARY"), status_only=True),
         Question(tr("Where are the hot spots?"), "hotspots", ("OUTPUT", "FOCI", "SUMMARY")),
-        Question(tr("Is it patchy, and how many plots?"), "latticevariance", ("OUTPUT", "SUMMARY"), {"PARTIAL": True}),
+        Question(tr("Is it patchy, and how many plots?"), "latticevariance", ("OUTPUT", "SUMMARY")),
     ]
 
 

@@ -127,7 +127,7 @@ def _footnote(view: View) -> str:
     if counts:
         notes.append(tr("{count} trees analysed.", count=" / ".join(counts)))
     if not view.located:
-        notes.append(tr("No CRS: north is unknown, and the scale is in the layer's own units."))
+        notes.append(tr("No usable CRS: north is unknown, and the scale is in the layer's own units."))
     elif view.crs == view.data_crs:
         notes.append(tr("CRS: {crs}.", crs=_crs_name(view.crs)))
     else:

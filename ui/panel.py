@@ -148,8 +148,7 @@ class Panel(QgsDockWidget):
 
     def _parameters(self) -> dict[str, Any]:
         form = self._form
-        chosen = {"INPUT": form.layer.currentLayer(), "FIELD": form.field.currentField()}
-        return {**chosen, **form.meanings.parameters(), **questions()[form.question.currentIndex()].settings}
+        return {"INPUT": form.layer.currentLayer(), "FIELD": form.field.currentField(), **form.meanings.parameters()}
 
     def _ask(self, algorithm: str, parameters: dict[str, Any], outputs: tuple[str, ...]) -> None:
         wanted = dict.fromkeys((*outputs, "REPORT"), QgsProcessing.TEMPORARY_OUTPUT)

@@ -15,11 +15,27 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
+from .caption import PROPERTY
+
 _MOST_DISTORTION = 0.01
+_MOST_DEGREES = 0.05  # between trees
+_FALSE_CRS = PROPERTY + "false_crs"
 
 
-def is_real(crs: Any) -> bool:
-    """Whether it is a place on the Earth. A GeoPackage that was saved with no CRS opens with a placeholder."""
+def check_spacing(layer: Any, spacing: float) -> None:
+    """Mark a layer whose tree spacing shows its CRS to be false: metres called degrees, or degrees called metres."""
+    false = spacing > _MOST_DEGREES if layer.crs().isGeographic() else 0 < spacing < _MOST_DEGREES / 10
+    layer.setCustomProperty(_FALSE_CRS, layer.crs().authid() if false else "")
+
+
+def is_located(layer: Any) -> bool:
+    """Whether the layer has a place on the Earth. Setting its true CRS lifts the mark of a false one."""
+    false = layer.customProperty(_FALSE_CRS, "")
+    return _is_real(layer.crs()) and not (false and false == layer.crs().authid())
+
+
+def _is_real(crs: Any) -> bool:
+    """A GeoPackage that was saved with no CRS opens with a placeholder."""
     return crs.isValid() and not re.search("Undefined (geographic |Cartesian )?SRS", crs.toWkt())
 
 

@@ -32,10 +32,10 @@ from qgis.PyQt.QtGui import QColor
 
 from ..algorithms.shared.compat import label_placement
 from ..core.text import tr
-from ..report.styles import MUTED, UNTESTED, Class, Style
+from ..report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
 from .caption import PROPERTY, Caption, read_caption, write_caption
 from .lettering import Face
-from .projection import ground_metres, is_real, is_true_to_scale, nominal_metres
+from .projection import check_spacing, ground_metres, is_located, is_true_to_scale, nominal_metres
 
 __all__ = ["Caption", "apply_style", "is_block_layer", "read_caption", "read_fill", "save_default_style"]
 
@@ -58,6 +58,7 @@ def is_block_layer(layer: Any) -> bool:
 
 def apply_style(layer: Any, style: Style, spacing: float, caption: Caption) -> None:
     """Draw a layer in a style. ``spacing``, in map units, sizes the points."""
+    check_spacing(layer, spacing)
     if isinstance(layer, QgsRasterLayer):
         layer.setRenderer(_raster_renderer(layer, style))
     elif layer.isSpatial():
@@ -110,7 +111,7 @@ def _ground_size(layer: Any, spacing: float) -> tuple[float, Any]:
     """The spacing and its unit. Map units look best in the layer list, but hold only while the map is in metres."""
     units, crs, shown_in = QgsUnitTypes.RenderUnit, layer.crs(), QgsProject.instance().crs()
     metric = nominal_metres(crs) == 1 == nominal_metres(shown_in)
-    if not is_real(crs) or (metric and is_true_to_scale(layer)):
+    if not is_located(layer) or (metric and is_true_to_scale(layer)):
         return spacing, units.RenderMapUnits
     return spacing * ground_metres(layer)[1], units.RenderMetersInMapUnits
 
@@ -157,11 +158,12 @@ def _fill(entry: Class, fill: str) -> Any:
         base.setStrokeWidth(max(0.18, 3.2 * entry.size - 2.15) * (0.8 if fill == "outline" else 1))
         if entry.colour == UNTESTED or (fill == "outline" and entry.low):
             base.setStrokeStyle(Qt.PenStyle.DashLine)
+            base.setStrokeWidth(max(0.4, base.strokeWidth()))
     if entry.low and fill != "outline":
         hatch = QgsLinePatternFillSymbolLayer()
         hatch.setLineAngle(45)
         hatch.setDistance(1.2 if fill == "cells" else 2.5)
-        hatch.setColor(QColor("white") if fill == "cells" else edge)
+        hatch.setColor(QColor("white") if fill == "cells" and colour.lightness() < 160 else QColor(SIG_COLOURS[-3]))
         hatch.subSymbol().setWidth(0.18)
         symbol.appendSymbolLayer(hatch)
     return symbol

@@ -17,7 +17,7 @@ from qgis.core import (
 from ..core.errors import InputError
 from ..core.text import tr
 from .caption import Caption, read_caption
-from .projection import is_real, page_crs
+from .projection import is_located, page_crs
 from .symbology import read_fill
 
 
@@ -30,11 +30,7 @@ class View:
     data_crs: Any
     crs: Any  # of the page
     extent: Any
-
-    @property
-    def located(self) -> bool:
-        """Whether the data has a place on the Earth."""
-        return is_real(self.crs)
+    located: bool  # whether the data has a place on the Earth
 
 
 def view_of(layers: Sequence[Any], transforms: Any) -> View:
@@ -44,11 +40,12 @@ def view_of(layers: Sequence[Any], transforms: Any) -> View:
         raise InputError(tr("There is nothing to draw. Choose at least one layer that has features on the map."))
     vectors = [layer for layer in drawn if isinstance(layer, QgsVectorLayer)]
     subjects = [layer for layer in drawn if read_caption(layer)] or vectors or drawn
-    lost = [layer for layer in drawn if not is_real(layer.crs())]
+    lost = [layer for layer in drawn if not is_located(layer)]
     if 0 < len(lost) < len(drawn):
         raise InputError(
             tr(
-                'Layer "{layer}" has no CRS, so it cannot be lined up with the others. Set its CRS, or leave it out.',
+                'Layer "{layer}" has no usable CRS, so it cannot be lined up with the others. Set its CRS, or leave '
+                "it out.",
                 layer=lost[0].name(),
             )
         )
@@ -67,7 +64,7 @@ def view_of(layers: Sequence[Any], transforms: Any) -> View:
         extent.combineExtentWith(box)
     extent.grow(0.04 * max(extent.width(), extent.height()) or 10)
     captions = filter(None, map(read_caption, layers))
-    return View(stacked(drawn), list(captions), subjects[0].crs(), crs, extent)
+    return View(stacked(drawn), list(captions), subjects[0].crs(), crs, extent, not lost)
 
 
 def stacked(layers: Sequence[Any]) -> list[Any]:

@@ -30,8 +30,9 @@ def descriptions() -> dict[str, tuple[str, ...]]:
             tr("Yield study"),
             tr("Is yield or growth patchy, and how many plots are needed? One run gives the reports and a PDF map."),
             tr(
-                "It fits the planting lattice, keeps the trees that you choose, compares the variance of plots with "
-                "chance, measures how far trees resemble each other, and prints the map."
+                "It fits the planting lattice, compares the variance of plots with chance, measures how far trees "
+                "resemble each other, and prints the map. A table ranks the plot shapes by the trees that must be "
+                "measured to know a block's mean to within 10%."
             ),
         ),
     }
@@ -45,6 +46,9 @@ class ReadyModel(QgsProcessingModelAlgorithm):
         self._name = name
         self._title, *self._paragraphs = descriptions()[name]
         self.fromFile(str(FOLDER / f"{name}.model3"))
+        # QGIS 3.22 reads a parameter without its help.
+        for parameter in self.parameterDefinitions():
+            parameter.setHelp(parameter.help() or self.helpContent().get(parameter.name(), parameter.description()))
 
     def createInstance(self) -> ReadyModel:
         return ReadyModel(self._name)
@@ -73,14 +77,16 @@ class ReadyModel(QgsProcessingModelAlgorithm):
     def shortHelpString(self) -> str:
         return "\n".join(escape(paragraph, quote=False) for paragraph in self._paragraphs)
 
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        return super().checkParameterValues(self._completed(parameters), context)
+
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
-        # A model never makes an output that the caller left out, even one that its map needs.
-        needed = {
-            output.name(): QgsProcessing.TEMPORARY_OUTPUT
-            for output in self.destinationParameterDefinitions()
-            if output.type() == "sink" and output.createByDefault() and not parameters.get(output.name())
-        }
-        return super().processAlgorithm({**parameters, **needed}, context, feedback)
+        return super().processAlgorithm(self._completed(parameters), context, feedback)
+
+    def _completed(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """A model never makes a layer that the caller left out, even one that its map needs."""
+        layers = (output.name() for output in self.destinationParameterDefinitions() if output.type() == "sink")
+        return {**dict.fromkeys(layers, QgsProcessing.TEMPORARY_OUTPUT), **parameters}
 
 
 def ready_models() -> list[ReadyModel]:
