@@ -154,7 +154,7 @@ def _summit(search: _Search, frequency: Floats) -> Floats:
 def _wave(search: _Search, frequency: Floats) -> Wave:
     phase = 2 * np.pi * search.sites @ frequency
     rest = _residual(search.values, np.array([np.cos(phase), np.sin(phase)]))
-    explained = search.values @ search.values - rest @ rest
+    explained = float(search.values @ search.values - rest @ rest)
     # In the periodogram's unit: cosine and sine each take one share of the noise, as its two parts do.
     height = explained * len(rest) / 2
     background = np.abs(transform(search.plot, rest, (search.shape[0], search.shape[1]))) ** 2

@@ -146,7 +146,7 @@ def _summary(names: Sequence[str], result: Spacing) -> dict[str, Array]:
         "block": columns.text(names),
         "trees": columns.whole(len(stand.trees) for stand in stands),
         "duplicates": columns.whole(len(stand.trees) - len(stand.points) for stand in stands),
-        "strays": columns.whole(0 if stand.counted is None else np.sum(~stand.counted) for stand in stands),
+        "strays": columns.whole(0 if stand.counted is None else int(np.sum(~stand.counted)) for stand in stands),
         "pieces": columns.whole(stand.region.pieces if stand.region else np.nan for stand in stands),
         **{name: np.array([row[name] for row in rows]) for name in rows[0]},
         **columns.block_significance(result.test, VERDICTS),

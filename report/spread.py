@@ -134,7 +134,7 @@ def _risk_style() -> Style:
 def _trees(result: Spread) -> dict[str, Array]:
     affected = np.isin(result.change, (core.NEW_CASE, core.STILL_AFFECTED, core.NEW_AFFECTED))
     band = np.searchsorted(_RISK_LIMITS, result.risk)
-    known = [RISK_CLASSES.index("affected"), RISK_CLASSES.index("background"), band]
+    known: list[Any] = [RISK_CLASSES.index("affected"), RISK_CLASSES.index("background"), band]
     return {
         "change": columns.coded(core.CHANGES, result.change),
         "near_then": columns.whole(result.near_then),
