@@ -41,7 +41,7 @@ class Focus:
         return dissolve(self.plot.block.frame, *sites)
 
 
-# Hot before cold, and each by its smallest p-value and then its size.
+# By smallest p-value and then by size. For a presence, the hot ones come first.
 Foci = tuple[Focus, ...]
 
 
@@ -64,7 +64,13 @@ def find_foci(
     def rank(focus: Focus) -> tuple[float, ...]:
         # Rounding keeps ties as ties, whatever order the terms of a p-value were added in.
         smallest = float(f"{p_value[focus.trees].min():.3g}")
-        return -focus.side, smallest, -len(focus.members), focus.plot.fingerprint, focus.members[0]
+        return (
+            -focus.side * focus.plot.presence,
+            smallest,
+            -len(focus.members),
+            focus.plot.fingerprint,
+            focus.members[0],
+        )
 
     return tuple(sorted(foci, key=rank))
 

@@ -215,7 +215,7 @@ def _block_section(survey: Survey, result: DistanceClasses, index: int, pairs: P
         "tree stands there more often than chance allows. The red cells round the dot are the core cluster."
     )
     width, height = np.ptp(diagram.cells(), axis=(0, 1))
-    inches = float(np.clip(5.5 * height / width * (1 if result.folded else 2), 0.5, 3.6)) + 0.7
+    inches = float(np.clip(5.5 * height / width * (1 if result.folded else 2), 1.2, 3.6)) + 0.7
 
     def draw(figure: Any) -> None:
         draw_diagram(figure.subplots(), diagram, test.part_sig, _style(result), survey.unit)

@@ -99,25 +99,21 @@ class Register:
         """The hot foci (1) or the cold ones (-1)."""
         result, figures = self._result, self.figures
         header = [tr("Focus"), tr("Block"), tr("Rows"), tr("Positions"), tr("Centre (row, position)"), tr("Trees")]
-        header += [tr("Affected") if result.presence else tr("Mean"), tr("Strongest window"), tr("Whole block")]
-        header += [tr("Area ({unit}²)", unit=self._survey.unit), tr("Smallest q"), tr("Evidence")]
+        header += [tr("Affected") if result.presence else tr("Mean"), tr("Strongest window")]
+        header += [tr("Area ({unit}²)", unit=self._survey.unit), tr("Smallest q")]
         rows = []
         for index, focus in enumerate(result.foci):
             if focus.side != side:
                 continue
             own = {name: column[index] for name, column in figures.items()}
-            level = [own["mean"], own["win_value"], own["block_mean"]]
+            level = [own["mean"], own["win_value"]]
             if result.presence:
-                strongest = f"{own['win_value']:.0f}/{own['win_trees']}"
-                level = [
-                    f"{own['affected']:,}\N{NO-BREAK SPACE}({own['mean']:.0%})",
-                    strongest,
-                    f"{own['block_mean']:.1%}",
-                ]
+                share = f"{own['affected']:,}\N{NO-BREAK SPACE}({own['mean']:.0%})"
+                level = [share, tr("{count:.0f} of {trees}", count=own["win_value"], trees=own["win_trees"])]
             place = [own["block"], *self._extent(focus), f"{own['centre_row']}, {own['centre_col']}"]
-            evidence = tr("firm") if own["p_family"] <= result.test.testing.alpha else tr("tentative")
+            rank = f"{own['focus']}{'*' if own['p_family'] > result.test.testing.alpha else ''}"
             q_value = own["q_value"] if own["q_value"] >= 0.0001 else "<0.0001"
-            rows.append([own["focus"], *place, own["trees"], *level, own["area"], q_value, evidence])
+            rows.append([rank, *place, own["trees"], *level, own["area"], q_value])
         return Table(header, rows)
 
     def _extent(self, focus: Focus) -> list[str]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
+from typing import Callable
 
 import numpy as np
 
@@ -17,10 +19,12 @@ from ..core.window import window
 from ..survey.source import listing
 from ..survey.survey import Survey
 from . import columns, wording
-from .findings import Findings, Layer, Section, Table
+from .findings import Chart, Findings, Layer, Section, Table
 from .foci import VERDICTS, Register
-from .spotmap import Scene, close_ups, whole_map
+from .spotmap import Scene, block_maps, close_ups, whole_map
 from .styles import UNTESTED, Class, Style, range_style, significance_style
+
+_BLOCKS_MAPPED = 12
 
 
 def findings(survey: Survey, result: HotSpots) -> Findings:
@@ -204,36 +208,41 @@ def _summary(result: HotSpots) -> dict[str, Array]:
 
 def _sections(survey: Survey, result: HotSpots, register: Register) -> Iterator[Section]:
     yield _map_section(survey, result, register)
-    advice = tr(
-        "A firm focus is significant even by the family-wise rule. A tentative one is not, and is the kind that may "
-        "be false: look before acting on it."
-    )
+    tentative = register.p_family > result.test.testing.alpha
+    advice = tr("* Tentative: not significant by the stricter family-wise rule. Look before acting on it.")
     for side, title in ((1, tr("Hot spots")), (-1, tr("Cold spots"))):
-        if any(focus.side == side for focus in result.foci):
-            yield Section(title, [register.table(side), *([advice] if side == result.foci[0].side else [])])
+        if listed := [index for index, focus in enumerate(result.foci) if focus.side == side]:
+            yield Section(title, [register.table(side), *([advice] if tentative[listed].any() else [])])
     summary = _summary(result)
-    names = ("trees", "affected" if result.presence else "mean", "hot_foci", "cold_foci", "p_value", "q_value")
-    header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Affected") if result.presence else tr("Mean")]
+    if result.presence:
+        summary["mean"] = columns.text(f"{share:.1%}" if share >= 0 else None for share in summary["mean"])
+    names = ("trees", "mean", "hot_foci", "cold_foci", "p_value", "q_value", "verdict")
+    header = [tr("Block"), tr("Trees"), tr("Affected") if result.presence else tr("Mean")]
     header += [tr("Hot spots"), tr("Cold spots"), "p", "q", tr("Verdict")]
-    blocks = [(block.name, wording.planting(block, survey.unit)) for block in survey.each_block()]
-    rows = [(*block, *rest) for block, *rest in zip(blocks, *(summary[name] for name in (*names, "verdict")))]
-    yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[6], nan=2)))])
+    rows = zip([block.name for block in survey.lattice.blocks], *(summary[name] for name in names))
+    yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[5], nan=2)))])
 
 
 def _map_section(survey: Survey, result: HotSpots, register: Register) -> Section:
     trees, cells = _cells(survey)
     values, sig, style = _values(result)[trees], result.sig[trees], _style(result)
     affected = (values == 1) & result.presence
-    scene = Scene(
-        survey.lattice.xy[trees], cells, affected, register.outlines, register.centres, survey.spacing, survey.unit
-    )
+    lattice = survey.lattice
+    foci = (register.outlines, register.centres, lattice.block[register.peaks])
+    scene = Scene(lattice.xy[trees], cells, lattice.block[trees], affected, *foci, survey.spacing, survey.unit)
     caption = tr(
         "Each cell is one tree. Its colour describes the trees round it and not the tree itself, so a focus can reach "
         "up to {radius} steps beyond the trees that cause it. Foci are outlined and numbered by rank.",
         radius=result.radius,
     )
-    charts = [whole_map(scene, sig, style, caption)]
-    if result.foci and not scene.legible:
+    draw: Callable[..., Chart] = whole_map
+    if one_by_one := not scene.fits_one_map:
+        order = np.argsort([test.p_value for test in result.test.blocks], kind="stable")[:_BLOCKS_MAPPED].tolist()
+        draw = partial(block_maps, titles={i: tr("Block {name}", name=lattice.blocks[i].name) for i in order})
+        if len(order) < len(lattice.blocks):
+            caption += " " + tr("Only the {count} blocks with the strongest evidence are drawn.", count=len(order))
+    charts = [draw(scene, sig, style, caption=caption)]
+    if result.foci and (len(result.foci[0].plot) > 600 if one_by_one else not scene.legible):
         titles = [
             tr("Focus {rank}, block {name}", rank=rank, name=focus.plot.block.name)
             for rank, focus in enumerate(result.foci[:6], 1)
@@ -242,7 +251,7 @@ def _map_section(survey: Survey, result: HotSpots, register: Register) -> Sectio
     if not result.presence:
         shades = range_style("value", values, ("#f7f4e4", "#cfe0b4", "#92c08e", "#4f9a74", "#1d6b58"))
         shades = Style("value", (*shades.classes, Class(None, tr("No value"), UNTESTED)))
-        charts.append(whole_map(scene, values, shades, tr("The values themselves, under the same outlines.")))
+        charts.append(draw(scene, values, shades, caption=tr("The values themselves, under the same outlines.")))
     return Section(tr("Map"), charts)
 
 

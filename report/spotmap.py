@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, Ints
 from ..core.shapes import MultiPolygon
 from ..core.text import tr
 from .charts import WIDTH, chosen, plain
 from .findings import Chart
-from .styles import INK, MUTED, UNTESTED, Style
+from .styles import INK, MUTED, UNTESTED, Class, Style
 
 # Cells narrower than this many points are drawn without edges or dots.
 _FINE = 3.0
@@ -22,18 +23,23 @@ _FINE = 3.0
 _LEGIBLE = 7.0
 _MOST_LABELS = 20
 _MOST_OUTLINES = 2000
+_LEGEND = {"ncol": 3, "frameon": False, "fontsize": 8.5}
+# A square panel: its title, block, middle and half-width.
+_View = tuple[str, int, Floats, float]
 _MAP_WIDTH, _MAP_HEIGHT = WIDTH - 0.8, 7.0
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """What there is to draw. Arrays have an element for each placed tree."""
+    """What there is to draw. The first four arrays have an element for each placed tree."""
 
     xy: Floats
     cells: Floats
+    block: Ints
     affected: Bools
     outlines: Sequence[MultiPolygon]  # of the foci, by rank
     centres: Floats
+    focus_block: Ints
     spacing: float
     unit: str
 
@@ -54,6 +60,18 @@ class Scene:
         """Whether single trees can be made out on a map of the whole."""
         return 72 * self.spacing * self.inches(self.bounds) >= _LEGIBLE
 
+    @property
+    def fits_one_map(self) -> bool:
+        """False where the blocks lie far apart, or on top of each other as trials with local coordinates do."""
+        if np.ptp(self.block) == 0:
+            return True
+        if not self.legible and len(self.xy) < 0.01 * (np.ptp(self.bounds, axis=0).max() / self.spacing) ** 2:
+            return False
+        some = slice(None, None, 1 + len(self.xy) // 2000)
+        distance, nearest = cKDTree(self.xy, balanced_tree=False).query(self.xy[some], k=2)
+        overlaid = (distance[:, 1] < 0.5 * self.spacing) & (np.ptp(self.block[nearest], axis=1) > 0)
+        return bool(overlaid.mean() < 0.05)
+
 
 def whole_map(scene: Scene, values: Floats, style: Style, caption: str) -> Chart:
     """All the trees, north up, with a legend."""
@@ -62,78 +80,118 @@ def whole_map(scene: Scene, values: Floats, style: Style, caption: str) -> Chart
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        handles = _draw(axes, scene, values, style, bounds, scale)
+        _draw(axes, scene, values, style, bounds, scale)
         axes.set(xlabel=tr("East ({unit})", unit=scene.unit), ylabel=tr("North ({unit})", unit=scene.unit))
-        look = {"ncol": 3, "frameon": False, "fontsize": 8.5}
-        axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=1.2, **look)
+        handles = _legend(scene, values, style, dots=72 * scene.spacing * scale >= _FINE)
+        axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=1.2, **_LEGEND)
 
-    return Chart(draw, caption, scale * (bounds[1, 1] - bounds[0, 1]) + 1.35)
+    return Chart(draw, caption, max(scale * (bounds[1, 1] - bounds[0, 1]), 0.6) + 1.35)
 
 
 def close_ups(scene: Scene, values: Floats, style: Style, titles: Sequence[str], caption: str) -> Chart:
-    """The first foci, one for each title, each with the trees round it."""
-    across = min(len(titles), 3)
-    down, side = -(-len(titles) // across), min(WIDTH / across - 0.45, 3.6)
+    """The first foci, one for each title, each with the trees of its own block round it."""
+    views = []
+    for title, shape, block in zip(titles, scene.outlines, scene.focus_block):
+        corners = np.concatenate([part[0] for part in shape])
+        half = max(np.ptp(corners, axis=0).max() / 2 + 3 * scene.spacing, 9 * scene.spacing)
+        centre, slack = scene.bounds.mean(axis=0), np.maximum(np.ptp(scene.bounds, axis=0) / 2 - half, 0)
+        middle = np.clip((corners.min(axis=0) + corners.max(axis=0)) / 2, centre - slack, centre + slack)
+        views.append((title, block, middle, half))
+    return _panels(scene, values, style, views, caption, legend=False)
+
+
+def block_maps(scene: Scene, values: Floats, style: Style, titles: Mapping[int, str], caption: str) -> Chart:
+    """Some blocks, each on a map of its own."""
+    views = []
+    for block, title in titles.items():
+        xy = scene.xy[scene.block == block]
+        views.append(
+            (title, block, (xy.min(axis=0) + xy.max(axis=0)) / 2, np.ptp(xy, axis=0).max() / 2 + scene.spacing)
+        )
+    return _panels(scene, values, style, views, caption, legend=True)
+
+
+def _panels(scene: Scene, values: Floats, style: Style, views: Sequence[_View], caption: str, *, legend: bool) -> Chart:
+    across = min(len(views), 3)
+    down, side = -(-len(views) // across), min(WIDTH / across - 0.45, 3.6)
 
     def draw(figure: Any) -> None:
-        for index, title in enumerate(titles):
-            corners = np.concatenate([part[0] for part in scene.outlines[index]])
-            middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
-            half = max(np.ptp(corners, axis=0).max() / 2 + 3 * scene.spacing, 9 * scene.spacing)
-            axes = figure.add_subplot(down, across, index + 1)
-            _draw(axes, scene, values, style, middle + np.array([[-half], [half]]), side / (2 * half))
+        grid = figure.add_gridspec(down + legend, across, height_ratios=[0.6] * legend + [side] * down)
+        for index, (title, block, middle, half) in enumerate(views):
+            axes = figure.add_subplot(grid[legend + index // across, index % across])
+            _draw(axes, scene, values, style, middle + np.array([[-half], [half]]), side / (2 * half), block)
             axes.set_title(plain(title))
             axes.locator_params(nbins=4)
+        if legend:
+            axes = figure.add_subplot(grid[0, :])
+            axes.set_axis_off()
+            axes.legend(handles=_legend(scene, values, style, dots=True), loc="center", **_LEGEND)
 
-    return Chart(draw, caption, down * (side + 0.55))
+    return Chart(draw, caption, down * (side + 0.55) + 0.7 * legend)
 
 
-def _draw(axes: Any, scene: Scene, values: Floats, style: Style, bounds: Floats, scale: float) -> list[Any]:
-    """Draw what lies within ``bounds``, and return the entries of its legend."""
-    from matplotlib.collections import PolyCollection
+def _legend(scene: Scene, values: Floats, style: Style, *, dots: bool) -> list[Any]:
+    from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
+
+    handles: list[Any] = [
+        Patch(label=plain(f"{entry.label} ({mask.sum():,})"), linewidth=0.5, **_look(entry))
+        for entry, mask in chosen(style, values)
+    ]
+    if dots and scene.affected.any():
+        label = tr("Affected tree ({count:,})", count=int(scene.affected.sum()))
+        handles.append(Line2D([], [], linestyle="", marker="o", markersize=4.5, color=INK, label=label))
+    return handles
+
+
+def _look(entry: Class) -> dict[str, Any]:
+    return {"facecolor": entry.colour, "edgecolor": MUTED if entry.colour == UNTESTED else "white"}
+
+
+def _draw(
+    axes: Any, scene: Scene, values: Floats, style: Style, bounds: Floats, scale: float, block: int | None = None
+) -> None:
+    """Draw what lies within ``bounds``, of all blocks or of one."""
+    from matplotlib.collections import PolyCollection
 
     origin, points = scene.bounds[0], 72 * scene.spacing * scale
     seen = np.flatnonzero(((scene.xy > bounds[0] - scene.spacing) & (scene.xy < bounds[1] + scene.spacing)).all(axis=1))
-    handles = []
+    seen = seen if block is None else seen[scene.block[seen] == block]
     for order, (entry, mask) in enumerate(chosen(style, values[seen])):
         # What is significant lies on top, so that it shows even where a cell is smaller than a pixel.
         layer = 1 if entry.value in (0, None) else 2 - order / 100
-        pale = entry.colour == UNTESTED
-        look = {"facecolor": entry.colour, "edgecolor": MUTED if pale else "white"}
         if points < 1.5:
             xy = (scene.xy[seen[mask]] - origin).T
             axes.plot(*xy, "o", color=entry.colour, markersize=max(1.5 * points, 0.9), mew=0, zorder=layer)
         else:
-            edges = look if points >= _FINE else {"facecolor": entry.colour, "edgecolor": entry.colour}
+            edges = _look(entry) if points >= _FINE else {"facecolor": entry.colour, "edgecolor": entry.colour}
             cells = scene.cells[seen[mask]] - origin
             axes.add_collection(PolyCollection(cells, linewidth=min(0.07 * points + 0.1, 0.8), zorder=layer, **edges))
-        handles.append(Patch(label=plain(f"{entry.label} ({mask.sum():,})"), linewidth=0.5, **look))
     sick = seen[scene.affected[seen]]
     if len(sick) and points >= _FINE:
         dot = {"color": INK, "markeredgecolor": "white", "markeredgewidth": min(0.05 * points, 0.6), "zorder": 3}
         axes.plot(*(scene.xy[sick] - origin).T, "o", markersize=min(0.25 * points + 1.4, 7), **dot)
-        handles += axes.plot([], [], "o", markersize=5, label=tr("Affected tree ({count:,})", count=len(sick)), **dot)
-    _draw_foci(axes, scene, bounds - origin, 72 * scale)
+    _draw_foci(axes, scene, bounds - origin, 72 * scale, block)
     axes.set(aspect="equal", xlim=bounds[:, 0] - origin[0], ylim=bounds[:, 1] - origin[1])
-    return handles
 
 
-def _draw_foci(axes: Any, scene: Scene, bounds: Floats, scale: float) -> None:
+def _draw_foci(axes: Any, scene: Scene, bounds: Floats, scale: float, block: int | None) -> None:
     """Outline and number the foci. ``scale`` is in points for a unit of ground."""
     from matplotlib.collections import PolyCollection
 
     origin = scene.bounds[0]
-    rings = [ring - origin for shape in scene.outlines[:_MOST_OUTLINES] for part in shape for ring in part]
+    shown = [index for index, own in enumerate(scene.focus_block) if block in (None, own)][:_MOST_OUTLINES]
+    rings = [ring - origin for index in shown for part in scene.outlines[index] for ring in part]
     width = float(np.clip(0.16 * scale * scene.spacing, 0.4, 1.4))
     axes.add_collection(PolyCollection(rings, facecolor="none", edgecolor=INK, linewidth=width, zorder=4))
     box = {"boxstyle": "round,pad=0.22", "facecolor": "white", "edgecolor": INK, "linewidth": 0.6}
     taken: list[Floats] = []
-    for rank, (shape, centre) in enumerate(zip(scene.outlines[:_MOST_LABELS], scene.centres - origin), 1):
+    for index in shown[:_MOST_LABELS]:
+        shape, centre = scene.outlines[index], scene.centres[index] - origin
         # The number sits on the top of the outline, where it hides least, and gives way to a lower number.
         corners = np.concatenate([part[0] for part in shape]) - origin
         top = corners[np.argmax(corners[:, 1] - np.abs(corners[:, 0] - centre[0]))]
         if ((top > bounds[0]) & (top < bounds[1])).all() and all(scale * np.abs(top - at).max() > 13 for at in taken):
             taken.append(top)
             look = {"fontsize": 7.5, "fontweight": "bold", "color": INK, "bbox": box, "zorder": 5}
-            axes.annotate(str(rank), top, (0, 6), textcoords="offset points", ha="center", va="center", **look)
+            axes.annotate(str(index + 1), top, (0, 6), textcoords="offset points", ha="center", va="center", **look)

@@ -9,10 +9,12 @@ from qgis.core import QgsProcessingException
 from running import NUMBERED, Log, column, data_layer, make_layer, records, run, turned
 from scipy.stats import hypergeom
 
+from plantation_lattice.core.frame import SQUARE_CELL
 from plantation_lattice.core.hotspots import hotspots
 from plantation_lattice.core.lattice import from_sites
 from plantation_lattice.core.options import Neighbours, Pattern
 from plantation_lattice.core.tails import SMALLEST_TAIL, graded, sum_tails
+from plantation_lattice.report.spotmap import Scene
 from support import grid_sites
 
 STEPS = {
@@ -174,3 +176,11 @@ def test_an_untestable_block_leaves_the_others_and_the_fields(tmp_path):
 def test_the_radius_has_limits():
     with pytest.raises(QgsProcessingException, match="from 1 to 10"):
         run("hotspots", data_layer("orange_yield.csv"), FIELD="yield", RADIUS=11, **NUMBERED)
+
+
+@pytest.mark.parametrize(("apart", "fits"), [(0, False), (12, True), (5000, False)])
+def test_blocks_that_overlap_or_lie_far_apart_get_a_map_each(apart, fits):
+    xy = np.column_stack(grid_sites(10, 10)).astype(float)
+    xy, block = np.vstack([xy, xy + np.array([apart, 0])]), np.repeat([0, 1], 100)
+    scene = Scene(xy, xy[:, None] + SQUARE_CELL, block, block < 0, [], xy[:0], block[:0], 1.0, "m")
+    assert scene.fits_one_map == fits
