@@ -174,9 +174,10 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
         distance = np.abs(score) + np.abs(score).sum(axis=1, keepdims=True)
         extreme, side = 0.4 * distance / (1 + distance) - _tails(score), np.sign(lower - upper)
         extreme, lead = np.round(extreme, 8), score.sum(axis=1)
-    family = (rows - np.searchsorted(np.sort(extreme.max(axis=1)), extreme[0])) / rows
+    family = (extreme.max(axis=1) >= extreme[0, :, None]).mean(axis=1)
     within = family if testing.correction == Correction.FAMILY_WISE else np.minimum(family, _false_share(extreme))
     cut = int(rows * testing.alpha / 2)
+    ends = [cut, rows - 1 - cut]
     test = BlockTest(
         p_value=float(family.min()),
         direction=float(side[extreme[0].argmax()]),
@@ -184,7 +185,7 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
         part_p=part_p,
         part_q=np.maximum(within, family.min()),
         part_direction=side,
-        part_range=np.sort(sample, axis=0)[[cut, -1 - cut]],
+        part_range=np.partition(sample, ends, axis=0)[ends],
         null=sample[1:1000].astype(np.float32) if sample.shape[1] <= 4 else _nothing(),
     )
     return test, _standardised(lead[:, None])[:, 0]
@@ -205,7 +206,8 @@ def _false_share(extreme: Floats) -> Floats:
     """The false discovery rate at each observed part: how many a shuffle has as extreme, over how many we have."""
     order = np.argsort(extreme[0])
     levels = extreme[0, order]
-    by_chance = (extreme.size - np.searchsorted(np.sort(extreme, axis=None), levels)) / len(extreme)
+    reached = np.bincount(np.searchsorted(levels, extreme.ravel("K"), side="right"))
+    by_chance = np.cumsum(reached[:0:-1])[::-1] / len(extreme)
     found = len(levels) - np.searchsorted(levels, levels)
     share = np.empty(len(levels))
     share[order] = np.minimum.accumulate(by_chance / found)

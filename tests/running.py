@@ -1,6 +1,7 @@
 """Layers in and out of real QGIS, through ``processing.run``."""
 
 import numpy as np
+import pytest
 from qgis.core import (
     QgsApplication,
     QgsFeature,
@@ -102,3 +103,8 @@ def records(output):
 def column(output, name):
     """One field of an output, as a list."""
     return [record[name] for record in records(output)]
+
+
+def close(cell):
+    """A cell to compare with: a float to five digits, anything else exactly."""
+    return pytest.approx(cell, rel=1e-5, abs=1e-7) if isinstance(cell, float) else cell
