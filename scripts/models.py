@@ -24,6 +24,7 @@ from plantation_lattice.algorithms.shared.models import FOLDER, descriptions
 from . import headless
 
 _BOX, _COLUMN, _LINE = QSizeF(200, 30), 250, 55
+_SITING = ("ROW_FIELD", "COL_FIELD", "BLOCK_FIELD", "PATTERN")
 _MAP = (3.5, 6.5)
 
 
@@ -100,7 +101,7 @@ class _Builder:
 
     def fit(self) -> None:
         """The first step of both models."""
-        sources = _given("INPUT", *(definition.name() for definition in parameters.siting()))
+        sources = _given("INPUT", *_SITING)
         self.step("fit", "plantation:fitlattice", "Fit planting lattice", (1.2, 1), sources)
 
 
@@ -135,7 +136,7 @@ def disease_survey() -> Any:
         "Hot spots",
         (2.3, 3.8),
         # With the user's own numbering, the list of foci gives the rows as the crew knows them.
-        {**trees, **_given("ROW_FIELD", "COL_FIELD", "BLOCK_FIELD", "PATTERN")},
+        {**trees, **_given(*_SITING)},
         {"FOCI": ("Foci", "Foci"), "REPORT": ("Report", "Hot-spot report")},
         ("FOCI",),
     )
@@ -176,7 +177,8 @@ def yield_study() -> Any:
         "plantation:latticevariance",
         "Lattice variance",
         (2.3, 4.4),
-        trees,
+        # With the user's own numbering, groups start at their first row.
+        {**trees, **_given(*_SITING)},
         {"SUMMARY": ("Blocks", "Blocks"), "OUTPUT": ("Groups", "Group means"), "REPORT": ("Report", "Variance report")},
         ("SUMMARY", "OUTPUT"),
     )
