@@ -207,7 +207,7 @@ def test_a_raster_has_its_classes_in_the_legend(pdf):
 def test_the_classes_differ_in_grey(estate):
     """Any two classes of one layer differ in shape, hatching, edge or lightness."""
     for layer in (estate["SUMMARY"], estate["OUTPUT"]):
-        icons = []
+        icons = {}
         for category in layer.renderer().categories():
             symbol = category.symbol().clone()
             if layer is estate["OUTPUT"]:
@@ -218,9 +218,9 @@ def test_the_classes_differ_in_grey(estate):
             painter = QPainter(page)
             painter.drawPixmap(0, 0, preview)
             painter.end()
-            icons.append(np.array([[qGray(page.pixel(x, y)) for x in range(60)] for y in range(60)]))
+            icons[category.label()] = np.array([[qGray(page.pixel(x, y)) for x in range(60)] for y in range(60)])
         for one, other in itertools.combinations(icons, 2):
-            assert (abs(one - other) > 30).sum() > 20
+            assert (abs(icons[one] - icons[other]) > 30).sum() > 20, (one, other)
 
 
 def test_a_png_is_the_page_at_200_dots_an_inch(tmp_path):

@@ -20,6 +20,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.errors import Cancelled, InputError
 from ...core.text import tr
 from ...report.packages import OPTIONAL, how_to_install
+from .compat import import_on_main_thread
 
 if TYPE_CHECKING:
     from ...report.findings import Findings
@@ -109,6 +110,10 @@ class Analysis(Base):
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm(configuration)
         self.addOutput(QgsProcessingOutputString("FINDING", tr("The finding in a sentence")))
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        import_on_main_thread(charts=bool(parameters.get("REPORT")))
+        return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         with plain_errors():

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
-from qgis.core import Qgis, QgsField, QgsPalLayerSettings
+from qgis.core import Qgis, QgsField, QgsMapLayerProxyModel, QgsPalLayerSettings
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 
@@ -44,3 +46,22 @@ def set_legend_format(legend: Any, part: Any, text_format: Any) -> None:
 def label_placement(name: str) -> Any:
     """A way to place map labels. The enum moved in 3.26."""
     return getattr(Qgis.LabelPlacement if Qgis.QGIS_VERSION_INT >= 32600 else QgsPalLayerSettings.Placement, name)
+
+
+def point_or_polygon_layers() -> Any:
+    """A filter for a layer list. The enum moved in 3.34."""
+    if Qgis.QGIS_VERSION_INT >= 33400:
+        return Qgis.LayerFilters(Qgis.LayerFilter.PointLayer | Qgis.LayerFilter.PolygonLayer)
+    return QgsMapLayerProxyModel.Filter.PointLayer | QgsMapLayerProxyModel.Filter.PolygonLayer
+
+
+def import_on_main_thread(*, charts: bool) -> None:
+    """Load the packages that are built with pybind11 before a task's thread can.
+
+    pybind11 keeps the Python state of the thread that first loads it. A task's state is freed when the task
+    ends, and the next task on that thread then aborts QGIS (seen on 3.40 with Python 3.13).
+    """
+    for name in ("scipy.spatial", *(("matplotlib", "contourpy") if charts else ())):
+        # The run itself says what is missing, and how to get it.
+        with suppress(ImportError):
+            import_module(name)
