@@ -18,11 +18,15 @@ from . import automodel_tables as tables
 from . import columns, wording
 from .automodel_sections import block_sections, order_label, surprises
 from .charts import tree_map
-from .findings import Findings, Layer, Section, Table
-from .styles import Style, range_style, significance_style
+from .findings import Chart, Findings, Layer, Section, Table
+from .styles import UNTESTED, Class, Style, range_style, significance_style
 
 VERDICTS = {True: ("clustered", "regular", "random"), False: ("patchy", "competition", "random")}
 TREE_VERDICTS = ("high", "low", "as predicted")
+BANDS = ("under 5%", "5 to 10%", "10 to 25%", "25 to 50%", "over 50%")
+_BAND_EDGES = (0.05, 0.1, 0.25, 0.5)
+# Purples, which keep clear of the red and blue of significance.
+_BAND_COLOURS = ("#d5dcd2", "#c3b2d6", "#9a76bd", "#6d3a99", "#3d1152")
 _WEIGHTS = ("along", "across", "common")
 
 
@@ -75,14 +79,24 @@ def _model_name(result: AutoModel) -> str:
 
 def _style(result: AutoModel) -> Style:
     # One tree's status is hardly ever beyond chance, so a map of significance would say nothing.
-    if result.presence and any(result.fits):
-        return range_style("fitted", result.fitted, unit=tr("predicted chance of being affected"))
+    if result.presence:
+        labels = (tr("under 5%"), tr("5 to 10%"), tr("10 to 25%"), tr("25 to 50%"), tr("over 50%"))
+        classes = [
+            Class(band, tr("Predicted chance {band}", band=label), colour, 0.55 + 0.08 * rank)
+            for rank, (band, label, colour) in enumerate(zip(BANDS, labels, _BAND_COLOURS))
+        ]
+        return Style("chance", (*reversed(classes), Class(None, tr("Not fitted"), UNTESTED, 0.45)))
     return significance_style(tr("Higher than predicted"), tr("Lower than predicted"), result.test.testing.alpha)
 
 
 def _tree_columns(result: AutoModel) -> dict[str, Array]:
     tested = columns.significance(result.p_value, result.q_value, result.sig, TREE_VERDICTS)
-    return {"fitted": result.fitted, "residual": result.residual, **tested}
+    bands = {"chance": _bands(result)} if result.presence else {}
+    return {"fitted": result.fitted, "residual": result.residual, **bands, **tested}
+
+
+def _bands(result: AutoModel) -> Array:
+    return columns.coded(BANDS, np.where(np.isnan(result.fitted), -1, np.searchsorted(_BAND_EDGES, result.fitted)))
 
 
 def _summary(result: AutoModel) -> dict[str, Array]:
@@ -181,20 +195,23 @@ def _cautions(result: AutoModel) -> Iterator[str]:
             )
 
 
+def _maps(survey: Survey, result: AutoModel) -> Iterator[Chart]:
+    if result.presence:
+        caption = tr("The chance that the model gives each tree, from its neighbours. It is no forecast and no test.")
+        yield tree_map(survey, _bands(result), _style(result), caption)
+    elif (np.abs(result.sig) > 0).any():
+        caption = tr("Coloured trees differ from what their neighbours predict by more than chance allows.")
+        yield tree_map(survey, result.sig, _style(result), caption)
+    else:
+        caption = tr("The value that each tree's neighbours predict for it. These colours are no test.")
+        yield tree_map(survey, result.fitted, range_style("fitted", result.fitted), caption)
+
+
 def _sections(survey: Survey, result: AutoModel) -> Iterator[Section]:
     summary = _summary(result)
     if any(result.fits):
-        style = _style(result)
-        caption = (
-            tr("The chance that the model gives each tree, from its neighbours. It is no forecast and no test.")
-            if result.presence
-            else tr("Coloured trees differ from what their neighbours predict by more than chance allows.")
-        )
-        items = [tree_map(survey, result.fitted if result.presence else result.sig, style, caption)]
-        if not result.presence:
-            caption = tr("Each tree's value less the prediction, in fifths. These colours are no test.")
-            items.append(tree_map(survey, result.residual, range_style("residual", result.residual), caption))
-        yield Section(tr("Planting plan"), items)
+        yield Section(tr("Planting plan"), list(_maps(survey, result)))
+    if (result.presence and (np.abs(result.sig) > 0).any()) or (any(result.fits) and not result.presence):
         yield surprises(survey, result)
     labels = {"along": tr("Along"), "across": tr("Across")}
     labels = {"common": tr("Common")} if result.choice.terms == Terms.COMMON else labels
@@ -216,8 +233,8 @@ def _method(result: AutoModel) -> list[str]:
         model = tr(
             "A tree's difference from the mean is predicted by a weighted sum of its neighbours' differences "
             "(Bartlett 1975, section 4.1). An empty site adds nothing. The weights of the conditional, simultaneous "
-            "and one-sided models are on different scales. A tree is coloured only if it stands out both in its own "
-            "units and by rank, so that a skewed measurement raises no extra false alarms."
+            "and one-sided models are on different scales. A tree is coloured only if its residual lies beyond what "
+            "the shape of its block's other residuals leads one to expect, so skewness raises no extra false alarms."
         )
     return [
         model,

@@ -32,7 +32,7 @@ def term_label(name: str) -> str:
         "trend_col": tr("Trend, for each step along the row"),
         "common": tr("Each nearest neighbour"),
         "along": tr("Each neighbour in the same row"),
-        "across": tr("Each neighbour in the next rows"),
+        "across": tr("Each neighbour across rows"),
         "along_2": tr("The tree two steps along the row"),
         "across_2": tr("The tree two rows away"),
         "diagonal": tr("Each second-nearest neighbour"),
@@ -189,7 +189,7 @@ def _frequencies(found: list[Frequencies], presence: bool) -> Iterator[str | Tab
         if presence
         else tr("Values are scored -1, 0 and 1 for the low, middle and high third.")
     )
-    yield f"{text} {more} " + tr("The tables ignore any trend or covariates. A dash means too few trees for a p-value.")
+    yield f"{text} {more} " + tr("The tables ignore any trend or covariates. For p, rare configurations are pooled.")
     yield Table(
         [tr("Table"), tr("Trees"), "χ²", tr("d.f."), "p"],
         [(tables.table_name(own), int(own.observed.sum()), own.chi2, own.freedom, _p(own.p_value)) for own in found],

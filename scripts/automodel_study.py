@@ -155,6 +155,7 @@ FIELDS: dict[str, Field] = {
     "skewed to the left": lambda row, col, rng: -rng.exponential(size=len(row)),
     "heavy tails": lambda row, col, rng: rng.standard_t(3, len(row)),
     "counts, mostly zero": _grown(GrowthModel.COUNTS),
+    "small counts": lambda row, col, rng: rng.poisson(1, len(row)).astype(float),
     "patches": _patches,
     "competition": _grown(GrowthModel.COMPETITION),
     "log-normal patches": lambda row, col, rng: np.exp(_patches(row, col, rng)),

@@ -86,7 +86,7 @@ def automodel(
             continue
         fits[index] = fit
         expected.append((plot, fit.fitted))
-        chances.append((plot, residual_p_values(fit, part.part(0.95, 1))))
+        chances.append((plot, residual_p_values(fit)))
     test = shuffle_test(trials, testing, progress.part(0.6, 1))
 
     fitted, p_value = per_tree(len(lattice), expected), per_tree(len(lattice), chances)

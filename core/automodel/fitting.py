@@ -15,7 +15,7 @@ from ..text import tr
 from .climb import at_edge
 from .determinant import MAX_EXACT
 from .gaussian import Gaussian
-from .regression import Regression, pooled
+from .regression import Regression, pooled, separated
 from .sample import Sample
 from .scheme import Scheme, best_side, make_scheme
 from .whittle import whittle
@@ -100,6 +100,11 @@ def fit_scheme(scheme: Scheme, choice: Choice, seed: int = DEFAULT_SEED, progres
 def _logistic(scheme: Scheme, coded: bool, progress: Progress) -> Fit:
     """Bartlett 1975, §4.2, equations 12 and 13. An empty site counts as the block's incidence: it is not healthy."""
     sample, size = scheme.sample, len(scheme.names)
+    # Without each kind of pair a weight is infinite, though the stand-ins at empty sites would hide that.
+    sick, sound = sample.values, 1 - sample.values
+    by_sick, by_sound = scheme.sums(sick), scheme.sums(sound)
+    if not np.all([by_sick @ sick, by_sound @ sound, by_sick @ sound + by_sound @ sick]):
+        raise separated()
     design = np.column_stack([sample.design, *scheme.sums(sample.values, sample.values.mean())])
     sets = scheme.codings() if coded else [np.arange(len(sample))]
     coefficients, covariance, fits = pooled(scheme, design, sample.values, sets, progress)

@@ -31,6 +31,16 @@ class Regression:
     leverage: Floats
 
 
+def separated() -> NotTestable:
+    """Why such a fit is refused."""
+    return NotTestable(
+        tr(
+            "the terms separate affected from unaffected trees perfectly, as when no two affected trees adjoin, so "
+            "an estimate is infinite; try one common term or fewer covariates"
+        )
+    )
+
+
 def regress(design: Floats, values: Floats, logistic: bool, progress: Progress = SILENT) -> Regression:
     """Least squares, or logistic regression by Newton's method. The first column of ``design`` is 1."""
     if len(design) < design.shape[1] + SPARE_TREES:
@@ -54,14 +64,8 @@ def _logistic(design: Floats, values: Floats, progress: Progress) -> Floats:
     def deviance(coefficients: Floats) -> float:
         return float(np.logaddexp(0, (1 - 2 * values) * (design @ coefficients)).sum())
 
-    separated = NotTestable(
-        tr(
-            "the terms separate affected from unaffected trees perfectly, as when no two affected trees adjoin, so "
-            "an estimate is infinite; try one common term or fewer covariates"
-        )
-    )
     if np.ptp(values) == 0:
-        raise separated
+        raise separated()
     coefficients = np.zeros(design.shape[1])
     coefficients[0] = np.log(values.mean() / (1 - values.mean()))
     least = deviance(coefficients)
@@ -78,7 +82,7 @@ def _logistic(design: Floats, values: Floats, progress: Progress) -> Floats:
             part(0)
             step /= 2
         coefficients, least = coefficients + step, lower
-    raise separated if np.abs(design @ coefficients).max() > CERTAIN else no_convergence()
+    raise separated() if np.abs(design @ coefficients).max() > CERTAIN else no_convergence()
 
 
 def pooled(

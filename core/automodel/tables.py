@@ -14,6 +14,8 @@ from .regression import regress
 from .sample import Sample, Side
 from .scheme import SIDES, make_scheme
 
+LEAST_EXPECTED = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Frequencies:
@@ -35,9 +37,18 @@ class Frequencies:
 
     @property
     def p_value(self) -> float:
-        """NaN where too few trees are expected for the χ² distribution to hold (Cochran 1954)."""
-        sound = self.freedom > 0 and self.expected.min() >= 1 and (self.expected < 5).mean() <= 0.2
-        return float(chdtrc(self.freedom, self.chi2)) if sound else np.nan
+        """With the rarest configurations pooled until every cell expects ``LEAST_EXPECTED`` trees; NaN if none can."""
+        order = np.argsort(self.expected.min(axis=0), kind="stable")
+        observed, expected = self.observed[:, order], self.expected[:, order]
+        rare = max(
+            int((expected.min(axis=0) < LEAST_EXPECTED).sum()),
+            int((expected.cumsum(axis=1).min(axis=0) < LEAST_EXPECTED).sum()) + 1,
+        )
+        freedom = self.freedom - (rare - 1) * (len(self.classes) - 1)
+        if freedom <= 0:
+            return np.nan
+        observed, expected = (np.add.reduceat(own, [0, *range(rare, len(order))], 1) for own in (observed, expected))
+        return float(chdtrc(freedom, ((observed - expected) ** 2 / expected).sum()))
 
 
 def independence(own: Ints, sums: dict[str, Ints], side: Side | None = None) -> Frequencies:

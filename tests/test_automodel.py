@@ -1,0 +1,336 @@
+"""Neighbour models against plain dense definitions and simulated truth, and what they refuse."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+from running import NUMBERED, Log, column, data_layer, make_layer, records, run, turned
+from scipy.optimize import minimize
+from scipy.special import expit
+from scipy.stats import multivariate_normal
+
+from plantation_lattice.core.automodel import climb, determinant, fitting, gaussian
+from plantation_lattice.core.automodel.analysis import automodel
+from plantation_lattice.core.automodel.fitting import Choice
+from plantation_lattice.core.errors import Cancelled
+from plantation_lattice.core.lattice import from_sites
+from plantation_lattice.core.options import DiseaseModel, Method, Model, Pattern, Terms, Testing
+from plantation_lattice.core.progress import Progress
+from plantation_lattice.core.simulate import Disease, Growth, draw_disease, draw_growth
+from scripts import automodel_study as study
+from support import grid_sites
+
+QUICK = Testing(permutations=19)
+TABLES = ("SUMMARY", "TABLE", "ORDERS", "CODINGS", "COUNTS")
+
+
+def block(rows=14, cols=17, triangular=False, empty=0.08, seed=0):
+    row, col = grid_sites(rows, cols, triangular, empty, seed)
+    sites, rng = (row, col, Pattern.TRIANGULAR if triangular else Pattern.SQUARE), np.random.default_rng(seed)
+    return {
+        "row": row,
+        "col": col,
+        "girth": draw_growth(*sites, Growth(strength=0.6), rng),
+        "sick": draw_disease(*sites, Disease(DiseaseModel.AUTO_LOGISTIC, 0.35, 0.5), rng),
+        "soil": rng.normal(20, 3, len(row)),
+    }
+
+
+def on_map(trees, triangular=False, degrees=27.0):
+    return make_layer(trees, turned(trees["row"], trees["col"], degrees, jitter=0.02, triangular=triangular))
+
+
+def adjoining(trees, lags):
+    apart = np.stack([np.subtract.outer(trees[axis], trees[axis]) for axis in ("row", "col")], axis=-1)
+    return sum((apart == sign * np.array(lag)).all(axis=-1) for lag in lags for sign in (1, -1)).astype(float)
+
+
+def by_term(result, field="estimate"):
+    return {row["term"]: row[field] for row in records(result["TABLE"])}
+
+
+@pytest.mark.parametrize(("model", "triangular"), list(product((Model.CONDITIONAL, Model.SIMULTANEOUS), (False, True))))
+def test_the_likelihood_is_the_multivariate_normal_one(model, triangular):
+    trees = block(9, 13, triangular)
+    trees["girth"] += 2 * trees["soil"]
+    along, across = adjoining(trees, [(0, 1)]), adjoining(trees, [(1, 0), (1, -1)][: 1 + triangular])
+    design, values = np.column_stack([np.ones(len(along)), trees["soil"]]), trees["girth"]
+
+    def plain(weights):
+        precision = np.eye(len(along)) - weights[0] * along - weights[1] * across
+        if np.linalg.eigvalsh(precision)[0] <= 0:
+            return -np.inf, None
+        precision = precision @ precision if model == Model.SIMULTANEOUS else precision
+        slopes = np.linalg.solve(design.T @ precision @ design, design.T @ precision @ values)
+        left = values - design @ slopes
+        spread = np.linalg.inv(precision) * (left @ precision @ left) / len(left)
+        return multivariate_normal.logpdf(left, cov=spread), slopes
+
+    best = minimize(lambda at: -plain(at)[0], [0.05, 0.05], method="Nelder-Mead", options={"xatol": 1e-6}).x
+    height, slopes = plain(best)
+    result = run("automodel", on_map(trees, triangular), FIELD="girth", MODEL=int(model), COVARIATES=["soil"])
+    assert list(by_term(result).values()) == pytest.approx([*slopes, *best], rel=1e-4, abs=1e-5)
+    assert column(result["SUMMARY"], "log_lik") == pytest.approx([height])
+    fitted = design @ slopes + (best[0] * along + best[1] * across) @ (values - design @ slopes)
+    assert column(result["OUTPUT"], "fitted") == pytest.approx(fitted, abs=1e-3)
+    assert column(result["OUTPUT"], "residual") == pytest.approx(values - fitted, abs=1e-3)
+    orders = {row["order"]: row for row in records(result["ORDERS"])}
+    assert orders["none"]["log_lik"] == pytest.approx(plain([0, 0])[0])
+    assert orders["along and across"]["aic"] == pytest.approx(2 * (5 - height))
+    assert orders["along and across"]["chi2"] == pytest.approx(2 * (height - orders["common"]["log_lik"]), abs=1e-4)
+
+
+def test_the_pseudo_likelihood_is_the_product_of_conditional_chances():
+    trees = block()
+    sick, matrices = trees["sick"], [adjoining(trees, [lag]) for lag in ((0, 1), (1, 0))]
+    sums = [matrix @ sick + (2 - matrix.sum(axis=1)) * sick.mean() for matrix in matrices]
+    design = np.column_stack([np.ones(len(sick)), trees["soil"], *sums])
+    best = minimize(lambda at: -np.log(expit((2 * sick - 1) * (design @ at / 10))).sum(), np.zeros(4), tol=1e-8).x / 10
+    result = run("automodel", on_map(trees), FIELD="sick", COVARIATES=["soil"])
+    assert list(by_term(result).values()) == pytest.approx(best, abs=1e-3)
+    assert column(result["OUTPUT"], "fitted") == pytest.approx(expit(design @ best), abs=1e-3)
+
+
+def test_two_sided_tables_count_each_interior_tree_once():
+    trees = block(20, 24, triangular=True, empty=0.02)
+    matrix = adjoining(trees, [(0, 1), (1, 0), (1, -1)])
+    interior = (matrix.sum(axis=1) == 6) & (trees["sick"] == 1)
+    found = np.zeros(7)
+    for cell in records(run("automodel", on_map(trees, True), FIELD="sick")["COUNTS"]):
+        if cell["table"].startswith("two-sided") and cell["class"] == "affected":
+            found[int(cell["neighbours"].removeprefix("nearest "))] += cell["observed"]
+    assert found.tolist() == np.bincount((matrix @ trees["sick"])[interior].astype(int), minlength=7).tolist()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "conditional, likelihood, triangular",
+        "conditional, coding",
+        "simultaneous, likelihood",
+        "one-sided, likelihood",
+        "auto-logistic, pseudo-likelihood, 15 x 15",
+    ],
+)
+def test_intervals_cover_the_truth(name):
+    shares, sound = study.coverage(study.CASES[name], 200)
+    assert sound >= 195
+    assert 0.92 <= np.mean(list(shares.values())) <= 0.98
+    assert min(shares.values()) >= 0.9
+
+
+def test_whittles_intervals_cover_the_truth():
+    case = study.Case(Choice(Model.SIMULTANEOUS, Method.WHITTLE), 0.15, 0.1, size=16, cut=True)
+    shares, _ = study.coverage(case, 120)
+    assert 0.92 <= np.mean(list(shares.values())) <= 0.98
+
+
+@pytest.mark.parametrize("name", ["very skewed", "counts, mostly zero", "log-normal patches"])
+def test_skewness_colours_few_maps(name):
+    assert study.false_colours(study.FIELDS[name], 100) <= 0.07
+
+
+def test_a_runt_is_coloured_and_a_mistyped_giant_does_not_colour_its_neighbours():
+    trees = block(30, 32)
+    runt, giant = 200, 700
+    trees["girth"][runt] -= 130
+    trees["girth"][giant] += 300
+    result = run("automodel", on_map(trees), FIELD="girth")
+    found = {index: word for index, word in enumerate(column(result["OUTPUT"], "verdict")) if word != "as predicted"}
+    assert found == {runt: "low", giant: "high"}
+    assert result["OUTPUT"].renderer().classAttribute() == "sig"
+    assert "1 lower, 1 higher" in result["FINDING"]
+
+
+@pytest.mark.parametrize("presence", [False, True])
+def test_a_trend_passes_for_dependence_only_until_it_is_allowed_for(presence):
+    (row, col), rng = grid_sites(20, 20), np.random.default_rng(1)
+    lattice, alarms = from_sites(row, col), np.zeros(2)
+    for _ in range(60):
+        values = (rng.random(400) < expit(0.35 * (row - 14))) * 1.0 if presence else row / 6 + rng.standard_normal(400)
+        testing = Testing(permutations=99)
+        alarms += [automodel(lattice, values, Choice(trend=own), None, testing).test.p_value <= 0.05 for own in (0, 1)]
+    assert alarms[0] > 40 and alarms[1] <= 6
+
+
+@pytest.mark.parametrize("triangular", [False, True])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"FIELD": "girth", "TERMS": 2},
+        {"FIELD": "girth", "MODEL": 1, "METHOD": 2},
+        {"FIELD": "girth", "MODEL": 2, "TERMS": 2},
+        {"FIELD": "sick", "METHOD": 1},
+    ],
+)
+def test_bearing_and_feature_order_change_nothing(settings, triangular):
+    trees = block(16, 22, triangular, 0.03)
+    order = np.random.default_rng(0).permutation(len(trees["row"]))
+    shuffled = {name: values[order] for name, values in trees.items()}
+    quiet = {"ORDERS": None, "COUNTS": None, **settings}
+    one = run("automodel", on_map(trees, triangular, 20), **quiet)
+    other = run("automodel", on_map(shuffled, triangular, 215), **quiet)
+    assert one["P_VALUE"] == other["P_VALUE"] is not None
+    for field in ("estimate", "std_err"):
+        assert by_term(one, field) == pytest.approx(by_term(other, field), rel=1e-6)
+    assert np.array(column(one["OUTPUT"], "fitted"))[order] == pytest.approx(column(other["OUTPUT"], "fitted"))
+
+
+def test_the_one_sided_model_finds_its_side():
+    field = np.random.default_rng(2).standard_normal((30, 30))
+    for row, col in product(range(1, 30), range(28, -1, -1)):
+        field[row, col] += 0.3 * field[row - 1, col] + 0.5 * field[row, col + 1]
+    row, col = grid_sites(30, 30)
+    result = run("automodel", make_layer({"row": row, "col": col, "y": field.ravel()}), FIELD="y", MODEL=2, **NUMBERED)
+    # A field read backwards has the same correlations, so the opposite corner is as good.
+    assert column(result["SUMMARY"], "side")[0] in ("row-1 col+1", "row+1 col-1")
+    assert (by_term(result)["across"], by_term(result)["along"]) == pytest.approx((0.3, 0.5), abs=0.06)
+
+
+def test_large_blocks_reach_the_same_maximum_by_their_shortcuts(monkeypatch):
+    trees = block(50, 60, triangular=True)
+    arguments = from_sites(trees["row"], trees["col"], Pattern.TRIANGULAR), trees["girth"], Choice(), None, QUICK
+    plain = automodel(*arguments).fits[0]
+    monkeypatch.setattr(gaussian, "PART", 400)
+    monkeypatch.setattr(determinant, "_MAX_BAND", 50_000)
+    large = automodel(*arguments).fits[0]
+    assert large.estimate == pytest.approx(plain.estimate, abs=1e-5)
+    assert large.std_err == pytest.approx(plain.std_err, rel=0.01)
+
+
+@pytest.mark.parametrize(("model", "method"), [(0, "pseudo-likelihood"), (1, "whittle")])
+def test_a_block_past_the_limit_names_its_method(monkeypatch, model, method):
+    layer, log = on_map(block(30, 32)), Log()
+    exact = by_term(run("automodel", layer, FIELD="girth", MODEL=model, ORDERS=None))
+    monkeypatch.setattr(fitting, "MAX_EXACT", 500)
+    result = run("automodel", layer, log, FIELD="girth", MODEL=model, ORDERS=None)
+    assert column(result["SUMMARY"], "method") == [method]
+    assert "is used instead" in log.text
+    assert by_term(result)["along"] == pytest.approx(exact["along"], abs=0.02)
+
+
+def assert_refused(result, reason):
+    assert reason in column(result["SUMMARY"], "reason")[0] and reason in result["FINDING"]
+    assert (result["VERDICT"], result["P_VALUE"]) == ("not testable", None)
+    assert {(tree["sig"], tree["fitted"]) for tree in records(result["OUTPUT"])} == {(None, None)}
+    assert column(result["SUMMARY"], "sig") == [None]
+    assert not records(result["TABLE"]) and "std_err" in result["TABLE"].fields().names()
+
+
+@pytest.mark.parametrize("method", range(3))
+def test_a_fit_at_the_edge_colours_nothing(method, tmp_path):
+    row, col = grid_sites(25, 25)
+    hill = np.sin(np.pi * (row + 1) / 26) * np.sin(np.pi * (col + 1) / 26)
+    layer = make_layer({"row": row, "col": col, "y": hill + np.random.default_rng(0).normal(0, 0.002, 625)})
+    result = run("automodel", layer, FIELD="y", METHOD=method, REPORT=str(tmp_path / "r.html"), **NUMBERED)
+    assert_refused(result, "edge of the valid range")
+
+
+def test_perfect_separation_colours_nothing():
+    trees = block()
+    trees["apart"] = ((trees["row"] % 3 == 0) & (trees["col"] % 3 == 0)) * 1
+    trees["wet"] = (trees["soil"] > 21) * 1
+    assert_refused(run("automodel", on_map(trees), FIELD="apart"), "perfectly")
+    assert_refused(run("automodel", on_map(trees), FIELD="wet", COVARIATES=["soil"]), "perfectly")
+
+
+def test_a_fit_that_does_not_converge_colours_nothing(monkeypatch):
+    monkeypatch.setattr(climb, "MAX_STEPS", 1)
+    assert_refused(run("automodel", on_map(block()), FIELD="girth"), "does not converge")
+
+
+def test_a_small_block_is_refused_while_the_other_is_fitted():
+    large, small = block(), block(3, 4)
+    trees = {name: np.concatenate([large[name], small[name]]) for name in large}
+    trees["plot"] = np.repeat(["a", "b"], [len(large["row"]), len(small["row"])])
+    result = run("automodel", make_layer(trees), FIELD="girth", BLOCK_FIELD="plot", **NUMBERED)
+    alone = run("automodel", make_layer(large), FIELD="girth", **NUMBERED)
+    assert by_term(result) == pytest.approx(by_term(alone))
+    assert "too few trees" in column(result["SUMMARY"], "reason")[1]
+
+
+def test_rows_only_have_one_term_and_say_so():
+    layer, log = run("simulate", None, LAYOUT=3, ROWS=12, GROWTH_STRENGTH=0.6)["OUTPUT"], Log()
+    found = by_term(run("automodel", layer, log, FIELD="growth", PATTERN=3, TREND=True))
+    assert list(found) == ["intercept", "trend_row", "trend_col", "along"]
+    assert found["along"] == pytest.approx(0.3, abs=0.08)
+    assert "only the effect along the row" in log.text
+    assert_refused(run("automodel", layer, FIELD="growth", PATTERN=3, TERMS=2), "second axis")
+
+
+def test_covariates_that_are_blank_constant_two_valued_or_oddly_named(tmp_path):
+    trees, log = block(), Log()
+    trees.update(clone=np.where(trees["soil"] > 20, 7, 5), year=np.full(len(trees["row"]), 2019))
+    trees["girth"] += 20 * trees["clone"]
+    trees["along"] = trees["<b>$x"] = np.where(np.arange(len(trees["row"])) < 3, np.nan, trees["soil"] ** 2)
+    result = run("automodel", on_map(trees), log, FIELD="girth", COVARIATES=["clone", "year", "along"])
+    assert list(by_term(result)) == ["intercept", "clone", "along_field", "along", "across"]
+    assert by_term(result)["clone"] == pytest.approx(20, abs=3)
+    assert column(result["OUTPUT"], "fitted")[:3] == [None] * 3
+    assert 'covariate "along", left out: 3' in log.text and '"year" is the same for every tree' in log.text
+    assert_refused(run("automodel", on_map(trees), FIELD="girth", COVARIATES=["along", "<b>$x"]), "repeats the others")
+    report = run("automodel", on_map(trees), FIELD="girth", COVARIATES=["<b>$x"], REPORT=str(tmp_path / "r.html"))
+    assert "&lt;b&gt;$x" in (page := Path(report["REPORT"]).read_text()) and "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"FIELD": "sick", "MODEL": 1}, "simultaneous model is for measurements"),
+        ({"FIELD": "sick", "METHOD": 2}, "method is for measurements"),
+        ({"FIELD": "girth", "MODEL": 1, "METHOD": 1}, "Choose likelihood or Whittle"),
+        ({"FIELD": "girth", "COVARIATES": ["girth"]}, "cannot explain itself"),
+        ({"FIELD": "girth", "COVARIATES": ["variety"]}, r"must hold numbers.*Dura \("),
+    ],
+)
+def test_meaningless_choices_are_refused_with_the_remedy(settings, message):
+    trees = block()
+    trees["variety"] = np.where(trees["soil"] > 20, "Dura", "Tenera")
+    with pytest.raises(QgsProcessingException, match=message):
+        run("automodel", on_map(trees), **settings)
+
+
+def test_odd_small_blocks_end_in_a_fit_or_a_reason():
+    rng = np.random.default_rng(3)
+    for turn in range(150):
+        triangular = bool(turn % 2)
+        row, col = grid_sites(int(rng.integers(1, 8)), int(rng.integers(8, 30)), triangular, rng.choice([0, 0.4]), turn)
+        kinds = [rng.poisson(0.3, len(row)), (row + col) % 2, (row + col) % 3, row, rng.lognormal(0, 4, len(row))]
+        values = kinds[turn % 5].astype(float)
+        model, method = [(0, 0), (0, 1), (2, 0), (2, 1), (1, 0), (0, 2), (1, 2)][
+            rng.integers(4 if values.max() < 2 else 7)
+        ]
+        choice = Choice(Model(model), Method(method), Terms(rng.integers(3)), bool(rng.integers(2)))
+        lattice = from_sites(row, col, Pattern.TRIANGULAR if triangular else Pattern.SQUARE)
+        result = automodel(lattice, values, choice, None, QUICK)
+        if fit := result.fits[0]:
+            assert np.isfinite(fit.estimate).all() and (fit.std_err > 0).all() and np.isfinite(result.p_value).all()
+        else:
+            assert result.test.blocks[0].reason
+
+
+def test_a_fit_can_be_cancelled():
+    def listener(share):
+        if share > 0.1:
+            raise Cancelled
+
+    trees = block()
+    with pytest.raises(Cancelled):
+        automodel(from_sites(trees["row"], trees["col"]), trees["girth"], progress=Progress(listener).part(0, 0.2))
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "verdict"),
+    [("orange_yield.csv", {"FIELD": "yield"}, "patchy"), ("endive_footrot.csv", {"FIELD": "disease"}, "clustered")],
+)
+def test_real_surveys_give_every_output(name, settings, verdict, tmp_path):
+    files = {output: str(tmp_path / f"{output}.gpkg") for output in ("OUTPUT", *TABLES)}
+    result = run(
+        "automodel", data_layer(name), METHOD=1, REPORT=str(tmp_path / "r.html"), **files, **settings, **NUMBERED
+    )
+    assert result["VERDICT"] == verdict
+    assert all(records(result[output]) for output in files)
+    assert max(len(field) for output in TABLES for field in records(result[output])[0]) <= 10
+    assert "Which terms are needed?" in Path(result["REPORT"]).read_text()
