@@ -31,9 +31,9 @@ class Algorithm(Analysis):
                 "rows and positions apart they stand. The correlation at each lag is compared with shuffled values."
             ),
             tr(
-                "The output is a diagram of lags laid over each block, not a map of trees: red lags are alike and blue "
-                "ones unlike. A significant periodicity is named by its length and bearing. It often betrays drains, "
-                "machine passes or planting gangs."
+                "The output is a diagram of lags drawn beside the planting, not a map of trees: red lags are alike "
+                "and blue ones unlike. A significant periodicity is named by its length and bearing. It often "
+                "betrays drains, machine passes or planting gangs."
             ),
         ]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,13 +71,28 @@ def correlogram(
             trials.append(_trial(found))
         except NotTestable as reason:
             trials.append(reason)
+        part(0)
         try:
             waves.append(periodicity(plot, testing.alpha, part))
         except NotTestable as reason:
             waves.append(str(reason))
     wave_p = np.array([wave.p_value if isinstance(wave, Wave) else np.nan for wave in waves])
-    test = shuffle_test(trials, testing, progress.part(0.1, 1))
+    test = _led_by_nearest(shuffle_test(trials, testing, progress.part(0.1, 1)), blocks)
     return Correlogram(tuple(all_plots), tuple(blocks), tuple(waves), correct(wave_p, testing.correction), test)
+
+
+def _led_by_nearest(test: LayerTest, blocks: list[Correlations | None]) -> LayerTest:
+    """Sign each verdict by the nearest of the most significant lags. Among bands, the most extreme is a toss-up."""
+    tests, balance = list(test.blocks), 0.0
+    for index, (found, own) in enumerate(zip(blocks, test.blocks)):
+        if found and abs(own.sig) > 0 and own.part_sig.any():
+            level = np.abs(own.part_sig)
+            distance = np.where(level == level.max(), found.lags.distance[found.tested], np.inf)
+            strength = np.where(distance <= 1.1 * distance.min(), np.abs(np.nan_to_num(found.corr[found.tested])), -1)
+            side = float(own.part_direction[strength.argmax()])
+            tests[index] = replace(own, sig=side * abs(own.sig), direction=side)
+            balance += side * len(found.lags.plot)
+    return replace(test, blocks=tuple(tests), sig=float(np.sign(balance) * abs(test.sig)) if balance else test.sig)
 
 
 def _half_length(plot: Plot) -> int:

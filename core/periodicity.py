@@ -82,8 +82,9 @@ class _Search:
 
 def periodicity(plot: Plot, alpha: float, progress: Progress = SILENT) -> Wave:
     """The strongest wave that stands out at level ``alpha``, or else the one that comes nearest to it."""
-    search = _search(plot)
-    waves = [_wave(search, frequency) for frequency, _ in progress.over(_candidates(search))]
+    search = _search(plot, progress.part(0, 0.3))
+    progress(0.3)
+    waves = [_wave(search, frequency) for frequency, _ in progress.part(0.3, 1).over(_candidates(search))]
     if not waves:
         raise NotTestable(tr("it is too small for a pattern to repeat three times"))
     clear = [wave for wave in waves if wave.p_value <= alpha]
@@ -96,7 +97,7 @@ def periodicity(plot: Plot, alpha: float, progress: Progress = SILENT) -> Wave:
     return max(roots, key=lambda wave: wave.period)
 
 
-def _search(plot: Plot) -> _Search:
+def _search(plot: Plot, progress: Progress) -> _Search:
     spans = extent(plot)
     if len(plot) < MIN_TREES:
         raise NotTestable(tr("it has too few trees to show a periodicity"))
@@ -105,6 +106,7 @@ def _search(plot: Plot) -> _Search:
     values = _residual((plot.values - plot.values.mean()), np.array([np.ones(len(u)), u, v, u * u, u * v, v * v]))
     if values.std() < 1e-6 * plot.values.std():
         raise NotTestable(tr("its values are a smooth trend and nothing else"))
+    progress(0.3)
     fine = 2 if spans[0] * spans[1] <= _FINE_CELLS else 1
     height, width = (fft.next_fast_len(fine * span) if span > 1 else 1 for span in spans)
     power, window = (np.abs(transform(plot, own, (height, width))) ** 2 for own in (values, np.ones(len(plot))))

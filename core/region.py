@@ -115,6 +115,7 @@ def as_xy(points: Array) -> Floats:
 def region(points: Array, progress: Progress = SILENT) -> Region:
     """The region of distinct points."""
     corners, beside = _triangulate(points, progress.part(0, 0.6))
+    progress(0.6)
     a, b, c = points[corners].T
     area = _area(a, b, c)
     radii = np.abs((a - b) * (b - c) * (c - a)) / np.maximum(4 * area, 1e-100)
@@ -131,6 +132,7 @@ def region(points: Array, progress: Progress = SILENT) -> Region:
             radius = fitting
             continue
         piece = _pieces(kept, beside)
+        progress(0.8)
         owner = np.full(len(points), -1)
         owner[corners[kept]] = piece[kept, None]
         sizes = np.bincount(owner[owner >= 0], minlength=len(corners))
@@ -138,11 +140,13 @@ def region(points: Array, progress: Progress = SILENT) -> Region:
         if sizes[parcel].sum() >= min(_HELD * len(points), len(points) - 2) or kept.all():
             break
         radius = max(1.25 * radius, float(radii[~kept].min()))
+    progress(0.9)
     kept &= parcel[piece]
     # Side k faces corner k.
     triangle, side = np.nonzero(kept[:, None] & ~np.append(kept, False)[beside])
     edges = np.column_stack([corners[triangle, (side + 1) % 3], corners[triangle, (side + 2) % 3]])
     own = np.sort(corners[kept], axis=1)
+    progress(0.95)
     order = np.argsort((own[:, 0].astype(np.int64) * len(points) + own[:, 1]) * 2 + (_area(*points[own].T) > 0))
     return Region(points, own[order], edges, piece[triangle], radius)
 

@@ -33,7 +33,7 @@ def findings(survey: Survey, result: Correlogram) -> Findings:
         title=tr("Correlogram and spectrum"),
         sentence=" ".join(_sentences(survey, result)),
         outputs={
-            "OUTPUT": lambda: _lag_layer(result),
+            "OUTPUT": lambda: _lag_layer(survey, result),
             "SPECTRUM": lambda: spectrum_layer(survey, result.plots),
             "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), _style(result, "wash")),
         },
@@ -113,11 +113,11 @@ def _diagram(own: Correlations) -> Diagram:
     return Diagram(own.lags.plot.block, own.lags.row, own.lags.along)
 
 
-def _lag_layer(result: Correlogram) -> Layer:
+def _lag_layer(survey: Survey, result: Correlogram) -> Layer:
     none = np.empty(0)
     blank = {"pairs": none.astype(np.int64), "corr": none, **columns.significance(none, none, none, VERDICTS)}
     parts = [(_diagram(own), _lag_columns(own, test)) for own, test in zip(result.blocks, result.test.blocks) if own]
-    return lag_layer(parts, blank, _style(result))
+    return lag_layer(parts, blank, _style(result), beside=survey.lattice)
 
 
 def _nearest(own: Correlations | None) -> tuple[float, float]:

@@ -83,6 +83,14 @@ def test_a_wave_is_named_in_metres_and_bearing(period, bearing, triangular, tmp_
     assert (peak["period"], peak["bearing"]) == (pytest.approx(period, rel=0.13), pytest.approx(bearing, abs=6))
 
 
+def test_the_verdict_follows_the_nearest_lags():
+    row, col = grid_sites(24, 30)
+    noise = np.random.default_rng(8).normal(size=len(row))
+    # Half a wave apart these trees are exact opposites, and more strikingly so than neighbours are alike.
+    assert on_map(row, col, 2 * np.cos(np.pi * (row + 1.3 * col) / 4.6) + noise, MAX_LAG=2)["VERDICT"] == "alike"
+    assert on_map(row, col, (-1.0) ** (row + col) + noise)["VERDICT"] == "unlike"
+
+
 def test_one_row_in_six_is_not_named_by_an_overtone():
     row, col = grid_sites(48, 30)
     sick = np.random.default_rng(2).random(len(row)) < np.where(row % 6 == 1, 0.5, 0.05)
