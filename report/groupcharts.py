@@ -44,7 +44,9 @@ def group_map(survey: Survey, layer: Layer, caption: str) -> Chart:
         sizes = np.array([len(ring) for ring in rings])
         centres = np.add.reduceat(corners, np.cumsum(sizes) - sizes) / sizes[:, None]
         return point_map(centres, values[owner], style, 2 * float(np.ptp(rings[0], axis=0).min()), survey.unit, caption)
-    corner, extent = corners.min(axis=0), np.ptp(corners, axis=0)
+    # A transect needs some ground beside it, or its axes would have no room.
+    extent = np.maximum(np.ptp(corners, axis=0), np.ptp(corners, axis=0).max() / 12)
+    corner = (corners.min(axis=0) + corners.max(axis=0) - extent) / 2
 
     def draw(figure: Any) -> None:
         from matplotlib.collections import PolyCollection
@@ -60,7 +62,7 @@ def group_map(survey: Survey, layer: Layer, caption: str) -> Chart:
         axes.set(xlabel=tr("East ({unit})", unit=survey.unit), ylabel=tr("North ({unit})", unit=survey.unit))
         axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=5, frameon=False, fontsize=8.5)
 
-    return Chart(draw, caption, float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 0.5, 5)) + 1)
+    return Chart(draw, caption, float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 1, 5)) + 1.2)
 
 
 def size_axis(axes: Any, sizes: Array, label: str) -> None:

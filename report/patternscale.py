@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any, Callable
@@ -63,10 +62,16 @@ def _sentence(survey: Survey, result: PatternScale) -> str:
         tr("quadrats of every size differ as chance would have it, with no evidence of a pattern"),
     )
     found = [(own, own.found) for own in result.scales if own and own.found]
-    if len(found) > 1:
-        shape, count = Counter(own.nest.levels[level].word for own, level in found).most_common(1)[0]
-        scale = tr("The commonest scale is {shape} trees, in {count:,} of those blocks.", shape=shape, count=count)
-        return f"{finding} {scale}"
+    if found and len(result.scales) > 1:
+        blocks: dict[str, list[str]] = {}
+        for own, level in found:
+            blocks.setdefault(own.nest.levels[level].word, []).append(own.nest.ruling.plot.block.name)
+        scales = [
+            tr("{shape} trees in {blocks}", shape=shape, blocks=wording.block_names(names))
+            for shape, names in sorted(blocks.items(), key=lambda item: -len(item[1]))
+        ]
+        listed = "; ".join(scales[:4]) + ("; …" if len(scales) > 4 else "")
+        return finding + " " + tr("The scale is {scales}.", scales=listed)
     for own, level in found:
         along, across = map(wording.figure, _sides(own, level))
         sizes = {"shape": own.nest.levels[level].word, "along": along, "across": across, "unit": survey.unit}

@@ -114,6 +114,15 @@ def test_planted_patches_are_found_at_their_size(side):
     assert f"{side}x{side} trees" in result["FINDING"]
 
 
+def test_each_block_gets_its_own_scale():
+    row, col = grid_sites(32, 32)
+    values = np.concatenate([patches(row, col, 2), patches(row, col, 8), np.ones(len(row))])
+    fields = {"row": np.tile(row, 3), "col": np.tile(col, 3), "b": np.repeat(["a", "b", "c"], len(row)), "v": values}
+    result = analyse(make_layer(fields), BLOCK_FIELD="b", **NUMBERED)[0]
+    assert column(result["SUMMARY"], "scale") == ["2x2", "8x8", None]
+    assert "The scale is 2x2 trees in block a; 8x8 trees in block b." in result["FINDING"]
+
+
 def test_a_chessboard_is_regular_and_a_slope_is_called_a_trend():
     row, col = grid_sites(16, 16)
     _, summary, _ = numbered(row, col, (row + col) % 2)
