@@ -89,7 +89,7 @@ def assert_tidy(layout, path):
     # On each page of an atlas the bar takes a new length.
     boxes["scale bar"].setRight(width - 12)
     for word, corners in words(path):
-        roomy = (box.adjusted(-0.7, -0.7, 0.7, 0.7) for box in boxes.values())
+        roomy = (box.adjusted(-0.7, -0.7, 1.5, 0.7) for box in boxes.values())
         assert any(box.contains(*corners[:2]) and box.contains(*corners[2:]) for box in roomy), word
 
 

@@ -3,6 +3,7 @@
 It presses the real buttons, and writes what it saw to seen.json, and its pictures, in the folder TOUR_OUT.
 """
 
+import faulthandler
 import json
 import os
 import sys
@@ -131,7 +132,7 @@ def run_batch(algorithm, rows):
                 table.wrappers[row][column].setParameterValue(value, table.context_generator.processingContext())
     table.checkLoadLayersOnCompletion.setChecked(True)
     dialog.runButton().click()
-    yield from settle()
+    yield from until(dialog.runButton().isEnabled)
     dialog.close()
     return styles(added_since(before))
 
@@ -299,6 +300,7 @@ def logged(message, tag, level):
         seen["log"].append(f"{tag}: {message}")
 
 
+faulthandler.enable(2)
 QgsApplication.messageLog().messageReceived.connect(logged)
 QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
 browser, watch, steps = Browser(), QTimer(interval=500, timeout=dismiss_boxes), tour()

@@ -8,14 +8,12 @@ from typing import Any
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
-    QgsExpression,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsLinePatternFillSymbolLayer,
     QgsMapUnitScale,
     QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
-    QgsPalLayerSettings,
     QgsProject,
     QgsRasterLayer,
     QgsRasterShader,
@@ -24,22 +22,19 @@ from qgis.core import (
     QgsSingleBandPseudoColorRenderer,
     QgsUnitTypes,
     QgsVectorLayer,
-    QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
-from ..algorithms.shared.compat import label_placement
 from ..core.text import tr
 from ..report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
 from .caption import PROPERTY, Caption, read_caption, write_caption
-from .lettering import Face
+from .names import name_blocks, name_foci, repel_names
 from .projection import check_spacing, ground_metres, is_located, is_true_to_scale, nominal_metres
 
 __all__ = ["Caption", "apply_style", "is_block_layer", "read_caption", "read_fill", "save_default_style"]
 
-_NAMED_FOCI = 12  # the strongest; more names would bury the map
 _MOST_VECTORS = 30_000  # features; more go into a PDF as a picture, or it would be too large to send or open
 
 
@@ -66,9 +61,11 @@ def apply_style(layer: Any, style: Style, spacing: float, caption: Caption) -> N
         layer.renderer().setForceRasterRender(layer.featureCount() > _MOST_VECTORS)
         layer.setCustomProperty(PROPERTY + "fill", style.fill)
         if is_block_layer(layer) and layer.featureCount() > 1:
-            _label(layer, _block_name(), Face(10, bold=True), outside=False)
+            name_blocks(layer)
         elif style.fill == "outline" and "focus" in layer.fields().names():
-            _label(layer, _focus_name(), Face(8, bold=True), outside=True)
+            name_foci(layer)
+        elif layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry and layer.featureCount() <= _MOST_VECTORS:
+            repel_names(layer, style)
     write_caption(layer, caption)
     layer.triggerRepaint()
 
@@ -142,7 +139,7 @@ def _marker(entry: Class, spacing: float, unit: Any) -> Any:
 
 def _fill(entry: Class, fill: str) -> Any:
     colour = QColor(entry.colour)
-    edge = QColor(MUTED) if colour.lightness() > 205 else QColor(colour)
+    edge = QColor(MUTED) if colour.lightness() > 205 else colour.darker(112)
     colour.setAlphaF({"cells": 1.0, "wash": 0.1, "outline": 0.0}[fill])
     symbol = QgsFillSymbol.createSimple({"joinstyle": "round"})
     base = symbol.symbolLayer(0)
@@ -152,10 +149,11 @@ def _fill(entry: Class, fill: str) -> Any:
         base.setStrokeColor(QColor(entry.colour).darker(125 if entry.colour == UNTESTED else 107))
         base.setStrokeWidth(0)
     else:
-        base.setStrokeColor(edge)
         # In grey the washes look alike, so a stronger class also has a heavier edge, and an untested
         # one, like the bare outline of a low, has dashes.
-        base.setStrokeWidth(max(0.18, 3.2 * entry.size - 2.15) * (0.8 if fill == "outline" else 1))
+        width = 2.8 * entry.size - 1.7 if entry.size > 0.6 else 0.18
+        base.setStrokeColor(edge)
+        base.setStrokeWidth(width * (0.7 if fill == "outline" else 1))
         if entry.colour == UNTESTED or (fill == "outline" and entry.low):
             base.setStrokeStyle(Qt.PenStyle.DashLine)
             base.setStrokeWidth(max(0.4, base.strokeWidth()))
@@ -167,38 +165,6 @@ def _fill(entry: Class, fill: str) -> Any:
         hatch.subSymbol().setWidth(0.18)
         symbol.appendSymbolLayer(hatch)
     return symbol
-
-
-def _block_name() -> str:
-    numbered = QgsExpression.quotedString(tr("Block {name}", name="%1"))
-    return f"""if(regexp_match("block", '^[0-9]+$'), format({numbered}, "block"), "block")"""
-
-
-def _focus_name() -> str:
-    numbered = QgsExpression.quotedString(tr("Focus {number}", number="%1"))
-    return f"""if("focus" <= {_NAMED_FOCI}, format({numbered}, "focus"), NULL)"""
-
-
-def _label(layer: Any, expression: str, face: Face, *, outside: bool) -> None:
-    """Name each polygon, since the finding speaks of them by name."""
-    text = face.text_format()
-    halo = text.buffer()
-    halo.setEnabled(True)
-    halo.setSize(0.9)
-    halo.setOpacity(0.85)
-    text.setBuffer(halo)
-    settings = QgsPalLayerSettings()
-    settings.fieldName, settings.isExpression = expression, True
-    settings.placement = label_placement("OutsidePolygons" if outside else "Horizontal")
-    # QGIS 3.22 finds no place outside a polygon that has a hole.
-    settings.geometryGeneratorEnabled, settings.geometryGenerator = outside, "convex_hull($geometry)"
-    settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PolygonGeometry
-    settings.obstacleSettings().setIsObstacle(outside)
-    settings.dist = 0.6
-    settings.priority = 5 if outside else 8
-    settings.setFormat(text)
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
-    layer.setLabelsEnabled(True)
 
 
 def _raster_renderer(layer: Any, style: Style) -> Any:
