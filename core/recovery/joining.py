@@ -39,24 +39,27 @@ OVER_GAPS = Terms(steps=0.035, offset=1.5, least=0.1, share=0.5)
 FORCED = Terms(steps=0.2, offset=np.inf, least=1.0, share=0.0, gap=np.inf)
 
 
-def join_touching(patches: Patches, terms: Terms, progress: Progress) -> bool:
-    """Join patches in the same or adjoining tiles. Says whether any were joined."""
+def join_touching(patches: Patches, terms: Terms, progress: Progress, astir: Bools | None = None) -> None:
+    """Join patches in the same or adjoining tiles, if one of the two is ``astir``."""
     if len(patches) < 2:
-        return False
+        return
     stand, held = patches.stand, patches.held
     low, high = np.full(len(stand.centre), len(patches)), np.full(len(stand.centre), -1)
     order = held[np.argsort(patches.label[held], kind="stable")]
     high[stand.tile[order]], low[stand.tile[order[::-1]]] = patches.label[order], patches.label[order[::-1]]
     near = stand.tile_near[:, :6]
     mixed = (np.minimum(low[:, None], low[near]) < np.maximum(high[:, None], high[near])) & (high[near] >= 0)
+    if astir is not None:
+        moved = np.bincount(stand.tile, patches.each(astir, False)) > 0
+        mixed &= moved[:, None] | moved[near]
     first, rank = np.nonzero(mixed & (high >= 0)[:, None])
     second = near[first, rank]
     pairs = np.unique(np.minimum(first, second) * len(near) + np.maximum(first, second))
-    return _join(patches, pairs // len(near), pairs % len(near), terms, 1.0, progress)
+    _join(patches, pairs // len(near), pairs % len(near), terms, 1.0, progress)
 
 
-def join_apart(patches: Patches, terms: Terms, progress: Progress) -> bool:
-    """Join patches that face each other across open ground. Says whether any were joined."""
+def join_apart(patches: Patches, terms: Terms, progress: Progress) -> None:
+    """Join patches that face each other across open ground."""
     stand, held = patches.stand, patches.held
     edges = []
     tiles = np.unique(stand.tile[held])
@@ -67,12 +70,12 @@ def join_apart(patches: Patches, terms: Terms, progress: Progress) -> bool:
         own = own[lots(np.arange(len(own))) < MOST_OUTPOSTS / len(own)]
         edges.append(own[_facing(stand.centre[own])])
     if not edges:
-        return False
+        return
     first, second = np.concatenate(edges).T
     label = np.full(len(stand.centre), -1)
     label[stand.tile[held]] = patches.label[held]
     differ = label[first] != label[second]
-    return _join(patches, first[differ], second[differ], terms, 3.0, progress)
+    _join(patches, first[differ], second[differ], terms, 3.0, progress)
 
 
 def _facing(point: Array) -> Ints:
@@ -86,11 +89,11 @@ def _facing(point: Array) -> Ints:
     return sides[length < length.max(axis=1, keepdims=True)]
 
 
-def _join(patches: Patches, first: Ints, second: Ints, terms: Terms, width: float, progress: Progress) -> bool:
+def _join(patches: Patches, first: Ints, second: Ints, terms: Terms, width: float, progress: Progress) -> None:
     """Join over pairs of tiles. Each patch takes only its best partner in a round, so that the last
     decisions, those between blocks, rest on the whole border and not on a spot where two lattices coincide."""
     if not len(first):
-        return False
+        return
     local = _occupied(patches, np.union1d(first, second), width, progress)
     tiles = len(patches.stand.centre)
     pair, one = spread(local.tile, first, tiles)
@@ -121,13 +124,12 @@ def _join(patches: Patches, first: Ints, second: Ints, terms: Terms, width: floa
 
     stays = root == np.arange(count)
     if stays.all():
-        return False
+        return
     held = patches.held
     patches.site[held] = into[patches.label[held]].at(patches.site[held])
     patches.label[held] = root[patches.label[held]]
     patches.keep(stays)
     patches.refit()
-    return True
 
 
 def _occupied(patches: Patches, tiles: Ints, width: float, progress: Progress) -> Local:

@@ -12,11 +12,12 @@ from .growth import TOLL, around, grow
 from .hints import Wanted
 from .joining import PLAIN, SEAMLESS, join_touching
 from .patches import Patches
-from .seeds import sow
+from .scouting import scout
+from .seeds import Sowing, sow
 from .stand import Stand
 
-# Trees in a window: for most plantings, for noisy ones, and for small or sharply bent ones.
-WINDOWS = (40, 40, 120, 320, 40, 20, 20)
+# Windows for most plantings, then for noisy ones, then for small or sharply bent ones.
+SOWINGS = (Sowing(40, choosy=True), *map(Sowing, (40, 120, 320, 40, 20, 20)))
 SWEEPS = 2
 MOST_SPURTS = 100
 # The evidence that it costs to draw an outline round one tree.
@@ -31,13 +32,17 @@ DISTINCT = 0.9
 def find_patches(stand: Stand, wanted: Wanted, progress: Progress) -> Patches:
     """Cover as much of the stand as stands on lattices."""
     patches = Patches(stand)
-    for attempt, size in enumerate(WINDOWS):
-        step = progress.part(1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1))
-        free = patches.label < 0
-        if sow(patches, size, attempt, wanted, step.part(0, 0.4)):
-            _spread(patches, free & (patches.label >= 0), wanted, step.part(0.4, 1))
-            _challenge(patches, step.part(1, 1))
+    judged = np.zeros(len(stand), dtype=bool)
+    scout(patches, wanted, progress.part(0, 0.2))
+    for attempt, sowing in enumerate(SOWINGS):
+        step = progress.part(0.2, 1).part(1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1))
+        sow(patches, sowing, attempt, wanted, step.part(0, 0.2))
+        sown = (patches.label >= 0) & ~judged
+        if sown.any():
+            _spread(patches, sown, wanted, step.part(0.2, 0.9))
+            _challenge(patches, step.part(0.9, 1))
             patches.keep(_worthy(patches))
+            judged = patches.label >= 0
     patches.keep(_stands_out(patches))
     return patches
 
@@ -46,17 +51,18 @@ def _spread(patches: Patches, sown: Bools, wanted: Wanted, progress: Progress) -
     """Grow and join until the patches stop gaining ground."""
     stand = patches.stand
     tiles = around(patches, np.bincount(stand.tile, sown) > 0)
+    new, before = sown | (patches.label < 0), 0
     for spurt in range(MOST_SPURTS):
-        step = progress.part(1 - 0.5**spurt, 1 - 0.5 ** (spurt + 1))
-        before = len(patches.held)
-        tiles = grow(patches, tiles, SWEEPS, step.part(0, 0.8))
+        step = progress.part(1 - 0.7**spurt, 1 - 0.7 ** (spurt + 1))
+        tiles = grow(patches, tiles, SWEEPS, step.part(0, 0.7))
         patches.keep(patches.sum(patches.weight) >= 4)
         coarsen(patches, wanted)
+        stalled = not len(tiles) or len(patches.held) - before < 3 + 0.002 * before
+        before = len(patches.held)
         # Only when borders are complete can a bend be told from two blocks at nearly one bearing.
-        joined = join_touching(patches, PLAIN, step.part(0.8, 0.9))
-        stalled = len(patches.held) - before < 3 + 0.002 * before
-        if stalled and not (join_touching(patches, SEAMLESS, step.part(0.9, 1)) or joined):
-            break
+        join_touching(patches, SEAMLESS if stalled else PLAIN, step.part(0.7, 1), patches.sum(new) > 0)
+        if stalled:
+            return
 
 
 def _challenge(patches: Patches, progress: Progress) -> None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Array, Bools, Floats, Ints
 from ..progress import Progress
-from .grid import Grid, Scatter, belief, evidence, least_squares, moments, norm, sparseness
+from .grid import Grid, Scatter, belief, dot, evidence, least_squares, moments, norm, sparseness
 from .hints import Wanted
 from .patches import Patches, best_of
 from .spectrum import candidates, in_phase
@@ -20,11 +22,22 @@ HINT_WORTH = 4.0
 TREES_AT_ONCE = 10_000
 
 
-def sow(patches: Patches, size: int, attempt: int, wanted: Wanted, progress: Progress) -> int:
-    """Add patches from windows of ``size`` free trees, and say how many."""
+@dataclass(frozen=True)
+class Sowing:
+    """One pass over the free trees."""
+
+    size: int  # trees in a window
+    share: float = 1.0  # of the windows that are tried
+    choosy: bool = False  # pass over windows that may lie astride two blocks
+
+
+def sow(patches: Patches, sowing: Sowing, salt: int, wanted: Wanted, progress: Progress) -> int:
+    """Add patches from windows of free trees, and say how many. Each ``salt`` gives other windows."""
+    size = sowing.size
     stand = patches.stand
     free = np.flatnonzero(patches.label < 0)
-    tiles = _window_tiles(patches, size, attempt)
+    tiles = _window_tiles(patches, size, salt)
+    tiles = tiles[lots(stand.tile_mark[tiles], 99) <= sowing.share]
     if not len(tiles):
         return 0
     finder = Finder(stand.point[free], stand.group[free])
@@ -43,21 +56,24 @@ def sow(patches: Patches, size: int, attempt: int, wanted: Wanted, progress: Pro
     if not found:
         return 0
     trees, site, error, odds, score, along, across = (np.concatenate(column) for column in zip(*found))
-    chosen = _leaders(trees, belief(odds) > 0.5, score, len(stand))
+    good = belief(odds) > 0.5
+    chosen = _leaders(trees, good, score, len(stand))
+    if sowing.choosy:
+        chosen = chosen[~_stepped(site[chosen], error[chosen] / np.abs(along[chosen, None]), good[chosen])]
     chosen = chosen[np.argsort(score[chosen], kind="stable")]
     label = np.broadcast_to(len(patches) + np.arange(len(chosen))[:, None], (len(chosen), size))
-    good = belief(odds[chosen]) > 0.5
+    good = good[chosen]
     patches.add(Grid(np.zeros_like(along[chosen]), along[chosen], across[chosen]))
     patches.put(trees[chosen][good], label[good], site[chosen][good], error[chosen][good], odds[chosen][good])
     patches.refit()
     return len(chosen)
 
 
-def _window_tiles(patches: Patches, size: int, attempt: int) -> Ints:
+def _window_tiles(patches: Patches, size: int, salt: int) -> Ints:
     """Mostly free tiles, spread so that the windows about them overlap a little."""
     stand = patches.stand
     is_open = np.bincount(stand.tile, patches.label < 0) > 0.6 * np.bincount(stand.tile)
-    draw = np.where(is_open, lots(stand.tile_mark, attempt + 1), 2)
+    draw = np.where(is_open, lots(stand.tile_mark, salt + 1), 2)
     rivals = stand.tile_near[:, : size // TILE_TREES + 2]
     return np.flatnonzero(is_open & (draw <= draw[rivals].min(axis=1)))
 
@@ -133,6 +149,16 @@ def _score(site: Array, odds: Floats, inside: Bools) -> Floats:
     gain = evidence(odds) * inside
     typical = np.maximum(gain, 0).sum(axis=1) / inside.sum(axis=1)
     return gain.sum(axis=1) - shared * 2 * typical
+
+
+def _stepped(site: Array, error: Array, good: Bools) -> Bools:
+    """Which windows have next trees that err alike, as when one lattice is stretched over two. Errors are in steps."""
+    key = np.where(good, site.imag * 4096 + site.real, np.nan)
+    order = np.argsort(key, axis=1)
+    key, error = np.take_along_axis(key, order, axis=1), np.take_along_axis(error, order, axis=1)
+    pairs = np.diff(key, axis=1) == 1
+    shared = (dot(error[:, 1:], error[:, :-1]) * pairs).sum(axis=1)
+    return shared > ((0.25 * norm(error[:, 1:]) + 0.02**2) * pairs).sum(axis=1)
 
 
 def _leaders(trees: Ints, good: Bools, score: Floats, count: int) -> Ints:
