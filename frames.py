@@ -28,6 +28,7 @@ from .core.options import (
     Method,
     Model,
     Neighbours,
+    PartialGroups,
     PatternChoice,
     Terms,
     Testing,
@@ -150,11 +151,11 @@ def clustering(trees: Any, field: str, *, torus: bool = False, **options: Any) -
     return call.results(clustering_report, result)
 
 
-def latticevariance(trees: Any, field: str, *, shape: int = 0, partial: bool = False, **options: Any) -> Results:
+def latticevariance(trees: Any, field: str, *, shape: int = 0, partial: int = 0, **options: Any) -> Results:
     """How variable is a sample plot of each shape?"""
     call = _Call(trees, options)
     values = call.values(field).data
-    result = lattice_variance(call.survey.lattice, values, GroupShape(shape), partial, call.testing)
+    result = lattice_variance(call.survey.lattice, values, GroupShape(shape), PartialGroups(partial), call.testing)
     return call.results(latticevariance_report, result)
 
 

@@ -25,6 +25,8 @@ from .text import tr
 _MAX_HELD = 20_000_000
 # Site visits that may go on telling "significant" from "highly significant", if the first pass was less.
 _SPARE_WORK = 100_000_000
+# Ranking a shuffle's statistics takes as long as this many site visits, which counts in a small block.
+_RANKING = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,13 +230,13 @@ def _unresolved(live: dict[int, Trial], tests: list[BlockTest], testing: Testing
         rank = round(test.p_value * (test.shuffles + 1))
         if rank >= 10 or count == test.shuffles or count * len(test.part_p) > _MAX_HELD:
             continue
-        sig = sig_class(q_values[index], 1, testing.alpha)
+        sig, work = sig_class(q_values[index], 1, testing.alpha), count * (live[index].trees + _RANKING)
         # Five ranks' room under the level that a lone block must reach.
         if sig < 2 and test.shuffles + 1 < round(5 * family / testing.alpha):
             again.append(index)
-        elif 0 < sig < len(DIVISORS) and rank <= 3 and count * live[index].trees <= spare:
+        elif 0 < sig < len(DIVISORS) and rank <= 3 and work <= spare:
             again.append(index)
-            spare -= count * live[index].trees
+            spare -= work
     return again, spare
 
 
