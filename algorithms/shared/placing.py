@@ -7,7 +7,6 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCsException,
-    QgsLineString,
     QgsPointXY,
 )
 
@@ -15,6 +14,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from .crs import on_arrays
 from .reader import BATCH
 from .run import Run
 
@@ -39,21 +39,17 @@ class Placing:
         plan = QgsCoordinateReferenceSystem.fromProj(
             f"+proj=aeqd +lon_0={centre.x():.10f} +lat_0={centre.y():.10f} +datum=WGS84 +units=m"
         )
-        self._transform = QgsCoordinateTransform(plan, run.crs, run.context.transformContext())
+        transform = QgsCoordinateTransform(plan, run.crs, run.context.transformContext())
+        if not transform.isValid():
+            raise _off_the_map()
+        self._convert = on_arrays(transform)
 
     def to_map(self, xy: Floats, progress: Progress = SILENT) -> Floats:
         """The map coordinates of a plan whose middle is put at the centre."""
         xy = xy - (xy.min(axis=0) + xy.max(axis=0)) / 2
         for start, _ in progress.over(range(0, len(xy), BATCH)):
-            part = xy[start : start + BATCH]
-            line = QgsLineString(*part.T.tolist())
-            try:
-                line.transform(self._transform)
-            except QgsCsException:
-                raise _off_the_map() from None
-            # The coordinates follow the nine bytes of the header.
-            part[:] = np.frombuffer(bytes(line.asWkb()), offset=9).reshape(-1, 2)
-        if not (self._transform.isValid() and np.isfinite(xy).all()):
+            xy[start : start + BATCH] = self._convert(xy[start : start + BATCH])
+        if not np.isfinite(xy).all():
             raise _off_the_map()
         return xy
 

@@ -11,8 +11,9 @@ from ...core.errors import Cancelled, InputError
 from ...core.options import Correction, Hints, Neighbours, PatternChoice, Testing
 from ...core.progress import Progress
 from ...core.text import tr
-from ...survey.siting import STORED_FIELDS, Siting
+from ...survey.siting import Siting
 from ...survey.source import Notes
+from ...survey.stored import STORED_FIELDS
 from ...survey.survey import Survey
 from ...survey.values import Values
 from .compat import is_null
