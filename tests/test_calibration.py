@@ -1,0 +1,29 @@
+"""A small, seeded run of the calibration study."""
+
+import pytest
+from scipy import stats
+
+from scripts import calibration
+
+# Blocks for each setting. The slow tests get fewer.
+BLOCKS = {"clustering": 60, "latticevariance": 40, "hotspots": 40, "patternscale": 30, "spread": 50}
+FEW_BLOCKS = 12
+TWO_SIDED = ("clustering", "latticevariance", "distanceclass")
+
+
+def limits(blocks):
+    """The range that holds the alarms of an exact 5% test 999 times in 1,000."""
+    return stats.binom.ppf([0.0005, 0.9995], blocks, 0.05) / blocks
+
+
+@pytest.mark.parametrize("test", calibration.TESTS)
+def test_false_alarms_over_all_settings(test):
+    blocks = BLOCKS.get(test, FEW_BLOCKS)
+    rates = [calibration.false_alarms(test, setting, blocks) for setting in calibration.settings_for(test)]
+    least, most = limits(blocks * len(rates))
+    assert (least if test in TWO_SIDED else 0) <= sum(rates) / len(rates) <= most
+
+
+def test_false_alarms_of_spacing():
+    rates = [calibration.spacing_alarms(outline, 25, trees=100) for outline in calibration.OUTLINES]
+    assert sum(rates) / len(rates) <= limits(25 * len(rates))[1]
