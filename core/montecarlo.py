@@ -14,7 +14,7 @@ from typing import Callable
 
 import numpy as np
 
-from .arrays import Floats, run_starts
+from .arrays import Floats, Ints, run_starts
 from .errors import InputError, NotTestable
 from .options import MAX_PERMUTATIONS, Correction, Testing
 from .progress import SILENT, Progress
@@ -25,8 +25,8 @@ from .text import tr
 _MAX_HELD = 20_000_000
 # Site visits that may go on telling "significant" from "highly significant", if the first pass was less.
 _SPARE_WORK = 100_000_000
-# Ranking a shuffle's statistics takes as long as this many site visits, which counts in a small block.
-_RANKING = 200
+# And shuffles: in small blocks, ranking them costs more than the visits.
+_SPARE_SHUFFLES = 1_200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,8 @@ def shuffle_test(trials: Sequence[Trial | NotTestable], testing: Testing, progre
         pooled[:, 0] += lead * np.sqrt(live[index].trees)
         pooled[:, 1] = np.where(np.abs(lead) > np.abs(pooled[:, 1]), lead, pooled[:, 1])
 
-    spare = max(_SPARE_WORK, 2 * testing.permutations * sum(trial.trees for trial in live.values()))
+    visits = testing.permutations * sum(trial.trees for trial in live.values())
+    spare = np.array([max(_SPARE_WORK, 2 * visits), _SPARE_SHUFFLES])
     stage = progress.part(0.85, 1)
     while True:
         again, spare = _unresolved(live, tests, testing, spare)
@@ -220,7 +221,9 @@ def _more(shuffles: int) -> int:
     return min(10 * shuffles + 9, MAX_PERMUTATIONS)
 
 
-def _unresolved(live: dict[int, Trial], tests: list[BlockTest], testing: Testing, spare: int) -> tuple[list[int], int]:
+def _unresolved(
+    live: dict[int, Trial], tests: list[BlockTest], testing: Testing, spare: Ints
+) -> tuple[list[int], Ints]:
     """The blocks whose class could change with more shuffles, and the spare work that is left after them."""
     q_values = correct(np.array([test.p_value for test in tests]), testing.correction)
     family = 1 if testing.correction == Correction.NONE else len(live)
@@ -230,13 +233,13 @@ def _unresolved(live: dict[int, Trial], tests: list[BlockTest], testing: Testing
         rank = round(test.p_value * (test.shuffles + 1))
         if rank >= 10 or count == test.shuffles or count * len(test.part_p) > _MAX_HELD:
             continue
-        sig, work = sig_class(q_values[index], 1, testing.alpha), count * (live[index].trees + _RANKING)
+        sig, work = sig_class(q_values[index], 1, testing.alpha), count * np.array([live[index].trees, 1])
         # Five ranks' room under the level that a lone block must reach.
         if sig < 2 and test.shuffles + 1 < round(5 * family / testing.alpha):
             again.append(index)
-        elif 0 < sig < len(DIVISORS) and rank <= 3 and work <= spare:
+        elif 0 < sig < len(DIVISORS) and rank <= 3 and (work <= spare).all():
             again.append(index)
-            spare -= work
+            spare = spare - work
     return again, spare
 
 

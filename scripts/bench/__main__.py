@@ -36,7 +36,7 @@ OTHERS: dict[str, dict[str, Any]] = {
     "spacing": {},
 }
 # With 5% of the sites empty, these leave 100,000 trees, and a million.
-ESTATES = {
+ESTATES: dict[str, dict[str, float]] = {
     "one": {"ROWS": 324, "COLS": 325},
     "blocks": {"ROWS": 6, "COLS": 9, "BLOCKS": 2000, "GAPS": 0.07},
     "million": {"ROWS": 1026, "COLS": 1026},
