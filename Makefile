@@ -3,22 +3,25 @@ export QGIS_PYTHON ?= /usr/bin/python3
 export QT_QPA_PLATFORM ?= offscreen
 export FRAMES_PYTHON := $(CURDIR)/build/env/frames/bin/python
 PYTHON := build/env/qgis/bin/python
+LINT := build/env/lint/bin
 CHROOT ?= /var/tmp/plantation-lattice-debian13
 
-.PHONY: demo test lint test-3.40 zip docs recovery calibration bench system test-system
+.PHONY: demo test pytest lint test-3.40 zip docs recovery calibration bench system test-system
 
 demo: system
 	@$(QGIS_PYTHON) -m scripts.demo build/demo
 
-test: lint build/env/frames/ready
+test: lint pytest
+
+pytest: build/env/qgis/ready build/env/frames/ready
 	$(PYTHON) -m pytest $(PYTEST_ARGS)
 
 # mypy names a package after its folder, so it is shown the checkout through a link.
-lint: build/env/qgis/ready
-	$(PYTHON) -m ruff check .
-	$(PYTHON) -m ruff format --check .
+lint: build/env/lint/ready
+	$(LINT)/ruff check .
+	$(LINT)/ruff format --check .
 	@link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/plantation_lattice" && cd "$$link" && \
-	"$(CURDIR)/$(PYTHON)" -m mypy --config-file "$(CURDIR)/pyproject.toml" -p plantation_lattice
+	"$(CURDIR)/$(LINT)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p plantation_lattice
 
 test-3.40:
 	PYTEST_ARGS="$(PYTEST_ARGS)" scripts/debian13.sh "$(CHROOT)"
@@ -34,6 +37,8 @@ recovery: system
 
 calibration: system
 	$(QGIS_PYTHON) -m scripts.calibration
+	$(QGIS_PYTHON) -m scripts.power
+	$(QGIS_PYTHON) -m scripts.automodel_study
 
 bench: build/env/peers/ready
 	$(QGIS_PYTHON) -m scripts.bench --peers build/env/peers/bin/python

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run "make test" on QGIS 3.40 and NumPy 2, in a Debian 13 chroot in the folder given. Needs root.
+# Run the tests on QGIS 3.40 and NumPy 2, in a Debian 13 chroot in the folder given. Needs root.
 set -euo pipefail
 root=$1
 checkout=$(cd "$(dirname "$0")/.." && pwd)
@@ -27,4 +27,4 @@ git -C "$checkout" ls-files -z --cached --others --exclude-standard |
 # The mounts live in a namespace of their own, and go with it.
 unshare --mount sh -ec 'mount -t proc proc "$1/proc"; mount --rbind /dev "$1/dev"
   exec chroot "$1" env -i HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin CI="$2" PIP_CERT=/etc/ssl/host.crt \
-    make -C /work/plugin test PYTEST_ARGS="$3"' sh "$root" "${CI:-}" "${PYTEST_ARGS:-}"
+    make -C /work/plugin pytest PYTEST_ARGS="$3"' sh "$root" "${CI:-}" "${PYTEST_ARGS:-}"
