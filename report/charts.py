@@ -55,6 +55,15 @@ def chosen(style: Style, values: Array) -> list[tuple[Class, Array]]:
     return found
 
 
+def name_axes(axes: Any, unit: str) -> None:
+    """Label a map. A plan that is drawn from row numbers alone has no north."""
+    if unit == tr("steps"):
+        axes.set(xlabel=tr("Along the rows (steps)"), ylabel=tr("Across (steps)"))
+        axes.locator_params(integer=True)
+    else:
+        axes.set(xlabel=tr("East ({unit})", unit=unit), ylabel=tr("North ({unit})", unit=unit))
+
+
 def point_map(xy: Floats, values: Array, style: Style, spacing: float, unit: str, caption: str) -> Chart:
     """Points drawn to scale in the classes of a style, north up, with a legend."""
     located = ~np.isnan(xy[:, 0])
@@ -78,7 +87,7 @@ def point_map(xy: Floats, values: Array, style: Style, spacing: float, unit: str
             handles += axes.plot([], [], ms=7, mew=0.6 if pale else 0, **look)
             labels.append(plain(f"{entry.label} ({mask.sum():,})"))
         axes.set(aspect="equal", xlim=(-spacing, extent[0] - spacing), ylim=(-spacing, extent[1] - spacing))
-        axes.set(xlabel=tr("East ({unit})", unit=unit), ylabel=tr("North ({unit})", unit=unit))
+        name_axes(axes, unit)
         columns = 2 if max(map(len, labels)) > 34 else 3
         axes.legend(
             handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=columns, frameon=False, fontsize=8.5

@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.groupvariance import GroupVariances
 from ..core.text import tr
 from ..survey.survey import Survey
-from .charts import WIDTH, chosen, plain, point_map
+from .charts import WIDTH, chosen, name_axes, plain, point_map
 from .findings import Chart, Layer
 from .styles import INK, MUTED, SEQUENTIAL, Class, Style, range_style
 
@@ -59,7 +59,7 @@ def group_map(survey: Survey, layer: Layer, caption: str) -> Chart:
             axes.add_collection(PolyCollection(own, facecolor=entry.colour, edgecolor="white", linewidth=edge))
             handles.append(Patch(color=entry.colour, label=plain(entry.label)))
         axes.set(aspect="equal", xlim=(0, extent[0]), ylim=(0, extent[1]))
-        axes.set(xlabel=tr("East ({unit})", unit=survey.unit), ylabel=tr("North ({unit})", unit=survey.unit))
+        name_axes(axes, survey.unit)
         axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=5, frameon=False, fontsize=8.5)
 
     return Chart(draw, caption, float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 1, 5)) + 1.2)

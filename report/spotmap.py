@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from ..core.arrays import Bools, Floats, Ints
 from ..core.shapes import MultiPolygon
 from ..core.text import tr
-from .charts import WIDTH, chosen, plain
+from .charts import WIDTH, chosen, name_axes, plain
 from .findings import Chart
 from .styles import INK, MUTED, UNTESTED, Class, Style
 
@@ -81,7 +81,7 @@ def whole_map(scene: Scene, values: Floats, style: Style, caption: str) -> Chart
     def draw(figure: Any) -> None:
         axes = figure.subplots()
         _draw(axes, scene, values, style, bounds, scale)
-        axes.set(xlabel=tr("East ({unit})", unit=scene.unit), ylabel=tr("North ({unit})", unit=scene.unit))
+        name_axes(axes, scene.unit)
         handles = _legend(scene, values, style, dots=72 * scene.spacing * scale >= _FINE)
         axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=1.2, **_LEGEND)
 
