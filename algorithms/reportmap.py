@@ -23,7 +23,8 @@ from ..ui.atlas import block_layer
 from ..ui.caption import read_caption
 from ..ui.export import check_target, export
 from ..ui.layout import PAPERS, Sheet, build_layout
-from ..ui.view import stacked, view_of
+from ..ui.stacking import add_stacked
+from ..ui.view import view_of
 from .shared import parameters
 from .shared.base import Base, Group, plain_errors
 
@@ -143,8 +144,7 @@ def _keep(layout: Any, title: str, copies: list[Any]) -> str:
     if copies:
         group = project.layerTreeRoot().addGroup(name)
         group.setItemVisibilityChecked(False)
-        for layer in stacked(copies):
-            group.addLayer(project.addMapLayer(layer, False))
+        add_stacked(project, group, copies)
     layout.setName(name)
     project.layoutManager().addLayout(layout)
     return name

@@ -9,49 +9,61 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsReferencedRectangle, QgsVectorLayer
 
+from plantation_lattice.ui.stacking import add_stacked
+
 from . import headless
 
 _STATUS = {"FIELD": "health", "PRESENT": "Sick"}
-# The algorithm, its parameters, and its outputs with their names in the project.
-_STEPS: list[tuple[str, dict[str, Any], dict[str, str]]] = [
-    ("fitlattice", {}, {"OUTPUT": "Numbered trees", "SITES": "Sites"}),
-    ("latticevariance", {"FIELD": "growth"}, {"SUMMARY": "Growth by block", "OUTPUT": "Growth in groups"}),
-    ("hotspots", _STATUS, {"OUTPUT": "Hot spots", "FOCI": "Foci"}),
-    ("clustering", _STATUS, {"SUMMARY": "Clustering by block", "OUTPUT": "Tree roles"}),
+# The question, the algorithm, its parameters, the layers to keep, and the name of its map if it gets one.
+_STEPS: list[tuple[str, str, dict[str, Any], tuple[str, ...], str]] = [
+    ("How was it planted?", "fitlattice", {}, ("OUTPUT", "SITES"), ""),
+    ("Are the sick trees clustered?", "clustering", _STATUS, ("OUTPUT", "SUMMARY"), "map.png"),
+    ("Where are the hot spots?", "hotspots", _STATUS, ("OUTPUT", "FOCI", "SUMMARY"), "hot_spots.png"),
+    ("Is growth patchy?", "latticevariance", {"FIELD": "growth"}, ("OUTPUT", "SUMMARY"), ""),
 ]
-_SHOWN = ("Tree roles", "Clustering by block")
+
+
+def _add_group(name: str, layers: list[Any], *, shown: bool) -> None:
+    project = QgsProject.instance()
+    group = project.layerTreeRoot().addGroup(name)
+    group.setItemVisibilityChecked(shown)
+    group.setExpanded(shown)
+    add_stacked(project, group, layers)
 
 
 def main(folder: Path) -> None:
-    headless.start()
+    """Print the findings, and fill the folder."""
+    application, _ = headless.start()
     import processing
 
-    folder.mkdir(parents=True, exist_ok=True)
-    project, layers = QgsProject.instance(), {}
-    trees = processing.run("plantation:simulate", {"EXAMPLE": True, "OUTPUT": str(folder / "simulated_estate.gpkg")})
-    print(fill(trees["FINDING"], 100), end="\n\n")
-    for algorithm, parameters, outputs in _STEPS:
-        paths = {key: str(folder / f"{name.lower().replace(' ', '_')}.gpkg") for key, name in outputs.items()}
-        paths["REPORT"] = str(folder / f"{algorithm}.html")
-        result = processing.run(f"plantation:{algorithm}", {"INPUT": trees["OUTPUT"], **parameters, **paths})
-        print(fill(f"{algorithm}: {result['FINDING']}", 100, subsequent_indent="  "), end="\n\n")
-        for key, name in outputs.items():
-            layers[name] = project.addMapLayer(QgsVectorLayer(result[key], name), False)
-            project.layerTreeRoot().insertLayer(0, layers[name]).setItemVisibilityChecked(name in _SHOWN)
+    (folder / "layers").mkdir(parents=True, exist_ok=True)
+    project = QgsProject.instance()
+    made = processing.run("plantation:simulate", {"EXAMPLE": True, "OUTPUT": str(folder / "layers" / "trees.gpkg")})
+    print(fill(made["FINDING"], 100), end="\n\n")
+    trees = QgsVectorLayer(made["OUTPUT"], "Simulated trees")
+    project.setTitle("Simulated estate")
+    project.setCrs(trees.crs())
+    project.viewSettings().setDefaultViewExtent(QgsReferencedRectangle(trees.extent().buffered(20), trees.crs()))
 
-    shown = [layers[name] for name in _SHOWN]
-    project.setCrs(shown[0].crs())
-    project.viewSettings().setDefaultViewExtent(QgsReferencedRectangle(shown[1].extent().buffered(20), project.crs()))
-    title = "Simulated estate: are the sick trees clustered?"
-    project.setTitle(title)
-    processing.run("plantation:reportmap", {"LAYERS": shown, "TITLE": title, "OUTPUT": str(folder / "map.png")})
+    for question, name, parameters, outputs, picture in _STEPS:
+        algorithm = application.processingRegistry().algorithmById(f"plantation:{name}")
+        paths = {key: str(folder / "layers" / f"{name}_{key.lower()}.gpkg") for key in outputs}
+        report = str(folder / f"{name}.html")
+        result = processing.run(algorithm.id(), {"INPUT": trees, **parameters, **paths, "REPORT": report})
+        print(question, fill(result["FINDING"], 100, initial_indent="  ", subsequent_indent="  "), "", sep="\n")
+        layers = [QgsVectorLayer(result[key], algorithm.parameterDefinition(key).description()) for key in outputs]
+        _add_group(question, layers, shown=name == "clustering")
+        if picture:
+            page = {"LAYERS": layers, "TITLE": f"Simulated estate. {question}", "OUTPUT": str(folder / picture)}
+            processing.run("plantation:reportmap", page)
+
+    _add_group("Input", [trees], shown=False)
     if not project.write(str(folder / "simulated_estate.qgz")):
         sys.exit(f"The project could not be written: {project.error()}")
     project.clear()
-    print(
-        f"In {folder}: simulated_estate.qgz (open it in QGIS), map.png, the reports (*.html) and the layers (*.gpkg)."
-    )
+    print(f"In {folder}:")
+    print("  simulated_estate.qgz (open it in QGIS), map.png, hot_spots.png, the reports (*.html) and layers/")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "build/demo").resolve())

@@ -187,7 +187,7 @@ def yield_study() -> Any:
         "rank",
         "native:orderbyexpression",
         "Rank the plot shapes",
-        (4.4, 5),
+        (3.4, 1),
         ranking,
         {"OUTPUT": ("Shapes", "Plot shapes, fewest trees to measure first")},
     )

@@ -4,11 +4,14 @@ import re
 import shutil
 import struct
 import zipfile
+from enum import Enum
 from xml.etree import ElementTree
 
 import pytest
 import running  # noqa: F401  (starts QGIS)
+from qgis import core, gui
 from qgis.core import QgsSettings
+from qgis.PyQt import QtCore, QtGui, QtWidgets
 
 from plantation_lattice import plugin
 from plantation_lattice.core.text import tr
@@ -39,11 +42,25 @@ def test_the_version_is_the_same_everywhere():
     assert f'version = "{package.metadata()["version"]}"' in (ROOT / "pyproject.toml").read_text()
 
 
+def refused_by_qt6(source):
+    """Imports of PyQt itself, calls that Qt 6 dropped, and enum members named without their enum."""
+    classes = {name: own for module in (core, gui, QtCore, QtGui, QtWidgets) for name, own in vars(module).items()}
+    found = re.findall(r"\bPyQt[56]\b|\.exec_\(|\.print_\(|\bQRegExp\b|\bQDesktopWidget\b", source)
+    for owner, name in re.findall(r"(?<![\w.])(Q\w+)\.(\w+)", source):
+        member = getattr(classes.get(owner), name, None)
+        if isinstance(member, (int, Enum)) and type(member) is not int:
+            found.append(f"{owner}.{name}")
+    return found
+
+
 def test_qt_is_used_only_in_ways_that_qt6_accepts():
-    unscoped = r"\b(Qt|QFont|QImage|QHeaderView|QFileDialog|QFrame|QComboBox|QgsTask)\.[A-Z]\w+\b(?![.(])"
+    old = "Qt.NoPen, Qt.PenStyle.NoPen, QgsWkbTypes.PointGeometry, Qgis.QGIS_VERSION_INT, box.exec_()"
+    assert refused_by_qt6(old) == [".exec_(", "Qt.NoPen", "QgsWkbTypes.PointGeometry"]
     for path in package.plugin_files():
         if path.suffix == ".py":
-            assert not re.findall(rf"\bPyQt[56]\b|\.exec_\(|{unscoped}", path.read_text(encoding="utf-8")), path
+            found = refused_by_qt6(path.read_text(encoding="utf-8"))
+            # compat.py names these only on the versions that need them.
+            assert [own for own in found if not (path.name == "compat.py" and own.startswith("QVariant."))] == [], path
 
 
 def test_extraction_finds_the_texts_and_keeps_earlier_translations(tmp_path):

@@ -13,6 +13,7 @@ from qgis.core import (
     Qgis,
     QgsLayoutExporter,
     QgsLayoutItem,
+    QgsPointXY,
     QgsProcessingException,
     QgsProject,
     QgsRasterLayer,
@@ -23,6 +24,7 @@ from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QImage, QPainter, qGray
 from running import CRS, NUMBERED, ORIGIN, Log, data_layer, make_layer, processing, records, run, turned
 
+from plantation_lattice.report.styles import SIG_COLOURS
 from support import grid_sites
 
 AWKWARD = "[% 1+1 %] <b> $CURRENT_DATE & 'x'"
@@ -221,6 +223,57 @@ def test_the_classes_differ_in_grey(estate):
             icons[category.label()] = np.array([[qGray(page.pixel(x, y)) for x in range(60)] for y in range(60)])
         for one, other in itertools.combinations(icons, 2):
             assert (abs(icons[one] - icons[other]) > 30).sum() > 20, (one, other)
+
+
+def colour_at(layout, image, point):
+    """What a PNG of the page shows at a place on the ground."""
+    item = layout.itemById("map")
+    extent, box, dots = item.extent(), item.mapRectToScene(item.rect()), image.width() / page_size(layout)[0]
+    x = box.left() + box.width() * (point.x() - extent.xMinimum()) / extent.width()
+    y = box.top() + box.height() * (extent.yMaximum() - point.y()) / extent.height()
+    return image.pixelColor(round(x * dots), round(y * dots))
+
+
+def test_cells_keep_their_colours_and_hide_no_blocks_verdict(tmp_path):
+    spots = run("hotspots", plot(), FIELD="sick", **NUMBERED)
+    cells, blocks = spots["CELLS"], spots["SUMMARY"]
+    before = blocks.renderer().dump()
+    layout = report_map([cells, spots["FOCI"], blocks], tmp_path / "map.png")
+    image = QImage(str(tmp_path / "map.png"))
+    shown = [
+        colour_at(layout, image, cell.geometry().centroid().asPoint()).name() == SIG_COLOURS[cell["sig"]]
+        for cell in cells.getFeatures()
+    ]
+    assert sum(shown) >= len(shown) - 3  # the focus's name covers some
+    corner = blocks.extent()
+    just_inside = QgsPointXY(corner.center().x() + 10, corner.yMaximum() - 0.02)
+    assert colour_at(layout, image, just_inside).lightness() < 100
+    assert blocks.renderer().dump() == before
+
+
+def test_a_page_of_an_atlas_leaves_out_the_block_that_touches_it(tmp_path, pdf):
+    row, _ = grid_sites(12, 12)
+    blocks, trees = analysed(plot(block=np.where(row < 6, "south", "north")), BLOCK_FIELD="block")
+    layout = report_map([trees, blocks], pdf, ATLAS=True)
+    atlas = layout.atlas()
+    assert atlas.beginRender()
+    assert atlas.seekTo(next(block for block in blocks.getFeatures() if block["block"] == "north"))
+    image = QgsLayoutExporter(layout).renderPageToImage(0, QSize(), 100)
+    # The clustered south would be pink, and its last row of trees green, just beyond the shared edge.
+    beyond = [QgsPointXY(ORIGIN[0] + x, ORIGIN[1] + 16) for x in np.arange(0, 33, 0.5)]
+    assert {colour_at(layout, image, point).name() for point in beyond} == {"#ffffff"}
+    atlas.endRender()
+
+
+def test_blocks_and_foci_are_named_on_the_map(pdf):
+    trees = run("simulate", None, EXAMPLE=True)["OUTPUT"]
+    spots = run("hotspots", trees, FIELD="health", PRESENT="Sick")
+    report_map([spots["OUTPUT"], spots["FOCI"], spots["SUMMARY"]], pdf)
+    on_map = pdf_text(pdf).replace(spots["FINDING"], "")
+    names = [f"Focus {focus['focus']}" for focus in records(spots["FOCI"])]
+    names += [f"Block {block['block']}" for block in records(spots["SUMMARY"])]
+    assert len(names) > 6
+    assert [name for name in names if name not in on_map] == []
 
 
 def test_a_png_is_the_page_at_200_dots_an_inch(tmp_path):

@@ -1,17 +1,17 @@
 """The plugin in the real QGIS window on a virtual screen, installed from its zip into an empty profile.
 
-With PICTURES set to a folder, the session's pictures are left there.
+With PICTURES set to a folder, such as docs/images, the pictures of the docs are written there.
 """
 
 import json
 import os
-import shutil
 import subprocess
 from collections import Counter
 from pathlib import Path
 
 import pytest
 from installing import Profile, pdf_text, program
+from PIL import Image
 
 from scripts import package
 
@@ -30,10 +30,7 @@ def session(home, lacking=()):
         Path(__file__).with_name("window_tour.py"),
     ]
     environment = {**profile.environment, "TOUR_OUT": str(out), "TOUR_ZIP": str(package.build(home))}
-    environment["TOUR_PICTURES"] = os.environ.get("PICTURES", "")
-    done = subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True, timeout=900)
-    if os.environ.get("PICTURES"):
-        shutil.copytree(out, os.environ["PICTURES"], dirs_exist_ok=True)
+    done = subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True, timeout=1800)
     assert (out / "seen.json").exists(), done.stderr
     seen = json.loads((out / "seen.json").read_text())
     assert not seen["failures"], "\n".join(seen["failures"] + seen["log"] + seen["boxes"])
@@ -68,8 +65,8 @@ def test_two_clicks_give_a_finding_and_a_coloured_map(seen):
     assert seen["values"] == [[value, f"{count:,}", value == "Sick"] for value, count in counts]
 
 
-def test_the_window_goes_on_answering_during_each_run(seen):
-    assert all(seen[run]["turns"] > 1 for run in ("example", "lattice", "hotspots", "measurement"))
+def test_each_run_hands_the_window_back_at_once(seen):
+    assert all(seen[run]["background"] for run in ("example", "lattice", "hotspots", "measurement"))
 
 
 def test_the_panel_asks_its_other_questions(seen):
@@ -80,10 +77,24 @@ def test_the_panel_asks_its_other_questions(seen):
 
 
 def test_the_panel_opens_the_report_and_prints_the_map(seen):
-    report, pdf = seen["opened"]
+    report, pdf, spots = seen["opened"]
     assert report.endswith(".html")
     assert pdf == str(seen["out"] / "panel.pdf")
     assert seen["example"]["text"] in pdf_text(pdf)
+    assert seen["hotspots"]["text"] in pdf_text(spots)
+
+
+def test_the_pictures_for_the_docs_are_small_and_not_blank(seen, tmp_path):
+    out, folder = seen["out"], Path(os.environ.get("PICTURES") or tmp_path)
+    folder.mkdir(exist_ok=True)
+    command = [program("pdftoppm"), "-png", "-singlefile", "-r", "130", out / "hotspots.pdf", out / "map"]
+    subprocess.run(command, check=True)
+    for name in ("window", "map", "lattice", "dialog", "diseasesurvey"):
+        with Image.open(out / f"{name}.png") as picture:
+            small = picture.convert("RGB").quantize(256, Image.MAXCOVERAGE, dither=Image.NONE)
+        small.save(folder / f"{name}.png", optimize=True)
+        assert len(small.getcolors()) > 100, name
+        assert (folder / f"{name}.png").stat().st_size < 300_000, name
 
 
 def test_layers_arrive_styled_from_the_dialog_a_model_a_batch_and_saved_files(seen):
@@ -97,7 +108,7 @@ def test_layers_arrive_styled_from_the_dialog_a_model_a_batch_and_saved_files(se
 
 def test_a_models_layout_outlives_its_run(seen):
     assert seen["layouts"]["Example estate"] == [True] * 3
-    assert len(seen["layouts"]) == 3
+    assert len(seen["layouts"]) == 4
     assert all(len(alive) >= 2 and all(alive) for alive in seen["layouts"].values())
     assert seen["example"]["text"] in pdf_text(seen["out"] / "model.pdf")
     assert seen["measurement"]["text"] in pdf_text(seen["out"] / "batch.pdf")

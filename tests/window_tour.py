@@ -34,24 +34,22 @@ class Browser(QObject):
 
 
 def until(condition):
-    """Hand control to the window until something is so. Returns how many turns the window got."""
-    turns, limit = 0, time.monotonic() + 240
+    """Hand control to the window until something is so. The limit only ends a session that hangs."""
+    limit = time.monotonic() + 600
     while not condition():
         if time.monotonic() > limit:
             raise TimeoutError
-        turns += 1
         yield
-    return turns
 
 
 def settle():
-    end = time.monotonic() + 0.3
-    yield from until(lambda: time.monotonic() > end and not iface.mapCanvas().isDrawing())
+    """Let the window work off what it has put off, counted in its own turns so that a busy machine gets longer."""
+    for _ in range(30):
+        yield
+    yield from until(lambda: not iface.mapCanvas().isDrawing())
 
 
 def picture(widget, name):
-    if not os.environ.get("TOUR_PICTURES"):
-        return
     yield from settle()
     iface.messageBar().clearWidgets()
     iface.mapCanvas().zoomToFullExtent()
@@ -74,8 +72,10 @@ def action(name):
 def answer(button):
     """Press a button of the panel, and wait for what it has to say."""
     part(button).click()
-    turns = yield from until(lambda: part("finding").isVisible())
-    return {"heading": part("heading").text(), "text": part("finding").text(), "turns": turns}
+    # A task is finished by the window's event loop, which has not had a turn since the click.
+    background = part("cancel").isVisible() and not part("finding").isVisible()
+    yield from until(lambda: part("finding").isVisible())
+    return {"heading": part("heading").text(), "text": part("finding").text(), "background": background}
 
 
 def listed():
@@ -164,15 +164,15 @@ def presence():
 def install():
     import pyplugin_installer
 
-    window.setGeometry(0, 0, 1300, 800)
+    window.setGeometry(0, 0, 1400, 820)
     for name in ("Browser", "Browser2"):
         window.findChild(QWidget, name).hide()
+    window.resizeDocks([window.findChild(QWidget, "Layers")], [370], Qt.Orientation.Horizontal)
     pyplugin_installer.instance().installFromZipFile(os.environ["TOUR_ZIP"])
     seen["installed"] = presence()
     action("panel").trigger()
     seen["imported_at_start"] = [name for name in ("scipy", "matplotlib") if sys.modules.get(name)]
     seen["notice"] = part("notice").text()
-    yield from picture(panel(), "panel-empty")
     seen["example"] = yield from answer("example")
 
 
@@ -189,7 +189,8 @@ def use_the_panel(trees):
     yield from picture(window, "lattice")
     part("question").setCurrentIndex(1)
     seen["hotspots"] = yield from answer("run")
-    yield from picture(window, "hotspots")
+    save_as(OUT / "hotspots.pdf")
+    part("map").click()
 
     before = set(project.mapLayers())
     part("run").click()
@@ -200,7 +201,6 @@ def use_the_panel(trees):
     part("question").setCurrentIndex(0)
     yield from choose(trees, "growth")
     seen["measurement"] = yield from answer("run")
-    yield from picture(window, "measurement")
 
 
 def use_processing(trees):
@@ -248,7 +248,7 @@ def disable_and_enable(trees):
     yield from choose(trees, "growth")
     part("run").click()
     qgis.utils.unloadPlugin(PLUGIN)
-    yield from settle()
+    yield from until(lambda: panel() is None)
     seen["disabled"] = presence()
     qgis.utils.loadPlugin(PLUGIN)
     qgis.utils.startPlugin(PLUGIN)
@@ -265,7 +265,6 @@ def disable_and_enable(trees):
 def tour():
     yield from install()
     if seen["notice"]:
-        yield from picture(panel(), "panel-lacking")
         return
     trees = part("layer").currentLayer()
     yield from use_the_panel(trees)

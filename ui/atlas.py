@@ -12,8 +12,8 @@ from qgis.core import (
     QgsFillSymbol,
     QgsLayoutItemMap,
     QgsMapClippingRegion,
-    QgsMapLayerStyle,
     QgsProperty,
+    QgsRenderContext,
     QgsSingleSymbolRenderer,
     QgsSymbolLayer,
 )
@@ -23,6 +23,7 @@ from ..core.errors import InputError
 from ..core.text import tr
 from ..report.styles import INK
 from .lettering import place
+from .stacking import restyled
 from .symbology import is_block_layer
 from .view import View
 
@@ -54,11 +55,20 @@ def turn_pages(map_item: Any, legend: Any, blocks: Any) -> None:
     map_item.setAtlasMargin(0.08)
     clipping = map_item.atlasClippingSettings()
     clipping.setEnabled(True)
-    clipping.setFeatureClippingType(QgsMapClippingRegion.FeatureClippingType.ClipPainterOnly)
-    map_item.setKeepLayerStyles(True)
-    map_item.setLayerStyleOverrides({blocks.id(): _unlabelled(blocks, blocks.renderer().clone())})
+    # What lies in the block is drawn whole, so no tree on its edge is cut.
+    clipping.setFeatureClippingType(QgsMapClippingRegion.FeatureClippingType.NoClipping)
     legend.setLegendFilterByMapEnabled(True)
     legend.setLegendFilterOutAtlas(True)
+
+
+def own_block_only(renderer: Any) -> Any:
+    """A copy that leaves out the blocks that touch the page's own."""
+    renderer = renderer.clone()
+    shown = QgsProperty.fromExpression("coalesce($id = @atlas_featureid, true)")
+    for symbol in renderer.symbols(QgsRenderContext()):
+        for part in symbol.symbolLayers():
+            part.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyLayerEnabled, shown)
+    return renderer
 
 
 def page_heading(blocks: Any) -> str:
@@ -86,7 +96,7 @@ def add_locator(map_item: Any, view: View, blocks: Any, box: QRectF) -> None:
     locator.setKeepLayerSet(True)
     locator.zoomToExtent(view.extent)
     locator.setKeepLayerStyles(True)
-    locator.setLayerStyleOverrides({blocks.id(): _unlabelled(blocks, _locator_renderer())})
+    locator.setLayerStyleOverrides({blocks.id(): restyled(blocks, _locator_renderer(), labelled=False)})
 
 
 def _locator_renderer() -> Any:
@@ -94,13 +104,3 @@ def _locator_renderer() -> Any:
     fill = QgsProperty.fromExpression(f"if($id = @atlas_featureid, '{INK}', 'white')")
     symbol.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyFillColor, fill)
     return QgsSingleSymbolRenderer(symbol)
-
-
-def _unlabelled(blocks: Any, renderer: Any) -> str:
-    # A stand-in carries the style, since the user's layer must not change even for a moment.
-    stand_in = blocks.clone()
-    stand_in.setRenderer(renderer)
-    stand_in.setLabelsEnabled(False)
-    style = QgsMapLayerStyle()
-    style.readFromLayer(stand_in)
-    return style.xmlData()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from ..report.styles import MUTED
 from . import atlas, bearings
 from .legend import make_legend, measure
 from .lettering import Face, place
+from .stacking import receded, restyled
 from .view import View
 
 PAPERS = ((210.0, 297.0), (297.0, 420.0))  # A4 and A3
@@ -70,6 +72,7 @@ def build_layout(project: Any, view: View, sheet: Sheet, headings: Mapping[str, 
     layout.setReferenceMap(map_item)
 
     legend = make_legend(map_item, view, headings, zoom)
+    _restyle(map_item, view, sheet)
     plans = list(_plans(legend, room, zoom, 0 if sheet.blocks is None else _LOCATOR * zoom))
     if not plans:
         raise InputError(tr("The legend does not fit on the page. Choose A3, or layers with fewer classes."))
@@ -85,6 +88,17 @@ def build_layout(project: Any, view: View, sheet: Sheet, headings: Mapping[str, 
     bearings.add_bearings(map_item, view, plan.bearings, zoom)
     layout.undoStack().stack().clear()
     return layout
+
+
+def _restyle(map_item: Any, view: View, sheet: Sheet) -> None:
+    """Where the page draws a layer differently from the project, the map keeps that style to itself."""
+    bare = receded(view.layers)
+    styles = {layer.id(): restyled(layer, bare[layer.id()]) for layer in view.layers if layer.id() in bare}
+    if (blocks := sheet.blocks) is not None:
+        renderer = atlas.own_block_only(bare.get(blocks.id(), blocks.renderer()))
+        styles[blocks.id()] = restyled(blocks, renderer, labelled=False)
+    map_item.setKeepLayerStyles(bool(styles))
+    map_item.setLayerStyleOverrides(styles)
 
 
 def _add_texts(layout: Any, view: View, sheet: Sheet, page: QRectF, zoom: float) -> QRectF:
@@ -104,12 +118,12 @@ def _add_texts(layout: Any, view: View, sheet: Sheet, page: QRectF, zoom: float)
         return label
 
     write("title", sheet.title, Face(18 * zoom, bold=True), 0.1)
-    finding = " ".join(dict.fromkeys(caption.sentence for caption in view.captions))
+    finding = _unbroken(" ".join(dict.fromkeys(caption.sentence for caption in view.captions)))
     if finding:
         text = finding if sheet.blocks is None else tr("The whole survey: {finding}", finding=finding)
         write("finding", text, Face(10 * zoom), 0.16)
     if sheet.note:
-        write("note", sheet.note, Face(10 * zoom), 0.12)
+        write("note", _unbroken(sheet.note), Face(10 * zoom), 0.12)
     if sheet.blocks is not None:
         names = sheet.blocks.uniqueValues(sheet.blocks.fields().indexOf("block"))
         longest = tr("Block {name}", name=max(map(str, names), key=len)) + ": " + "n " * 15
@@ -118,6 +132,11 @@ def _add_texts(layout: Any, view: View, sheet: Sheet, page: QRectF, zoom: float)
     room.setTop(room.top() + 1.5 * zoom)
     write("footnote", _footnote(view), Face(7 * zoom, colour=_GREY), 0.1, foot=True)
     return room
+
+
+def _unbroken(text: str) -> str:
+    """A line must not end in the middle of "p = 0.001"."""
+    return re.sub(r"\b([pq]) ([=<≤]) (?=\d)", "\\1\N{NO-BREAK SPACE}\\2\N{NO-BREAK SPACE}", text)
 
 
 def _footnote(view: View) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 
 from qgis.core import (
     QgsExpression,
+    QgsLabelObstacleSettings,
     QgsPalLayerSettings,
     QgsRuleBasedLabeling,
-    QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
 )
 
@@ -24,49 +24,58 @@ def name_blocks(layer: Any) -> None:
     """``Block 3`` for a number, and any other name as it stands."""
     numbered = QgsExpression.quotedString(tr("Block {name}", name="%1"))
     expression = f"""if(regexp_match("block", '^[0-9]+$'), format({numbered}, "block"), "block")"""
-    _label(layer, expression, Face(10, bold=True), outside=False)
+    settings = _names(expression, Face(10, bold=True))
+    settings.placement = label_placement("Horizontal")
+    settings.obstacleSettings().setIsObstacle(False)
+    _label(layer, {"": settings})
 
 
 def name_foci(layer: Any) -> None:
-    """Beside each focus, so as not to hide it."""
+    """Beside each focus, so as not to hide it. A page of an atlas has room to name them all."""
     numbered = QgsExpression.quotedString(tr("Focus {number}", number="%1"))
-    _label(
-        layer, f"""if("focus" <= {_NAMED_FOCI}, format({numbered}, "focus"), NULL)""", Face(8, bold=True), outside=True
-    )
-
-
-def _label(layer: Any, expression: str, face: Face, *, outside: bool) -> None:
-    text = face.text_format()
-    halo = text.buffer()
-    halo.setEnabled(True)
-    halo.setSize(0.9)
-    halo.setOpacity(0.85)
-    text.setBuffer(halo)
-    settings = QgsPalLayerSettings()
-    settings.fieldName, settings.isExpression = expression, True
-    settings.placement = label_placement("OutsidePolygons" if outside else "Horizontal")
-    # QGIS 3.22 finds no place outside a polygon that has a hole.
-    settings.geometryGeneratorEnabled, settings.geometryGenerator = outside, "convex_hull($geometry)"
-    settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PolygonGeometry
-    settings.obstacleSettings().setIsObstacle(outside)
+    settings = _names(f'format({numbered}, "focus")', Face(8, bold=True))
+    settings.placement = label_placement("OutsidePolygons")
     settings.dist = 0.6
-    settings.priority = 10  # above any obstacle, which may move a name but never drop it
-    settings.setFormat(text)
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
-    layer.setLabelsEnabled(True)
+    # QGIS 3.22 finds no place outside a polygon that has a hole.
+    settings.geometryGeneratorEnabled, settings.geometryGenerator = True, "convex_hull($geometry)"
+    settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PolygonGeometry
+    named = f'"focus" <= {_NAMED_FOCI} OR @atlas_featureid IS NOT NULL'
+    _label(layer, {named: settings, f"NOT ({named})": _obstacle()})
 
 
 def repel_names(layer: Any, style: Style) -> None:
     """Keep other layers' names off the trees that matter most, which are those drawn large."""
     large = [entry.value for entry in style.classes if entry.size > 0.75 and entry.value is not None]
-    if style.ranged or not large:
-        return
+    if large and not style.ranged:
+        values = ", ".join(map(QgsExpression.quotedValue, large))
+        _label(layer, {f"{QgsExpression.quotedColumnRef(style.field)} IN ({values})": _obstacle()})
+
+
+def _obstacle() -> Any:
     settings = QgsPalLayerSettings()
     settings.drawLabels = False
-    values = ", ".join(map(QgsExpression.quotedValue, large))
+    settings.obstacleSettings().setType(QgsLabelObstacleSettings.ObstacleType.PolygonInterior)
+    return settings
+
+
+def _names(expression: str, face: Face) -> Any:
+    text = face.text_format()
+    halo = text.buffer()
+    halo.setEnabled(True)
+    halo.setSize(0.9)
+    halo.setOpacity(0.95)
+    text.setBuffer(halo)
+    settings = _obstacle()
+    settings.drawLabels, settings.fieldName, settings.isExpression = True, expression, True
+    settings.priority = 10  # above any obstacle, which may move a name but never drop it
+    settings.setFormat(text)
+    return settings
+
+
+def _label(layer: Any, rules: dict[str, Any]) -> None:
+    """``rules`` has the settings for the features that pass each filter."""
     root = QgsRuleBasedLabeling.Rule(None)
-    root.appendChild(
-        QgsRuleBasedLabeling.Rule(settings, 0, 0, f"{QgsExpression.quotedColumnRef(style.field)} IN ({values})")
-    )
+    for condition, settings in rules.items():
+        root.appendChild(QgsRuleBasedLabeling.Rule(settings, 0, 0, condition))
     layer.setLabeling(QgsRuleBasedLabeling(root))
     layer.setLabelsEnabled(True)

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsCsException, QgsProject, QgsRectangle
 
-from .view import stacked
+from .stacking import add_stacked
 
 _OURS = "plantation_lattice/result"
 
@@ -24,8 +24,7 @@ def show_layers(canvas: Any, name: str, layers: Sequence[Any], trees: Any = None
         node.setItemVisibilityChecked(False)
     group = root.insertGroup(0, name)
     group.setCustomProperty(_OURS, True)
-    for layer in stacked(layers):
-        group.addLayer(project.addMapLayer(layer, False))
+    add_stacked(project, group, layers)
     _bring_into_view(canvas, layers[0])
 
 

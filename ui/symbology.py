@@ -84,7 +84,9 @@ def save_default_style(layer: Any) -> str:
 def _vector_renderer(layer: Any, style: Style, spacing: float) -> Any:
     points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
     spacing, unit = _ground_size(layer, spacing)
-    symbols = [_marker(entry, spacing, unit) if points else _fill(entry, style.fill) for entry in style.classes]
+    symbols = [
+        _marker(entry, spacing, unit) if points else _fill(entry, style.fill, spacing, unit) for entry in style.classes
+    ]
     for level, symbol in enumerate(reversed(symbols)):
         for part in symbol.symbolLayers():
             part.setRenderingPass(level)
@@ -129,18 +131,31 @@ def _marker(entry: Class, spacing: float, unit: Any) -> Any:
     size = entry.size * (1.25 if entry.low else 1)
     symbol.setSize(size * (spacing or 3))
     if spacing:
-        limits = QgsMapUnitScale()
-        limits.minSizeMMEnabled, limits.minSizeMM = True, max(0.55, size**2)
-        limits.maxSizeMMEnabled, limits.maxSizeMM = True, 6 * size
         symbol.setSizeUnit(unit)
-        symbol.setSizeMapUnitScale(limits)
+        symbol.setSizeMapUnitScale(_within(max(0.35, size**2), 6 * size))
+        # Rims of a fixed width would merge into a dark veil over a large estate.
+        _ground_stroke(symbol.symbolLayer(0), 0.035 * spacing, unit, _within(0.01, 0.15))
     return symbol
 
 
-def _fill(entry: Class, fill: str) -> Any:
+def _within(least: float, most: float) -> Any:
+    """Limits in millimetres for a size on the ground."""
+    limits = QgsMapUnitScale()
+    limits.minSizeMMEnabled, limits.minSizeMM = True, least
+    limits.maxSizeMMEnabled, limits.maxSizeMM = True, most
+    return limits
+
+
+def _ground_stroke(part: Any, width: float, unit: Any, limits: Any) -> None:
+    part.setStrokeWidth(width)
+    part.setStrokeWidthUnit(unit)
+    part.setStrokeWidthMapUnitScale(limits)
+
+
+def _fill(entry: Class, fill: str, spacing: float, unit: Any) -> Any:
     colour = QColor(entry.colour)
     edge = QColor(MUTED) if colour.lightness() > 205 else colour.darker(112)
-    colour.setAlphaF({"cells": 1.0, "wash": 0.1, "outline": 0.0}[fill])
+    colour.setAlphaF({"cells": 1.0, "wash": 0.1, "outline": 0.13}[fill])
     symbol = QgsFillSymbol.createSimple({"joinstyle": "round"})
     base = symbol.symbolLayer(0)
     base.setColor(colour)
@@ -151,12 +166,14 @@ def _fill(entry: Class, fill: str) -> Any:
     else:
         # In grey the washes look alike, so a stronger class also has a heavier edge, and an untested
         # one, like the bare outline of a low, has dashes.
-        width = 2.8 * entry.size - 1.7 if entry.size > 0.6 else 0.18
+        width = max(0.35, 2.4 * entry.size - 1.55) if entry.size > 0.6 or entry.colour == UNTESTED else 0.18
         base.setStrokeColor(edge)
-        base.setStrokeWidth(width * (0.7 if fill == "outline" else 1))
+        base.setStrokeWidth(width)
         if entry.colour == UNTESTED or (fill == "outline" and entry.low):
             base.setStrokeStyle(Qt.PenStyle.DashLine)
-            base.setStrokeWidth(max(0.4, base.strokeWidth()))
+        if fill == "outline" and spacing:
+            # From afar, a focus would be all edge.
+            _ground_stroke(base, 0.3 * width * spacing, unit, _within(0.4 * width, width))
     if entry.low and fill != "outline":
         hatch = QgsLinePatternFillSymbolLayer()
         hatch.setLineAngle(45)

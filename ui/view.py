@@ -11,14 +11,13 @@ from qgis.core import (
     QgsCsException,
     QgsRectangle,
     QgsVectorLayer,
-    QgsWkbTypes,
 )
 
 from ..core.errors import InputError
 from ..core.text import tr
 from .caption import Caption, read_caption
 from .projection import is_located, page_crs
-from .symbology import read_fill
+from .stacking import stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +64,6 @@ def view_of(layers: Sequence[Any], transforms: Any) -> View:
     extent.grow(0.04 * max(extent.width(), extent.height()) or 10)
     captions = filter(None, map(read_caption, layers))
     return View(stacked(drawn), list(captions), subjects[0].crs(), crs, extent, not lost)
-
-
-def stacked(layers: Sequence[Any]) -> list[Any]:
-    """The layers from top to bottom, so that none hides another needlessly or tints its colours."""
-
-    def depth(layer: Any) -> int:
-        if not isinstance(layer, QgsVectorLayer):
-            return 2 if read_caption(layer) else 5
-        if layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry:
-            return 1
-        return {"outline": 0, "cells": 2, "wash": 3}.get(read_fill(layer), 4)
-
-    return sorted(layers, key=depth)
 
 
 def _is_empty(layer: Any) -> bool:

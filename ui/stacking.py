@@ -1,0 +1,90 @@
+"""Several outputs on one map: which lies on top, and which gives way."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsMapLayerStyle,
+    QgsRenderContext,
+    QgsSimpleFillSymbolLayer,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import Qt
+
+from .caption import read_caption
+from .symbology import read_fill
+
+_THINNER = 0.55  # a block's edge, where the red and blue inside it matter more
+
+
+def stacked(layers: Sequence[Any]) -> list[Any]:
+    """The layers from top to bottom, so that none hides another needlessly."""
+    order = ("outline", "marks", "wash", "cells", "other polygons", "other raster")
+    return sorted(layers, key=lambda layer: order.index(_kind(layer)))
+
+
+def receded(layers: Sequence[Any]) -> dict[str, Any]:
+    """Renderers, by layer id, for the polygons that must be bare edges among these layers.
+
+    A tint would alter the colours of cells under it, and a red block would compete with the red hot spots in it.
+    """
+    ours = [layer for layer in layers if read_caption(layer)]
+    solid = any(_kind(layer) == "cells" for layer in ours)
+    rival = any(_kind(layer) != "wash" and _field(layer) == "sig" for layer in ours)
+    widths = {"wash": _THINNER} if rival else {}
+    if solid:
+        widths = {"wash": 1.0, "outline": 1.0, **widths}
+    return {
+        layer.id(): _bare(layer, widths[_kind(layer)]) for layer in ours if _kind(layer) in widths and _field(layer)
+    }
+
+
+def add_stacked(project: Any, group: Any, layers: Sequence[Any]) -> None:
+    """Put new layers into a project's group, arranged as one map."""
+    bare = receded(layers)
+    for layer in stacked(layers):
+        if layer.id() in bare:
+            layer.setRenderer(bare[layer.id()])
+        group.addLayer(project.addMapLayer(layer, False))
+
+
+def restyled(layer: Any, renderer: Any, *, labelled: bool = True) -> str:
+    """The layer's style with another renderer, as a layout's map takes it."""
+    # A stand-in carries the style, since the user's layer must not change even for a moment.
+    stand_in = layer.clone()
+    stand_in.setRenderer(renderer.clone())
+    stand_in.setLabelsEnabled(labelled and layer.labelsEnabled())
+    style = QgsMapLayerStyle()
+    style.readFromLayer(stand_in)
+    return style.xmlData()
+
+
+def _kind(layer: Any) -> str:
+    if not isinstance(layer, QgsVectorLayer):
+        return "cells" if read_caption(layer) else "other raster"
+    if layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry:
+        return "marks"
+    return read_fill(layer) or "other polygons"
+
+
+def _field(layer: Any) -> str:
+    renderer = layer.renderer()
+    return renderer.classAttribute() if isinstance(renderer, QgsCategorizedSymbolRenderer) else ""
+
+
+def _bare(layer: Any, factor: float) -> Any:
+    renderer = layer.renderer().clone()
+    for symbol in renderer.symbols(QgsRenderContext()):
+        base = symbol.symbolLayer(0)
+        if not isinstance(base, QgsSimpleFillSymbolLayer) or base.brushStyle() == Qt.BrushStyle.NoBrush:
+            continue
+        base.setBrushStyle(Qt.BrushStyle.NoBrush)
+        base.setStrokeWidth(base.strokeWidth() * factor)
+        if symbol.symbolLayerCount() > 1:  # the hatching of a low class
+            symbol.deleteSymbolLayer(1)
+            base.setStrokeStyle(Qt.PenStyle.DashLine)
+    return renderer
