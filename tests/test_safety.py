@@ -2,13 +2,15 @@
 
 import csv
 import html
+from contextlib import suppress
 from zipfile import ZipFile
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException, QgsVectorLayer
+from qgis.core import QgsProcessingException, QgsRectangle, QgsVectorLayer
 from running import Log, column, make_layer, processing, run, turned
 
+from plantation_lattice.algorithms.shared import indexing, sinks
 from support import grid_sites
 
 ROW, COL = grid_sites(12, 12)
@@ -64,6 +66,33 @@ def test_a_cancelled_run_leaves_nothing(tmp_path, percent):
             **{k: str(tmp_path / v) for k, v in files.items()},
         )
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("target", ["{}", "ogr:dbname='{}' table=\"o'ak\" (shape)"])
+def test_a_large_geopackage_gets_its_index_late_and_can_be_cancelled(tmp_path, monkeypatch, target):
+    monkeypatch.setattr(sinks, "is_slow", lambda place, _: place is not None)
+    layer, path = make_layer({"sick": SICK}, XY), tmp_path / "out.gpkg"
+    output = QgsVectorLayer(run("clustering", layer, FIELD="sick", OUTPUT=target.format(path))["OUTPUT"])
+    assert output.hasSpatialIndex() == output.SpatialIndexPresence.SpatialIndexPresent
+    corner = QgsRectangle(*XY.min(axis=0) - 1, *np.median(XY, axis=0))
+    assert len(list(output.getFeatures(corner))) == np.all(np.median(XY, axis=0) >= XY, axis=1).sum()
+
+    # A statement that takes many seconds stands in for the index of a huge table.
+    log, answers = Log(), []
+    slow = "SELECT (WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c LIMIT 1e8) SELECT count(*) FROM c)"
+
+    def execute(database, _):
+        log.cancel()
+        with suppress(RuntimeError):
+            rows = database.ExecuteSQL(slow)
+            answers.extend(row.GetField(0) for row in rows or [])
+            database.ReleaseResultSet(rows)
+
+    monkeypatch.setattr(indexing, "_execute", execute)
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        run("clustering", layer, log, FIELD="sick", OUTPUT=str(tmp_path / "cancelled.gpkg"))
+    assert not answers
+    assert not list(tmp_path.glob("cancelled*"))
 
 
 def test_the_users_text_stays_text(tmp_path):

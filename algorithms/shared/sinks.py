@@ -18,6 +18,7 @@ from ...report.findings import Layer
 from ...survey.cells import readings
 from .compat import new_field
 from .destinations import place_of
+from .indexing import NO_INDEX, build_index, is_slow
 from .reader import BATCH, Reader
 from .run import Run
 
@@ -52,9 +53,11 @@ def write_layer(run: Run, name: str, layer: Layer, progress: Progress) -> tuple[
         kind = getattr(QgsWkbTypes.Type, geometry_type(geometry))
     else:
         kind = reader.features.wkbType() if reader else QgsWkbTypes.Type.NoGeometry
-    sink, target = run.algorithm.parameterAsSink(run.parameters, name, run.context, fields, kind, run.crs)
+    late = kind != QgsWkbTypes.Type.NoGeometry and is_slow(place, _count(layer))
+    options = {"layerOptions": [NO_INDEX]} if late else {}
+    sink, target = run.algorithm.parameterAsSink(run.parameters, name, run.context, fields, kind, run.crs, **options)
     try:
-        for batch in _features(run, layer, geometry, reader, kept, progress):
+        for batch in _features(run, layer, geometry, reader, kept, progress.part(0, 0.6 if late else 1)):
             if suffix in (".csv", ".tsv"):
                 _disarm(batch, run)
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
@@ -69,7 +72,13 @@ def write_layer(run: Run, name: str, layer: Layer, progress: Progress) -> tuple[
     finally:
         # The file closes with the sink, and a traceback must not keep it open.
         del sink
+    if late and place:
+        build_index(place, progress.part(0.6, 1))
     return target, names
+
+
+def _count(layer: Layer) -> int:
+    return len(next(iter(layer.columns.values())))
 
 
 def _is_key(reader: Reader, field: Any) -> bool:
@@ -114,7 +123,7 @@ def _features(
 
 
 def _new_batches(layer: Layer, progress: Progress) -> Iterator[tuple[slice, list[Any]]]:
-    count = len(next(iter(layer.columns.values())))
+    count = _count(layer)
     for start, _ in progress.over(range(0, count, BATCH)):
         yield slice(start, start + BATCH), [QgsFeature() for _ in range(min(BATCH, count - start))]
 
