@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import re
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 
 import numpy as np
 
@@ -110,6 +111,7 @@ def read_values(column: Array, field: str, present: str, empty: str, notes: Note
 
     if present.strip():
         _check_present(levels, present, wanted, unknown, kept)
+        _warn_of_slips(levels, wanted & kept, ~wanted & kept, notes)
     else:
         wanted = levels.among(_YES) | (levels.numbers == 1)
         if not (wanted | levels.among(_NO) | (levels.numbers == 0))[kept].all():
@@ -250,5 +252,24 @@ def _warn_of_codes(levels: _Levels, kept: Bools, notes: Notes) -> None:
                 "If it means no tree or not assessed, enter it as an empty value.",
                 field=levels.field,
                 values=levels.describe(suspect),
+            )
+        )
+
+
+def _warn_of_slips(levels: _Levels, affected: Bools, unaffected: Bools, notes: Notes) -> None:
+    """A rare text that is nearly an affected one, such as ``sikc`` or ``sick?``, would pass for healthy."""
+    counts, text = np.bincount(levels.codes), np.isnan(levels.numbers)
+    slips = np.zeros(len(text), dtype=bool)
+    for meant in np.flatnonzero(affected & text)[:20]:
+        for other in np.flatnonzero(unaffected & text & (5 * counts <= counts[meant]))[:500]:
+            key, like = levels.keys[meant][:100], levels.keys[other][:100]
+            slips[other] |= (len(key) > 2 and key in like) or SequenceMatcher(None, key, like).ratio() >= 0.75
+    if slips.any():
+        notes.warn(
+            tr(
+                'In field "{field}", {values} is counted as unaffected but looks like an affected value. If it is a '
+                "slip, correct it or enter it as affected too.",
+                field=levels.field,
+                values=levels.describe(slips),
             )
         )

@@ -51,6 +51,13 @@ def test_a_likely_no_data_code_is_pointed_out(cells, warned):
     assert any("no-data code" in warning for warning in notes.warnings) == warned
 
 
+@pytest.mark.parametrize(("odd", "warned"), [("sikc", True), ("sick?", True), ("dead", False)])
+def test_a_likely_slip_for_an_affected_value_is_pointed_out(odd, warned):
+    notes = Notes()
+    assert read(["sick"] * 10 + ["healthy"] * 30 + [odd], "sick", notes=notes).data.sum() == 10
+    assert any(odd in warning for warning in notes.warnings) == warned
+
+
 def random_texts(rng, count):
     pieces = [*"0123456789.,;+-eE \"'<>=%{}\\²½٣\0\n", "nan", "inf", "1e999", "é", "R", "yes", "NA"]
     return ["".join(pieces[at] for at in rng.integers(len(pieces), size=rng.integers(6))) for _ in range(count)]
