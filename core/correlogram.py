@@ -11,7 +11,7 @@ from .arrays import Bools, Floats
 from .errors import NotTestable
 from .lags import Lags, checked_lag, plot_lags
 from .lattice import Lattice
-from .montecarlo import LayerTest, Trial, shuffle_test
+from .montecarlo import BlockTest, LayerTest, Trial, shuffle_test
 from .options import Testing
 from .periodicity import Wave, periodicity
 from .plot import Plot, plots
@@ -32,6 +32,13 @@ class Correlations:
     lags: Lags
     corr: Floats
     tested: Bools
+
+    def clearest(self, test: BlockTest) -> int:
+        """The part that leads the verdict: the strongest of the nearest of the most significant lags."""
+        level = np.abs(test.part_sig)
+        distance = np.where(level == level.max(), self.lags.distance[self.tested], np.inf)
+        strength = np.abs(np.nan_to_num(self.corr[self.tested]))
+        return int(np.where(distance <= 1.1 * distance.min(), strength, -1).argmax())
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +93,7 @@ def _led_by_nearest(test: LayerTest, blocks: list[Correlations | None]) -> Layer
     tests, balance = list(test.blocks), 0.0
     for index, (found, own) in enumerate(zip(blocks, test.blocks)):
         if found and abs(own.sig) > 0 and own.part_sig.any():
-            level = np.abs(own.part_sig)
-            distance = np.where(level == level.max(), found.lags.distance[found.tested], np.inf)
-            strength = np.where(distance <= 1.1 * distance.min(), np.abs(np.nan_to_num(found.corr[found.tested])), -1)
-            side = float(own.part_direction[strength.argmax()])
+            side = float(own.part_direction[found.clearest(own)])
             tests[index] = replace(own, sig=side * abs(own.sig), direction=side)
             balance += side * len(found.lags.plot)
     return replace(test, blocks=tuple(tests), sig=float(np.sign(balance) * abs(test.sig)) if balance else test.sig)

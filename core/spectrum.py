@@ -35,7 +35,7 @@ class Spectrum:
 
 def extent(plot: Plot) -> tuple[int, int]:
     """The rows and cols that a plot spans, if it can have a spectrum."""
-    plot.require_testable(one_row=True, second_axis=bool(np.ptp(plot.row)))
+    plot.require_testable(one_row=True, second_axis=bool((plot.row != plot.row[:1]).any()))
     height, width = int(np.ptp(plot.row)) + 1, int(np.ptp(plot.col)) + 1
     if height * width > min(_SPARE_CELLS + CELLS_PER_TREE * len(plot), _MOST_CELLS):
         raise NotTestable(tr("its trees are strewn too widely for a spectrum; part them with a block field"))

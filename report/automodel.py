@@ -157,7 +157,7 @@ def _sentence(survey: Survey, result: AutoModel) -> str:
 def _effect(fit: Fit) -> str:
     presence = fit.scheme.sample.presence
     sizes = {
-        name: wording.figure(np.exp(min(weight, 50))) if presence else f"{weight:.0%}"
+        name: wording.figure(np.exp(min(weight, 50))) if presence else f"{weight:+.2f}"
         for name, weight in zip(fit.scheme.names, fit.weights)
     }
     phrases = {
@@ -167,7 +167,7 @@ def _effect(fit: Fit) -> str:
     amounts = listing([phrases.get(name, sizes[name]) for name in _WEIGHTS if name in sizes] or list(sizes.values()))
     if presence:
         return tr("each affected neighbour multiplies the odds by {amounts}", amounts=amounts)
-    return tr("the share of each neighbour's difference from the mean that carries over is {amounts}", amounts=amounts)
+    return tr("a neighbour that is 1 above the mean changes a tree's expected value by {amounts}", amounts=amounts)
 
 
 def _cautions(result: AutoModel) -> Iterator[str]:
@@ -195,26 +195,28 @@ def _cautions(result: AutoModel) -> Iterator[str]:
             )
 
 
-def _maps(survey: Survey, result: AutoModel) -> Iterator[Chart]:
+def _map(survey: Survey, result: AutoModel) -> Chart:
     if result.presence:
         caption = tr("The chance that the model gives each tree, from its neighbours. It is no forecast and no test.")
-        yield tree_map(survey, _bands(result), _style(result), caption)
-    elif (np.abs(result.sig) > 0).any():
+        return tree_map(survey, _bands(result), _style(result), caption)
+    if (np.abs(result.sig) > 0).any():
         caption = tr("Coloured trees differ from what their neighbours predict by more than chance allows.")
-        yield tree_map(survey, result.sig, _style(result), caption)
-    else:
-        caption = tr("The value that each tree's neighbours predict for it. These colours are no test.")
-        yield tree_map(survey, result.fitted, range_style("fitted", result.fitted), caption)
+        return tree_map(survey, result.sig, _style(result), caption)
+    caption = tr(
+        "No tree stands out from its neighbours, so this shows the value that they predict for each. These colours "
+        "are no test."
+    )
+    return tree_map(survey, result.fitted, range_style("fitted", result.fitted), caption)
 
 
 def _sections(survey: Survey, result: AutoModel) -> Iterator[Section]:
     summary = _summary(result)
     if any(result.fits):
-        yield Section(tr("Planting plan"), list(_maps(survey, result)))
+        yield Section(tr("Map"), [_map(survey, result)])
     if (result.presence and (np.abs(result.sig) > 0).any()) or (any(result.fits) and not result.presence):
         yield surprises(survey, result)
-    labels = {"along": tr("Along"), "across": tr("Across")}
-    labels = {"common": tr("Common")} if result.choice.terms == Terms.COMMON else labels
+    labels = {"along": tr("Weight in the same row"), "across": tr("Weight across rows")}
+    labels = {"common": tr("Weight of a neighbour")} if result.choice.terms == Terms.COMMON else labels
     labels = {"trees": tr("Trees"), **labels, "p_value": "p", "q_value": "q", "verdict": tr("Verdict")}
     rows = list(zip((plot.block.name for plot in result.plots), *(summary[name] for name in labels)))
     rows.sort(key=lambda row: np.nan_to_num(row[-3], nan=2))

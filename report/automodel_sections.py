@@ -156,6 +156,8 @@ def _orders(result: AutoModel, block: int) -> Iterator[str | Table | Chart]:
     )
     if orders[0].trees < len(result.plots[block]):
         text += " " + tr("This compares the {count:,} trees in the middle of the block.", count=orders[0].trees)
+    if np.isfinite(orders[0].aic):
+        text += " " + tr("A lower AIC is a better model, allowing for its number of terms.")
     yield text
     header = [tr("Model"), tr("Log-likelihood"), tr("AIC"), tr("χ² of the gain"), tr("d.f."), "p", ""]
     rows = [
@@ -181,17 +183,21 @@ def _frequencies(found: list[Frequencies], presence: bool) -> Iterator[str | Tab
     if not found:
         return
     text = tr(
-        "Trees by their neighbours, with the number expected in brackets. A one-sided table expects what it would if "
+        "Trees by their neighbours, with the number expected in brackets. A one-sided table counts the neighbours on "
+        "one side only (row-1 col-1 is the row before and the position before), and expects what it would if "
         "neighbours did not matter."
     )
     more = (
-        tr("A two-sided table expects what the auto-logistic model gives, so there a small p means a poor fit.")
+        tr(
+            "A two-sided table counts them all, for one coding set: trees of which no two adjoin. It expects what the "
+            "model gives, so there a small p means a poor fit."
+        )
         if presence
         else tr("Values are scored -1, 0 and 1 for the low, middle and high third.")
     )
-    yield f"{text} {more} " + tr("The tables ignore any trend or covariates. For p, rare configurations are pooled.")
+    yield f"{text} {more} " + tr("The tables ignore any trend or covariates.")
     yield Table(
-        [tr("Table"), tr("Trees"), "χ²", tr("d.f."), "p"],
+        [tr("Table"), tr("Trees"), "χ²", tr("d.f."), tr("p, with rare cells pooled")],
         [(tables.table_name(own), int(own.observed.sum()), own.chi2, own.freedom, _p(own.p_value)) for own in found],
     )
     for own in (own for own in found if own is found[0] or own.coding == 1):

@@ -60,15 +60,15 @@ def _sentences(survey: Survey, result: Correlogram) -> Iterator[str]:
         tr("there is no evidence that trees at any distance are more or less alike than by chance"),
     )
     own, test = result.blocks[0], result.test.blocks[0]
-    if len(result.blocks) == 1 and own and abs(test.sig) > 0:
-        alike = _lag_columns(own, test)["verdict"] == VERDICTS[0 if test.sig > 0 else 1]
-        if alike.any():
-            lead = np.flatnonzero(alike)[np.argmax((np.abs(own.corr) * np.sqrt(own.lags.pairs))[alike])]
+    if len(result.blocks) == 1 and own and abs(test.sig) > 0 and test.part_sig.any():
+        lead = np.flatnonzero(own.tested)[own.clearest(test)]
+        if not np.isnan(own.corr[lead]):
             yield tr(
-                "The clearest correlation is {corr:.2f}, between trees {distance:,.1f} {unit} apart.",
+                "The clearest correlation is {corr:.2f}, between trees {distance:,.1f} {unit} apart {where}.",
                 corr=own.corr[lead],
                 distance=own.lags.distance[lead],
                 unit=survey.unit,
+                where=tr("in different rows") if own.lags.row[lead] else tr("in the same row"),
             )
     periodic = [index for index in np.argsort(result.wave_q).tolist() if result.period(index)]
     for index in periodic[:_NAMED_PERIODS]:
@@ -78,7 +78,7 @@ def _sentences(survey: Survey, result: Correlogram) -> Iterator[str]:
     if len(periodic) > _NAMED_PERIODS:
         yield tr("Further blocks with a periodicity: {count:,}.", count=len(periodic) - _NAMED_PERIODS)
     if not periodic and not np.isnan(result.wave_q).all():
-        yield tr("No periodicity stands out.")
+        yield tr("No pattern that repeats at a fixed distance stands out.")
 
 
 def _wave_text(survey: Survey, result: Correlogram, index: int) -> str:
@@ -87,18 +87,21 @@ def _wave_text(survey: Survey, result: Correlogram, index: int) -> str:
         return tr("No periodicity was sought: {reason}.", reason=wave)
     if not result.period(index):
         return tr("No periodicity stands out from the smooth background of the spectrum.")
-    bands = round(wave.bearing + 90) % 180
-    angle = abs((bands - result.plots[index].block.frame.azimuth + 90) % 180 - 90)
-    lie = tr("along the rows") if angle < 5 else tr("square to the rows") if angle > 85 else tr("aslant the rows")
-    return tr(
-        "A pattern repeats every {period} {unit} on a bearing of {bearing}° ({q}): its bands run at {bands}°, {lie}.",
+    repeats = tr(
+        "A pattern repeats every {period} {unit} on a bearing of {bearing}° ({q}).",
         period=wording.figure(wave.period),
         unit=survey.unit,
         bearing=round(wave.bearing) % 180,
         q=wording.p_text(result.wave_q[index], "q"),
-        bands=bands,
-        lie=lie,
     )
+    plot = result.plots[index]
+    # One line of trees cannot show at what angle the bands cross it.
+    if not (np.ptp(plot.row) and np.ptp(plot.col)):
+        return repeats
+    bands = round(wave.bearing + 90) % 180
+    angle = abs((bands - plot.block.frame.azimuth + 90) % 180 - 90)
+    lie = tr("along the rows") if angle < 5 else tr("square to the rows") if angle > 85 else tr("aslant the rows")
+    return repeats + " " + tr("Its bands run at {bands}°, {lie}.", bands=bands, lie=lie)
 
 
 def _lag_columns(own: Correlations, test: BlockTest) -> dict[str, Array]:

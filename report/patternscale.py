@@ -22,6 +22,8 @@ from .groupcharts import group_map, mean_style
 from .styles import INK, MUTED, SIG_COLOURS, significance_style
 
 VERDICTS = ("clustered", "regular", "random")
+# With fewer quadrats than this along the block, patches cannot be told from a trend.
+_FEW_QUADRATS = 4
 _MARGINS = ("rows", "cols", "total")
 _FIGURES = (
     *("size", "along", "across", "quadrats", "df", "ss", "ms", "var_share", "chi2", "mead", "mead_p"),
@@ -57,9 +59,9 @@ def _sentence(survey: Survey, result: PatternScale) -> str:
     finding = wording.layer_sentence(
         survey.lattice,
         result.test,
-        tr("the pattern is clustered: quadrats differ more than chance would have it"),
-        tr("the pattern is regular: quadrats differ less than chance would have it"),
-        tr("quadrats of every size differ as chance would have it, with no evidence of a pattern"),
+        tr("the pattern is clustered: groups of neighbouring trees differ more than chance would have it"),
+        tr("the pattern is regular: groups of neighbouring trees differ less than chance would have it"),
+        tr("there is no evidence of patches of any size"),
     )
     found = [(own, own.found) for own in result.scales if own and own.found]
     if found and len(result.scales) > 1:
@@ -73,16 +75,27 @@ def _sentence(survey: Survey, result: PatternScale) -> str:
         listed = "; ".join(scales[:4]) + ("; …" if len(scales) > 4 else "")
         return finding + " " + tr("The scale is {scales}.", scales=listed)
     for own, level in found:
-        along, across = map(wording.figure, _sides(own, level))
-        sizes = {"shape": own.nest.levels[level].word, "along": along, "across": across, "unit": survey.unit}
-        finding += " " + tr(
-            "The pattern is strongest in quadrats of {shape} trees: {across} {unit} across the rows by {along} {unit} "
+        finding += " " + _scale_text(own, level, survey.unit, result.test.sig > 0)
+    return finding
+
+
+def _scale_text(scales: Scales, level: int, unit: str, clustered: bool) -> str:
+    quadrat, whole = scales.nest.levels[level], scales.nest.levels[-1]
+    along, across = map(wording.figure, _sides(scales, level))
+    sizes = {"shape": quadrat.word, "along": along, "across": across, "unit": unit}
+    text = (
+        tr("It is strongest in groups (quadrats) of {shape} trees: {along} {unit} along the row.", **sizes)
+        if quadrat.rows == 1
+        else tr(
+            "It is strongest in groups (quadrats) of {shape} trees: {across} {unit} across the rows by {along} {unit} "
             "along them.",
             **sizes,
         )
-        if level == len(own.nest.levels) - 2:
-            finding += " " + tr("That is the largest size tried, so it may be a trend across the block.")
-    return finding
+    )
+    # A slope need not peak at the very largest size, whose quadrats may be one whole one and a few slivers.
+    if clustered and max(whole.rows / quadrat.rows, whole.positions / quadrat.positions) < _FEW_QUADRATS:
+        text += " " + tr("So few of those fit that it may be a trend across the block, not patches.")
+    return text
 
 
 def _sides(scales: Scales, level: int) -> tuple[float, float]:
@@ -173,7 +186,10 @@ def _sections(survey: Survey, result: PatternScale, quadrats: Callable[[], Layer
     rows = sorted(zip(names, plantings, *shown), key=lambda row: np.nan_to_num(row[6], nan=2))
     yield Section(tr("Blocks"), [Table(header, rows)])
     if len(quadrats().columns["mean"]):
-        caption = tr("Each quadrat by the mean of its trees.")
+        caption = tr(
+            "Each quadrat by the mean of its trees; for a status, the share affected. These colours are no test, and a "
+            "quadrat with few trees, as at an edge, is often extreme by chance."
+        )
         if not quadrats().columns["found"].all():
             caption += " " + tr("A block with no pattern shows its smallest quadrats, whose differences may be chance.")
         yield Section(tr("Quadrats at the scale found"), [group_map(survey, quadrats(), caption)])

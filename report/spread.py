@@ -67,7 +67,7 @@ def _sentence(survey: Survey, result: Spread, changes: Ints) -> str:
         result.test,
         tr("trees beside an affected tree fell ill more often than chance would have it"),
         tr("trees beside an affected tree fell ill less often than chance would have it"),
-        tr("new cases fell as chance would place them, with no evidence of spread between neighbours"),
+        tr("there is no evidence of spread between neighbours: new cases lie as chance would place them"),
     )
     at_risk = np.isin(result.change, _COUNTS["at_risk"])
     groups = [result.change[at_risk & own] == core.NEW_CASE for own in (result.near_then > 0, result.near_then == 0)]
@@ -75,13 +75,18 @@ def _sentence(survey: Survey, result: Spread, changes: Ints) -> str:
     parts = [finding, tr("{new_cases:,} of {at_risk:,} healthy trees fell ill.", **counts)]
     if counts["new_cases"] and len(result.blocks) == 1 and all(map(len, groups)):
         parts[1] = tr(
-            "{new_cases:,} of {at_risk:,} healthy trees fell ill: {near:.1%} of those with an affected neighbour, and "
-            "{far:.1%} of those with none.",
+            "{new_cases:,} of {at_risk:,} healthy trees fell ill: {near:.1%} of the {beside:,} with an affected "
+            "neighbour, and {far:.1%} of the {apart:,} with none.",
             near=groups[0].mean(),
+            beside=len(groups[0]),
             far=groups[1].mean(),
+            apart=len(groups[1]),
             **counts,
         )
+    if len(result.blocks) == 1:
         parts += _direction(result.blocks[0].hazards)
+    if raised := int((result.raised == 1).sum()):
+        parts.append(tr("Healthy trees now at raised risk: {count:,}.", count=raised))
     if counts["recovered"] or counts["vanished"]:
         parts.append(tr("Recovered: {recovered:,}. Vanished or not assessed again: {vanished:,}.", **counts))
     return " ".join(parts)
@@ -213,6 +218,8 @@ def _sections(survey: Survey, result: Spread, changes: Ints) -> Iterator[Section
         "Each healthy tree's chance of falling ill over another interval as long as that between the surveys, if "
         "nothing changes. Raised means above the block's average, in a block with evidence of spread."
     )
+    if len(usual := result.risk[result.raised == 0]):
+        caption += " " + tr("Green does not mean safe: those trees have a risk of up to {most:.1%}.", most=usual.max())
     yield Section(tr("Risk map"), [tree_map(survey, _trees(result)["risk_class"], _risk_style(), caption)])
     states = [tr("Healthy"), tr("Affected"), tr("Empty")]
     counts = [*changes, None]

@@ -40,7 +40,7 @@ def at_edge() -> NotTestable:
     return NotTestable(
         tr(
             "the fit ends at the edge of the valid range, as it does where values vary more smoothly than the model "
-            "allows; add the trend or covariates, or try another model or method"
+            "allows; add the trend or covariates, or try another model (the simultaneous one allows smoother patches)"
         )
     )
 
