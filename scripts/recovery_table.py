@@ -47,7 +47,7 @@ def any_estate(rng: np.random.Generator) -> Planting:
     designs = []
     for index in range(12):
         shape = any_design(PATTERNS[index % 3], rng, spacing=rng.uniform(4, 9))
-        size = {"rows": round(240 / shape.gap), "cols": round(240 / shape.spacing)}
+        size: dict[str, Any] = {"rows": round(240 / shape.gap), "cols": round(240 / shape.spacing)}
         designs.append(replace(shape, error=0.08, empty=0.1, ragged=0.1 * (index % 2), **size))
     designs[1] = designs[0]
     roads = rng.permutation([0.0, 15.0] * 6)

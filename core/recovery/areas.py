@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, Bools, Floats, Ints, members
 from ..progress import Progress
 from .grid import dot, total
 from .hints import BEARING_SLACK, Wanted
-from .stand import Stand
+from .stand import Stand, components
 
 BEARINGS = 36
 # The middle of each bin. No edge lies where the steps of an exact grid do.
@@ -46,7 +45,7 @@ def find_areas(stand: Stand, pool: Bools, whole: bool, wanted: Wanted, progress:
         linked &= (height[:, None] > CLEAR_IN_TILE) & (height[near] > CLEAR_IN_TILE)
         linked &= dot(heading[:, None] ** 2, heading[near] ** 2) > np.cos(np.radians(2 * ALIKE))
     progress(0.8)
-    area = _components(near, linked)
+    area = components(near, linked)
     group = stand.tile_group[np.unique(area, return_index=True)[1]]
     size = np.bincount(area[stand.tile[trees]], minlength=len(group))
     profile = _profile(sparse.csr_matrix((np.ones(count), (area, np.arange(count)))) @ votes, group, wanted)
@@ -60,12 +59,6 @@ def _peaks(profile: Floats) -> Array:
     is_peak = (profile >= np.roll(profile, 1)) & (profile > np.roll(profile, -1))
     peaks = np.flatnonzero(is_peak & (profile > max(1, 0.5 * profile.max())))
     return DIRECTIONS[peaks[np.argsort(-profile[peaks], kind="stable")[:3]]]
-
-
-def _components(near: Ints, linked: Bools) -> Ints:
-    first, rank = np.nonzero(linked)
-    links = sparse.coo_matrix((np.ones(len(first)), (first, near[first, rank])), (len(near), len(near)))
-    return connected_components(links, directed=False)[1]
 
 
 def _votes(stand: Stand, trees: Ints) -> Floats:

@@ -18,6 +18,7 @@ from .hints import Wanted
 from .joining import FORCED, LOOSE, OVER_GAPS, join_apart, join_touching
 from .numbering import number
 from .overlap import CROWDED_SHARE, PILED_SHARE, copied_share, superposed_share, twin_share
+from .parting import part_at_roads
 from .patches import Patches, best_of
 from .placing import place, take_stragglers
 from .rows import RowBlock, find_rows
@@ -121,13 +122,15 @@ def _refuse_overlap(share: float, limit: float) -> None:
 def _finish(patches: Patches, wanted: Wanted, given: bool, progress: Progress) -> Fits:
     """Make blocks of the patches and of any rows, and give each tree its site. ``given`` groups are one block each."""
     stand = patches.stand
-    take_stragglers(patches, progress.part(0, 0.1))
+    if not given:
+        part_at_roads(patches, progress.part(0, 0.05))
+    take_stragglers(patches, progress.part(0.05, 0.1))
     join_touching(patches, LOOSE, progress.part(0.1, 0.2))
     signs, size = suspects(patches, progress.part(0.2, 0.3)), patches.size
     slid = patches.each(signs.adrift, False) & (wanted.hints.pattern is PatternChoice.DETECT)
     traced = find_rows(patches, signs, wanted, progress.part(0.3, 0.5))
     patches.keep(((patches.size > size / 2) | (patches.size > SMALLEST_REMNANT)) & ~signs.one_row)
-    join_apart(patches, FORCED if given else OVER_GAPS, progress.part(0.5, 0.6))
+    join_apart(patches, FORCED if given else OVER_GAPS, progress.part(0.5, 0.6), patches.group)
     patches.keep(wanted.allows(patches.grid.reduced(), patches.group))
     flag = place(patches, progress.part(0.6, 0.8))
     placed = flag == Flag.OK

@@ -4,35 +4,38 @@ from __future__ import annotations
 
 import numpy as np
 
-from .grid import Grid, dot, rounded
+from ..arrays import Array, Ints
+from .grid import Grid, dot, rounded, total
 from .hints import Wanted
 from .patches import Patches
+from .stand import lots
 
-# The share of a patch's trees that must stand on the coarser lattice.
+# The share of a patch's trees, or of its pairs of neighbours, that must stand on the coarser lattice.
 MOST = 0.88
-# Each halving of a lattice keeps the sites whose scalar product with ``form`` is even. Then come its two steps.
-HALVINGS = ((1 + 0j, 2 + 0j, 1j), (1j, 1 + 0j, 2j), (1 + 1j, 1 - 1j, 1 + 1j))
+FEWEST = 15
+# A patch is looked at if its sites are smaller than this share of the room that its trees have.
+ROOMY = 0.7
+MOST_SAMPLED = 500
+# Each thinning keeps every second or third of the lines on which the scalar product with a form is constant.
+# Here are that number, the form, and the two steps that are left.
+THINNINGS = (
+    (2, 1 + 0j, 2, 1j),
+    (2, 1j, 1, 2j),
+    (2, 1 + 1j, 1 - 1j, 1 + 1j),
+    (3, 1 + 0j, 3, 1j),
+    (3, 1j, 1, 3j),
+    (3, 1 + 1j, 1 - 1j, 1 + 2j),
+    (3, 1 - 1j, 1 + 1j, -1 + 2j),
+)
 
 
 def coarsen(patches: Patches, wanted: Wanted) -> None:
-    """Halve every lattice whose trees stand on every second site, and keep each on its shortest steps."""
-    count = patches.sum(patches.weight) + 1e-9
-    origin, along, across = np.zeros(len(patches), complex), np.ones(len(patches), complex), np.full(len(patches), 1j)
-    for form, first, second in HALVINGS:
-        line = dot(patches.site, np.array(form))
-        odd = patches.sum(patches.weight * (line.astype(int) & 1)) / count
-        halve = (np.abs(odd - 0.5) > MOST - 0.5) & (count > 15)
-        if not halve.any():
-            continue
-        # Trees on a single line say nothing of the lines beside it.
-        halve &= patches.sum(patches.weight * line**2) / count - (patches.sum(patches.weight * line) / count) ** 2 > 0.8
-        coarser = Grid(origin, patches.grid.step(np.array(first)), patches.grid.step(np.array(second)))
-        halve &= wanted.admits(coarser.reduced(), patches.group)
-        origin[halve], along[halve], across[halve] = (odd[halve] > 0.5) * (1 if form.real else 1j), first, second
+    """Thin every lattice whose trees keep to every second or third site, and keep each on its shortest steps."""
     old = patches.grid
-    new = Grid(old.at(origin), old.step(along), old.step(across))
+    change = _thinning(patches, wanted)
+    new = Grid(old.at(change.origin), old.step(change.along), old.step(change.across))
     short = new.reduced()
-    changed = (np.abs(short.across) < 0.9 * np.abs(new.across)) | (along != 1) | (across != 1j)
+    changed = (np.abs(short.across) < 0.9 * np.abs(new.across)) | (change.area > 1)
     if not changed.any():
         return
     trees = np.flatnonzero(patches.each(changed, False))
@@ -42,3 +45,41 @@ def coarsen(patches: Patches, wanted: Wanted) -> None:
     patches.label[trees[np.abs(site - rounded(site)) > 0.1]] = -1
     patches.grid = short.where(changed, old)
     patches.refit()
+
+
+def _thinning(patches: Patches, wanted: Wanted) -> Grid:
+    """The sites that each patch should keep, in its own numbering.
+
+    Two blocks half a step apart fill both halves of a fine lattice, but neighbours are still in the same half.
+    """
+    count, group = len(patches), patches.group
+    change = Grid.unchanged(count)
+    share = (patches.grid.area < ROOMY * patches.room) * MOST_SAMPLED / patches.size
+    trees = np.flatnonzero(patches.each(share > 0, False) & (patches.weight > 0.5))
+    trees = trees[lots(trees) < share[patches.label[trees]]]
+    if not len(trees):
+        return change
+    label, site = patches.label[trees], patches.site[trees]
+    size = np.bincount(label, minlength=count)
+    paired, lag = _neighbour_lags(patches, trees)
+    for period, form, along, across in THINNINGS:
+        line, apart = (dot(item, np.array(form)).astype(int) for item in (site, lag))
+        kinds = np.bincount(label * period + line % period, minlength=count * period).reshape(count, period)
+        # Trees on a single line say nothing of the lines beside it.
+        middle = total(label, line, count) / np.maximum(size, 1)
+        wide = total(label, (line - middle[label]) ** 2, count) > 0.2 * period**2 * size
+        thin = wide & (size > FEWEST) & (kinds.max(axis=1) > MOST * size)
+        crossing = total(paired, apart != 0, count)
+        thin |= (crossing > 4 * FEWEST) & (total(paired, apart % period != 0, count) < (1 - MOST) * crossing)
+        if thin.any():
+            coarser = Grid(kinds.argmax(axis=1) * (1 + 0j if form.real else 1j), np.array(along), np.array(across))
+            steps = Grid(coarser.origin, patches.grid.step(coarser.along), patches.grid.step(coarser.across))
+            change = coarser.where(thin & wanted.admits(steps.reduced(), group), change)
+    return change
+
+
+def _neighbour_lags(patches: Patches, trees: Ints) -> tuple[Ints, Array]:
+    """The patch and the lag of each pair of a tree and a neighbour in the same patch."""
+    near = patches.stand.near[trees, 1:]
+    which, rank = np.nonzero((patches.label[near] == patches.label[trees, None]) & (patches.weight[near] > 0.5))
+    return patches.label[trees[which]], patches.site[near[which, rank]] - patches.site[trees[which]]

@@ -52,6 +52,11 @@ class Grid:
     along: Array
     across: Array
 
+    @classmethod
+    def unchanged(cls, count: int) -> Grid:
+        """Numberings that leave every site as it is."""
+        return cls(np.zeros(count, dtype=complex), np.ones(count, dtype=complex), np.full(count, 1j))
+
     def __getitem__(self, index: object) -> Grid:
         return Grid(self.origin[index], self.along[index], self.across[index])  # type: ignore[call-overload]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..arrays import Array, Floats, Ints, run_starts
+from ..arrays import Array, Bools, Floats, Ints, members, run_starts
 from ..progress import Progress
 from .grid import Grid, cross, rounded, total
 from .patches import Local, Patches, best_of, local_grids, spread
@@ -36,6 +36,7 @@ PLAIN = Terms(steps=0.04, offset=2.0, least=0.12, share=0.8)
 SEAMLESS = Terms(steps=0.12, offset=2.0, least=0.12, share=0.8, border=0.5)
 LOOSE = Terms(steps=0.2, offset=2.0, least=0.12, share=0.55, border=0.5)
 OVER_GAPS = Terms(steps=0.035, offset=1.5, least=0.1, share=0.5)
+GROWN = Terms(steps=0.12, offset=1.5, least=0.1, share=0.5)
 FORCED = Terms(steps=0.2, offset=np.inf, least=1.0, share=0.0, gap=np.inf)
 
 
@@ -58,22 +59,22 @@ def join_touching(patches: Patches, terms: Terms, progress: Progress, astir: Boo
     _join(patches, pairs // len(near), pairs % len(near), terms, 1.0, progress)
 
 
-def join_apart(patches: Patches, terms: Terms, progress: Progress) -> None:
-    """Join patches that face each other across open ground."""
+def join_apart(patches: Patches, terms: Terms, progress: Progress, family: Ints) -> None:
+    """Join patches that face each other across open ground, if they are of one ``family`` and it is not -1."""
     stand, held = patches.stand, patches.held
+    label = np.full(len(stand.centre), -1)
+    label[stand.tile[held]] = patches.label[held]
+    sizes = np.bincount(family[family >= 0])
+    tiles = members(np.append(family, -1)[label], len(sizes))
     edges = []
-    tiles = np.unique(stand.tile[held])
-    bounds = np.searchsorted(stand.tile_group[tiles], np.arange(len(stand.unit) + 1))
-    for split in np.flatnonzero(np.bincount(patches.group) > 1):
+    for split in np.flatnonzero(sizes > 1):
         progress(0)
-        own = tiles[bounds[split] : bounds[split + 1]]
-        own = own[lots(np.arange(len(own))) < MOST_OUTPOSTS / len(own)]
+        own = tiles[split]
+        own = own[lots(np.arange(len(own))) < MOST_OUTPOSTS / max(len(own), 1)]
         edges.append(own[_facing(stand.centre[own])])
     if not edges:
         return
     first, second = np.concatenate(edges).T
-    label = np.full(len(stand.centre), -1)
-    label[stand.tile[held]] = patches.label[held]
     differ = label[first] != label[second]
     _join(patches, first[differ], second[differ], terms, 3.0, progress)
 
@@ -105,17 +106,18 @@ def _join(patches: Patches, first: Ints, second: Ints, terms: Terms, width: floa
     label, partner = local.label[one], local.label[other]
 
     count = len(patches)
-    root, into = np.arange(count), _unchanged(count)
+    root, into = np.arange(count), Grid.unchanged(count)
     size = patches.sum(patches.weight)
     while True:
         progress(0.5)
         apart = (root[label] != root[partner]) & (weight > 0)
-        label, partner, weight, merit, change = (item[apart] for item in (label, partner, weight, merit, change))
+        label, partner, weight, merit = (item[apart] for item in (label, partner, weight, merit))
+        change = change[apart]
         between = _after(into[label], _after(change, _inverse(into[partner])))
         goes, takes, renumber = _elect(root[label], root[partner], between, weight, merit, size, terms)
         if not len(goes):
             break
-        parent, step = np.arange(count), _unchanged(count)
+        parent, step = np.arange(count), Grid.unchanged(count)
         parent[goes] = takes
         step.origin[goes], step.along[goes], step.across[goes] = renumber.origin, renumber.along, renumber.across
         while (parent[parent] != parent).any():
@@ -163,7 +165,7 @@ def _compare(patches: Patches, local: Local, one: Ints, other: Ints, terms: Term
     weight = np.minimum(local.own[one], local.own[other]) * (gap < terms.gap) / np.maximum(gap / 4, 1) ** 2
     change = Grid(same_site - site.real * along - site.imag * across, along, across)
     merit = np.where(agree, 1 / (0.05 + lag + 3 * steps), 0)
-    return weight, merit, change.where(agree, _unchanged(len(one)))
+    return weight, merit, change.where(agree, Grid.unchanged(len(one)))
 
 
 def _elect(
@@ -194,10 +196,6 @@ def _elect(
     pick = best_of(goes[motion], worth)
     motion = motion[pick[worth[pick] >= 0.5 * best[goes[motion[pick]]]]]
     return goes[motion], takes[motion], change[motion]
-
-
-def _unchanged(count: int) -> Grid:
-    return Grid(np.zeros(count, dtype=complex), np.ones(count, dtype=complex), np.full(count, 1j))
 
 
 def _after(second: Grid, first: Grid) -> Grid:

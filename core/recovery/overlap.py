@@ -56,7 +56,7 @@ def superposed_share(patches: Patches, progress: Progress) -> float:
     """The share of crowded trees, if a lattice runs on through ground that is crowded with others; else 0."""
     stand = patches.stand
     # A denser block on the same grid is no overlap: it fills a lattice of its own.
-    filled = patches.grid.area > 0.6 * np.exp(patches.mean(np.log(stand.room)))
+    filled = patches.grid.area > 0.6 * patches.room
     mixed = ~patches.each(filled & (patches.mean(patches.weight) > 0.8), False)
     if mixed.mean() < INTRUDING_SHARE:
         return 0.0

@@ -63,6 +63,11 @@ class Patches:
         """The mean over each patch of a value for each tree."""
         return self.sum(values) / self.size
 
+    @property
+    def room(self) -> Floats:
+        """The ground that a tree of each patch usually has to itself."""
+        return np.exp(self.mean(np.log(self.stand.room)))
+
     def each(self, values: Array, free: float) -> Array:
         """A value for each patch as a value for each tree, with ``free`` for the trees in none."""
         return np.append(values, free)[self.label]

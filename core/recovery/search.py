@@ -89,9 +89,8 @@ def _worthy(patches: Patches) -> Bools:
     """Which patches have more evidence than chance would give, with their outline free to follow it."""
     stand = patches.stand
     border = (patches.label[stand.near[:, 1:7]] != patches.label[:, None]).mean(axis=1)
-    room = np.exp(patches.mean(np.log(stand.room)))
     worth = patches.sum(patches.score - BORDER_COST * border) - patches.size * (
-        TOLL + sparseness(patches.grid.area, room)
+        TOLL + sparseness(patches.grid.area, patches.room)
     )
     return worth > least_evidence(stand.group_size[patches.group])
 

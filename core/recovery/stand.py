@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Floats, Ints, run_starts
+from ..arrays import Array, Bools, Floats, Ints, run_starts
 from ..progress import Progress
 from .grid import total
 
@@ -120,6 +122,13 @@ def _marks(reach: Floats, group: Ints) -> Ints:
     exact = (second - first < 1e-6 * second) | (third - second < 1e-6 * third)
     rank = np.arange(len(group)) - np.searchsorted(group, group)
     return np.where(exact, rank, np.rint(first / second * 3001) * 4096 + np.rint(second / third * 3001)).astype(int)
+
+
+def components(near: Ints, linked: Bools) -> Ints:
+    """Number the connected parts, where each item has a row of others ``near`` it and is ``linked`` to some."""
+    first, rank = np.nonzero(linked)
+    links = sparse.coo_matrix((np.ones(len(first)), (first, near[first, rank])), (len(near), len(near)))
+    return connected_components(links, directed=False)[1]
 
 
 def lots(number: Ints, salt: int = 0) -> Floats:
