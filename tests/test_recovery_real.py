@@ -92,7 +92,7 @@ def test_overlap_is_refused_and_only_the_right_field_parts_it(name, field):
 
 
 def test_almonds_are_on_no_lattice():
-    with pytest.raises(NoLattice, match="Tree spacing"):
+    with pytest.raises(NoLattice, match="Spacing of trees"):
         recover(survey("almond_no_grid")[1])
 
 

@@ -43,7 +43,7 @@ def no_lattice(trees: int, hints: Hints) -> NoLattice:
         tr(
             "No planting lattice was found: the {trees:,} trees stand on no square, rectangular or triangular "
             "grid, and in no rows. If they were planted on one, choose their row and position fields or a block "
-            'field, or give the spacing and bearing to "Fit lattice". If not, use "Tree spacing" '
+            'field, or give the spacing and bearing to "Fit planting lattice". If not, use "Spacing of trees" '
             "(plantation:spacing), which needs no lattice.",
             trees=trees,
         )
