@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Ints
+from .arrays import Array, Bools, Ints
 from .errors import NotTestable
 from .text import tr
 
@@ -43,6 +43,16 @@ class Canvas:
         image = np.full((*values.shape[:-1], self.shape[0] * self.shape[1]), empty, dtype=values.dtype)
         image[..., self.flat] = values
         return image.reshape(*values.shape[:-1], *self.shape)
+
+    def sums(self, values: Array, window: Bools) -> Array:
+        """For each site, the sum of the values under an image of lags that is centred on it."""
+        flat, shifts = self.flat, np.argwhere(window) @ [self.shape[1], 1]
+        length, middle = int(flat.max()) + 1, self.shift(len(window) // 2, len(window) // 2)
+        laid, total = np.zeros(length + 2 * middle, dtype=values.dtype), np.zeros(length, dtype=values.dtype)
+        laid[flat + middle] = values
+        for shift in shifts.tolist():
+            total += laid[shift : shift + length]
+        return total[flat]
 
 
 def lay_out(row: Ints, col: Ints, reach: int) -> Canvas:

@@ -88,7 +88,7 @@ def _on_lattice(plot: Plot, chosen: Bools, side: int) -> list[Focus]:
     # Sites this near a tree keep their true distance from it on the canvas.
     gaps = np.array([_numbers(gap_i, i, plot.row), _numbers(gap_j, j, plot.col)])
     inside = np.flatnonzero(chosen)
-    groups = zip(members(labels[i, j][inside] - 1, count), members(labels[gap_i, gap_j] - 1, count))
+    groups = zip(members(labels[i[inside], j[inside]] - 1, count), members(labels[gap_i, gap_j] - 1, count))
     return [Focus(plot, inside[own], side, gaps[:, between]) for own, between in groups]
 
 

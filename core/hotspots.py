@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from .arrays import Bools, Floats
+from .arrays import Array, Bools, Floats
 from .canvas import lay_out
 from .errors import InputError, NotTestable
 from .foci import Foci, find_foci
@@ -106,11 +105,13 @@ def _windows(plot: Plot, tamed: Floats, footprint: Bools, progress: Progress) ->
     """For each window: its trees, its value, the expected value, and the lower and upper tail areas."""
     canvas = lay_out(plot.row, plot.col, len(footprint) // 2)
 
-    def total(values: Floats, done: float) -> Floats:
+    def total(values: Array, done: float) -> Array:
         progress(done)
-        return ndimage.correlate(canvas.paint(values), footprint, mode="constant")[canvas.i, canvas.j]
+        return canvas.sums(values, footprint)
 
-    size, value = total(np.ones(len(plot), dtype=np.int64), 0), total(plot.values, 0.2)
+    # Two bytes hold any window's count, and are the quickest to add.
+    size = total(np.ones(len(plot), dtype=np.int16), 0).astype(np.int64)
+    value = total(plot.values.astype(np.int16) if plot.presence else plot.values, 0.2)
     if size.max() == 1:
         raise NotTestable(tr("no two trees lie within the radius of each other"))
     if size.min() == len(plot):

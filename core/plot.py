@@ -102,7 +102,7 @@ def _own_order(row: Ints, col: Ints, ranks: Floats, layout: Pattern) -> tuple[In
         mixed ^= mixed >> np.uint64(29)
         mixed *= mixed >> np.uint64(7)
         hashes += mixed.sum(axis=1)
-    major, minor = symmetries[hashes.argmin()] @ np.array([row, col])
+    major, minor = (by_row * row + by_col * col for by_row, by_col in symmetries[hashes.argmin()])
     return np.lexsort((minor, major)), int(hashes.min())
 
 
