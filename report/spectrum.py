@@ -34,6 +34,7 @@ def spectrum_layer(survey: Survey, plots: Sequence[Plot]) -> Layer:
         except NotTestable as reason:
             survey.notes.remark(tr("No spectrum for block {name}: {reason}.", name=block.name, reason=reason))
             continue
+        survey.heed()
         frame = block.frame
         frequency = longest(frame, found.frequency)
         frequency *= np.where(np.round(frequency, 12) @ [1, 1e-12] < 0, -1, 1)[:, None]
@@ -41,6 +42,7 @@ def spectrum_layer(survey: Survey, plots: Sequence[Plot]) -> Layer:
         lean = 0.5 if len(frame.corners) == 6 else 0.0
         own = [frequency @ [1, -lean], frequency[:, 1], *period_and_bearing(frame, frequency), found.raw, found.smooth]
         tables.append({"block": columns.text([block.name] * len(frequency)), **dict(zip(names, own))})
+        survey.heed()
         cells.append(_on_block(plot, on_ground(frame, frequency[:, None] + _CORNERS / found.shape)))
     return Layer(columns.stacked(tables), np.concatenate(cells), _style())
 

@@ -66,8 +66,11 @@ class Survey:
     @cached_property
     def sited(self) -> Sited:
         """The lattice and its origin."""
+        self.heed()
         xy: Floats | None = self.ground.xy if self.has_geometry else None
+        self.heed()
         sited = site_trees(self.source, xy, self.siting, self.notes, self._progress)
+        self.heed()
         _note_lattice(sited, self.notes)
         return sited
 
@@ -95,10 +98,14 @@ class Survey:
         used = self.lattice.flag == Flag.OK if self.is_sited else ~np.isnan(self.ground.xy[:, 0])
         return int(np.all([used, *(~np.isnan(values.data) for values in self.fields)], axis=0).sum())
 
+    def heed(self) -> None:
+        """A chance to cancel, for work that has no share of the progress bar."""
+        self._progress(0)
+
     def each_block(self) -> Iterator[Block]:
         """The blocks, with a chance to cancel before each."""
         for block in self.lattice.blocks:
-            self._progress(1)
+            self.heed()
             yield block
 
     def address(self, tree: int) -> tuple[str, str]:

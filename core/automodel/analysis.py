@@ -86,7 +86,9 @@ def automodel(
             continue
         fits[index] = fit
         expected.append((plot, fit.fitted))
+        part(0.97)
         chances.append((plot, residual_p_values(fit)))
+        part(1)
     test = shuffle_test(trials, testing, progress.part(0.6, 1))
 
     fitted, p_value = per_tree(len(lattice), expected), per_tree(len(lattice), chances)
