@@ -74,11 +74,10 @@ def _sentence(survey: Survey, result: HotSpots, register: Register) -> str:
     if not result.foci:
         if result.presence:
             return tr(
-                "No one patch has more or fewer affected trees than chance could give it ({p}). They may still stand "
-                "in small groups: Clustering of affected trees tests that.",
+                "No single patch stands out as a hot or cold spot ({p}), which does not rule out many small clusters.",
                 p=p,
             )
-        return tr("No one patch has higher or lower values than chance could give it ({p}).", p=p)
+        return tr("No single patch has higher or lower values than chance could give it ({p}).", p=p)
     hot = sum(focus.side > 0 for focus in result.foci)
     cold = len(result.foci) - hot
     hot_spots = tr("1 hot spot") if hot == 1 else tr("{count:,} hot spots", count=hot)

@@ -22,7 +22,7 @@ def figure(value: object) -> str:
     if not isinstance(value, Real):
         return str(value)
     size = abs(float(value))
-    if isinstance(value, Integral) or 1000 <= size < 1e12:
+    if isinstance(value, Integral) or 1000 <= size < 1e12 or (100 <= size < 1000 and size.is_integer()):
         return f"{float(value):,.0f}"
     return f"{float(value):.1f}" if 100 <= size < 1000 else f"{float(value):.3g}"
 

@@ -150,8 +150,18 @@ def _million(folder: Path) -> None:
         _line(f"`{algorithm}`", f"{ours['seconds']:.0f}", growth, f"{ours['peak']:,.0f}", *waits)
 
 
+def _drawing(folder: Path) -> None:
+    columns = "report MB (target: 5)", "drawing `OUTPUT` (s)", "times the unstyled trees"
+    _header("Reports and drawing, 100,000 trees", "algorithm", *columns)
+    for algorithm, own in MAIN.items():
+        parameters = {**own, "INPUT": _estate(folder, "one"), "OUTPUT": str(folder / f"{algorithm}.gpkg")}
+        ours = _child("drawing", f"plantation:{algorithm}", json.dumps(parameters))
+        times = f"{ours['styled']:.1f}", f"{ours['styled'] / ours['plain']:.1f}"
+        _line(f"`{algorithm}`", _ratio(ours["report"], 5), *times)
+
+
 def main() -> None:
-    tables = {"layers": _layers, "blocks": _blocks, "million": _million}
+    tables = {"layers": _layers, "blocks": _blocks, "drawing": _drawing, "million": _million}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", required=True, help="the Python that has esda and libpysal")
     parser.add_argument("--only", nargs="+", choices=["arrays", *tables], default=["arrays", *tables])
