@@ -67,10 +67,6 @@ class Block:
         """The number along the row that a field crew gives to a site: ``grid_col``."""
         return col + (row - self.stagger) // 2 if self.layout is Pattern.TRIANGULAR else col
 
-    def col_at(self, row: Ints, position: Ints) -> Ints:
-        """The inverse of ``position``."""
-        return position - self.position(row, np.zeros_like(position))
-
     @cached_property
     def errors(self) -> Floats:
         """Each tree's distance from the centre of its site."""

@@ -16,7 +16,7 @@ from ..core.text import tr
 SIG_COLOURS = {3: "#8c0d25", 2: "#d6503e", 1: "#f6a77f", 0: "#dcdcd8", -1: "#8fc3de", -2: "#3f8fc4", -3: "#17508f"}
 UNTESTED = "#ffffff"
 INK, MUTED = "#26282b", "#8a8d91"
-HIGH, LOW = SIG_COLOURS[2], SIG_COLOURS[-2]
+HIGH = SIG_COLOURS[2]
 SEQUENTIAL = ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154")
 
 

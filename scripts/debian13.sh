@@ -18,13 +18,13 @@ cp -L /etc/resolv.conf /etc/hosts "$root/etc/"
 cp -L /etc/ssl/certs/ca-certificates.crt "$root/etc/ssl/host.crt"
 apt-config dump | grep -E '^Acquire::(Check-|https?::Proxy)' >"$root/etc/apt/apt.conf.d/99host" || true
 
-mkdir -p "$root/work/plugin" "$root/work/shared"
-find "$root/work/plugin" -mindepth 1 -maxdepth 1 ! -name build -exec rm -rf {} +
+mkdir -p "$root/src/plugin" "$root/src/shared"
+find "$root/src/plugin" -mindepth 1 -maxdepth 1 ! -name build -exec rm -rf {} +
 git -C "$checkout" ls-files -z --cached --others --exclude-standard |
-  tar -C "$checkout" --null --ignore-failed-read -T - -cf - | tar -C "$root/work/plugin" -xf -
-[ ! -d "$checkout/../shared/data" ] || cp -r "$checkout/../shared/data" "$root/work/shared/"
+  tar -C "$checkout" --null --ignore-failed-read -T - -cf - | tar -C "$root/src/plugin" -xf -
+[ ! -d "$checkout/../shared/data" ] || cp -r "$checkout/../shared/data" "$root/src/shared/"
 
 # The mounts live in a namespace of their own, and go with it.
 unshare --mount sh -ec 'mount -t proc proc "$1/proc"; mount --rbind /dev "$1/dev"
   exec chroot "$1" env -i HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin CI="$2" PIP_CERT=/etc/ssl/host.crt \
-    make -C /work/plugin pytest PYTEST_ARGS="$3"' sh "$root" "${CI:-}" "${PYTEST_ARGS:-}"
+    make -C /src/plugin pytest PYTEST_ARGS="$3"' sh "$root" "${CI:-}" "${PYTEST_ARGS:-}"

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-# No test may reach the network: no news feed, version check or plugin repository.
+# No test may reach the network: no news feed, version check, font download or plugin repository.
 OFFLINE = """\
 [qgis]
 checkVersion=false
@@ -19,6 +19,9 @@ httpsfeedqgisorg\\disabled=true
 [app]
 plugin_installer\\checkOnStart=false
 news-feed\\items\\httpsfeedqgisorg\\disabled=true
+
+[fonts]
+downloadMissingFonts=false
 
 [plugins]
 automatically-check-for-updates=false

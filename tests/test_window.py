@@ -16,7 +16,7 @@ from PIL import Image
 from scripts import package
 
 
-def session(home, lacking=()):
+def tour(home, lacking=()):
     profile, out = Profile(home), home / "out"
     out.mkdir()
     if lacking:
@@ -39,12 +39,12 @@ def session(home, lacking=()):
 
 @pytest.fixture(scope="module")
 def seen(tmp_path_factory):
-    return session(tmp_path_factory.mktemp("home"))
+    return tour(tmp_path_factory.mktemp("home"))
 
 
-def test_the_session_leaves_no_error_or_warning(seen):
+def test_the_tour_leaves_no_error_or_warning(seen):
     assert seen["finished"]
-    # Processing logs the two runs that the session cancels on purpose.
+    # Processing logs the two runs that the tour cancels on purpose.
     assert [line for line in seen["log"] if "Cancelled" not in line] == seen["boxes"] == []
     assert seen["exit"] == 0, seen["stderr"]
 
@@ -126,7 +126,7 @@ def test_disabling_leaves_nothing_and_enabling_restores_everything(seen):
 
 
 def test_without_scipy_and_matplotlib_it_loads_and_says_how_to_get_them(tmp_path):
-    seen = session(tmp_path, ("scipy", "matplotlib"))
+    seen = tour(tmp_path, ("scipy", "matplotlib"))
     assert {"clustering", "diseasesurvey"} <= set(seen["installed"]["algorithms"])
     assert "python3-scipy" in seen["notice"]
     assert "python3-matplotlib" in seen["notice"]

@@ -1,4 +1,4 @@
-"""A new user's first session, run inside the QGIS window by test_window.py.
+"""A new user's first tour, run inside the QGIS window by test_window.py.
 
 It presses the real buttons, and writes what it saw to seen.json, and its pictures, in the folder TOUR_OUT.
 """
@@ -34,7 +34,7 @@ class Browser(QObject):
 
 
 def until(condition):
-    """Hand control to the window until something is so. The limit only ends a session that hangs."""
+    """Hand control to the window until something is so. The limit only ends a tour that hangs."""
     limit = time.monotonic() + 600
     while not condition():
         if time.monotonic() > limit:

@@ -25,6 +25,12 @@ def is_null(value: Any) -> bool:
     return value is None or (type(value) is QVariant and value.isNull())
 
 
+def field_names(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) -> list[str]:
+    """The value of a parameter that takes several fields. The call was renamed in 3.32."""
+    read = algorithm.parameterAsStrings if Qgis.QGIS_VERSION_INT >= 33200 else algorithm.parameterAsFields
+    return read(parameters, name, context)
+
+
 def set_label_format(label: Any, text_format: Any) -> None:
     """Layout labels take a font before 3.24 and a text format from then on."""
     if Qgis.QGIS_VERSION_INT >= 32400:

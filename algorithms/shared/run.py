@@ -16,7 +16,7 @@ from ...survey.source import Notes
 from ...survey.stored import STORED_FIELDS
 from ...survey.survey import Survey
 from ...survey.values import Values
-from .compat import is_null
+from .compat import field_names, is_null
 from .reader import Reader
 
 
@@ -47,7 +47,7 @@ class Run:
 
     def fields(self, name: str) -> list[str]:
         """The names in a parameter that takes several fields."""
-        return self.algorithm.parameterAsFields(self.parameters, name, self.context)
+        return field_names(self.algorithm, self.parameters, name, self.context)
 
     def choice(self, name: str) -> int:
         """An enum's index; 0 if the algorithm has no such parameter."""
