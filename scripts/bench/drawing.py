@@ -7,26 +7,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsMapRendererSequentialJob, QgsMapSettings, QgsVectorLayer
-from qgis.PyQt.QtCore import QSize
+from qgis.core import QgsVectorLayer
 
 from .. import headless
 from .meter import answer, best_of
 
 
 def _draw(path: str) -> float:
-    layer, settings = QgsVectorLayer(path), QgsMapSettings()
-    settings.setLayers([layer])
-    settings.setDestinationCrs(layer.crs())
-    settings.setOutputSize(QSize(1400, 900))
-    settings.setExtent(layer.extent())
-
-    def draw() -> None:
-        job = QgsMapRendererSequentialJob(settings)
-        job.start()
-        job.waitForFinished()
-
-    return best_of(2, draw)[0]
+    layer = QgsVectorLayer(path)
+    return best_of(2, lambda: headless.draw([layer]))[0]
 
 
 def main(algorithm: str, parameters: dict[str, Any]) -> None:
