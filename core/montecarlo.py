@@ -14,7 +14,7 @@ from typing import Callable
 
 import numpy as np
 
-from .arrays import Floats, Ints, run_starts
+from .arrays import Floats, Ints
 from .errors import InputError, NotTestable
 from .options import MAX_PERMUTATIONS, Correction, Testing
 from .progress import SILENT, Progress
@@ -156,9 +156,11 @@ def _too_many(count: int, parts: int) -> str:
 
 
 def _standardised(sample: Floats) -> Floats:
-    mean = sample.mean(axis=0)
-    spread = np.sqrt(np.square(sample - mean).mean(axis=0))
-    return (sample - mean) / np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)
+    mean = sample.sum(axis=0) / len(sample)
+    centred = sample - mean
+    spread = np.sqrt(np.einsum("sp,sp->p", centred, centred) / len(sample))
+    centred /= np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)
+    return centred
 
 
 def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, Floats]:
@@ -171,13 +173,13 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
         part_p = (extreme >= extreme[0]).mean(axis=0)
         lead = np.take_along_axis(score, extreme.argmax(axis=1)[:, None], axis=1)[:, 0]
     else:
-        lower, upper = (score <= score[0]).mean(axis=0), (score >= score[0]).mean(axis=0)
+        lower, upper = (score <= score[0]).sum(axis=0) / rows, (score >= score[0]).sum(axis=0) / rows
         part_p = two_sided(lower, upper)
         # Tail areas come in steps of a half. Distance from the mean, squeezed below that, breaks their ties.
         distance = np.abs(score) + np.abs(score).sum(axis=1, keepdims=True)
         extreme, side = 0.4 * distance / (1 + distance) - _tails(score), np.sign(lower - upper)
         extreme, lead = np.round(extreme, 8), score.sum(axis=1)
-    family = (extreme.max(axis=1) >= extreme[0, :, None]).mean(axis=1)
+    family = (extreme.max(axis=1) >= extreme[0, :, None]).sum(axis=1) / rows
     within = family if testing.correction == Correction.FAMILY_WISE else np.minimum(family, _false_share(extreme))
     cut = int(rows * testing.alpha / 2)
     ends = [cut, rows - 1 - cut]
@@ -196,10 +198,12 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
 
 def _tails(score: Floats) -> Floats:
     """Each element's mid-rank from the nearer end of its column."""
-    tails = np.empty_like(score)
+    tails, steps = np.empty_like(score), np.ones(len(score) + 1, dtype=bool)
     for part, column in enumerate(score.T):
         order = _order(column)
-        edges = np.append(run_starts(column[order]).nonzero()[0], len(score))
+        ordered = column[order]
+        np.not_equal(ordered[1:], ordered[:-1], out=steps[1:-1])
+        edges = steps.nonzero()[0]
         below = (edges[1:] + edges[:-1]) / 2
         tails[order, part] = np.minimum(below, len(score) - below).repeat(edges[1:] - edges[:-1])
     return tails

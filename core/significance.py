@@ -34,7 +34,7 @@ def sig_class(q_values: Array | float, direction: Array | float, alpha: float) -
     """``sig``: 0, or 1 to 3 with the sign of ``direction``; NaN where nothing was tested."""
     q = np.asarray(q_values, dtype=float)
     # The allowance lets 1/1000 count as 0.05/50, which rounding would deny.
-    level = np.sum([q <= alpha / divisor * (1 + 1e-9) for divisor in DIVISORS], axis=0)
+    level = sum(q <= alpha / divisor * (1 + 1e-9) for divisor in DIVISORS)
     return np.where(np.isnan(q), np.nan, level * np.where(np.asarray(direction) < 0, -1, 1))
 
 

@@ -19,6 +19,7 @@ from plantation_lattice.core.simulate import Stand, simulate
 
 from .. import ROOT
 
+Job = tuple[str, dict[str, Any]]
 _STATUS, _GROWTH = {"FIELD": "health", "PRESENT": "Sick"}, {"FIELD": "growth"}
 MAIN: dict[str, dict[str, Any]] = {
     "fitlattice": {},
@@ -68,20 +69,16 @@ def _ratio(ratio: float, most: float) -> str:
 @cache
 def _estate(folder: Path, name: str) -> str:
     path = str(folder / f"{name}.gpkg")
-    _child("layers", "plantation:simulate", json.dumps({**ESTATES[name], "AZIMUTH": 63, "OUTPUT": path}), 1)
+    _turns(("plantation:simulate", {**ESTATES[name], "AZIMUTH": 63, "OUTPUT": path}), None)
     return path
 
 
-@cache
-def _run(folder: Path, algorithm: str, estate: str, block_field: str = "") -> dict[str, float]:
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        output = Path(scratch) / ("out.tif" if algorithm == "rasterise" else "out.gpkg")
-        parameters = {**{**MAIN, **OTHERS}.get(algorithm, {}), "INPUT": _estate(folder, estate), "OUTPUT": str(output)}
-        if block_field:
-            parameters["BLOCK_FIELD"] = block_field
-        provider = "native" if algorithm == "savefeatures" else "plantation"
-        repeats = 3 if estate == "one" and algorithm not in OTHERS else 1
-        return _child("layers", f"{provider}:{algorithm}", json.dumps(parameters), repeats)
+def _job(folder: Path, algorithm: str, estate: str, **more: str) -> Job:
+    return f"plantation:{algorithm}", {**{**MAIN, **OTHERS}[algorithm], "INPUT": _estate(folder, estate), **more}
+
+
+def _turns(job: Job, yardstick: Job | None, repeats: int = 1) -> dict[str, float]:
+    return _child("layers", json.dumps(job), json.dumps(yardstick), repeats)
 
 
 def _arrays(folder: Path, peers: str) -> bool:
@@ -119,13 +116,13 @@ def _arrays(folder: Path, peers: str) -> bool:
 
 
 def _layers(folder: Path) -> None:
-    copy = _run(folder, "savefeatures", "one")
-    _header("GeoPackage to GeoPackage, 100,000 trees", "algorithm", "seconds", "times the copy", "target", "peak MB")
-    _line("`native:savefeatures`", f"{copy['seconds']:.2f}", "1.0", "", f"{copy['peak']:,.0f}")
+    copy = "native:savefeatures", {"INPUT": _estate(folder, "one")}
+    columns = "seconds", "times `native:savefeatures`", "target", "peak MB"
+    _header("GeoPackage to GeoPackage, 100,000 trees", "algorithm", *columns)
     for algorithm in (*MAIN, *OTHERS):
-        ours, most = _run(folder, algorithm, "one"), 4 if algorithm in MAIN else 15
-        ratio = _ratio(ours["seconds"] / copy["seconds"], most)
-        _line(f"`{algorithm}`", f"{ours['seconds']:.2f}", ratio, most, f"{ours['peak']:,.0f}")
+        repeats, most = (3, 4) if algorithm in MAIN else (1, 15)
+        ours = _turns(_job(folder, algorithm, "one"), copy, repeats)
+        _line(f"`{algorithm}`", f"{ours['seconds']:.1f}", _ratio(ours["ratio"], most), most, f"{ours['peak']:,.0f}")
 
 
 def _blocks(folder: Path) -> None:
@@ -133,31 +130,28 @@ def _blocks(folder: Path) -> None:
         "2,000 blocks of 50 trees, as a multiple of one block (target: 3)", "algorithm", "blocks given", "blocks found"
     )
     for algorithm in MAIN:
-        one = _run(folder, algorithm, "one")["seconds"]
-        ratios = (_run(folder, algorithm, "blocks", field)["seconds"] / one for field in ("true_block", ""))
-        _line(f"`{algorithm}`", *(_ratio(ratio, 3) for ratio in ratios))
-
-
-def _million(folder: Path) -> None:
-    columns = "seconds", "times 100,000 (target: 12)", "peak MB", "longest wait for a cancel (s)", "for the bar (s)"
-    _header("1,000,000 trees", "algorithm", *columns)
-    for algorithm in (*MAIN, *OTHERS):
-        ours = _run(folder, algorithm, "million")
-        growth = _ratio(
-            ours["seconds"] / _run(folder, algorithm, "one")["seconds"], 12 if algorithm in MAIN else np.inf
-        )
-        waits = _ratio(ours["deaf"], 2), f"{ours['still']:.1f}"
-        _line(f"`{algorithm}`", f"{ours['seconds']:.0f}", growth, f"{ours['peak']:,.0f}", *waits)
+        jobs = (_job(folder, algorithm, "blocks", BLOCK_FIELD=field) for field in ("true_block", ""))
+        _line(f"`{algorithm}`", *(_ratio(_turns(job, _job(folder, algorithm, "one"), 2)["ratio"], 3) for job in jobs))
 
 
 def _drawing(folder: Path) -> None:
     columns = "report MB (target: 5)", "drawing `OUTPUT` (s)", "times the unstyled trees"
     _header("Reports and drawing, 100,000 trees", "algorithm", *columns)
-    for algorithm, own in MAIN.items():
-        parameters = {**own, "INPUT": _estate(folder, "one"), "OUTPUT": str(folder / f"{algorithm}.gpkg")}
-        ours = _child("drawing", f"plantation:{algorithm}", json.dumps(parameters))
+    for algorithm in MAIN:
+        name, parameters = _job(folder, algorithm, "one", OUTPUT=str(folder / f"{algorithm}.gpkg"))
+        ours = _child("drawing", name, json.dumps(parameters))
         times = f"{ours['styled']:.1f}", f"{ours['styled'] / ours['plain']:.1f}"
         _line(f"`{algorithm}`", _ratio(ours["report"], 5), *times)
+
+
+def _million(folder: Path) -> None:
+    columns = "times 100,000 (target: 12, for the first four)", "peak MB", "longest wait for a cancel (s)"
+    _header("1,000,000 trees", "algorithm", "seconds", *columns, "for the bar (s)")
+    for algorithm in (*MAIN, *OTHERS):
+        ours = _turns(_job(folder, algorithm, "million"), _job(folder, algorithm, "one"))
+        growth = _ratio(ours["ratio"], 12 if algorithm in MAIN else np.inf)
+        waits = _ratio(ours["deaf"], 2), f"{ours['still']:.1f}"
+        _line(f"`{algorithm}`", f"{ours['seconds']:.0f}", growth, f"{ours['peak']:,.0f}", *waits)
 
 
 def main() -> None:

@@ -1,11 +1,14 @@
-"""One algorithm through ``processing.run``, to a new file: ``layers ID PARAMETERS REPEATS``."""
+"""An algorithm through ``processing.run``, in turns with a yardstick: ``layers JOB YARDSTICK REPEATS``.
+
+Each is JSON: an algorithm's id and its parameters. Taking turns keeps a ratio true while a machine's speed drifts.
+"""
 
 from __future__ import annotations
 
 import json
 import sys
+import tempfile
 import time
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,7 @@ import numpy as np
 from qgis.core import QgsProcessingFeedback
 
 from .. import headless
-from .meter import answer, best_of
+from .meter import answer
 
 
 class Watch(QgsProcessingFeedback):
@@ -29,22 +32,31 @@ class Watch(QgsProcessingFeedback):
         return False
 
 
-def main(algorithm: str, parameters: dict[str, Any], repeats: int) -> None:
-    headless.start()
+def _timed(algorithm: str, parameters: dict[str, Any]) -> tuple[float, float, float]:
+    """The seconds of a run to a new file, and its longest waits for a cancel and for the bar."""
     import processing
 
-    output, numbers = Path(parameters["OUTPUT"]), count()
-
-    def run() -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        target = Path(folder) / ("out.tif" if algorithm.endswith("rasterise") else "out.gpkg")
         watch = Watch()
-        target = output.with_stem(f"{output.stem}{next(numbers) or ''}")
-        processing.run(algorithm, {**parameters, "OUTPUT": str(target)}, feedback=watch)
-        deaf, still = (float(np.diff([*times, time.perf_counter()]).max()) for times in (watch.checks, watch.moves))
-        return deaf, still
+        processing.run(algorithm, {"OUTPUT": str(target), **parameters}, feedback=watch)
+        end = time.perf_counter()
+    deaf, still = (float(np.diff([*times, end]).max()) for times in (watch.checks, watch.moves))
+    return end - watch.checks[0], deaf, still
 
-    seconds, (deaf, still) = best_of(repeats, run)
-    answer(seconds=seconds, deaf=deaf, still=still)
+
+def main(job: list[Any], yardstick: list[Any] | None, repeats: int) -> None:
+    headless.start()
+    if yardstick is None:
+        return answer(seconds=_timed(*job)[0])
+    _timed(*yardstick)  # to warm up
+    runs, beside = [], [_timed(*yardstick)[0]]
+    for _ in range(repeats):
+        runs.append(_timed(*job))
+        beside.append(_timed(*yardstick)[0])
+    seconds, deaf, still = np.median(runs, axis=0).tolist()
+    return answer(seconds=seconds, ratio=seconds / float(np.median(beside)), deaf=deaf, still=still)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], json.loads(sys.argv[2]), int(sys.argv[3]))
+    main(*map(json.loads, sys.argv[1:]))
