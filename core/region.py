@@ -169,8 +169,11 @@ def _triangulate(points: Array, progress: Progress) -> tuple[Ints, Ints]:
         pool = ThreadPoolExecutor(1)
         job = pool.submit(work)
         pool.shutdown(wait=False)
+        # Nor does it tell how far it is, so the bar creeps towards the end of its slice.
+        share = 0.0
         while wait([job], timeout=0.25).not_done:
-            progress(0.5)
+            share += (1 - share) * 20_000 / (len(points) + 20_000)
+            progress(share)
         return job.result()
     except QhullError:
         raise NotTestable(tr("the trees stand on one line")) from None

@@ -87,7 +87,7 @@ def automodel(
         fits[index] = fit
         expected.append((plot, fit.fitted))
         part(0.97)
-        chances.append((plot, residual_p_values(fit)))
+        chances.append((plot, residual_p_values(fit, part.part(0.97, 1))))
         part(1)
     test = shuffle_test(trials, testing, progress.part(0.6, 1))
 

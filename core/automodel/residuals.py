@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import lambertw, ndtr
 
 from ..arrays import Floats
+from ..progress import SILENT, Progress
 from ..significance import two_sided
 from .fitting import Fit
 
@@ -21,7 +22,7 @@ ALLOWANCE = 1.6
 STEEPENING = 1.25
 
 
-def residual_p_values(fit: Fit) -> Floats:
+def residual_p_values(fit: Fit, progress: Progress = SILENT) -> Floats:
     """A two-sided p-value for each tree. A status has twice the fitted chance of what was seen."""
     scheme, sample = fit.scheme, fit.scheme.sample
     if sample.presence:
@@ -36,7 +37,10 @@ def residual_p_values(fit: Fit) -> Floats:
     missing = np.abs(fit.weights[scheme.term]) @ (scheme.table == len(sample))
     doubt = np.sqrt(1 + missing**2 * deviations.var() / residuals.var())
     step = float(np.median(np.diff(np.unique(sample.values))))
-    tails = [[_upper_tail(side * (own / doubt).round(9), step) for side in (-1, 1)] for own in (residuals, calmed)]
+    tails = [
+        [_upper_tail(side * (own / doubt).round(9), step) for side, _ in part.over((-1, 1))]
+        for own, part in progress.over((residuals, calmed))
+    ]
     return two_sided(*np.max(tails, axis=0))
 
 
