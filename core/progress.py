@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
-from typing import Callable, TypeVar
+from typing import Any, Callable, TypeVar
 
 T = TypeVar("T")
+_POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,13 @@ class Progress:
         for done, item in enumerate(items):
             self(done / len(items))
             yield item, self.part(done / len(items), (done + 1) / len(items))
+
+    def wait_for(self, job: Future[Any], seconds: float) -> None:
+        """Heed a cancel until a job in another thread ends. The bar creeps, two thirds of the way in ``seconds``."""
+        waited = 0.0
+        while wait([job], _POLL_SECONDS).not_done:
+            waited += _POLL_SECONDS
+            self(1 - math.exp(-waited / seconds))
 
     def _at(self, share: float) -> float:
         return self.start + min(max(share, 0.0), 1.0) * (self.stop - self.start)

@@ -8,7 +8,7 @@ and a fair imitation keeps the rim and scatters the rest.
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -169,11 +169,7 @@ def _triangulate(points: Array, progress: Progress) -> tuple[Ints, Ints]:
         pool = ThreadPoolExecutor(1)
         job = pool.submit(work)
         pool.shutdown(wait=False)
-        # Nor does it tell how far it is, so the bar creeps towards the end of its slice.
-        share = 0.0
-        while wait([job], timeout=0.25).not_done:
-            share += (1 - share) * 20_000 / (len(points) + 20_000)
-            progress(share)
+        progress.wait_for(job, seconds=len(points) / 80_000)
         return job.result()
     except QhullError:
         raise NotTestable(tr("the trees stand on one line")) from None

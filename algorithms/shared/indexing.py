@@ -31,11 +31,9 @@ def build_index(place: Place, progress: Progress) -> None:
         table = database.GetLayerByName(place.table) if place.table else database.GetLayer(0)
         names = ", ".join("'" + name.replace("'", "''") + "'" for name in (table.GetName(), table.GetGeometryColumn()))
         with ThreadPoolExecutor(1) as pool:
-            job, left = pool.submit(_execute, database, f"SELECT CreateSpatialIndex({names})"), 1.0
+            job = pool.submit(_execute, database, f"SELECT CreateSpatialIndex({names})")
             try:
-                while wait([job], 0.1).not_done:
-                    left *= 0.98
-                    progress(1 - left)
+                progress.wait_for(job, seconds=5)
             finally:
                 while wait([job], 0.02).not_done:
                     database.AbortSQL()
