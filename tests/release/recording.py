@@ -1,13 +1,15 @@
 """What a release promises, read from a running plugin through its public names alone.
 
-To keep a new release's promises, run this in a clean checkout of it, on the oldest QGIS:
+To keep a new release's promises, add its jobs to ``JOBS`` and run this in a clean checkout of it, on the oldest QGIS:
 
     python3 -m tests.release.recording tests/release/VERSION FRAMES_PYTHON
 """
 
+import csv
 import json
 import subprocess
 import sys
+import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from qgis.core import (
     QgsProcessingModelOutput,
     QgsProcessingModelParameter,
     QgsProcessingParameterFeatureSource,
+    QgsProject,
     QgsVectorLayer,
 )
 from qgis.core import QgsProcessingModelChildParameterSource as Source
@@ -34,6 +37,10 @@ ESTATES = {
     "square": {"LAYOUT": 0, "ROWS": 18, "COLS": 24, "AZIMUTH": 110, "DISEASE": 2, "NEW_CASES": 0.12, "SEED": 2},
     "rows": {"LAYOUT": 3, "ROWS": 14, "COLS": 28, "SPACING": 2, "INCIDENCE": 0.2, "SEED": 6},
     "strays": {"LAYOUT": 0, "ROWS": 18, "COLS": 22, "STRAYS": 0.04, "DOUBLES": 0.01, "INCIDENCE": 0.15, "SEED": 5},
+}
+CURVED = {
+    "terraces": {"LAYOUT": 4, "ROWS": 12, "COLS": 24, "DISEASE": 1, "INCIDENCE": 0.2, "SEED": 3},
+    "stream": {"LAYOUT": 5, "ROWS": 12, "COLS": 24, "DISEASE": 1, "INCIDENCE": 0.2, "SEED": 8},
 }
 STATUS, GROWTH = {"FIELD": "health", "PRESENT": "Sick"}, {"FIELD": "growth"}
 ANALYSES = {
@@ -51,7 +58,7 @@ ANALYSES = {
 }
 NUMBERED = {"ROW_FIELD": "true_row", "COL_FIELD": "true_col"}
 # Each job's algorithm, estate and parameters.
-JOBS = {
+FIRST_JOBS = {
     **{f"{a} {estate}": (a, estate, own) for a, own in ANALYSES.items() for estate in ("triangular", "square")},
     "clustering four": ("clustering", "square", {**STATUS, "NEIGHBOURS": 1, "TORUS": True, "SEED": 7}),
     "clustering numbered": ("clustering", "square", {**STATUS, **NUMBERED}),
@@ -67,6 +74,24 @@ JOBS = {
     "patternscale status": ("patternscale", "square", STATUS),
     "latticevariance status": ("latticevariance", "square", {**STATUS, "SHAPE": 10}),
 }
+ROUNDS = {"FIELDS": ["health", "health_2"], "PRESENT": "Sick"}
+LATER_ANALYSES = {"scan": STATUS, "rowruns": STATUS, "progress": ROUNDS, "estatereport": STATUS}
+JOBS = {
+    "1.0.0": FIRST_JOBS,
+    "1.1.0": {
+        **FIRST_JOBS,
+        **{f"{a} {e}": (a, e, given) for a, given in LATER_ANALYSES.items() for e in ("triangular", "square")},
+        **{f"{a} {e}": (a, e, STATUS) for a in ("clustering", "hotspots", "rowruns") for e in CURVED},
+        "scan growth": ("scan", "square", GROWTH),
+        "estatereport growth": ("estatereport", "square", GROWTH),
+        "clustering strata": ("clustering", "square", {**STATUS, "STRATA": ["true_row"]}),
+        "progress years": ("progress", "square", {**ROUNDS, "TIMES": "2022, 2024"}),
+        "matchsurvey flight": ("matchsurvey", "square", {"SURVEY": "flight"}),
+        "matchsurvey cases": ("matchsurvey", "square", {"SURVEY": "waypoints", "KIND": 1}),
+        "linepattern fallen": ("linepattern", "fallen", {"BEARING_FIELD": "fall", "DIRECTED": True}),
+    },
+}
+DESTINATIONS = ("sink", "rasterDestination")
 _SIGNATURES = """
 import inspect, json, scripts
 from plantation_lattice import frames
@@ -115,6 +140,9 @@ def digest(cells):
     """A short column as it is. Of a long one, sums that any changed or moved cell would alter."""
     if len(cells) <= 12:
         return cells
+    if all(abs(cell) < 1e-9 for cell in cells if isinstance(cell, (int, float))):
+        # It is rounding noise, which differs between processors, and which the root below would magnify.
+        cells = [0.0 if isinstance(cell, float) else cell for cell in cells]
     weights = [1 + index % 97 / 97 for index in range(len(cells))]
     sums = Counter()
     for cell, weight in zip(cells, weights):
@@ -124,6 +152,11 @@ def digest(cells):
         else:
             sums[str(cell)] += weight
     return {key: plain(value) for key, value in sorted(sums.items())}
+
+
+def unworded(cell):
+    """A cell, unless it is a sentence. A code such as "not testable" is a promise, and a sentence is not."""
+    return "sentence" if isinstance(cell, str) and len(cell.split()) > 3 else plain(cell)
 
 
 def style(layer):
@@ -138,7 +171,7 @@ def style(layer):
     return [renderer.classAttribute(), classes]
 
 
-def contents(output, skip=()):
+def contents(output, skip=(), read=plain):
     """The fields, cells, place and style of one output."""
     if isinstance(output, str):
         from osgeo import gdal
@@ -154,7 +187,7 @@ def contents(output, skip=()):
     areas = [plain(feature.geometry().area()) if feature.hasGeometry() else None for feature in features]
     return {
         "fields": {field.name(): "number" if field.isNumeric() else "text" for field in own},
-        "cells": {field.name(): digest([plain(feature[field.name()]) for feature in features]) for field in own},
+        "cells": {field.name(): digest([read(feature[field.name()]) for feature in features]) for field in own},
         "place": digest(areas),
         "style": style(output),
     }
@@ -170,7 +203,7 @@ def trees(folder, estate):
 
 def run(algorithm, parameters):
     definitions = QgsApplication.processingRegistry().algorithmById(f"plantation:{algorithm}").parameterDefinitions()
-    outputs = {d.name(): "TEMPORARY_OUTPUT" for d in definitions if d.type() in ("sink", "rasterDestination")}
+    outputs = {d.name(): "TEMPORARY_OUTPUT" for d in definitions if d.type() in DESTINATIONS}
     return processing.run(f"plantation:{algorithm}", {**outputs, **parameters}, feedback=QgsProcessingFeedback())
 
 
@@ -180,6 +213,56 @@ def outcome(algorithm, layer, parameters):
     scalars = ("FINDING", "P_VALUE", "VERDICT", "LATTICES")
     skip = layer.fields().names()
     return {name: plain(own) if name in scalars else contents(own, skip) for name, own in results.items()}
+
+
+def numbers(folder, algorithm, estate, parameters):
+    """The names, fields and numbers that a run on a fitted layer returns, without its sentences and styles."""
+    layer = trees(folder, estate)
+    skip = [name for name in layer.fields().names() if not name.startswith("grid_")]
+    with tempfile.TemporaryDirectory() as scratch:
+        inputs = {"INPUT": layer, **({"FOLDER": scratch} if algorithm == "estatereport" else {})}
+        inputs.update({"SURVEY": trees(folder, parameters["SURVEY"])} if "SURVEY" in parameters else {})
+        results = run(algorithm, {**parameters, **inputs})
+        found = {name: _output(name, result, skip) for name, result in results.items()}
+    if algorithm == "fitlattice":  # It fits afresh, and the numbering of a fresh fit is no promise.
+        return {name: {"fields": one["fields"]} if isinstance(one, dict) else "given" for name, one in found.items()}
+    return found
+
+
+def _output(name, result, skip):
+    if name in ("FINDING", "FOLDER"):
+        return "given"
+    if name in ("P_VALUE", "VERDICT", "LATTICES"):
+        return plain(result)
+    if not isinstance(result, str) or result.endswith(".tif"):
+        return {part: found for part, found in contents(result, skip, unworded).items() if part != "style"}
+    found = {"file": Path(result).name}
+    if result.endswith(".gpkg"):
+        from osgeo import ogr
+
+        tables = [table.GetName() for table in ogr.Open(result) if table.GetName() != "layer_styles"]
+        found.update({table: _output(table, QgsVectorLayer(f"{result}|layername={table}"), skip) for table in tables})
+    if result.endswith(".csv"):
+        with open(result, encoding="utf-8-sig", newline="") as file:
+            lines = list(csv.DictReader(file))
+        found.update(fields=dict.fromkeys(lines[0], "text"), lines=len(lines))
+    return found
+
+
+def project_contents(path):
+    """The layers of a report's project, and the items on the pages of its layouts."""
+    project = QgsProject()
+    assert project.read(str(path))
+    layouts = {}
+    for layout in project.layoutManager().printLayouts():
+        items = [item for item in layout.items() if hasattr(item, "uuid")]
+        maps = [item for item in items if hasattr(item, "keepLayerSet")]
+        layouts[layout.name()] = {
+            "pages": layout.pageCollection().pageCount(),
+            "items": len(items),
+            "maps": sorted(sorted(layer.name() for layer in item.layers()) for item in maps),
+        }
+    return {"layers": {layer.name(): contents(layer) for layer in project.mapLayers().values()}, "layouts": layouts}
 
 
 def users_model():
@@ -192,14 +275,16 @@ def users_model():
         "fitlattice": ({"INPUT": Source.fromModelParameter("trees"), "PATTERN": Source.fromStaticValue(1)}, "SITES"),
         "clustering": (fitted, "SUMMARY"),
         "hotspots": ({**fitted, "RADIUS": Source.fromStaticValue(3), "CORRECTION": Source.fromStaticValue(1)}, "CELLS"),
+        "scan": ({**fitted, "SIDE": Source.fromStaticValue(1)}, "FOCI"),
+        "rowruns": (fitted, "OUTPUT"),
     }
     for name, (sources, output) in steps.items():
         step = QgsProcessingModelChildAlgorithm(f"plantation:{name}")
         step.setChildId(name)
         given = (own for own in step.algorithm().parameterDefinitions() if not own.isDestination())
         defaults = {own.name(): Source.fromStaticValue(own.defaultValue()) for own in given}
-        for parameter, source in {**defaults, **sources}.items():
-            step.addParameterSources(parameter, [source])
+        for parameter, default in defaults.items():
+            step.addParameterSources(parameter, [sources.get(parameter, default)])
         kept = QgsProcessingModelOutput(output)
         kept.setChildId(name)
         kept.setChildOutputName(output)
@@ -219,26 +304,47 @@ def model_outcome(folder):
     return {name: contents(results[name]) for name in outputs}
 
 
+def store_estates(folder):
+    """Write the estates as fitted layers, and two later surveys and a windthrow on the square one."""
+
+    def store(name, layer):
+        target = f"ogr:dbname='{folder / 'estates.gpkg'}' table=\"{name}\" (geom)"
+        processing.run("native:fixgeometries", {"INPUT": layer, "OUTPUT": target})
+
+    def native(name, layer, **parameters):
+        return processing.run(f"native:{name}", {"INPUT": layer, "OUTPUT": "memory:", **parameters})["OUTPUT"]
+
+    made = {estate: run("simulate", parameters)["OUTPUT"] for estate, parameters in {**ESTATES, **CURVED}.items()}
+    for estate, layer in made.items():
+        store(estate, run("fitlattice", {"INPUT": layer})["OUTPUT"])
+    shift = "translate($geometry, 1.5 + sin($id * 11) / 3, -2 + cos($id * 7) / 3)"
+    moved = native("geometrybyexpression", made["square"], OUTPUT_GEOMETRY=2, EXPRESSION=shift)
+    moved = native("multiparttosingleparts", moved)
+    store("flight", native("extractbyexpression", moved, EXPRESSION="$id % 17 != 0"))
+    store("waypoints", native("extractbyexpression", moved, EXPRESSION="health_2 = 'Sick'"))
+    fall = "if(health_2 = 'Sick', 20 + $id * 37 % 70, NULL)"
+    store("fallen", native("fieldcalculator", made["square"], FIELD_NAME="fall", FORMULA=fall))
+
+
 def record(folder, frames_python):
     folder.mkdir()
-    for estate, parameters in ESTATES.items():
-        made = run("simulate", parameters)["OUTPUT"]
-        target = f"ogr:dbname='{folder / 'estates.gpkg'}' table=\"{estate}\" (geom)"
-        processing.run("native:fixgeometries", {"INPUT": made, "OUTPUT": target})
-    run("fitlattice", {"INPUT": trees(folder, "triangular"), "OUTPUT": str(folder / "fitted.gpkg")})
-    run("fitlattice", {"INPUT": trees(folder, "strays"), "OUTPUT": str(folder / "strays.shp")})
-    run("hotspots", {"INPUT": trees(folder, "square"), **STATUS, "OUTPUT": str(folder / "hotspots.gpkg")})
+    store_estates(folder)
+    run("scan", {"INPUT": trees(folder, "square"), **STATUS, "OUTPUT": str(folder / "styled.gpkg")})
+    report = run("estatereport", {"INPUT": trees(folder, "square"), **STATUS, "FOLDER": str(folder / "report")})
+    for name in ("OUTPUT", "CREW_CSV", "CREW_GPX"):
+        Path(report[name]).unlink()
     users_model().toFile(str(folder / "survey.model3"))
     algorithms = QgsApplication.processingRegistry().providerById("plantation").algorithms()
     promises = {
-        "algorithms": {own.name(): interface(own) for own in sorted(algorithms, key=lambda own: own.name())},
+        "algorithms": {one.name(): interface(one) for one in sorted(algorithms, key=lambda one: one.name())},
         "frames": signatures(frames_python),
-        "jobs": {name: outcome(a, trees(folder, estate), own) for name, (a, estate, own) in JOBS.items()},
-        "model": model_outcome(folder),
-        "styled": contents(QgsVectorLayer(str(folder / "hotspots.gpkg"))),
+        "jobs": {name: numbers(folder, *job) for name, job in JOBS[folder.name].items()},
+        "model": {name: {"fields": layer["fields"]} for name, layer in model_outcome(folder).items()},
+        "styled": contents(QgsVectorLayer(str(folder / "styled.gpkg"))),
+        "project": project_contents(report["PROJECT"]),
     }
     for part, found in promises.items():
-        lines = (f"{json.dumps(name)}: {json.dumps(own, ensure_ascii=False)}" for name, own in found.items())
+        lines = (f"{json.dumps(name)}: {json.dumps(one, ensure_ascii=False)}" for name, one in found.items())
         (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 

@@ -13,17 +13,25 @@ from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 
 from scripts import ROOT
 
-RELEASE = Path(__file__).parent / "1.0.0"
+HERE = Path(__file__).parent
+# The first release was recorded on raw points, with its sentences. Later ones are recorded on fitted layers, without.
+RELEASES = FIRST, *LATER = list(recording.JOBS)
 
 
-def promised(part):
-    return json.loads((RELEASE / f"{part}.json").read_text(encoding="utf-8"))
+def promised(part, release=FIRST):
+    return json.loads((HERE / release / f"{part}.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    """A copy, since to open a GeoPackage is to touch it."""
-    return shutil.copytree(RELEASE, tmp_path_factory.mktemp("release") / "files")
+def folders(tmp_path_factory):
+    """A copy of each release's files, since to open a GeoPackage is to touch it."""
+    copies = tmp_path_factory.mktemp("release")
+    return {release: shutil.copytree(HERE / release, copies / release) for release in RELEASES}
+
+
+@pytest.fixture
+def folder(folders):
+    return folders[FIRST]
 
 
 def differences(was, now, path):
@@ -38,9 +46,9 @@ def differences(was, now, path):
     return [] if same else [f"{path}: {was} -> {now}"]
 
 
-@pytest.mark.parametrize("name", promised("algorithms"))
-def test_parameters_defaults_choices_and_outputs(name):
-    was = promised("algorithms")[name]
+@pytest.mark.parametrize(("release", "name"), [(one, name) for one in RELEASES for name in promised("algorithms", one)])
+def test_parameters_defaults_choices_and_outputs(release, name):
+    was = promised("algorithms", release)[name]
     now = recording.interface(QgsApplication.processingRegistry().algorithmById(f"plantation:{name}"))
     for key, parameter in now["parameters"].items():
         old = was["parameters"].get(key)
@@ -53,11 +61,12 @@ def test_parameters_defaults_choices_and_outputs(name):
     assert differences(was, now, name) == []
 
 
-def test_the_signatures_in_frames():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_signatures_in_frames(release):
     python = Path(os.environ.get("FRAMES_PYTHON", ROOT / "build/env/frames/bin/python"))
     if not python.exists():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("make test builds the Python that has GeoPandas")
-    was, now = promised("frames"), recording.signatures(python)
+    was, now = promised("frames", release), recording.signatures(python)
     for name, parameters in was.items():
         own = {parameter[0]: parameter for parameter in now[name]}
         any_keyword = any(kind == "VAR_KEYWORD" for _, kind, _ in now[name])
@@ -70,11 +79,25 @@ def test_the_signatures_in_frames():
         assert [key for key, kind, default in now[name] if default == "required" and key not in old | {"options"}] == []
 
 
-@pytest.mark.parametrize("job", recording.JOBS)
+@pytest.mark.parametrize("job", recording.JOBS[FIRST])
 def test_every_field_number_sentence_and_style(folder, job):
-    algorithm, estate, parameters = recording.JOBS[job]
+    algorithm, estate, parameters = recording.JOBS[FIRST][job]
     now = recording.outcome(algorithm, recording.trees(folder, estate), {**parameters, **AS_RELEASED.get(job, {})})
     assert differences(promised("jobs")[job], now, job) == []
+
+
+@pytest.mark.parametrize(("release", "job"), [(one, job) for one in LATER for job in recording.JOBS[one]])
+def test_every_name_field_and_number_from_a_fitted_layer(folders, release, job):
+    now = recording.numbers(folders[release], *recording.JOBS[release][job])
+    assert differences(promised("jobs", release)[job], now, f"{release} {job}") == []
+
+
+@pytest.mark.parametrize("estate", recording.CURVED)
+def test_a_seed_still_simulates_the_same_curved_rows(folders, estate):
+    now = recording.contents(recording.run("simulate", recording.CURVED[estate])["OUTPUT"])
+    was = recording.contents(recording.trees(folders["1.1.0"], estate), ["fid"])
+    simulated = {name: cells for name, cells in was["cells"].items() if not name.startswith("grid_")}
+    assert differences(simulated, now["cells"], "simulate") == []
 
 
 @pytest.mark.parametrize("estate", recording.ESTATES)
@@ -92,7 +115,7 @@ def test_a_seed_still_simulates_the_same_estate(folder, estate):
     ],
 )
 def test_a_fitted_layer_keeps_its_numbering_and_gives_the_same_numbers(folder, file, job, tmp_path):
-    algorithm, _, parameters = recording.JOBS[job]
+    algorithm, _, parameters = recording.JOBS[FIRST][job]
     layer, report = QgsVectorLayer(str(folder / file)), tmp_path / "report.html"
     parameters = {**parameters, **AS_RELEASED.get(job, {})}
     was, now = promised("jobs")[job], recording.outcome(algorithm, layer, parameters)
@@ -120,8 +143,20 @@ def test_a_styled_result_opens_whole_and_prints_with_its_finding(folder, tmp_pat
     assert promised("jobs")["hotspots square"]["FINDING"] in pdf_text(tmp_path / "map.pdf")
 
 
-def test_a_users_saved_model_runs(folder):
-    assert differences(promised("model"), recording.model_outcome(folder), "model") == []
+@pytest.mark.parametrize("release", LATER)
+def test_a_styled_layer_and_a_reports_project_open_whole(folders, release):
+    folder = folders[release]
+    assert recording.contents(QgsVectorLayer(str(folder / "styled.gpkg"))) == promised("styled", release)
+    assert recording.project_contents(folder / "report" / "estate_report.qgz") == promised("project", release)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_users_saved_model_runs(folders, release):
+    assert differences(promised("model", release), recording.model_outcome(folders[release]), "model") == []
+
+
+def test_rounding_noise_is_not_recorded():
+    assert differences(recording.digest([0.0] * 400), recording.digest([3e-15, -1e-14] * 200), "noise") == []
 
 
 def test_a_difference_is_noticed():
