@@ -8,11 +8,13 @@ CHROOT ?= /var/tmp/plantation-lattice-debian13
 STACKS ?= /var/tmp/plantation-lattice
 ON_3_44 := scripts/stack.sh 3.44 "$(STACKS)/qgis-3.44"
 ON_OLDEST := scripts/stack.sh oldest "$(STACKS)/oldest"
+ON_WINDOWS_LIBRARIES := scripts/stack.sh windows "$(STACKS)/windows-libraries"
 # A file's tests share a process, and so their fixtures. WORKERS=0 runs everything in one.
 WORKERS ?= auto
 PYTEST := -m pytest --numprocesses $(WORKERS) --dist loadfile
 
 .PHONY: demo demo-3.44 demo-oldest test pytest test-pure lint test-3.40 test-3.44 test-oldest
+.PHONY: test-windows-libraries test-windows
 .PHONY: zip docs recovery calibration bench system test-system
 
 demo: system
@@ -50,6 +52,12 @@ test-3.44:
 
 test-oldest:
 	$(ON_OLDEST) python $(PYTEST) -o testpaths="tests/pure tests/studies" $(PYTEST_ARGS)
+
+test-windows-libraries:
+	$(ON_WINDOWS_LIBRARIES) python $(PYTEST) -o testpaths=tests/pure $(PYTEST_ARGS)
+
+test-windows:
+	scripts/wine.sh "$(STACKS)/windows" -m pytest -o testpaths=tests/pure $(PYTEST_ARGS)
 
 zip: build/env/qgis/ready
 	$(PYTHON) -m scripts.package

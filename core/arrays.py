@@ -29,11 +29,24 @@ def as_xy(points: Array) -> Floats:
     return np.column_stack([points.real, points.imag])
 
 
+def pair_keys(first: Ints, second: Ints | int, count: int) -> Ints:
+    """One number for each pair, where ``second`` is below ``count``.
+
+    It has 64 bits. SciPy's labels have 32, as do NumPy 1's integers on Windows, and 46,341 squared overflows those.
+    """
+    return first.astype(np.int64) * int(count) + second
+
+
 def members(codes: Ints, count: int) -> list[Ints]:
     """For each code from 0 to ``count - 1``, the indices that hold it. Negative codes are skipped."""
     order = np.argsort(codes, kind="stable")
     bounds = np.searchsorted(codes[order], np.arange(count + 1))
     return [order[start:stop] for start, stop in zip(bounds[:-1], bounds[1:])]
+
+
+def ranks(values: Array) -> Ints:
+    """The place of each value in rising order, from 0. Equal values keep their order."""
+    return np.argsort(np.argsort(values, kind="stable"), kind="stable")
 
 
 def run_starts(*keys: Array) -> Bools:

@@ -62,7 +62,7 @@ def focus_found(name: str, blocks: int) -> tuple[float, float]:
     for run in range(blocks):
         lattice, possible = ground(name, run % PLANTINGS)
         trees = np.flatnonzero(possible)
-        focus = trees[np.argsort(np.hypot(*(lattice.xy[trees] - lattice.xy[rng.choice(trees)]).T))[:40]]
+        focus = trees[np.argsort(np.hypot(*(lattice.xy[trees] - lattice.xy[rng.choice(trees)]).T), kind="stable")[:40]]
         sick = 1.0 * (rng.random(len(lattice)) < np.where(np.isin(np.arange(len(lattice)), focus), 0.6, 0.05))
         found.append(((hotspots(lattice, sick).sig[focus] > 0).any(), clustering(lattice, sick).test.sig > 0))
     hot, clustered = np.mean(found, axis=0)

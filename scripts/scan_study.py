@@ -42,7 +42,7 @@ def square() -> Lattice:
 
 def disc(centre: Floats, trees: int) -> Bools:
     """The trees nearest to a place."""
-    return np.isin(np.arange(len(ROW)), np.argsort(np.hypot(ROW - centre[0], COL - centre[1]))[:trees])
+    return np.isin(np.arange(len(ROW)), np.argsort(np.hypot(ROW - centre[0], COL - centre[1]), kind="stable")[:trees])
 
 
 def infected(inside: Bools, incidence: float, rng: np.random.Generator) -> Floats:

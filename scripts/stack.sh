@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
-# Run a command on a stack from conda-forge, which is first installed if need be: stack.sh 3.44|oldest FOLDER COMMAND...
+# Run a command on a stack from conda-forge, which is first installed if need be:
+#   stack.sh 3.44|oldest|windows FOLDER COMMAND...
+# The windows stack has the libraries of QGIS for Windows, built for this system.
 set -euo pipefail
 stack=$1 prefix=$2
 shift 2
@@ -7,7 +9,8 @@ requirements=$(cd "$(dirname "$0")/.." && pwd)/requirements
 case $stack in
   3.44) packages=(qgis=3.44 scipy matplotlib-base pytest) wanted=$requirements/qgis.txt program=qgis ;;
   oldest) packages=(python=3.9) wanted=$requirements/oldest.txt program=python ;;
-  *) echo "There is no stack \"$stack\". Choose 3.44 or oldest." >&2; exit 2 ;;
+  windows) packages=(python=3.12) wanted=$requirements/windows.txt program=python ;;
+  *) echo "There is no stack \"$stack\". Choose 3.44, oldest or windows." >&2; exit 2 ;;
 esac
 
 if ! command -v micromamba >/dev/null; then

@@ -1,10 +1,16 @@
 #!/usr/bin/env bash
-# Install the system packages that are lacking: "run" for QGIS alone, "test" for the test tools too.
+# Install the system packages that are lacking: "run" for QGIS alone, "test" for the test tools too,
+# "wine" for wine alone.
 set -euo pipefail
 
 packages=(qgis python3-qgis qgis-providers python3-scipy python3-matplotlib fonts-dejavu-core)
 if [ "${1:-run}" = test ]; then
   packages+=(python3-venv ca-certificates git xvfb xauth poppler-utils postgresql postgresql-postgis)
+fi
+if [ "${1:-run}" = wine ]; then
+  if command -v wine >/dev/null; then exit 0; fi
+  command -v apt-get >/dev/null || { echo "Install wine, and run make again." >&2; exit 1; }
+  packages=(wine wine64)
 fi
 
 if ! command -v apt-get >/dev/null; then

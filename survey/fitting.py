@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, pair_keys
 from ..core.errors import InputError
 from ..core.lattice.blocks import Flag, Lattice
 from ..core.options import Hints
@@ -33,7 +33,7 @@ def fitted(source: Source, xy: Floats, hints: Hints, blocks: OwnBlocks | None, p
 
         def crowded(codes: Ints) -> bool:
             progress(0)
-            return overlaps(xy, np.unique(own * (codes.max() + 1) + codes, return_inverse=True)[1])
+            return overlaps(xy, np.unique(pair_keys(own, codes, codes.max() + 1), return_inverse=True)[1])
 
         raise repeated_error(source, cause, crowded) from None
     except NoLattice as error:

@@ -91,7 +91,7 @@ def _from_fields(survey: Survey, fields: Sequence[str], times: Times | None, mea
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(tr('Field "{field}" is chosen twice. Choose each survey once.', field=name))
     times = _times_of_fields(names, times, survey.notes)
-    order = np.argsort(times.values)
+    order = np.argsort(times.values, kind="stable")
     if (np.diff(order) < 0).any():
         names = [names[at] for at in order]
         survey.notes.warn(tr("The surveys were put in the order of their times: {fields}.", fields=listing(names)))
@@ -112,7 +112,7 @@ def _times_of_fields(names: list[str], typed: Times | None, notes: Notes) -> Tim
     if len(typed) != len(names):
         text = tr("There are {fields} status fields but {times} times. Enter one time for each, parted by commas.")
         raise InputError(text.format(fields=len(names), times=len(typed)))
-    if named is not None and (np.argsort(named.values) != np.argsort(typed.values)).any():
+    if named is not None and (np.argsort(named.values, kind="stable") != np.argsort(typed.values, kind="stable")).any():
         raise InputError(
             tr(
                 "The fields {fields} are not in the same order as the times {times}, to judge by their names. Put "
@@ -132,7 +132,7 @@ def _from_onsets(survey: Survey, field: str, times: Times | None, meaning: Meani
     elif (times.clock, found.clock).count(Clock.DATES) == 1:
         text = tr('Only one of "{field}" and the times of the surveys holds dates. Write both alike.', field=field)
         raise InputError(text)
-    times = times[np.argsort(times.values)]
+    times = times[np.argsort(times.values, kind="stable")]
     _check_count(len(times), field, tr("Enter the times of the surveys (TIMES): a case counts from the next of them."))
     if late := int((np.isfinite(onset) & (onset > times.values[-1])).sum()):
         survey.notes.caveat(tr("Cases found after the last survey, and counted as unaffected: {count:,}.", count=late))

@@ -79,4 +79,4 @@ def block_codes(column: Array) -> tuple[Ints, list[str]]:
         return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", labels.keys[level])]
 
     order = sorted(range(len(labels.keys)), key=natural)
-    return np.argsort(order)[labels.codes], [labels.shown[level] or tr("(blank)") for level in order]
+    return np.argsort(order, kind="stable")[labels.codes], [labels.shown[level] or tr("(blank)") for level in order]

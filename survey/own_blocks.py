@@ -55,7 +55,7 @@ def from_boundaries(source: Source, boundaries: Boundaries, notes: Notes) -> Own
         raise InputError(tr("Block boundaries need trees with positions. Set a block field in their place."))
     xy, names = source.xy, boundaries.names
     located = np.flatnonzero(np.isfinite(xy).all(axis=1))
-    order = located[np.argsort(xy[located, 1])]
+    order = located[np.argsort(xy[located, 1], kind="stable")]
     codes, claims, north = np.full(source.count, -1), np.zeros(source.count, dtype=int), xy[order, 1]
     shapes: dict[int, MultiPolygon] = {}
     extent = (xy[located].min(axis=0), xy[located].max(axis=0)) if len(located) else (np.inf, -np.inf)

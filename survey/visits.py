@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..core.arrays import Floats, Ints, members, run_starts
 from ..core.errors import InputError
 from ..core.lattice.natural import typical_spacing
+from ..core.sparse import components
 from ..core.text import tr
 from .labels import block_codes, label_numbers
 from .repeats import first_of_each
@@ -86,8 +85,7 @@ def _without_doubles(points: Floats) -> tuple[Floats, Ints]:
     """One point for each huddle, and the huddle of each."""
     distance, nearest = (own[:, 1:].ravel() for own in cKDTree(points).query(points, 3, distance_upper_bound=_SAME))
     near = np.flatnonzero(np.isfinite(distance))
-    links = sparse.coo_matrix((np.ones(len(near)), (near // 2, nearest[near])), (len(points),) * 2)
-    which = connected_components(links, directed=False)[1]
+    which = components(np.array([near // 2, nearest[near]]), len(points))
     return points[np.unique(which, return_index=True)[1]], which
 
 
@@ -168,7 +166,7 @@ def one_record_a_tree(survey: Survey, tree: Ints, day: Ints) -> tuple[Source, In
     latest = used[(day[used] == day[first][tree[used]]) & (located[used] == located[first][tree[used]])]
     records, xy = np.unique(first_of_each(source, latest, [tree])), source.xy
     if xy is not None:
-        own, start = order[located[order]], xy[records[np.argsort(tree[records])]]
+        own, start = order[located[order]], xy[records[np.argsort(tree[records], kind="stable")]]
         # Offsets, so that a position which never changes stays exactly as it is.
         offsets = [np.bincount(tree[own], axis, len(records)) for axis in (xy[own] - start[tree[own]]).T]
         visits = np.maximum(np.bincount(tree[own], minlength=len(records)), 1)

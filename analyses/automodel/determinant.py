@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Floats
+from ...core.sparse import sparse_matrix
 from .scheme import Scheme
 
 # The most trees in a block for which one factorisation still lets a cancel through in about two seconds.
@@ -27,8 +28,8 @@ class LogDeterminant:
         self._term, other = scheme.term[lag], scheme.table[lag, tree]
         orders = [np.lexsort(keys) for keys in ((sample.col, sample.row), (sample.row, sample.col))]
         if sample.table is not None:
-            orders = [reverse_cuthill_mckee(sparse.csr_matrix((np.ones(len(tree)), (tree, other)), (count, count)))]
-        ranks = map(np.argsort, orders)
+            orders = [reverse_cuthill_mckee(sparse_matrix(np.ones(len(tree)), tree, other, (count, count)))]
+        ranks = (np.argsort(order, kind="stable") for order in orders)
         rank = min(ranks, key=lambda rank: np.abs(rank[tree] - rank[other]).max(initial=0))
         self._first, self._apart = np.minimum(rank[tree], rank[other]), np.abs(rank[tree] - rank[other])
         self._width = int(self._apart.max(initial=0)) + 1
@@ -44,7 +45,7 @@ class LogDeterminant:
         return -np.inf if failed else 2 * float(np.log(factor[0]).sum())
 
     def _sparse(self, entries: Floats) -> float:
-        half = sparse.csc_matrix((entries, (self._first, self._first + self._apart)), shape=(self._count,) * 2)
+        half = sparse_matrix(entries, self._first, self._first + self._apart, (self._count, self._count))
         matrix = (half + half.T + sparse.identity(self._count)).tocsc()
         try:
             # With no pivoting, the diagonal of U has the signs of the eigenvalues.

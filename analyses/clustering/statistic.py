@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.errors import NotTestable
@@ -22,6 +21,7 @@ from ...core.lattice.graph import Graph, graph_of, lattice_graph
 from ...core.lattice.neighbours import adjacency, neighbour_lags, torus_table
 from ...core.options import Neighbours, Testing
 from ...core.progress import SILENT, Progress
+from ...core.sparse import sparse_rows
 from ...core.text import tr
 from .effect import Pairs, affected_pairs
 
@@ -114,7 +114,7 @@ def _moments_within(table: Ints, affected: Array, strata: Ints, progress: Progre
     closed = adjacency(np.vstack([table, trees]))
     slot, tree = np.nonzero(table < trees)
     ends = np.column_stack([tree, table[slot, tree]]).ravel()
-    pairs = sparse.csr_matrix((np.ones_like(ends), ends, np.arange(0, len(ends) + 1, 2)), (len(tree), len(trees)))
+    pairs = sparse_rows(np.ones_like(ends), ends, np.arange(0, len(ends) + 1, 2), len(trees))
     counted = ((closed, ~affected), (closed, affected), (pairs, affected))
     return tuple(marked_set_moments(sets, marked, strata, progress) for sets, marked in counted)
 

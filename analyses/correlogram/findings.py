@@ -72,7 +72,7 @@ def _sentences(survey: Survey, result: Correlogram) -> Iterator[str]:
                 unit=survey.unit,
                 where=tr("in different rows") if own.lags.row[lead] else tr("in the same row"),
             )
-    periodic = [index for index in np.argsort(result.wave_q).tolist() if result.period(index)]
+    periodic = [index for index in np.argsort(result.wave_q, kind="stable").tolist() if result.period(index)]
     for index in periodic[:_NAMED_PERIODS]:
         text = _wave_text(survey, result, index)
         name = survey.lattice.blocks[index].name

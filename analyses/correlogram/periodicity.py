@@ -133,7 +133,7 @@ def _candidates(search: _Search) -> list[Floats]:
         if search.steps(frequency) >= MIN_CYCLES and all(search.apart(frequency, own) > _LOBE for own in found):
             found.append(frequency)
 
-    for peak in peaks[np.argsort(-prominence)[: 10 * _PEAKS]]:
+    for peak in peaks[np.argsort(-prominence, kind="stable")[: 10 * _PEAKS]]:
         if len(found) < _PEAKS:
             add(peak / search.shape)
     for frequency in found.copy():

@@ -55,7 +55,7 @@ def blocks_layer(found: Gathered) -> Layer:
     sited = np.array([bool(block.sound) for block in lattice.blocks])
     table: dict[str, Array] = {
         "block": test.columns["block"],
-        "rank": np.argsort(worst_first) + 1,
+        "rank": np.argsort(worst_first, kind="stable") + 1,
         "trees": trees,
         "hectares": np.array([area(shape) / 10_000 if measured else np.nan for shape in _outlines(fit)]),
         **({"affected": columns.whole(total), "incidence": mean} if found.values.presence else {"mean": mean}),

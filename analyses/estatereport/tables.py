@@ -41,7 +41,7 @@ def blocks_table(found: Gathered, blocks: Layer) -> tuple[Table, str]:
     """Every block, the worst first, and a note on how to read them."""
     own, presence = blocks.columns, found.values.presence
     sig, rows = np.ma.filled(own["sig"].astype(float), np.nan), []
-    for index in np.argsort(own["rank"]):
+    for index in np.argsort(own["rank"], kind="stable"):
         if presence:
             share = own["incidence"][index]
             level = [f"{own['affected'][index]:,}", "–" if np.isnan(share) else f"{share:.1%}"]
@@ -68,7 +68,7 @@ def _filled(header: list[str], rows: list[list[str]]) -> Table:
 
 def with_findings(blocks: Layer) -> Ints:
     """The blocks that differ from chance or have a focus, the worst first."""
-    order = np.argsort(blocks.columns["rank"])
+    order = np.argsort(blocks.columns["rank"], kind="stable")
     return order[((np.ma.filled(blocks.columns["sig"], 0) != 0) | (blocks.columns["foci"] > 0))[order]]
 
 

@@ -21,6 +21,7 @@ from ...core.lattice.outline import as_image
 from ...core.lattice.polygons import MultiPolygon, dissolve, rounded
 from ...core.options import Neighbours, Pattern
 from ...core.progress import SILENT, Progress
+from ...core.sparse import components
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,6 @@ def _in_rows(census: Census, chosen: Bools, side: int) -> list[Focus]:
     forward = frame.along / frame.spacing
     along = frame.locate(census.row[inside], census.col[inside]) @ forward / frame.spacing
     pairs = cKDTree(np.column_stack([along / 3.3, census.row[inside]])).query_pairs(1, p=np.inf, output_type="ndarray")
-    links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(inside),) * 2)
-    count, labels = connected_components(links, directed=False)
+    labels = components(pairs.T, len(inside))
+    count = labels.max(initial=-1) + 1
     return [Focus(census, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]

@@ -67,5 +67,5 @@ class Sheaf:
     def farthest(self, directions: Array) -> Array:
         """The corner of the hull that lies farthest in each direction."""
         outward = np.angle(-1j * (np.roll(self.corners, -1) - self.corners))
-        order = np.argsort(outward)
+        order = np.argsort(outward, kind="stable")
         return self.corners[order[np.searchsorted(outward[order], np.angle(directions)) % len(order)]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, run_starts
+from ...core.arrays import Floats, Ints, pair_keys, run_starts
 from ...core.errors import InputError
 from ...core.lattice.blocks import Flag
 from ...core.text import tr
@@ -92,7 +92,7 @@ def site_codes(census: Survey, visit: Source, fields: SiteFields) -> tuple[Ints,
         )
 
     def crowded(extra: Ints) -> bool:
-        parted = np.where(records < 0, -1, records * (extra.max() + 1) + extra)
+        parted = np.where(records < 0, -1, pair_keys(records, extra, extra.max() + 1))
         return _repeats(parted) > max(_MOST_REPEATS * len(records), 3)
 
     if crowded(np.zeros_like(records)):

@@ -75,7 +75,7 @@ def nest(ruling: Ruling) -> Nest:
         key = np.zeros_like(ruling.row)
         for step in range(doublings):
             key |= (2 * (ruling.row >> step & 1) + (ruling.position >> step & 1)) << 2 * step
-    order = np.argsort(key)
+    order = np.argsort(key, kind="stable")
     key, deviations = key[order], (ruling.census.values - ruling.census.values.mean())[order]
     levels: list[Level] = []
     for step, side in enumerate([*sides, (height, width)]):
@@ -149,7 +149,7 @@ def _ground(nest: Nest, level: Level) -> tuple[Ints, Ints, Ints]:
     band, column = nest.boxes(level)
     # Complex numbers sort by band and then column.
     boxes, wanted = band + 1j * column, rows // level.rows + 1j * (positions // level.positions)
-    order = np.argsort(boxes)
+    order = np.argsort(boxes, kind="stable")
     quadrat = order[np.minimum(np.searchsorted(boxes[order], wanted), len(order) - 1)]
     found = boxes[quadrat] == wanted
     return row[found], col[found], quadrat[found]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, pair_keys
 from .excess import Excess, tally
 
 # The map is worth following if the trees that it marks fall ill at least this many times as often as the others.
@@ -36,7 +36,7 @@ def score(survey: int, risk: Floats, raised: Floats, ill: Bools, places: tuple[I
 def auc_within(block: Ints, risk: Floats, ill: Bools) -> float:
     """The area under the ROC curve, over the pairs of trees that share a block. Ties count a half."""
     levels, rank = np.unique(risk, return_inverse=True)
-    keys, first = block * len(levels) + rank, block[ill] * len(levels)
+    keys, first = pair_keys(block, rank, len(levels)), pair_keys(block[ill], 0, len(levels))
     well = np.sort(keys[~ill])
     start, stop, below = (np.searchsorted(well, own) for own in (first, first + len(levels), keys[ill]))
     wins = np.sum((below + np.searchsorted(well, keys[ill], "right")) / 2 - start)

@@ -15,8 +15,8 @@ from scipy import fft, sparse, special
 
 from ...core.arrays import Array, Bools, Floats, Ints, members
 from ...core.inference.tails import SMALLEST_TAIL
-from ...core.lattice.natural import components
 from ...core.progress import SILENT, Progress
+from ...core.sparse import components, sparse_matrix
 from .counts import Pools, Runs
 
 # Above this sd, which takes a row of 3,600 trees or more, the normal law serves.
@@ -68,7 +68,7 @@ def _chains(pools: Pools, links: Ints) -> sparse.csr_matrix:
     kind = 2 * trees + (np.bincount(chain[links[0]], minlength=len(trees)) == trees)
     pool = np.zeros(len(trees), dtype=np.int64)
     pool[chain] = pools.of_tree
-    return sparse.csr_matrix((np.ones_like(pool), (pool, kind)), (len(pools.trees), kind.max(initial=0) + 1))
+    return sparse_matrix(np.ones_like(pool), pool, kind, (len(pools.trees), kind.max(initial=0) + 1))
 
 
 def _rarer(pools: Pools, chosen: Ints) -> Ints:

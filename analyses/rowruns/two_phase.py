@@ -71,7 +71,7 @@ def along_rows(rows: Rows, trees: Ints, affected: Floats) -> TwoPhase:
     row, col = rows.of_tree[trees[kept]], rows.lattice.col
     position, sites = col[trees[kept]] - col[rows.first[row]], col[rows.last[row]] - col[rows.first[row]] + 1
     start = row * (int(sites.max()) + DEFAULT_LAG)
-    order = np.argsort(start + position)
+    order = np.argsort(start + position, kind="stable")
     sick, closed = affected[kept][order].astype(np.int64), rows.closed[row[order]]
     start, position, sites = start[order], position[order], sites[order]
     keys, tallies = start + position, []

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from ...core.arrays import Array, Floats, Ints, as_complex, run_starts
 from ...core.progress import Progress
+from ...core.sparse import sparse_matrix
 from .plan import Lines, Plan
 
 DISC, ELLIPSE, ROW = "disc", "ellipse", "row"
@@ -109,7 +110,7 @@ def squared_distance(offset: Array, angle: Floats | float, elongation: Floats | 
 
 
 def _cells(cell: Ints, trees: Ints, count: int) -> Cells:
-    return Cells(sparse.csr_matrix((np.ones(len(cell), dtype=np.uint64), (cell, trees)), (cell.max() + 2, count)))
+    return Cells(sparse_matrix(np.ones(len(cell), dtype=np.uint64), cell, trees, (cell.max() + 2, count)))
 
 
 def _nearest(plan: Plan, most: int, progress: Progress) -> Family:

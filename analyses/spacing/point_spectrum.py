@@ -46,7 +46,7 @@ def point_spectrum(stand: Stand, seed: int) -> PointSpectrum:
     """
     points = stand.points[stand.counted]
     middle = points[np.abs(points - points.mean()).argmin()]
-    points = points[np.argsort(np.abs(points - middle))[:MOST_TREES]]
+    points = points[np.argsort(np.abs(points - middle), kind="stable")[:MOST_TREES]]
     ground, _ = own_region(points, nearest(points[None])[0])
     inner = ground.points[ground.inner] - middle
     rng = np.random.default_rng([seed, len(inner)])

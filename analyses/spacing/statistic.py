@@ -114,7 +114,7 @@ def _imitated(stand: Stand, patterns: int, seed: int, progress: Progress) -> tup
         apart = nearest(np.hstack([np.tile(fixed, (count, 1)), spots]), part.part(0.4, 1))
         random.append(figures(apart))
         sample = sample if done else apart.ravel()[:: 1 + apart.size // _BATCH].astype(np.float32)
-    kept = counted[np.argsort(order)]
+    kept = counted[np.argsort(order, kind="stable")]
     return Stand(stand.trees, stand.points, distances, ground, kept, np.concatenate(random), sample), fingerprint
 
 

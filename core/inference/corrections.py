@@ -20,7 +20,7 @@ def correct(p_values: Floats, correction: Correction) -> Floats:
     if correction == Correction.NONE:
         return q_values
     tested = np.flatnonzero(~np.isnan(q_values))
-    order = tested[np.argsort(q_values[tested])]
+    order = tested[np.argsort(q_values[tested], kind="stable")]
     rank = np.arange(1, len(order) + 1)
     if correction == Correction.FAMILY_WISE:
         adjusted = np.maximum.accumulate(q_values[order] * rank[::-1])

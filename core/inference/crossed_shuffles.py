@@ -69,7 +69,7 @@ def crossed_within(
     sizes = np.bincount(strata)
     order = np.lexsort((strata, sizes[strata]))
     lengths, runs = np.unique(sizes, return_counts=True)
-    moved = np.append(order.argsort(), len(values))[slots]
+    moved = np.append(order.argsort(kind="stable"), len(values))[slots]
     return crossed_shuffles(values[order], moved, rng, count, list(zip(runs.tolist(), lengths.tolist())))
 
 

@@ -48,7 +48,7 @@ def patches(first: Array, second: Array, count: int = _PATCHES) -> Ints:
 
 
 def _shares(major: Array, minor: Array, count: int) -> Ints:
-    return np.lexsort((minor, major)).argsort() * count // max(len(major), 1)
+    return np.lexsort((minor, major)).argsort(kind="stable") * count // max(len(major), 1)
 
 
 def patch_totals(patch: Ints, *columns: Floats) -> Floats:

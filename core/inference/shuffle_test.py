@@ -228,7 +228,7 @@ def _order(values: Floats) -> Ints:
 
 def _false_share(extreme: Floats) -> Floats:
     """The false discovery rate at each observed part: how many a shuffle has as extreme, over how many we have."""
-    order = np.argsort(extreme[0])
+    order = np.argsort(extreme[0], kind="stable")
     levels = extreme[0, order]
     reached = np.bincount(np.searchsorted(levels, extreme.ravel("K"), side="right"))
     by_chance = np.cumsum(reached[:0:-1])[::-1] / len(extreme)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..arrays import Bools, Floats, Ints
 from ..progress import SILENT, Progress
+from ..sparse import sparse_matrix, sparse_rows
 from .moments import Moments
 
 # The variance sets each mixture of strata that some set has against every other.
@@ -26,12 +27,12 @@ def marked_set_moments(sets: sparse.csr_matrix, marked: Bools, strata: Ints, pro
     steps = np.maximum(np.bincount(strata, marked)[:, None] - taken, 0) / np.maximum(sizes[:, None] - taken, 1)
     # For each stratum, the chance that so many of its trees are all marked.
     chance = np.cumprod(np.column_stack([np.ones(len(sizes)), steps]), axis=1)
-    mixture = sets @ sparse.csr_matrix((np.ones(len(strata), dtype=np.int64), (np.arange(len(strata)), strata)))
+    mixture = sets @ sparse_matrix(np.ones(len(strata), dtype=np.int64), np.arange(len(strata)), strata)
     mean = float(np.multiply.reduceat(chance[mixture.indices, mixture.data], mixture.indptr[:-1]).sum())
     if base ** len(sizes) >= 2**63:
         return Moments(mean, np.nan)
     # A mixture is one number with a digit for each stratum, so that mixtures add as sizes do.
-    digits = sparse.csr_matrix((base ** strata[sets.indices].astype(np.int64), sets.indices, sets.indptr), sets.shape)
+    digits = sparse_rows(base ** strata[sets.indices].astype(np.int64), sets.indices, sets.indptr, sets.shape[1])
     codes = digits @ np.ones(len(strata), dtype=np.int64)
     kinds, counts = np.unique(codes, return_counts=True)
     if len(kinds) > _MOST_MIXTURES:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints, run_starts
-from .natural import components
+from ..sparse import components
 
 
 def in_order(after: Ints, cut: Floats) -> tuple[Ints, Ints]:

@@ -84,7 +84,7 @@ def _in_steps(numbers: Ints) -> Ints:
 def _links(row: Ints, col: Ints, lag_row: int, lag_col: int) -> tuple[Ints, Ints]:
     """Every pair of trees at a lag."""
     key = row + 1j * col  # complex numbers sort by row and then col, however large they are
-    order = np.argsort(key)
+    order = np.argsort(key, kind="stable")
     wanted = key + complex(lag_row, lag_col)
     head = order[np.minimum(np.searchsorted(key[order], wanted), len(key) - 1)]
     tail = np.flatnonzero(key[head] == wanted)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints, run_starts
+from ..arrays import Bools, Floats, Ints, pair_keys, run_starts
+from ..sparse import components
 from .blocks import Grid
-from .natural import components
 
 # A row that is empty for longer than this has ended, and another stretch of it begins.
 WIDEST_GAP = 60
@@ -95,7 +95,7 @@ def _steps(grid: Grid, trees: cKDTree) -> tuple[float, float]:
 
 def _chains(links: Ints, width: Ints) -> Ints:
     """Number the strings of gaps, one to a row, of which each lies most beside the next."""
-    key, shared = np.unique(links[0] * len(width) + links[1], return_counts=True)
+    key, shared = np.unique(pair_keys(links[0], links[1], len(width)), return_counts=True)
     pairs = np.array(np.divmod(key, len(width)))
     best = np.ones(len(key), dtype=bool)
     for own, other in (pairs, pairs[::-1]):

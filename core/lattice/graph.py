@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Ints, run_starts
+from ..arrays import Bools, Ints, pair_keys, run_starts
 from ..options import Neighbours, Pattern
 from ..progress import SILENT, Progress
+from ..sparse import sparse_matrix
 from .blocks import Block, Grid
 from .canvas import lay_out
 from .census import Census
@@ -70,7 +71,7 @@ def block_links(block: Block, choice: Neighbours = Neighbours.BY_PATTERN, *, dia
     along = np.concatenate([np.empty(0, dtype=bool), *(part[1] for part in parts)])
     ground = np.repeat(np.array([part[2] for part in parts], dtype=bool), [len(part[1]) for part in parts])
     if any(grid.curved for grid in block.sound):
-        once = np.sort(np.unique(ends.min(axis=0) * len(row) + ends.max(axis=0), return_index=True)[1])
+        once = np.sort(np.unique(pair_keys(ends.min(axis=0), ends.max(axis=0), len(row)), return_index=True)[1])
         return Links(ends[:, once], along[once], ground[once])
     return Links(ends, along, ground)
 
@@ -117,7 +118,7 @@ def _as_table(ends: Ints, count: int) -> Ints:
 
 
 def _matrix(ends: Ints, count: int) -> sparse.csr_matrix:
-    return sparse.csr_matrix((np.ones(2 * ends.shape[1], dtype=bool), np.hstack([ends, ends[::-1]])), (count, count))
+    return sparse_matrix(np.ones(ends.size, dtype=bool), ends.ravel(), ends[::-1].ravel(), (count, count))
 
 
 def within_steps(
@@ -142,9 +143,7 @@ def within_steps(
         found = reached.tocoo()
         line, tree = np.hstack([np.array([found.row, found.col]), *(grid.around(own) for grid in sites)])
         kept = index[tree] >= 0
-        yield sparse.csr_matrix(
-            (np.ones(kept.sum(), dtype=bool), (line[kept], index[tree[kept]])), (len(own), len(census))
-        )
+        yield sparse_matrix(np.ones(kept.sum(), dtype=bool), line[kept], index[tree[kept]], (len(own), len(census)))
 
 
 class _Sites:
@@ -154,7 +153,7 @@ class _Sites:
         own, canvas = np.searchsorted(block.trees, grid.trees), lay_out(grid.row, grid.col, steps)
         self._shifts = (np.argwhere(window(grid.layout, choice, steps)) - steps) @ [canvas.shape[1], 1]
         self._tree = canvas.paint(own, -1).ravel()
-        order = np.argsort(own)
+        order = np.argsort(own, kind="stable")
         self._own, self._flat = own[order], canvas.flat[order]
 
     def around(self, trees: Ints) -> Ints:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, ranks
 from ..progress import SILENT, Progress
 from .blocks import Flag, Grid, Lattice
 from .outline import empty_sites
@@ -95,7 +95,7 @@ def _once(grids: list[Grid], sites: list[tuple[Ints, Ints]]) -> list[Bools]:
     kept = np.ones(sum(counts), dtype=bool)
     if len(grids) > 1 and len(kept):
         xy = np.concatenate([grid.frame.locate(*own) for grid, own in zip(grids, sites)])
-        rank = np.repeat(np.argsort(np.argsort([-len(grid.trees) for grid in grids], kind="stable")), counts)
+        rank = np.repeat(ranks(np.array([-len(grid.trees) for grid in grids])), counts)
         room = np.repeat([CRAMPED * _spacing(grid) for grid in grids], counts)
         distance, near = cKDTree(xy).query(xy, np.arange(1, min(3, len(xy)) + 1))
         kept = ~((distance < room[:, None]) & (rank[near] < rank[:, None])).any(axis=1)

@@ -5,13 +5,12 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, cKDTree
 
 from ..arrays import Array, Bools, Floats, Ints, as_complex, as_xy
 from ..errors import NotTestable
 from ..progress import SILENT, Progress
+from ..sparse import components
 from ..text import tr
 
 try:
@@ -55,7 +54,7 @@ def _short_sides(point: Array, progress: Progress) -> Ints:
     try:
         corners, beside = triangulate(point, progress)
     except NotTestable:
-        order = np.argsort((point * np.conj(point[-1] - point[0])).real)
+        order = np.argsort((point * np.conj(point[-1] - point[0])).real, kind="stable")
         steps = np.abs(np.diff(point[order]))
         return np.array([order[:-1], order[1:]])[:, steps <= 1.5 * np.median(steps)]
     # Side k faces corner k.
@@ -76,7 +75,7 @@ def _short_sides(point: Array, progress: Progress) -> Ints:
 
 def _usual_radius(corners: Ints, radius: Floats, links: Ints, count: int) -> Floats:
     """For each tree, that of the smaller triangles round it, since at a road the larger half span the road."""
-    by_size = np.argsort(radius)
+    by_size = np.argsort(radius, kind="stable")
     trees = corners[by_size].ravel()
     order, each = np.argsort(trees, kind="stable"), np.bincount(trees, minlength=count)
     own = radius[by_size][order[np.minimum(np.cumsum(each) - each + (0.4 * each).astype(int), len(order) - 1)] // 3]
@@ -127,11 +126,6 @@ def far_strays(xy: Floats, siteless: Bools) -> Bools:
     if siteless.any() and len(xy) > 2:
         lonely[siteless] = nearest(xy, xy[siteless], 2)[0][:, 1] > LONELY * typical_spacing(xy)
     return lonely
-
-
-def components(links: Ints, count: int) -> Ints:
-    """Number the connected parts of a graph."""
-    return connected_components(sparse.coo_matrix((np.ones(links.shape[1]), links), (count, count)), directed=False)[1]
 
 
 def clusters(xy: Floats, width: float) -> Ints:

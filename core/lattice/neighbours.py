@@ -8,6 +8,7 @@ from scipy import sparse
 from ..arrays import Ints
 from ..errors import NotTestable
 from ..options import Neighbours, Pattern
+from ..sparse import sparse_rows
 from ..text import tr
 from .blocks import Grid
 from .canvas import lay_out
@@ -79,4 +80,4 @@ def adjacency(table: Ints) -> sparse.csr_matrix:
     count = table.shape[1]
     found = count > table.T
     starts = np.concatenate([[0], np.cumsum(found.sum(axis=1))])
-    return sparse.csr_matrix((np.ones(starts[-1], dtype=np.int8), table.T[found], starts), shape=(count, count))
+    return sparse_rows(np.ones(starts[-1], dtype=np.int8), table.T[found], starts, count)

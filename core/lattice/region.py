@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Bools, Floats, Ints, as_complex, as_xy
+from ..arrays import Array, Bools, Floats, Ints, as_complex, as_xy, pair_keys
 from ..errors import NotTestable
 from ..progress import SILENT, Progress
+from ..sparse import sparse_rows
 from ..text import tr
 from .natural import triangulate
 from .polygons import MultiPolygon, cycles
@@ -115,7 +115,7 @@ def own_region(
     if len(points) < MIN_TREES:
         raise NotTestable(tr("too few trees ({count})", count=len(points)))
     centred = points - points.mean()
-    order = np.argsort(np.abs(centred))
+    order = np.argsort(np.abs(centred), kind="stable")
     # Exact rows and circles make triangulation slow and arbitrary, so the points are shaken by a trifle.
     shake = as_complex(np.random.default_rng(0).normal(size=(len(points), 2))) * np.exp(
         1j * np.angle(centred[order[-1]])
@@ -158,7 +158,7 @@ def region(points: Array, progress: Progress = SILENT, least: float = 0.0) -> Re
     edges = np.column_stack([corners[triangle, (side + 1) % 3], corners[triangle, (side + 2) % 3]])
     own = np.sort(corners[kept], axis=1)
     progress(0.95)
-    order = np.argsort((own[:, 0].astype(np.int64) * len(points) + own[:, 1]) * 2 + (_area(*points[own].T) > 0))
+    order = np.argsort(pair_keys(own[:, 0], own[:, 1], len(points)) * 2 + (_area(*points[own].T) > 0), kind="stable")
     return Region(points, own[order], edges, piece[triangle], radius)
 
 
@@ -170,5 +170,5 @@ def _pieces(kept: Bools, beside: Ints) -> Ints:
     """A label for each triangle, shared by the kept ones that join side to side."""
     joined = kept[:, None] & np.append(kept, False)[beside]
     starts = np.concatenate([[0], np.cumsum(joined.sum(axis=1))])
-    links = sparse.csr_matrix((np.ones(starts[-1]), beside[joined], starts), shape=(len(kept), len(kept)))
+    links = sparse_rows(np.ones(starts[-1]), beside[joined], starts, len(kept))
     return connected_components(links, connection="strong")[1]

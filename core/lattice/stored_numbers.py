@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Bools, Floats, Ints, as_complex, run_starts
+from ..arrays import Array, Bools, Floats, Ints, as_complex, pair_keys, run_starts
 from ..options import Pattern
+from ..sparse import components
 from .blocks import Grid
-from .natural import components, typical_spacing
+from .natural import typical_spacing
 
 # In steps. A number that was corrected by hand puts a tree on the next site, and a stagger adds half a step.
 _LEEWAY = 1.75
@@ -144,7 +145,7 @@ def _over_alleys(tail: Ints, head: Ints, alley: Bools, size: Ints) -> Ints:
     """Join the groups whose whole border is stretched, and no more than stretched."""
     border = (tail != head) & (np.minimum(size[tail], size[head]) >= _FEWEST_BEYOND)
     tail, head = tail[border], head[border]
-    pair = np.unique(np.minimum(tail, head) * len(size) + np.maximum(tail, head), return_inverse=True)[1]
+    pair = np.unique(pair_keys(np.minimum(tail, head), np.maximum(tail, head), len(size)), return_inverse=True)[1]
     return _groups(tail, head, (np.bincount(pair, alley[border]) > 0.8 * np.bincount(pair))[pair], len(size))
 
 

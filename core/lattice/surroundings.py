@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints
+from ..arrays import Array, Bools, Floats, Ints, pair_keys
 from ..options import Pattern
 from .blocks import plan_xy
 from .census import Census
@@ -30,7 +30,7 @@ def surroundings(census: Census) -> Ints:
     codes = _renumbered(_tiles(plan) * (RINGS + 1) + _rings(plan))
     if census.strata is None:
         return codes
-    return np.unique(codes * (census.strata.max() + 1) + census.strata, return_inverse=True)[1]
+    return np.unique(pair_keys(codes, census.strata, census.strata.max() + 1), return_inverse=True)[1]
 
 
 def _own_plan(census: Census) -> Floats:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Array, Bools, Floats, Ints
+from ..arrays import Array, Bools, Floats, Ints, pair_keys
+from ..sparse import sparse_matrix
 from .grid import Basis, Scatter, belief, evidence, least_squares, moments, norm, total
 from .stand import Stand
 
@@ -126,7 +126,7 @@ def local_grids(patches: Patches, tiles: Ints, width: float = 1.0) -> Local:
     wanted = np.zeros(len(stand.centre), dtype=bool)
     wanted[stand.tile_near[tiles]] = True
     trees = np.flatnonzero(wanted[stand.tile] & (patches.label >= 0))
-    keys, part = np.unique(stand.tile[trees] * count + patches.label[trees], return_inverse=True)
+    keys, part = np.unique(pair_keys(stand.tile[trees], patches.label[trees], count), return_inverse=True)
     terms = moments(patches.site[trees], stand.point[trees], patches.weight[trees])
     sums = np.column_stack([total(part, term, len(keys)) for term in terms])
 
@@ -138,9 +138,9 @@ def local_grids(patches: Patches, tiles: Ints, width: float = 1.0) -> Local:
     radius = np.where(exists[:, -1], reach[:, -1], 2 * np.where(exists, reach, 0).max(axis=1)) + 1e-9
     noise = patches.noise
     kernel = np.exp(-((reach[slot, rank] / (width * radius[slot] * np.clip(5 * noise, 0.45, 1.2)[label])) ** 2))
-    targets, target = np.unique(tiles[slot] * count + label, return_inverse=True)
+    targets, target = np.unique(pair_keys(tiles[slot], label, count), return_inverse=True)
     kernel /= np.minimum(total(target, kernel, len(targets)), 1)[target]
-    pooled = sparse.coo_matrix((kernel, (target, source)), (len(targets), len(keys))).tocsr() @ sums
+    pooled = sparse_matrix(kernel, target, source, (len(targets), len(keys))) @ sums
 
     weight = sums[source, 0]
     close = total(target, weight * ((rank < 6) & (reach[slot, rank] < leap(patches)[label])), len(targets)) > 0.5

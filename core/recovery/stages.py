@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, as_complex
+from ..arrays import Array, Floats, Ints, as_complex, ranks
 from ..lattice.blocks import Flag, Lattice, assemble, regroup
 from ..options import Hints, PatternChoice
 from ..progress import SILENT, Progress
@@ -68,7 +68,7 @@ def recover(
     near[source] = source[stand.near]
     found = gather(lattice, merge=True, near=near, progress=progress.part(0.94, 1))
     size = np.bincount(found[found >= 0])
-    rank = np.argsort(np.argsort(-size, kind="stable"))
+    rank = ranks(-size)
     return regroup(lattice, np.append(rank, -1)[found], [str(own + 1) for own in range(np.count_nonzero(size))])
 
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from .. import sparse
 from ..arrays import Array, Bools, Floats, Ints, run_starts
 from ..progress import Progress
 from .grid import total
@@ -127,8 +126,7 @@ def _marks(reach: Floats, group: Ints) -> Ints:
 def components(near: Ints, linked: Bools) -> Ints:
     """Number the connected parts, where each item has a row of others ``near`` it and is ``linked`` to some."""
     first, rank = np.nonzero(linked)
-    links = sparse.coo_matrix((np.ones(len(first)), (first, near[first, rank])), (len(near), len(near)))
-    return connected_components(links, directed=False)[1]
+    return sparse.components(np.array([first, near[first, rank]]), len(near))
 
 
 def lots(number: Ints, salt: int = 0) -> Floats:

@@ -8,12 +8,13 @@ from scipy.special import expit
 
 from ..arrays import Floats, Ints
 from ..progress import Progress
+from ..sparse import sparse_matrix
 from .auto_fields import SWEEPS, logistic_intercept, solve
 
 
 def adjacency(links: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
     """The symmetric matrix of ``links`` (2, links)."""
-    one_way = sparse.csr_matrix((np.ones(links.shape[1]) if weights is None else weights, links), (count, count))
+    one_way = sparse_matrix(np.ones(links.shape[1]) if weights is None else weights, links[0], links[1], (count, count))
     return one_way + one_way.T
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, run_starts
+from ..arrays import Array, Floats, Ints, pair_keys, run_starts
 from ..lattice.chains import in_order
 
 # Hills are a sum of waves. The long ones make summits and saddles, and the short ones spurs.
@@ -83,8 +83,8 @@ def _contours(ground: Array, height: Floats, corners: Ints) -> tuple[Array, Arra
         side = (high & ~np.roll(high, -1, axis=0)).argmax(axis=0)
         one, two = corners[side, each], corners[(side + 1) % 3, each]
         ends.append(ground[one] + (ground[two] - ground[one]) * (level - height[one]) / (height[two] - height[one]))
-        keys.append(np.minimum(one, two).astype(np.int64) * len(ground) + np.maximum(one, two))
-    by_key = np.argsort(keys[0])
+        keys.append(pair_keys(np.minimum(one, two), np.maximum(one, two), len(ground)))
+    by_key = np.argsort(keys[0], kind="stable")
     after = by_key[np.minimum(np.searchsorted(keys[0][by_key], keys[1]), len(level) - 1)]
     order, line = in_order(np.where((keys[0][after] == keys[1]) & (level[after] == level), after, -1), ends[1].real)
     return ends[0][order], ends[1][order], level[order], line[order]

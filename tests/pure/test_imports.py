@@ -42,11 +42,15 @@ def imports_of(module, text, modules):
 
 
 @pytest.fixture(scope="module")
-def graph():
+def texts():
     paths = [*ROOT.glob("*.py"), *(path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py"))]
     paths.remove(ROOT / "setup.py")
-    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
-    return {name: imports_of(name, path.read_text(encoding="utf-8"), modules) for name, path in modules.items()}
+    return {".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8") for path in paths}
+
+
+@pytest.fixture(scope="module")
+def graph(texts):
+    return {name: imports_of(name, text, texts) for name, text in texts.items()}
 
 
 def folder_of(module):
@@ -140,3 +144,19 @@ def test_no_module_breaks_the_rule(graph, rule):
 def test_a_breach_inside_a_function_is_found(graph, rule, module, line):
     breached = {**graph, module: imports_of(module, f"def late():\n    {line}", graph)}
     assert rule(breached) - rule(graph) == {module}
+
+
+def unportable_calls(text):
+    """The calls whose result depends on the version of NumPy or SciPy, or on the processor."""
+    found = []
+    for call in (node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Call)):
+        name = getattr(call.func, "attr", getattr(call.func, "id", ""))
+        stable = any(keyword.arg == "kind" and keyword.value.value == "stable" for keyword in call.keywords)
+        if (name == "argsort" and not stable) or re.fullmatch("(csr|csc|coo)_(matrix|array)", name):
+            found.append(name)
+    return found
+
+
+def test_sorts_are_stable_and_sparse_matrices_are_built_in_one_place(texts):
+    assert [name for name, text in texts.items() if unportable_calls(text)] == ["core.sparse"]
+    assert unportable_calls("np.argsort(a); a.argsort(kind='stable'); csr_matrix(b)") == ["argsort", "csr_matrix"]

@@ -43,6 +43,15 @@ CASES = {
 }
 MEASURED = ("rasterise", "hotspots", "scan", "latticevariance", "correlogram", "patternscale", "automodel")
 
+# These describe, and test nothing.
+UNTESTED = ("fitlattice", "rasterise", "rasterise_sites", "matchsurvey")
+
+
+def significant(analysis, findings):
+    """Whether a test is significant. None for an analysis that is no test, which must have no p-value either."""
+    assert (findings.p_value is None) == (analysis in UNTESTED)
+    return None if analysis in UNTESTED else bool(findings.p_value < 0.05)
+
 
 @cache
 def fitted(name):
@@ -102,25 +111,26 @@ def test_no_analysis_is_left_out():
 @pytest.mark.parametrize("analysis", CASES)
 def test_disease_on_the_example_estate(analysis):
     findings = complete(analysis, "example", "health", "Sick")
-    assert findings.p_value is None or findings.p_value < 0.05
+    assert significant(analysis, findings) is (None if analysis in UNTESTED else True)
 
 
 @pytest.mark.parametrize("analysis", MEASURED)
 def test_growth_on_the_example_estate(analysis):
     findings = complete(analysis, "example", "growth")
-    assert findings.p_value is None or findings.p_value < 0.05
+    assert significant(analysis, findings) is (None if analysis in UNTESTED else True)
 
 
 @pytest.mark.parametrize("analysis", CASES)
 def test_a_planting_in_rows_only(analysis):
-    assert complete(analysis, "ROWS", "sick", "1").verdict != "not testable"
+    findings = complete(analysis, "ROWS", "sick", "1")
+    assert (findings.p_value is None) == (analysis in UNTESTED)
 
 
 @pytest.mark.parametrize("analysis", [name for name in CASES if name not in ("spread", "progress")])
 def test_the_oil_palm_survey(analysis):
     findings = complete(analysis, "palms", "health", "Unhealthy")
     # The disease is clustered, but in no one patch.
-    assert findings.p_value is None or (findings.p_value < 0.05) == (analysis != "hotspots")
+    assert significant(analysis, findings) is (None if analysis in UNTESTED else analysis != "hotspots")
     assert analysis != "clustering" or "160 of 2,511 trees are affected" in findings.sentence
 
 
@@ -132,7 +142,7 @@ def test_the_oil_palm_survey(analysis):
 def test_each_choice_of_neighbour_model(choice):
     asked = ("sick", "1") if "LOGISTIC" in repr(choice) else ("growth",)
     findings = complete("automodel", "SQUARE", *asked, **choice, trend=True, covariates=("health_2",))
-    assert findings.verdict != "not testable"
+    assert 0 <= findings.p_value <= 1
 
 
 def test_the_demo_without_qgis(tmp_path):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array, Bools, Floats, Ints, members
-from ...lattice.natural import components
+from ...sparse import components
 from ..grid import total
 from ..hints import ROW_STEPS
 from ..patches import Patches, site_keys
@@ -50,7 +50,7 @@ def _crookedness(label: Ints, site: Array, point: Array, steps: Array, offered: 
     """The log of how far trees stand aside from the line between their two neighbours, and its precision."""
     crooked, weight = np.zeros((2, *offered.shape))
     asked = np.flatnonzero((offered.sum(axis=1) > 1)[label])
-    asked = asked[np.argsort(site_keys(label[asked], site[asked] + 2**20 * (1 + 1j)))]
+    asked = asked[np.argsort(site_keys(label[asked], site[asked] + 2**20 * (1 + 1j)), kind="stable")]
     label, site, point = label[asked], site[asked] + 2**20 * (1 + 1j), point[asked]
     key = site_keys(label, site)
     for index, lag in enumerate(ROW_STEPS):

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Bools, Floats, Ints, members
+from ...arrays import Bools, Floats, Ints, members, pair_keys
 from ...lattice.blocks import Flag, Grid, Lattice
-from ...lattice.natural import LONELY, clusters, components, natural_links, nearest, typical_spacing
+from ...lattice.natural import LONELY, clusters, natural_links, nearest, typical_spacing
 from ...options import Pattern
 from ...progress import SILENT, Progress
+from ...sparse import components, sparse_matrix
 
 # Trees with no site are an area of their own if this many of them lie over this many links from any lattice.
 AREA_TREES, BESIDE = 100, 3
@@ -56,7 +56,7 @@ def _take_in(xy: Floats, part: Ints, links: Ints, count: int) -> Ints:
     part, usual = part.copy(), typical_spacing(xy)
     if not np.isfinite(usual):
         return np.maximum(part, 0)
-    graph = sparse.csr_matrix((np.hypot(*(xy[links[0]] - xy[links[1]]).T) + 1e-9, links), (len(xy), len(xy)))
+    graph = sparse_matrix(np.hypot(*(xy[links[0]] - xy[links[1]]).T) + 1e-9, links[0], links[1], (len(xy), len(xy)))
 
     def spread_from(sources: Bools, *, by_links: bool = False) -> tuple[Floats, Ints]:
         if not sources.any():
@@ -95,11 +95,11 @@ def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Int
     across = (part[tree] != part[other]) & (np.minimum(part[tree], part[other]) >= 0)
     tree, other = tree[across], other[across]
     length = np.hypot(*(xy[tree] - xy[other]).T)
-    order = np.argsort(length)
-    shortest = order[np.unique(tree[order] * count + part[other[order]], return_index=True)[1]]
+    order = np.argsort(length, kind="stable")
+    shortest = order[np.unique(pair_keys(tree[order], part[other[order]], count), return_index=True)[1]]
     tree, beyond, length = tree[shortest], part[other[shortest]], length[shortest]
 
-    seams, seam = np.unique(part[tree] * count + beyond, return_inverse=True)
+    seams, seam = np.unique(pair_keys(part[tree], beyond, count), return_inverse=True)
     held = np.bincount(part[part >= 0], minlength=count)
     leeway = [ROUGHLY_ALIKE if own > (1 + BY_EYE) * len(grid.trees) else ALIKE for grid, own in zip(grids, held)]
     joined = [

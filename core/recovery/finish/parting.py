@@ -40,7 +40,7 @@ def _islands(patches: Patches, progress: Progress) -> Ints:
     """Each tree's island, in the patches that have several that can stand alone; else -1."""
     trees = np.flatnonzero((patches.label >= 0) & (patches.weight > 0.5))
     key = site_keys(patches.label[trees], patches.site[trees])
-    order = np.argsort(key)
+    order = np.argsort(key, kind="stable")
     key, trees = key[order], trees[order]
     label, site = patches.label[trees], patches.site[trees]
     near, linked = np.zeros((len(trees), len(ROW_STEPS)), dtype=int), np.zeros((len(trees), len(ROW_STEPS)), dtype=bool)

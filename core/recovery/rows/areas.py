@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from ...arrays import Array, Bools, Floats, Ints, members
 from ...progress import Progress
+from ...sparse import sparse_matrix
 from ..grid import dot, total
 from ..hints import BEARING_SLACK, Wanted
 from ..stand import Stand, components
@@ -39,7 +40,7 @@ def find_areas(stand: Stand, pool: Bools, whole: bool, wanted: Wanted, progress:
     count = len(near)
     if not whole:
         tile, rank = np.nonzero(np.isfinite(stand.tile_reach))
-        around = sparse.csr_matrix((np.exp(-rank / 12), (tile, stand.tile_near[tile, rank])), (count, count))
+        around = sparse_matrix(np.exp(-rank / 12), tile, stand.tile_near[tile, rank], (count, count))
         profile = _profile(around @ votes, stand.tile_group, wanted)
         heading, height = DIRECTIONS[profile.argmax(axis=1)], profile.max(axis=1)
         linked &= (height[:, None] > CLEAR_IN_TILE) & (height[near] > CLEAR_IN_TILE)
@@ -48,7 +49,7 @@ def find_areas(stand: Stand, pool: Bools, whole: bool, wanted: Wanted, progress:
     area = components(near, linked)
     group = stand.tile_group[np.unique(area, return_index=True)[1]]
     size = np.bincount(area[stand.tile[trees]], minlength=len(group))
-    profile = _profile(sparse.csr_matrix((np.ones(count), (area, np.arange(count)))) @ votes, group, wanted)
+    profile = _profile(sparse_matrix(np.ones(count), area, np.arange(count)) @ votes, group, wanted)
     enough = (size >= np.minimum(FEWEST_TREES, 0.7 * stand.group_size[group])) & (profile.max(axis=1) > CLEAR_IN_AREA)
     parts = members(np.where(enough, np.cumsum(enough) - 1, -1)[area[stand.tile[trees]]], int(enough.sum()))
     return [(trees[part], _peaks(heights)) for part, heights in zip(parts, profile[enough])]

@@ -10,6 +10,7 @@ from scipy import ndimage, sparse
 
 from ...arrays import Array, Floats, Ints
 from ...progress import Progress
+from ...sparse import sparse_rows
 from ..finish.placing import SAME_TREE
 from ..grid import norm, total
 
@@ -48,7 +49,7 @@ def averaging(near: Ints) -> sparse.csr_matrix:
     """The matrix that takes the mean over each tree and its neighbours."""
     count, width = near.shape
     weights = np.full(near.size, 1 / width, dtype=np.float32)
-    return sparse.csr_matrix((weights, near.ravel(), np.arange(count + 1) * width), (count, count))
+    return sparse_rows(weights, near.ravel(), np.arange(count + 1) * width, count)
 
 
 def first_axes(point: Array, near: Ints, mean: sparse.csr_matrix, progress: Progress) -> Array:

@@ -39,7 +39,7 @@ def link(point: Array, way: Array, pairs: Ints, mate: Ints | None = None) -> Int
         free = (mate[ends[0]] < 0) & (mate[ends[1]] < 0)
         ends, cost = ends[:, free], cost[free]
         best = np.full(len(mate), -1)
-        order = np.argsort(-cost)
+        order = np.argsort(-cost, kind="stable")
         best[ends[:, order].T.ravel()] = np.repeat(order, 2)
         one, two = ends[:, (best[ends] == np.arange(len(cost))).all(axis=0)]
         mate[one], mate[two] = two, one

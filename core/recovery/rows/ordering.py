@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from ...arrays import Array, Bools, Ints
+from ...sparse import sparse_matrix
 from ..grid import dot
 
 
@@ -20,13 +21,15 @@ def order_rows(row: Ints, tangent: Array, asked: Ints, beside: Ints) -> tuple[In
     one, two = asked[which], beside[side, which]
 
     def summed(values: Array) -> sparse.csr_matrix:
-        return sparse.csr_matrix((values.astype(float), (row[one], row[two])), (count, count))
+        return sparse_matrix(values.astype(float), row[one], row[two], (count, count))
 
     border, agree, left = summed(np.ones(len(one))), summed(dot(tangent[one], tangent[two])), summed(1 - 2 * side)
     border, agree = border + border.T, agree + agree.T
-    border.data = 1 / border.data
+    # The weights are ranks, so that no two are equal: of two borders of one length, that of the lower rows is taken.
+    border.sort_indices()
+    border.data[np.argsort(-border.data, kind="stable")] = np.arange(1, border.nnz + 1)
     forest = minimum_spanning_tree(border)
-    forest = (forest + forest.T).tocsr()
+    forest = (forest + forest.T).tocsr().sorted_indices()
     size, part = np.bincount(row), connected_components(forest, directed=False)[1]
     firsts = np.unique(part, return_index=True)[1]
     number, backward, done = np.zeros(count, dtype=int), np.zeros(count, dtype=bool), 0

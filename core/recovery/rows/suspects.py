@@ -71,7 +71,7 @@ def _slides(patches: Patches, trees: Ints) -> tuple[Bools, Bools]:
     """
     count, held, point = len(patches), patches.held, patches.stand.point
     key = site_keys(patches.label[held], patches.site[held])
-    order = np.argsort(key)
+    order = np.argsort(key, kind="stable")
     key, held = key[order], held[order]
     label = patches.label[trees]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Bools, Ints, as_xy, members, run_starts
+from ...arrays import Bools, Ints, as_xy, members, pair_keys, run_starts
 from ...lattice.blocks import Flag
 from ...lattice.site_geometry import are_curved, chord_turns
 from ...options import Pattern
@@ -94,7 +94,7 @@ def _yielding(found: list[Curves], claimant: Ints, solid: Bools) -> Bools:
     yields, size = np.zeros(count, dtype=bool), np.bincount(claimant[claimant >= 0], minlength=count)
     for curves in found:
         own = claimant[curves.trees]
-        keys, inside = np.unique((curves.row * count + own)[own >= 0], return_counts=True)
+        keys, inside = np.unique(pair_keys(curves.row, own, count)[own >= 0], return_counts=True)
         rows, owner = np.divmod(keys, max(count, 1))
         # One that yields gives away the next.
         for _ in range(4):

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
+from ...sparse import sparse_matrix
 from ..grid import evidence
 from ..patches import Patches, best_of, leap, local_grids, spread
 
@@ -89,6 +89,6 @@ def _look_up(tree: Ints, label: Ints, score: Floats, others: Ints, asked: Ints, 
     """The ``score`` of each row of ``others`` for the patch ``asked``, or the default where there is none."""
     if not others.size:
         return default
-    table = sparse.csr_matrix((score + LIFT, (tree, label)), (max(tree[-1], others.max()) + 1, label.max() + 1))
+    table = sparse_matrix(score + LIFT, tree, label, (max(tree[-1], others.max()) + 1, label.max() + 1))
     found = np.asarray(table[others.ravel(), np.repeat(asked, others.shape[1])]).reshape(others.shape)
     return np.where(found > 0, found - LIFT, default)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ...arrays import Array, Bools, Floats, Ints, members, run_starts
+from ...arrays import Array, Bools, Floats, Ints, members, pair_keys, ranks, run_starts
 from ...progress import Progress
 from ..grid import Basis, cross, rounded, total
 from ..patches import Local, Patches, best_of, local_grids, spread
@@ -55,7 +55,7 @@ def join_touching(patches: Patches, terms: Terms, progress: Progress, astir: Boo
         mixed &= moved[:, None] | moved[near]
     first, rank = np.nonzero(mixed & (high >= 0)[:, None])
     second = near[first, rank]
-    pairs = np.unique(np.minimum(first, second) * len(near) + np.maximum(first, second))
+    pairs = np.unique(pair_keys(np.minimum(first, second), np.maximum(first, second), len(near)))
     _join(patches, pairs // len(near), pairs % len(near), terms, 1.0, progress)
 
 
@@ -172,11 +172,11 @@ def _elect(
     label: Ints, partner: Ints, change: Basis, weight: Floats, merit: Floats, size: Floats, terms: Terms
 ) -> tuple[Ints, Ints, Basis]:
     """Which patches go into which, and how their sites are renumbered. Each goes into a larger one."""
-    rank = np.argsort(np.argsort(size, kind="stable"))
+    rank = ranks(size)
     swap = rank[label] < rank[partner]
     goes, takes = np.where(swap, label, partner), np.where(swap, partner, label)
     change = _inverse(change).where(swap, change)
-    border = np.unique(goes * len(size) + takes, return_inverse=True)[1]
+    border = np.unique(pair_keys(goes, takes, len(size)), return_inverse=True)[1]
     length = np.bincount(border, weight)
     agree = np.flatnonzero(merit > 0)
     keys = [part[agree] for item in (change.origin, change.along, change.across) for part in (item.real, item.imag)]

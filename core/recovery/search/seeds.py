@@ -161,7 +161,7 @@ def _score(site: Array, odds: Floats, inside: Bools) -> Floats:
 def _stepped(site: Array, error: Array, good: Bools) -> Bools:
     """Which windows have next trees that err alike, as when one lattice is stretched over two. Errors are in steps."""
     key = np.where(good, site.imag * 4096 + site.real, np.nan)
-    order = np.argsort(key, axis=1)
+    order = np.argsort(key, axis=1, kind="stable")
     key, error = np.take_along_axis(key, order, axis=1), np.take_along_axis(error, order, axis=1)
     pairs = np.diff(key, axis=1) == 1
     shared = (dot(error[:, 1:], error[:, :-1]) * pairs).sum(axis=1)
@@ -170,7 +170,7 @@ def _stepped(site: Array, error: Array, good: Bools) -> Bools:
 
 def _leaders(trees: Ints, good: Bools, score: Floats, count: int) -> Ints:
     """The windows that share few trees with a better one. A window astride two blocks loses to its neighbours."""
-    rank = np.argsort(np.argsort(score, kind="stable"))
+    rank = np.argsort(np.argsort(score, kind="stable"), kind="stable")
     best = np.full(count, -1)
     np.maximum.at(best, trees[good], np.broadcast_to(rank[:, None], trees.shape)[good])
     kept = (good & (best[trees] == rank[:, None])).sum(axis=1)
