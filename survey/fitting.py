@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..core.arrays import Floats, Ints, pair_keys
@@ -15,7 +13,7 @@ from ..core.recovery import NoLattice, Overlap, overlaps
 from ..core.text import tr
 from .memory import remembered
 from .own_blocks import OwnBlocks
-from .repeats import first_of_each, repeated_error
+from .repeats import exchanged, first_of_each, repeated_error
 from .source import Source
 
 
@@ -35,7 +33,7 @@ def fitted(source: Source, xy: Floats, hints: Hints, blocks: OwnBlocks | None, p
             progress(0)
             return overlaps(xy, np.unique(pair_keys(own, codes, codes.max() + 1), return_inverse=True)[1])
 
-        raise repeated_error(source, cause, crowded) from None
+        raise repeated_error(source, cause, crowded, np.column_stack([xy, own])) from None
     except NoLattice as error:
         raise InputError(tr('Layer "{layer}": {message}', layer=source.name, message=error)) from None
     return _settle_ties(source, lattice, own)
@@ -48,13 +46,4 @@ def _settle_ties(source: Source, lattice: Lattice, block: Ints) -> Lattice:
     located = np.flatnonzero(~np.isnan(lattice.xy[:, 0]))
     chosen = first_of_each(source, located, (*lattice.xy.T, block))
     holders = (lattice.flag[located] != Flag.DUPLICATE) & (lattice.flag[chosen] == Flag.DUPLICATE) & (chosen != located)
-    if not holders.any():
-        return lattice
-    swap = np.arange(len(lattice))
-    swap[located[holders]], swap[chosen[holders]] = chosen[holders], located[holders]
-    blocks = []
-    for own in lattice.blocks:
-        trees, grids = np.sort(swap[own.trees]), tuple(replace(grid, trees=swap[grid.trees]) for grid in own.grids)
-        blocks.append(replace(own, trees=trees, xy=lattice.xy[trees], grids=grids))
-    arrays = {name: getattr(lattice, name)[swap] for name in ("flag", "block", "grid", "row", "col")}
-    return replace(lattice, blocks=tuple(blocks), **arrays)
+    return exchanged(lattice, located[holders], chosen[holders])

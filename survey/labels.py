@@ -31,6 +31,9 @@ def label_numbers(column: Array, field: str) -> Floats:
 
 def _parse(keys: list[str], shown: list[str], field: str) -> list[float]:
     letters = all(_LETTERS.fullmatch(key) for key in keys if key not in ("", "-", "n/a"))
+    long = [match[2] for key in keys if letters and (match := _LETTERS.fullmatch(key)) and len(match[2]) > 1]
+    # After Z, some crews go on AA, AB, AC, as a spreadsheet does, and others AA, BB, CC.
+    repeating = 2 * sum(len(set(word)) == 1 for word in long) > len(long)
     numbers: list[float | None] = []
     forms = {}
     for key, text in zip(keys, shown):
@@ -40,7 +43,7 @@ def _parse(keys: list[str], shown: list[str], field: str) -> list[float]:
         elif point is not None or comma is not None:
             numbers.append(point if point is not None else comma)
         elif letters and (match := _LETTERS.fullmatch(key)):
-            numbers.append(sum(26**power * (ord(letter) - 96) for power, letter in enumerate(match[2][::-1])))
+            numbers.append(_letter_number(match[2], repeating))
             forms[match[1] or "", ""] = text
         elif match := _AFFIXED.fullmatch(key):
             numbers.append(float(match[2].replace(",", ".")))
@@ -58,6 +61,14 @@ def _parse(keys: list[str], shown: list[str], field: str) -> list[float]:
                 )
             )
     return [float(number or 0) for number in numbers]
+
+
+def _letter_number(word: str, repeating: bool) -> int:
+    if repeating and len(set(word)) == 1:
+        return 26 * (len(word) - 1) + ord(word[0]) - 96
+    number = sum(26**power * (ord(letter) - 96) for power, letter in enumerate(word[::-1]))
+    # Among repeated letters, a label such as AB has no place. It goes far beyond them all.
+    return number + 1000 * repeating
 
 
 def _unreadable(field: str, value: str) -> InputError:

@@ -8,20 +8,23 @@ from typing import Callable
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, members, run_starts
+from ..core.arrays import Floats, Ints, as_complex, members, run_starts
 from ..core.errors import InputError
 from ..core.lattice.blocks import Flag, Lattice, assemble, plan_xy, regroup, side_by_side
 from ..core.lattice.crew_numbers import Numbered, Remark, sites_from_numbers
 from ..core.options import PatternChoice
 from ..core.progress import Progress
 from ..core.text import tr
+from .cells import show
 from .labels import label_numbers
 from .own_blocks import OwnBlocks
-from .repeats import first_of_each, repeated_error
+from .repeats import first_of_each, pile_sizes, repeated_error
 from .source import Notes, Source, listing
 
 # Above this share of trees on a site that is already taken, the repeats are no accident.
 _MOST_REPEATS = 0.1
+# In a table, labels beyond a long jump are strays if under this share of the trees has them. They are put so far off.
+_FEW_STRAYS, _STRAY_GAP = 0.05, 10
 
 
 def numbered_lattice(
@@ -36,8 +39,14 @@ def numbered_lattice(
     """From the user's own row and position ``fields``; with the holder of each duplicate's site."""
     row, position = (2 * label_numbers(source.column(field), field) for field in fields)
 
+    if xy is not None:
+        xy = _unpiled(xy, blocks.codes, row, position)
+
     def number(trees: Ints, row: Ints, position: Ints) -> Numbered:
-        return sites_from_numbers(row, position, None if xy is None else xy[trees], pattern)
+        if xy is not None:
+            return sites_from_numbers(row, position, xy[trees], pattern)
+        row, position = (_near_strays(source, *named, trees, notes) for named in zip(fields, (row, position)))
+        return sites_from_numbers(row, position, None, pattern)
 
     keys = (blocks.codes, np.where(blocks.codes < 0, np.nan, row), position)
     lattice, holder = build_lattice(source, xy, keys, blocks.names, number, fields, notes, progress)
@@ -46,6 +55,54 @@ def numbered_lattice(
             tr('No tree has values in both "{row}" and "{col}". Choose other fields.', row=fields[0], col=fields[1])
         )
     return replace(regroup(lattice, blocks.codes, blocks.names), numbered=True), holder
+
+
+def _unpiled(xy: Floats, block: Ints, row: Floats, position: Floats) -> Floats:
+    """The positions, with records that share a point but not a site moved to where their numbers put them."""
+    piled = pile_sizes(xy, 2) > 0
+    if not piled.any():
+        return xy
+    sites = np.unique(np.column_stack([xy, row, position])[piled & ~np.isnan(row + position)], axis=0)
+    piled &= np.isin(as_complex(xy), as_complex(sites[pile_sizes(sites[:, :2], 2) > 0, :2]))
+    xy, usable = xy.copy(), ~np.isnan(row + position + xy[:, 0])
+    for code in np.unique(block[piled & usable]):
+        trees = np.flatnonzero(usable & (block == code))
+        line = np.unique(row[trees], return_inverse=True)[1]
+        terms = np.column_stack(
+            [np.ones(len(trees)), row[trees] - row[trees].mean(), position[trees] - position[trees].mean()]
+        )
+        # Alternate rows are fitted apart, since they may be staggered or counted from the other end.
+        for alike in (line % 2 == 0, line % 2 == 1):
+            sound, lost = alike & ~piled[trees], alike & piled[trees]
+            if sound.sum() > lost.sum() > 0:
+                fitted = terms @ np.linalg.lstsq(terms[sound], xy[trees[sound]], rcond=None)[0]
+                shift = np.zeros((line.max() + 1, 2))
+                np.add.at(shift, line[sound], (xy[trees] - fitted)[sound] / np.bincount(line[sound])[line[sound], None])
+                xy[trees[lost]] = fitted[lost] + shift[line[lost]]
+    return xy
+
+
+def _near_strays(source: Source, field: str, numbers: Ints, trees: Ints, notes: Notes) -> Ints:
+    """A table's rows or positions, with the few that lie far beyond the rest brought near enough to share a map."""
+    used, index = np.unique(numbers, return_inverse=True)
+    if len(used) < 3:
+        return numbers
+    jumps = np.diff(used)
+    step, below = int(np.quantile(jumps, 0.25)), np.cumsum(np.bincount(index))[:-1] / len(numbers)
+    wide = (jumps > step * max(2 * _STRAY_GAP, len(used) / 2)) & (np.minimum(below, 1 - below) < _FEW_STRAYS)
+    if not wide.any():
+        return numbers
+    first = np.flatnonzero(wide)[0]
+    label = show(source.column(field)[trees[index == first + (below[first] > 0.5)][0]])
+    text = tr(
+        'The label {label} in "{field}" lies far beyond all others. Its trees are drawn and tested {gap} steps from '
+        "the rest. If it is a slip or stands for unknown, correct it or leave it blank.",
+        label=label,
+        field=field,
+        gap=_STRAY_GAP,
+    )
+    notes.warn(text)
+    return np.append(0, np.cumsum(np.where(wide, step * _STRAY_GAP, jumps)))[index]
 
 
 def build_lattice(
@@ -72,7 +129,7 @@ def build_lattice(
 
     if crowded(block):
         cause = tr('Many trees share the same "{row}" and "{col}".', row=fields[0], col=fields[1])
-        raise repeated_error(source, cause, crowded)
+        raise repeated_error(source, cause, crowded, np.column_stack([position, row, block])[usable])
     holder, first = np.full(source.count, -1), first_of_each(source, usable, keys)
     holder[usable] = np.where(first == usable, -1, first)
     flag[holder >= 0] = Flag.DUPLICATE

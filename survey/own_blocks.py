@@ -44,9 +44,16 @@ def no_polygons_error(layer: str) -> InputError:
     return InputError(tr('Layer "{layer}" has no polygons. Choose a layer of block boundaries, or none.', layer=layer))
 
 
-def from_field(source: Source, field: str) -> OwnBlocks:
-    """A block for each value."""
-    return OwnBlocks(*block_codes(source.column(field)))
+def from_field(source: Source, field: str, located: Bools | None, notes: Notes) -> OwnBlocks:
+    """A block for each value that a ``located`` tree has. A spreadsheet's row of totals thus makes no block."""
+    codes, names = block_codes(source.column(field))
+    used = np.ones(len(names), dtype=bool) if located is None else np.bincount(codes, located) > 0
+    if not used.all():
+        unused = listing([name for name, kept in zip(names, used) if not kept])
+        notes.warn(
+            tr('No tree has a position where "{field}" is {names}: no such block is listed.', field=field, names=unused)
+        )
+    return OwnBlocks(np.where(used, np.cumsum(used) - 1, -1)[codes], [name for name, kept in zip(names, used) if kept])
 
 
 def from_boundaries(source: Source, boundaries: Boundaries, notes: Notes) -> OwnBlocks:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Callable
 
@@ -16,10 +17,11 @@ from ..core.text import tr
 from .fitting import fitted
 from .numbered import numbered_lattice
 from .own_blocks import Boundaries, OwnBlocks
-from .repeats import nearest_holders
+from .repeats import better_records, exchanged, nearest_holders
 from .source import Notes, Source
 from .stored import has_stored, read_stored, stored_as, stored_lattice
 from .tables import no_positions_error
+from .values import Values
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,17 @@ class Sited:
     labels: tuple[Array, Array] | None = None  # each tree's row and position as the layer has them
     stored: bool = False  # the labels are those of an earlier fit
 
+    def with_values(self, source: Source, fields: Sequence[Values]) -> Sited:
+        """Give each site to a record that has values in the analysed ``fields``, where its holder has none."""
+        holders, doubles = better_records(source, fields, self.lattice.xy, self.holder)
+        if not len(holders):
+            return self
+        swap = np.arange(len(self.holder))
+        swap[holders], swap[doubles] = doubles, holders
+        holder = np.where(self.holder < 0, -1, swap[self.holder])[swap]
+        labels = self.labels and (self.labels[0][swap], self.labels[1][swap])
+        return replace(self, lattice=exchanged(self.lattice, holders, doubles), holder=holder, labels=labels)
+
 
 def site_trees(
     source: Source, xy: Floats | None, own: OwnBlocks | None, siting: Siting, notes: Notes, progress: Progress
@@ -65,7 +78,7 @@ def site_trees(
         and has_stored(source)
         and (xy is None or (not siting.refit and stored_as(source, pattern)))
     ):
-        stored = read_stored(source, xy, pattern, notes, progress)
+        stored = read_stored(source, xy, own, pattern, notes, progress)
     if siting.row_field and pattern != PatternChoice.IRREGULAR:
         row, col = fields = siting.row_field, siting.col_field
         lattice, holder = numbered_lattice(source, xy, blocks, fields, pattern, notes, progress)

@@ -10,20 +10,26 @@ from ..core.arrays import Array, Bools, Floats, Ints, members
 from ..core.errors import InputError
 from ..core.lattice.blocks import Flag, Grid, Lattice, regroup
 from ..core.lattice.crew_numbers import Numbered, sites_from_numbers, stored_sites
+from ..core.lattice.natural import nearest
 from ..core.lattice.stored_numbers import check_sites, nearest_sites
 from ..core.options import Hints, Pattern, PatternChoice
 from ..core.progress import Progress
 from ..core.recovery import NoLattice, Overlap, recover
 from ..core.recovery.finish.gathering import gather
+from ..core.recovery.finish.placing import SAME_TREE
+from ..core.recovery.finish.seams import WIDEST
 from ..core.text import tr
 from .cells import distinct
 from .labels import block_codes, label_numbers
+from .memory import remembered
 from .numbered import build_lattice
 from .own_blocks import OwnBlocks
 from .source import Notes, Source
 
 STORED_SITE = ("grid_row", "grid_col")
 STORED_FIELDS = ("grid_block", *STORED_SITE, "grid_flag", "grid_type", "grid_fit", "grid_part")
+# In a layer that nobody has edited, fewer than this share of the duplicates stand far from every other record.
+_MANY_GONE = 0.05
 
 
 @dataclass(eq=False)
@@ -70,7 +76,12 @@ def stored_as(source: Source, pattern: PatternChoice) -> bool:
 
 
 def read_stored(
-    source: Source, xy: Floats | None, pattern: PatternChoice, notes: Notes, progress: Progress
+    source: Source,
+    xy: Floats | None,
+    blocks: OwnBlocks | None,
+    pattern: PatternChoice,
+    notes: Notes,
+    progress: Progress,
 ) -> Stored | None:
     """The stored sites, with new ones for trees that were added or moved since. None if none of them holds."""
 
@@ -92,10 +103,13 @@ def read_stored(
     if xy is None:
         return stored
     located = ~np.isnan(xy[:, 0])
+    if blocks is not None:
+        stored.flag[(stored.flag == Flag.OUTSIDE.word) & (blocks.codes >= 0)] = ""
+    stored.flag[_lone_duplicates(stored, xy, progress.part(0, 0.2))] = ""
     added = (
         located & ~stored.numbered & ~np.isin(stored.flag, [Flag.DUPLICATE.word, Flag.OFF_GRID.word, Flag.OUTSIDE.word])
     )
-    astray = _astray(stored, xy, notes, progress.part(0, 0.3))
+    astray = _astray(stored, xy, notes, progress.part(0.2, 0.3))
     if not (added | astray).any():
         return stored
     stored.row[astray], stored.flag[astray] = np.nan, ""
@@ -104,9 +118,9 @@ def read_stored(
     kept = int((stored.numbered & located).sum())
     notes.warn(
         tr(
-            "The grid fields are out of date, as after trees are added or moved, or layers merged: {added:,} trees "
-            "have no stored site, and {astray:,} do not stand at theirs. They were sited afresh for this run, and "
-            "{kept:,} keep their numbers. To renew the fields, run Fit planting lattice.",
+            "The grid fields are out of date, as after trees are added, moved or deleted, or blocks added: {added:,} "
+            "trees have no stored site, and {astray:,} do not stand at theirs. They were sited afresh for this run, "
+            "and {kept:,} keep their numbers. To renew the fields, run Fit planting lattice.",
             added=int(added.sum()),
             astray=int(astray.sum()),
             kept=kept,
@@ -117,6 +131,26 @@ def read_stored(
     rest = _join_blocks(stored, xy, np.flatnonzero(added | astray), progress.part(0.3, 0.5))
     _add_blocks(stored, xy, rest, pattern, progress.part(0.5, 1))
     return stored
+
+
+def _lone_duplicates(stored: Stored, xy: Floats, progress: Progress) -> Ints:
+    """The records flagged as duplicates whose twin has since been deleted or moved."""
+    located, flagged = ~np.isnan(xy[:, 0]), (stored.flag == Flag.DUPLICATE.word) & ~stored.numbered
+    doubles, others = np.flatnonzero(located & flagged), np.flatnonzero(located & ~flagged)
+    if not len(doubles) or len(others) < 2:
+        return doubles
+    distance, near = nearest(xy[others], xy[doubles], 12)
+    clearance = nearest(xy[others], xy[others[near.ravel()]], 2)[0][:, 1].reshape(near.shape)
+    apart = distance[:, 0] / np.maximum(np.quantile(clearance, 0.75, axis=1), 1e-9)
+    # Twins on a seam between image tiles stand well apart, so those are doubted only where many have gone.
+    lone = apart > (SAME_TREE if np.mean(apart > WIDEST) > _MANY_GONE else WIDEST)
+    if not lone.any():
+        return doubles[lone]
+    try:
+        twinned = remembered(xy, Hints(), None, (), progress).flag == Flag.DUPLICATE
+    except (NoLattice, Overlap):
+        return doubles[apart > WIDEST]
+    return doubles[lone & ~twinned[doubles] & ~twinned[others[near[:, 0]]]]
 
 
 def _astray(stored: Stored, xy: Floats, notes: Notes, progress: Progress) -> Bools:

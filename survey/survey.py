@@ -16,7 +16,7 @@ from ..core.text import tr
 from .cells import show
 from .ground import Ground, locate
 from .own_blocks import OwnBlocks, from_boundaries, from_field
-from .repeats import check_agreement
+from .repeats import check_agreement, pile_sizes
 from .siting import Sited, Siting, site_trees
 from .source import Notes, Source, check_count, listing
 from .tables import check_header, with_coordinates
@@ -83,7 +83,11 @@ class Survey:
             raise InputError(tr("Both a block field and a layer of blocks are set. Clear one of them."))
         if boundaries:
             return from_boundaries(self.source, boundaries(self.source), self.notes)
-        return from_field(self.source, field) if field else None
+        if not field:
+            return None
+        return from_field(
+            self.source, field, ~np.isnan(self.ground.xy[:, 0]) if self.has_geometry else None, self.notes
+        )
 
     @cached_property
     def sited(self) -> Sited:
@@ -93,10 +97,35 @@ class Survey:
         self.heed()
         sited = site_trees(self.source, xy, self.own_blocks, self.siting, self.notes, self._progress)
         self.heed()
+        sited = sited.with_values(self.source, self.fields)
         _note_lattice(sited, self.notes)
+        if xy is not None:
+            self._note_piles(xy, sited.lattice)
         for values in self.fields:
-            check_agreement(values, sited.holder, self.notes)
+            check_agreement(self.source, values, sited.holder, self.notes)
         return sited
+
+    def _note_piles(self, xy: Floats, lattice: Lattice) -> None:
+        sizes = pile_sizes(xy)
+        if not sizes.any():
+            return
+        piles = np.unique(xy[sizes > 0], axis=0)
+        largest = self._coordinates(np.unique(xy[sizes == sizes.max()], axis=0)[0])
+        said = [tr("{count:,} records have one position ({place}).", count=int(sizes.max()), place=largest)]
+        if len(piles) > 1:
+            rest = int(np.count_nonzero(sizes) - sizes.max())
+            said.append(tr("Another {count:,} are piled up likewise.", count=rest))
+        remedy = tr("A GPS receiver that loses its signal does that. Record the positions of those trees again.")
+        if lattice.numbered and np.sum(lattice.flag[sizes > 0] == Flag.OK) > len(piles):
+            said.append(tr("They were placed by their row and position."))
+        else:
+            said.append(tr("They count as one tree."))
+            remedy += " " + tr("Or, if the layer has row and position fields, choose them.")
+        self.notes.caveat(" ".join(said), remedy)
+
+    def _coordinates(self, ground: Floats) -> str:
+        x, y = self.ground.to_map(ground[None])[0]
+        return f"x {x:.5f}, y {y:.5f}" if self.source.crs.geographic else f"x {x:.0f}, y {y:.0f}"
 
     @property
     def is_sited(self) -> bool:
@@ -146,8 +175,7 @@ class Survey:
         row, position = self.address(tree)
         where = tr("row {row}, position {position}", row=row, position=position)
         if not row:
-            x, y = self.ground.to_map(self.lattice.xy[[tree]])[0]
-            where = f"x {x:.5f}, y {y:.5f}" if self.source.crs.geographic else f"x {x:.0f}, y {y:.0f}"
+            where = self._coordinates(self.lattice.xy[tree])
         if len(self.lattice.blocks) == 1:
             return where
         return tr("block {name}, {place}", name=self.lattice.blocks[self.lattice.block[tree]].name, place=where)

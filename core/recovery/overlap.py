@@ -32,7 +32,8 @@ def overlap_share(xy: Floats, block: Ints | None = None) -> float:
     if not known.any():
         return 0.0
     group = np.zeros(len(xy), dtype=int) if block is None else np.unique(block, return_inverse=True)[1]
-    point, group, copies = _distinct(as_complex(xy[known]), group[known])
+    first, copies = distinct_points(as_complex(xy[known]), group[known])
+    point, group = as_complex(xy[known][first]), group[known][first]
     reach = Finder(point, group).nearest(point, group, 1 + NEIGHBOURS, SILENT)[0]
     return float(np.average(_crowded(reach, group) | (copies > 1), weights=copies))
 
@@ -42,15 +43,19 @@ def overlaps(xy: Floats, block: Ints | None = None) -> bool:
     return overlap_share(xy, block) > CROWDED_SHARE
 
 
-def copied_share(point: Array, group: Ints) -> float:
-    """The share of points that repeat another exactly. It needs no search, which piles of points make slow."""
-    first = run_starts(np.sort(point.real + np.pi * point.imag + np.e * np.sqrt(group)))
-    return float(np.mean(~(first & np.append(first[1:], True))))
+def distinct_points(point: Array, group: Ints) -> tuple[Ints, Ints]:
+    """The first record at each point of each group, and how many records that point has.
+
+    They come from west to east, so that the order of the records breaks no later tie.
+    """
+    order = np.lexsort((point.imag, point.real, group))
+    starts = np.flatnonzero(run_starts(group[order], point[order]))
+    return order[starts], np.diff(starts, append=len(order))
 
 
-def twin_share(stand: Stand) -> float:
-    """The share of trees that were recorded more than once, each time in about the same spot."""
-    return float(_twinned(stand.reach).mean())
+def twin_share(stand: Stand, copies: Ints) -> float:
+    """The share of records that have another in about the same spot. Each point stands for ``copies`` records."""
+    return float(np.average(_twinned(stand.reach) | (copies > 1), weights=copies))
 
 
 def superposed_share(patches: Patches, progress: Progress) -> float:
@@ -74,13 +79,6 @@ def superposed_share(patches: Patches, progress: Progress) -> float:
             crowded[seam_pairs(stand, (patches.label < 0) | (patches.weight < 0.5)).ravel()] = False
             return float(crowded.mean())
     return 0.0
-
-
-def _distinct(point: Array, group: Ints) -> tuple[Array, Ints, Ints]:
-    """Each point once, and how often it occurs."""
-    order = np.lexsort((point.imag, point.real, group))
-    starts = np.flatnonzero(run_starts(group[order], point[order]))
-    return point[order[starts]], group[order[starts]], np.diff(starts, append=len(order))
 
 
 def _twinned(reach: Floats) -> Bools:

@@ -18,7 +18,7 @@ from .finish.halving import undo_halving
 from .fits import Fits, finish
 from .grid import total
 from .hints import Wanted
-from .overlap import CROWDED_SHARE, PILED_SHARE, copied_share, superposed_share, twin_share
+from .overlap import CROWDED_SHARE, PILED_SHARE, distinct_points, superposed_share, twin_share
 from .search.rounds import find_patches
 from .stand import survey
 
@@ -44,9 +44,12 @@ def recover(
         raise refusals.no_trees()
     group = np.unique(np.zeros(len(known), int) if block is None else block[known], return_inverse=True)[1]
     ground = as_complex(xy[known])
-    _refuse_overlap(copied_share(ground, group), PILED_SHARE)
-    stand = survey(ground, group, progress.part(0.02, 0.2))
-    _refuse_overlap(twin_share(stand), PILED_SHARE)
+    # Records at the very same point count once, since a pile of them would be each other's only neighbours.
+    first, copies = distinct_points(ground, group)
+    _refuse_overlap(float(np.average(copies > 1, weights=copies)), PILED_SHARE)
+    repeats, known, group = np.delete(known, first), known[first], group[first]
+    stand = survey(ground[first], group, progress.part(0.02, 0.2))
+    _refuse_overlap(twin_share(stand, copies[stand.source]), PILED_SHARE)
     if hints.pattern is PatternChoice.IRREGULAR:
         fits = Fits(np.full(len(stand), -1), np.zeros(len(stand), complex), np.full(len(stand), Flag.OFF_GRID), [], [])
     else:
@@ -61,6 +64,7 @@ def recover(
     source = known[stand.source]
     lattice = _lattice_of(fits, xy, source)
     lattice.flag[source[doubled(stand, lattice.flag[source])]] = Flag.DUPLICATE
+    lattice.flag[repeats] = Flag.DUPLICATE
     progress(0.94)
     if block is not None:
         return regroup(lattice, block, names)

@@ -74,7 +74,7 @@ def _plausible(patches: Patches, trees: Ints, error: Array, farthest: float = FA
 
 
 def _winners(patches: Patches, trees: Ints) -> Ints:
-    """For each tree, the one that keeps its site: the nearest, and of exact twins the first in the input."""
+    """For each tree, the one that keeps its site: the nearest, and of two as near the western."""
     key = site_keys(patches.label[trees], patches.site[trees])
     order = np.argsort(key, kind="stable")
     alone = run_starts(key[order])
