@@ -5,6 +5,7 @@ It gives what reading feature by feature gives, some twenty times as fast, or el
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,7 +78,7 @@ def plain_file(layer: QgsVectorLayer | None) -> PlainFile | None:
         layer.isEditable() or layer.subsetString() or layer.fields().count() != layer.dataProvider().fields().count()
     )
     path = Path(parts.get("path") or "")
-    if stated or changed or path.suffix.lower() != ".gpkg" or not path.is_file():
+    if stated or changed or path.suffix.lower() != ".gpkg" or not os.path.isfile(path):
         return None
     return PlainFile(path, parts.get("layerName") or "")
 

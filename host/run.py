@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import fields as fields_of
+from functools import partial
 from typing import TYPE_CHECKING, Any
+from weakref import proxy
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
 
@@ -25,7 +27,11 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """What ``Analysis.analyse`` works with."""
+    """What ``Analysis.analyse`` works with.
+
+    What it owns refers back to it only weakly. In a reference cycle it would keep the context's layers, and so their
+    files, open after the run, and Windows cannot replace an open file.
+    """
 
     def __init__(
         self,
@@ -39,14 +45,14 @@ class Run:
         self.parameters = parameters
         self.context = context
         self.feedback = feedback or QgsProcessingFeedback()
-        self.notes = Notes(self._log)
+        self.notes = Notes(partial(Run._log, proxy(self)))
         self.reader: Reader | None = None
         self.second_reader: Reader | None = None
         self.survey: Survey | None = None
         self.crs = QgsCoordinateReferenceSystem()  # of the outputs; an algorithm without INPUT sets it
         self._plain = plain
         self._percent = 0.0
-        self.whole = Progress(self._advance)
+        self.whole = Progress(partial(Run._advance, proxy(self)))
 
     def has(self, name: str) -> bool:
         """Whether the algorithm has a parameter."""
@@ -107,7 +113,7 @@ class Run:
         )
         self.reader = reader(features, self.context, self.whole.part(0, 0.2), self._plain)
         source = self.reader.source([name for name in wanted if name])
-        boundaries = self._boundaries if self.given("BLOCK_LAYER") else None
+        boundaries = partial(Run._boundaries, proxy(self)) if self.given("BLOCK_LAYER") else None
         request = Request(
             source, self.text("FIELD"), options, hints, self.notes, self.whole.part(0.2, 0.65), boundaries
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from qgis.core import QgsMapLayer, QgsProcessingUtils, QgsProject, QgsVectorLayer
@@ -39,7 +40,7 @@ def unsaved_reports(project: QgsProject) -> list[str]:
     """The paths of the temporary reports whose layers are in the project."""
     present = {key for key, layer in project.mapLayers().items() if not _is_empty(layer)}
     wanted = (path for path, report in REPORTS.items() if present.intersection(report.layers))
-    return [path for path in wanted if _in_temporary_folder(path) and Path(path).is_file()]
+    return [path for path in wanted if _in_temporary_folder(path) and os.path.isfile(path)]
 
 
 def _is_temporary(layer: QgsMapLayer) -> bool:

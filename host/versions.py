@@ -21,6 +21,12 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QMetaType, QVariant
 from qgis.PyQt.QtWidgets import QWidget
 
+from ..core.errors import InputError
+from ..core.text import tr
+
+# What Processing's Python, which is no stable API, raises once a module, a name or an argument has gone.
+CHANGED = (ImportError, AttributeError, TypeError)
+
 
 def new_field(name: str, kind: str) -> QgsField:
     """A field of kind ``int``, ``long``, ``float``, ``date`` or ``text``."""
@@ -32,6 +38,17 @@ def new_field(name: str, kind: str) -> QgsField:
     else:
         code = {"int": QVariant.Int, "long": QVariant.LongLong, "float": QVariant.Double, "text": QVariant.String}[kind]  # type: ignore[assignment]
     return QgsField(name, code)
+
+
+def field_kind(field: QgsField) -> str:
+    """``json``, ``list`` or ``bytes`` for the fields that not every format holds; blank for any other."""
+    code = field.type()  # a QVariant.Type or a QMetaType.Type, whose numbers agree
+    return {8: "json", 9: "list", 11: "list", 12: "bytes"}.get(int(getattr(code, "value", code)), "")
+
+
+def writes_json() -> bool:
+    """Whether QGIS is known to write fields of JSON and of lists to a GeoPackage. 3.22 refuses them."""
+    return bool(Qgis.QGIS_VERSION_INT >= 33400)  # type: ignore[attr-defined]
 
 
 def is_null(value: Any) -> bool:
@@ -82,19 +99,31 @@ def tree_layers() -> Qgis.LayerFilters:
 
 def show_algorithm_dialog(algorithm: str, parameters: dict[str, Any]) -> QWidget:
     """Open an algorithm's dialog, which the caller must keep. From 4.2 it is a dockable widget."""
-    from processing import createAlgorithmDialog
+    try:
+        from processing import createAlgorithmDialog
 
-    dialog = createAlgorithmDialog(algorithm, parameters)
-    getattr(dialog, "showWidget", dialog.show)()
+        dialog = createAlgorithmDialog(algorithm, parameters)
+        getattr(dialog, "showWidget", dialog.show)()
+    except CHANGED as error:
+        text = tr(
+            "This QGIS does not let the panel open the dialog ({cause}). Open it from the Processing Toolbox.",
+            cause=error,
+        )
+        raise InputError(text) from None
     return dialog
 
 
 def show_model_designer(model: QgsProcessingModelAlgorithm) -> QWidget:
     """Open a model in the designer, which the caller must keep. QGIS 4 is to drop ``create``."""
-    from processing.modeler.ModelerDialog import ModelerDialog
+    try:
+        from processing.modeler.ModelerDialog import ModelerDialog
 
-    designer = getattr(ModelerDialog, "create", ModelerDialog)(model)
-    designer.show()
+        designer = getattr(ModelerDialog, "create", ModelerDialog)(model)
+        designer.show()
+    except CHANGED as error:
+        raise InputError(
+            tr("This QGIS does not let the plugin open the Model Designer ({cause}).", cause=error)
+        ) from None
     return designer
 
 

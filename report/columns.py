@@ -20,6 +20,7 @@ from .styles import Style
 NOT_TESTABLE = "not testable"
 # The values of ``verdict`` for a positive, a negative and a zero ``sig``. They are data, so never translated.
 Verdicts = tuple[str, str, str]
+_FITTED = {"grid_row", "grid_col", "grid_flag"}  # a layer that has all these got its grid fields from a fit
 
 
 def whole(values: Iterable[float] | Array) -> Array:
@@ -89,14 +90,23 @@ def outlines(survey: Survey, *, smooth: bool = True) -> list[MultiPolygon]:
 
 
 def merged_names(
-    own: Sequence[str], new: Sequence[str], notes: Notes | None = None
-) -> tuple[list[int], dict[str, str]]:
-    """Which of the input's fields stay, and what each new column is called beside them.
+    fields: Sequence[str], new: Sequence[str], notes: Notes | None = None
+) -> tuple[dict[int, str], dict[str, str]]:
+    """The input's fields that stay, each by its index with its name, and what each new column is called beside them.
 
-    ``grid_*`` fields of an earlier run are replaced. Any other clash gets a suffix, within ten characters.
+    New ``grid_*`` fields keep their names, by which later runs find them. They replace those of an earlier fit, and
+    a user's field of such a name gets a suffix. In any other clash the new column gets it, within ten characters.
     """
-    kept = [index for index, name in enumerate(own) if not (name.lower().startswith("grid_") and name.lower() in new)]
-    return kept, free_names([own[index] for index in kept], new, notes)
+    clashing = [name for name in fields if name.lower().startswith("grid_") and name.lower() in new]
+    fitted = {name.lower() for name in fields} >= _FITTED
+    renamed = {} if fitted else free_names([*fields, *new], clashing)
+    kept = {index: renamed.get(name, name) for index, name in enumerate(fields) if not (fitted and name in clashing)}
+    if notes and fitted and clashing:
+        notes.remark(tr("The output replaces the fields of an earlier fit: {names}.", names=", ".join(clashing)))
+    if notes and renamed:
+        pairs = ", ".join(f'"{name}" → "{other}"' for name, other in renamed.items())
+        notes.warn(tr("The lattice's fields need these names, so yours are saved under others: {names}.", names=pairs))
+    return kept, free_names(list(kept.values()), new, notes)
 
 
 def free_names(own: Sequence[str], new: Sequence[str], notes: Notes | None = None) -> dict[str, str]:

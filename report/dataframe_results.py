@@ -83,7 +83,8 @@ class Results(Mapping[str, Any]):
         if layer.of_trees and survey:
             own = [str(label) for label in self._trees.columns]
             kept, names = merged_names(own, list(layer.columns), survey.notes)
-            frame = self._trees.iloc[slice(None) if layer.records is None else layer.records, kept].assign(
+            frame = self._trees.iloc[slice(None) if layer.records is None else layer.records, list(kept)]
+            frame = frame.rename(columns={own[at]: name for at, name in kept.items() if name != own[at]}).assign(
                 **copies, **{names[name]: _array(values) for name, values in layer.columns.items()}
             )
             geometry = survey.ground.xy if survey.needs_points else None

@@ -10,16 +10,25 @@ folder, and is put back if the block ends in an exception, even after ``place``.
 
 from __future__ import annotations
 
+import atexit
+import errno
+import gc
 import os
 import shutil
+import time
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from traceback import clear_frames
+from typing import Callable
 from uuid import uuid4
 
-from ..core.errors import InputError
+from ..core.errors import Cancelled, InputError
 from ..core.text import tr
+from .completeness import is_complete
 
+# Seconds between tries. On Windows, antivirus and sync programs hold a new file for a moment.
+PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
 # Files that describe another, and would misdescribe its successor: by the end of its name, or in place of its suffix.
 _ENDINGS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
 PARTS = {
@@ -40,8 +49,9 @@ class Staging:
     def __enter__(self) -> Staging:
         return self
 
-    def __exit__(self, failure: type | None, *_: object) -> None:
+    def __exit__(self, _: type | None, failure: BaseException | None, *__: object) -> None:
         stuck = self._undo() if failure else []
+        release_frames(failure)
         for folder in self._folders.values():
             if not any(folder in path.parents for path in stuck):
                 self._discard(folder)
@@ -66,17 +76,44 @@ class Staging:
         return self._folders[final] / "new" / final.name
 
     def place(self) -> None:
-        """Put every draft in its place."""
+        """Put every draft in its place, provided that all are complete."""
+        for final, folder in self._folders.items():
+            for name in self._names(folder / "new"):
+                try:
+                    if not self._is_complete(folder / "new" / name):
+                        raise incomplete(final.with_name(name))
+                except OSError as error:
+                    raise unwritable(final, error) from None
         for final, folder in self._folders.items():
             names = self._names(folder / "new")
             try:
-                for name in dict.fromkeys([*names, *_companions(final)] if names else []):
-                    if self._in_the_way(final.with_name(name), folder / "new" / name):
-                        self._move(final.with_name(name), folder / "old" / name)
+                if names:
+                    self._vacate(final, names)
                 for name in names:
                     self._move(folder / "new" / name, final.with_name(name))
             except OSError as error:
                 raise unwritable(final, error) from None
+
+    @classmethod
+    def can_replace(cls, path: Path) -> bool:
+        """Whether a file will make way for another, which is tried and undone. On Windows an open one will not."""
+        try:
+            with cls() as staging:
+                name = staging.draft(path).name
+                staging._vacate(staging._real(path), [name])
+                raise Cancelled  # which puts it back
+        except Cancelled:
+            return True
+        except PermissionError:
+            return False
+        except OSError as error:
+            raise unwritable(path, error) from None
+
+    def _vacate(self, final: Path, names: list[str]) -> None:
+        folder = self._folders[final]
+        for name in dict.fromkeys([*names, *_companions(final)]):
+            if self._in_the_way(final.with_name(name), folder / "new" / name):
+                self._move(final.with_name(name), folder / "old" / name)
 
     def _move(self, source: Path, target: Path) -> None:
         self._rename(source, target)
@@ -103,6 +140,9 @@ class Staging:
     def _names(self, folder: Path) -> list[str]:
         return sorted(os.listdir(folder))
 
+    def _is_complete(self, draft: Path) -> bool:
+        return not draft.is_file() or is_complete(draft)
+
     def _in_the_way(self, old: Path, new: Path) -> bool:
         if not old.exists():
             return False
@@ -113,10 +153,33 @@ class Staging:
         return True
 
     def _rename(self, source: Path, target: Path) -> None:
-        os.replace(source, target)
+        _patiently(lambda: os.replace(source, target))
 
     def _discard(self, folder: Path) -> None:
-        shutil.rmtree(folder, ignore_errors=True)
+        try:
+            _patiently(lambda: shutil.rmtree(folder))
+        except OSError:
+            shutil.rmtree(folder, ignore_errors=True)
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+
+
+def release_frames(failure: BaseException | None) -> None:
+    """Drop the variables of the calls that an exception ended, since they may hold files open."""
+    while failure is not None:
+        clear_frames(failure.__traceback__)
+        failure = failure.__context__
+
+
+def _patiently(action: Callable[[], object]) -> None:
+    """Try again for a few seconds what is refused because a file is open."""
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            action()
+            return
+        if pause == PAUSES[0]:
+            gc.collect()  # a layer that nobody uses any more holds its file until it is collected
+        time.sleep(pause)
+    action()
 
 
 def _companions(path: Path) -> list[str]:
@@ -124,8 +187,20 @@ def _companions(path: Path) -> list[str]:
     return [*(path.name + ending for ending in _ENDINGS), *(path.stem + suffix for suffix in parts)]
 
 
+def incomplete(path: object) -> InputError:
+    """The refusal of a draft that was cut short."""
+    return InputError(
+        tr(
+            "{path} could not be written in full, and the disk may be full. Free some space, or choose another folder.",
+            path=path,
+        )
+    )
+
+
 def unwritable(path: object, error: object) -> InputError:
     """The refusal of a file, from the error or the text that the system gave."""
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG):
+        return incomplete(path)
     cause = getattr(error, "strerror", None) or str(error).strip()
     return InputError(
         tr("{path} cannot be written ({cause}). Close it elsewhere, or choose another file.", path=path, cause=cause)

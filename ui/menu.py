@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from html import escape
 from typing import Callable
 
 from qgis.core import QgsProcessingModelAlgorithm
@@ -13,6 +14,7 @@ from qgis.PyQt.QtWidgets import QAction, QWidget
 
 from ..algorithms.shared.base import ICON
 from ..algorithms.shared.models import FOLDER, descriptions
+from ..core.errors import InputError
 from ..core.text import tr
 from ..host.versions import show_model_designer
 from .panel import Panel
@@ -71,5 +73,10 @@ class Menu:
     def _edit_model(self, name: str) -> None:
         """The copy has no file of its own, so saving it cannot overwrite the plugin's."""
         model = QgsProcessingModelAlgorithm()
-        model.fromFile(str(FOLDER / f"{name}.model3"))
-        self._designers.append(show_model_designer(model))
+        path = FOLDER / f"{name}.model3"
+        model.fromFile(str(path))
+        try:
+            self._designers.append(show_model_designer(model))
+        except InputError as error:
+            remedy = tr("Open it from the Processing menu, and in it a copy of {path}.", path=path)
+            self._iface.messageBar().pushWarning(NAME, escape(f"{error} {remedy}"))

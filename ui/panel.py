@@ -11,6 +11,7 @@ from qgis.gui import QgisInterface, QgsDockWidget
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
+from ..core.errors import InputError
 from ..core.text import tr
 from ..host.naming import noted_run
 from ..host.versions import show_algorithm_dialog
@@ -133,9 +134,11 @@ class Panel(QgsDockWidget):
 
     def _open_dialog(self) -> None:
         question = self._choices.question
-        self._dialogs.append(
-            show_algorithm_dialog(question.definition.id(), question.taken(self._choices.parameters()))
-        )
+        parameters = question.taken(self._choices.parameters())
+        try:
+            self._dialogs.append(show_algorithm_dialog(question.definition.id(), parameters))
+        except InputError as error:
+            self._answer.say(tr("No dialog"), str(error))
 
     def _ask(self, question: Question) -> None:
         wanted = dict.fromkeys((*question.layers(), "REPORT"), QgsProcessing.TEMPORARY_OUTPUT)

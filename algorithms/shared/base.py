@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import Enum
+from functools import wraps
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Callable
 
 from qgis.core import (  # type: ignore[attr-defined]
     QgsProcessingAlgorithm,
@@ -28,6 +29,7 @@ from ...host.run import Run
 from ...host.versions import import_on_main_thread
 from ...report.findings import Findings
 from ...report.packages import OPTIONAL, how_to_install
+from ...report.staging import release_frames
 from .parameters import Definition
 
 if TYPE_CHECKING:
@@ -101,12 +103,33 @@ class Listed:
         return "\n".join(escape(paragraph, quote=False) for paragraph in self.texts().paragraphs)
 
 
+def _letting_go(process: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
+    """PyQGIS keeps the exception of a failed run for good, and through its traceback the layers and their files."""
+
+    @wraps(process)
+    def wrapped(*arguments: Any) -> dict[str, Any]:
+        try:
+            return process(*arguments)
+        except Exception as error:
+            del arguments
+            release_frames(error)
+            if isinstance(error, QgsProcessingException):
+                error.__traceback__ = error.__context__ = None  # they lead on to the frames of the caller
+            raise
+
+    return wrapped
+
+
 class Base(Listed, QgsProcessingAlgorithm):
     """An algorithm whose id is the name of its module."""
 
     def definitions(self) -> Sequence[Definition]:
         """The parameters and outputs, in order."""
         raise NotImplementedError
+
+    def __init_subclass__(cls) -> None:
+        if "processAlgorithm" in vars(cls):
+            cls.processAlgorithm = _letting_go(cls.processAlgorithm)  # type: ignore[method-assign]
 
     def name(self) -> str:
         return type(self).__module__.rpartition(".")[2]
@@ -152,14 +175,16 @@ class Analysis(Base):
             from ...host.writing.writer import Writer
 
             run = Run(self, parameters, context, feedback, self.plain)
-            self.writer = Writer(run)
-            return self.writer.write(self.analyse(run))
+            writer = Writer(run)
+            results = writer.write(self.analyse(run))
+            self.writer = writer  # only now, since a run that fails is not post-processed and would never let go of it
+            return results
 
     def postProcessAlgorithm(self, context: Context, feedback: Feedback) -> dict[str, Any]:
         # Layers may be touched only on the thread that owns them, which is this one.
-        if self.writer is not None:
-            self.writer.style(context, feedback)
-            self.writer = None
+        writer, self.writer = self.writer, None
+        if writer is not None:
+            writer.style(context, feedback)
         return {}
 
 

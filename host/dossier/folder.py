@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qgis.core import QgsMapLayer, QgsProject, QgsReferencedRectangle
+from qgis.core import QgsMapLayer, QgsProcessingUtils, QgsProject, QgsReferencedRectangle, QgsVectorLayer
 
 from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.text import tr
-from ...report.staging import Staging, unwritable
+from ...report.staging import Staging, incomplete, unwritable
 from ..layout.view import View, view_of
 from ..run import Run
 from ..symbology.projection import is_located
+from ..writing.gdal_files import has_all_pixels
+from ..writing.places import Place, unopenable
 from .crew_files import write_csv, write_gpx
 from .flow import Flow
 from .geopackage import Layers, write_layers
@@ -35,10 +38,14 @@ def write_folder(
 ) -> dict[str, str]:
     """Returns each output's path; blank for one that there is no cause to write."""
     stem = free_stem(folder)
+    layers = Place(folder / (stem + ENDINGS["LAYERS"]))
     with Staging() as staging:
         # Drafted side by side, the files already have the relative paths that the project needs.
-        home = staging.draft(folder / f"{stem}.pdf").parent
-        drafts = {name: home / (stem + ending) for name, ending in ENDINGS.items()}
+        home = desk = staging.draft(folder / f"{stem}.pdf").parent
+        if layers.misread:
+            # The maps are drawn from the GeoPackage, so the files are made where QGIS can open it.
+            desk = staging.draft(Path(QgsProcessingUtils.tempFolder()) / stem).parent
+        drafts = {name: desk / (stem + ending) for name, ending in ENDINGS.items()}
         project = QgsProject()
         try:
             _draft(run, contents, cover, background, drafts, project, progress)
@@ -48,12 +55,28 @@ def write_folder(
             project.clear()  # closes the files, which could not be moved otherwise
         # QGIS leaves its statistics of a picture beside it.
         Path(f"{drafts['BACKGROUND']}.aux.xml").unlink(missing_ok=True)
+        if drafts["BACKGROUND"].exists() and not has_all_pixels(drafts["BACKGROUND"]):
+            raise incomplete(folder / drafts["BACKGROUND"].name)
         written = {name: folder / draft.name for name, draft in drafts.items() if draft.exists()}
+        if desk != home:
+            _move_files(desk, home, folder)
         if any(path.exists() for path in written.values()):
             raise InputError(tr("Another report was written to {path} meanwhile. Run this one again.", path=folder))
         progress(1)
         staging.place()
+    if layers.misread and not QgsVectorLayer(layers.source(), "", "ogr").isValid():
+        run.notes.warn(
+            f"{tr('The report is complete, but its project will not find its layers.')} {unopenable(layers)}"
+        )
     return {name: str(written.get(name, "")) for name in ENDINGS if name != "BACKGROUND"}
+
+
+def _move_files(source: Path, target: Path, folder: Path) -> None:
+    try:
+        for path in list(source.iterdir()):
+            shutil.move(path, target / path.name)
+    except OSError as error:
+        raise unwritable(folder, error) from None
 
 
 def _draft(

@@ -28,8 +28,9 @@ from ..crs import restored
 from ..naming import REPORTS
 from ..symbology.style_file import save_default_style
 from ..temporary import note_saved, unsaved_layers, unsaved_reports
+from ..writing.formats import check_count
 from ..writing.georeference import secure_crs
-from ..writing.places import Place
+from ..writing.places import Place, unopenable
 from .names import free_stem, prepared
 
 STEM = "lattice_results"
@@ -61,6 +62,8 @@ def keep_results(project: QgsProject, folder: Path, progress: Progress) -> Kept:
     with prepared(folder), Staging() as staging:
         stem = free_stem(folder, STEM, list(endings.values()))
         places = {key: Place(folder / (stem + ending), tables.get(key, "")) for key, ending in endings.items()}
+        if misread := [place for place in places.values() if place.misread]:
+            raise InputError(unopenable(misread[0]))
         for key, part in progress.over(list(places)):
             draft = Place(staging.draft(places[key].path), places[key].table)
             try:
@@ -140,6 +143,7 @@ def _write_table(layer: QgsVectorLayer, draft: Place, project: QgsProject, progr
     )
     if code != QgsVectorFileWriter.WriterError.NoError:
         raise unwritable(draft.path.name, f"{layer.name()}: {message}")
+    check_count(draft, draft.path.name, layer.featureCount(), 0)
     if layer.isSpatial():
         secure_crs(draft, layer.crs())
 

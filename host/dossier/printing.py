@@ -64,10 +64,5 @@ def print_pdf(layout: QgsLayout, path: Path, progress: Progress) -> None:
     result, _ = QgsLayoutExporter.exportToPdf(pages, str(path), settings)
     if pages.cancelled:
         raise Cancelled
-    if result != QgsLayoutExporter.ExportResult.Success or not _is_complete(path):
+    if result != QgsLayoutExporter.ExportResult.Success:
         raise InputError(tr("QGIS could not write the PDF. Check the free disk space, or choose another folder."))
-
-
-def _is_complete(path: Path) -> bool:
-    """Qt does not tell of a disk that filled up."""
-    return b"%%EOF" in path.read_bytes()[-32:]

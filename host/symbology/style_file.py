@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import nullcontext
 from itertools import chain, count
 from pathlib import Path
 
@@ -10,7 +12,7 @@ from qgis.core import QgsMapLayer, QgsVectorLayer
 from ...core.errors import InputError
 from ...core.text import tr
 from ...report.staging import Staging
-from ..writing.gdal_files import has_table
+from ..writing.gdal_files import configured, has_table
 from .caption import PROPERTY
 
 _MARK = "Plantation Lattice"  # the description by which a later run knows the style in a database
@@ -25,7 +27,10 @@ def save_default_style(layer: QgsMapLayer) -> str:
     if layer.providerType() not in ("ogr", "gdal") or not layer.isSpatial():
         return ""
     if path.suffix.lower() in _DATABASES:
-        return _save_in_database(layer, path)  # type: ignore[arg-type]
+        # QGIS would switch the file to write-ahead logging, which it cannot undo while a layer is open on it. In that
+        # mode a file does not open from a read-only folder, and is not safe on a network drive.
+        with nullcontext() if os.path.exists(f"{path}-wal") else configured("OGR_SQLITE_JOURNAL", "DELETE"):
+            return _save_in_database(layer, path)  # type: ignore[arg-type]
     try:
         return _save_beside(layer, path) if path.is_file() else ""
     except (InputError, OSError) as error:

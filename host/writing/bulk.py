@@ -21,7 +21,7 @@ FEWEST = 2000
 
 
 def can_fill(draft: Place | None) -> bool:
-    """A whole GeoPackage on disk. QGIS always indexes a named table, and only GDAL can keep that index up."""
+    """A whole GeoPackage on disk, which has the one table."""
     return draft is not None and draft.suffix == ".gpkg" and not draft.table and not in_memory(draft.path)
 
 

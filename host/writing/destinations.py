@@ -13,6 +13,7 @@ from ..run import Run
 from ..versions import is_null
 from .gdal_files import exists, in_memory
 from .input_places import input_places
+from .loading import make_way
 from .places import Place, Remote, of_sink, with_suffix
 
 
@@ -71,6 +72,12 @@ def check_destinations(run: Run) -> None:
         if isinstance(place, Place):
             _check_file(place, definition, appends(run, definition.name()))
         taken.append((output, place))
+        if isinstance(place, Place) and _is_replaced(place) and not appends(run, definition.name()):
+            make_way(run, place, output)
+
+
+def _is_replaced(place: Place) -> bool:
+    return os.path.isfile(place.path) and not (place.table and place.is_database)
 
 
 def refuse_overwriting(place: Place | Remote, output: str, inputs: list[Place | Remote]) -> None:
@@ -106,7 +113,7 @@ def _check_file(place: Place, definition: QgsProcessingParameterDefinition, appe
         raise InputError(tr('The output "{output}" is to be added to {path}, which is missing. Choose again.', **facts))
     if in_memory(place.path) and kind != "fileDestination":
         return
-    if place.path.is_dir() or not place.path.parent.is_dir() or not os.access(place.path.parent, os.W_OK):
+    if os.path.isdir(place.path) or not os.path.isdir(place.path.parent) or not os.access(place.path.parent, os.W_OK):
         raise InputError(
             tr(
                 'The output "{output}" cannot be written to {path}. Choose a folder that exists and is writable.',

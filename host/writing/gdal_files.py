@@ -34,6 +34,19 @@ def quietly() -> Iterator[None]:
         gdal.PopErrorHandler()
 
 
+@contextmanager
+def configured(option: str, value: str) -> Iterator[None]:
+    """Set one of GDAL's options for a while, unless the user has set it."""
+    chosen = gdal.GetConfigOption(option)
+    if chosen is None:
+        gdal.SetConfigOption(option, value)  # for all threads, since QGIS resets those of its own thread
+    try:
+        yield
+    finally:
+        if chosen is None:
+            gdal.SetConfigOption(option, None)
+
+
 def opened(path: Path, flags: int = gdal.OF_VECTOR) -> Any:
     """A dataset, or None."""
     with quietly():
@@ -52,11 +65,28 @@ def table_names(path: Path) -> list[str]:
     return [] if dataset is None else [dataset.GetLayer(at).GetName() for at in range(dataset.GetLayerCount())]
 
 
+def field_names(path: Path) -> list[str]:
+    """The fields of a file's first table."""
+    dataset = opened(path)
+    return [] if dataset is None else [field.GetName() for field in dataset.GetLayer(0).schema]
+
+
 def has_table(path: Path, name: str) -> bool:
     """Whether a file has a table, even one that GDAL does not list."""
     with quietly():
         dataset = opened(path)
         return dataset is not None and dataset.GetLayerByName(name) is not None
+
+
+def has_all_pixels(path: Path) -> bool:
+    """Whether a raster can be read to its end."""
+    with quietly():
+        gdal.ErrorReset()
+        raster = opened(path, gdal.OF_RASTER)
+        if raster is not None:
+            raster.GetRasterBand(1).Checksum()
+            return bool(gdal.GetLastErrorType() < gdal.CE_Failure)
+    return False
 
 
 class MemoryStaging(Staging):
@@ -70,6 +100,9 @@ class MemoryStaging(Staging):
 
     def _names(self, folder: Path) -> list[str]:
         return gdal.ReadDir(folder.as_posix()) or []
+
+    def _is_complete(self, draft: Path) -> bool:
+        return True
 
     def _in_the_way(self, old: Path, new: Path) -> bool:
         return exists(old)

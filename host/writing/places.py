@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from qgis.core import QgsDataSourceUri, QgsProviderRegistry, QgsVectorFileWriter
 
+from ...core.text import tr
 from ...report.staging import PARTS
 from .gdal_files import exists, table_names
 
@@ -37,6 +40,15 @@ class Place:
     def is_database(self) -> bool:
         """Whether the file has transactions."""
         return self.suffix in DATABASES or self.provider == "spatialite"
+
+    @property
+    def misread(self) -> str:
+        """The part of a GeoPackage's path, such as ``%20``, that keeps QGIS from opening it; blank if there is none.
+
+        QGIS has SQLite open the file by a URI, and the path is not escaped for that.
+        """
+        escape = re.search(r"%[0-9a-fA-F]{2}", str(self.path.absolute()))
+        return escape[0] if escape and self.suffix == ".gpkg" else ""
 
     def sink(self) -> str:
         """The address as Processing takes it."""
@@ -89,7 +101,19 @@ class Remote:
 
 
 def _same(one: Path, other: Path) -> bool:
-    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+    """WebDAV and sshfs drives number every file 0, and a layer's source need not be a path at all."""
+    with suppress(OSError, ValueError):
+        first, second = os.stat(one), os.stat(other)
+        if first.st_ino and second.st_ino:
+            return os.path.samestat(first, second)
+    return _spelling(one) == _spelling(other)
+
+
+def _spelling(path: Path) -> str:
+    try:
+        return os.path.normcase(os.path.realpath(path))
+    except (OSError, ValueError):
+        return os.path.normcase(path)
 
 
 def _parts(whole: Place, part: Place) -> list[tuple[Path, Path]]:
@@ -136,6 +160,16 @@ def of_sink(target: str, extension: str) -> Place | Remote:
     return Place(path, table if path.suffix.lower() in DATABASES + _WORKBOOKS else "", uri.geometryColumn())
 
 
+def unopenable(place: Place) -> str:
+    """What to say of a GeoPackage whose path is ``misread``."""
+    return tr(
+        'QGIS cannot open a GeoPackage that has "{part}" in its path, as {path} has. Take that out of the name, or '
+        "use another folder.",
+        part=place.misread,
+        path=place.path,
+    )
+
+
 def with_suffix(name: str, extension: str) -> Path:
     """A file's path, with ``extension`` if it has none."""
-    return Path(name if Path(name).suffix or Path(name).is_dir() else f"{name}.{extension}")
+    return Path(name if Path(name).suffix or os.path.isdir(name) else f"{name}.{extension}")

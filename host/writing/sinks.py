@@ -12,6 +12,7 @@ import numpy as np
 from qgis.core import (  # type: ignore[attr-defined]
     Qgis,
     QgsCoordinateReferenceSystem,
+    QgsDataSourceUri,
     QgsDefaultValue,
     QgsFeature,
     QgsFeatureSink,
@@ -20,6 +21,7 @@ from qgis.core import (  # type: ignore[attr-defined]
     QgsFields,
     QgsGeometry,
     QgsProcessingException,
+    QgsVectorFileWriter,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDate
@@ -35,8 +37,23 @@ from ..reader import BATCH, Reader, blank_placeholders
 from ..run import Run
 from ..versions import new_field
 from . import bulk
-from .destinations import appends, redirected
-from .formats import SHEETS, check_flatgeobuf, disarm, lacks_positions, with_coordinates
+from .destinations import appends, destination, redirected
+from .formats import (
+    FINITE,
+    SHEETS,
+    check_count,
+    count_unplaced,
+    disarm,
+    drop_null_island,
+    drop_unknown_coordinates,
+    geometry_option,
+    needs_text,
+    put_as_text,
+    restore_name,
+    warn_of_long_text,
+    with_coordinates,
+)
+from .gdal_files import exists, in_memory
 from .georeference import lost_crs, secure_crs
 from .indexing import NO_INDEX, build_index, is_slow
 from .places import Place, Remote
@@ -60,6 +77,12 @@ def write_layer(run: Run, name: str, layer: Layer, route: Route, progress: Progr
         layer = with_coordinates(run, layer)
     reader = run.reader if layer.of_trees else None
     fields, kept, names = _fields(run, layer, reader, suffix)
+    as_text = [index for index in range(len(fields)) if route.draft and needs_text(fields.at(index), suffix)]
+    fields = _with_text(fields, as_text)
+    if isinstance(file, Remote) and not appends(run, name):
+        _give_way(run, fields, QgsDataSourceUri(destination(run, name)).geometryColumn())
+    elif route.draft and isinstance(route.place, Place) and route.place.is_database and route.place.suffix != ".gpkg":
+        _give_way(run, fields, "ogc_fid")  # GDAL takes it for the key of a SQLite table, and hides it
     geometry = layer.geometry
     if reader and run.survey and run.survey.needs_points:
         geometry = run.survey.ground.xy
@@ -70,14 +93,22 @@ def write_layer(run: Run, name: str, layer: Layer, route: Route, progress: Progr
     spatial = kind != QgsWkbTypes.Type.NoGeometry and suffix not in SHEETS
     in_bulk = bulk.can_fill(route.draft) and spatial and _bulk(run, layer, geometry, reader, kept, progress)
     late = spatial and not route.copied and bool(in_bulk or is_slow(route.draft, _count(layer)))
-    unindexed = late or route.copied or (suffix == ".fgb" and lacks_positions(run, layer))
-    sink, target = _open(run, name, route, (fields, kind, run.crs), [NO_INDEX] if unindexed else [])
+    unplaced = count_unplaced(run, layer) if suffix in (".fgb", ".kml") else 0
+    options = [NO_INDEX] if late or route.copied or (unplaced and suffix == ".fgb") else []
+    if route.draft and route.draft.is_database:
+        options.append(geometry_option(route.draft, fields.names()))
+    sink, target = _open(run, name, route, (fields, kind, run.crs), options)
     try:
         sent = 0
         part = progress.part(0, 0.6 if late else 1)
         for batch in () if in_bulk else _features(run, layer, geometry, reader, kept, part):
+            put_as_text(batch, as_text)
             if suffix in (".csv", ".tsv"):
                 disarm(batch, run)
+            if suffix in FINITE and geometry is None:
+                drop_unknown_coordinates(batch, run)
+            if suffix in (".shp", ".dbf"):
+                warn_of_long_text(batch, fields, run)
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert) or (route.tally and not sink.flushBuffer()):
                 raise _failed(route.place or target, sink.lastError())
             sent += len(batch)
@@ -88,13 +119,17 @@ def write_layer(run: Run, name: str, layer: Layer, route: Route, progress: Progr
     finally:
         # The file closes with the sink, and a traceback must not keep it open.
         del sink
+    if route.draft:
+        restore_name(route.draft)
     if route.draft and in_bulk:
         try:
             bulk.fill(route.draft, fields.names(), *in_bulk)
         except sqlite3.Error as error:
             raise _failed(route.place, str(error)) from None
-    if route.draft and suffix == ".fgb":
-        check_flatgeobuf(route.draft, _count(layer))
+    if route.draft and suffix == ".kml" and unplaced and not in_memory(route.draft.path):
+        drop_null_island(route.draft, route.place)
+    if route.draft:
+        check_count(route.draft, route.place, _count(layer), unplaced)
     if route.draft and spatial and not secure_crs(route.draft, run.crs):
         run.notes.warn(lost_crs(route.place, run.crs))
     if route.draft and late:
@@ -109,6 +144,8 @@ def _open(
     shape: tuple[QgsFields, Qgis.WkbType, QgsCoordinateReferenceSystem],
     options: list[str],
 ) -> tuple[QgsFeatureSink, str]:
+    if route.draft and route.draft.table and route.draft.is_database:
+        return _new_table(run, route.draft, route.place, shape, options), route.draft.source()
     parameters, file = run.parameters, route.draft or route.place
     if isinstance(file, Place):
         parameters = redirected(run, name, file.sink(), load=route.draft is None)
@@ -122,10 +159,29 @@ def _open(
         raise _failed(route.place or name, re.sub(r"password=('(?:\\.|[^'])*'|\S+)", "", str(error))) from None
 
 
+def _new_table(
+    run: Run,
+    draft: Place,
+    place: object,
+    shape: tuple[QgsFields, Qgis.WkbType, QgsCoordinateReferenceSystem],
+    options: list[str],
+) -> QgsVectorFileWriter:
+    """Processing writes a named table through OGR's provider, which moves times to UTC and cuts bytes at a zero."""
+    settings = QgsVectorFileWriter.SaveVectorOptions()
+    settings.driverName = "GPKG" if draft.suffix == ".gpkg" else "SQLite"
+    settings.layerName, settings.layerOptions, settings.fileEncoding = draft.table, options, "UTF-8"
+    if exists(draft.path):
+        settings.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+    writer = QgsVectorFileWriter.create(draft.path.as_posix(), *shape, run.context.transformContext(), settings)
+    if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
+        raise _failed(place, writer.errorMessage())
+    return writer
+
+
 def _failed(place: object, error: str) -> InputError:
     return InputError(
         tr(
-            "Writing to {target} failed: {error}. Try a GeoPackage in another folder.",
+            "Writing to {target} failed: {error}. Check the free disk space, or try a GeoPackage in another folder.",
             target=place,
             error=error.strip().rstrip("."),
         )
@@ -135,11 +191,12 @@ def _failed(place: object, error: str) -> InputError:
 def _fields(run: Run, layer: Layer, reader: Reader | None, suffix: str) -> tuple[QgsFields, list[int], dict[str, str]]:
     own = reader.features.fields() if reader else QgsFields()
     copies = _copied_fields(run, layer)
-    kept, names = merged_names([*own.names(), *(field.name() for field in copies)], list(layer.columns), run.notes)
-    kept = [index for index in kept if index < len(own)]
+    staying, names = merged_names([*own.names(), *(field.name() for field in copies)], list(layer.columns), run.notes)
+    kept = [index for index in staying if index < len(own)]
     fields = QgsFields()
     for index in kept:
         field = QgsField(own.at(index))
+        field.setName(staying[index])
         # A temporary file is a GeoPackage too.
         if reader and field.name().lower() == "fid" and suffix in (".gpkg", "") and not _is_key(reader, field):
             taken = [*own.names(), *names.values(), *(copy.name() for copy in copies)]
@@ -156,6 +213,24 @@ def _fields(run: Run, layer: Layer, reader: Reader | None, suffix: str) -> tuple
     for column, values in layer.columns.items():
         fields.append(new_field(names[column], _kind(values)))
     return fields, kept, names
+
+
+def _with_text(fields: QgsFields, indices: list[int]) -> QgsFields:
+    changed = QgsFields()
+    for index, name in enumerate(fields.names()):
+        changed.append(new_field(name, "text") if index in indices else fields.at(index))
+    return changed
+
+
+def _give_way(run: Run, fields: QgsFields, column: str) -> None:
+    """Rename a field that has the name of a column that the database needs."""
+    for index, name in enumerate(fields.names()):
+        if name.lower() == column.lower():
+            new = free_names(fields.names(), [name])[name]
+            fields.rename(index, new)
+            run.notes.warn(
+                tr('The database needs the name "{name}", so that field is saved as "{new}".', name=name, new=new)
+            )
 
 
 def _copied_fields(run: Run, layer: Layer) -> list[QgsField]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from osgeo import gdal
@@ -10,7 +11,8 @@ from ...core.errors import Cancelled
 from ...core.progress import Progress
 from ...core.text import tr
 from ...report.staging import unwritable
-from .gdal_files import opened, quietly
+from .formats import geometry_option
+from .gdal_files import configured, field_names, opened, quietly
 from .indexing import NO_INDEX, index_table
 from .places import Place
 
@@ -38,9 +40,11 @@ class Transaction:
             return 0 if cancelled else 1
 
         geopackage = self._database.GetDriver().ShortName == "GPKG"
-        options = ["FID=fid", f"GEOMETRY_NAME={place.geometry or 'geom'}", NO_INDEX if geopackage else "LAUNDER=NO"]
+        shape = geometry_option(replace(place, geometry=place.geometry or "geom"), field_names(draft))
+        options = ["FID=fid", shape, NO_INDEX if geopackage else "LAUNDER=NO"]
         done = False
-        with quietly():
+        # By way of Arrow, GDAL fails on a field called "ogc_fid".
+        with configured("OGR2OGR_USE_ARROW_API", "NO"), quietly():
             done = gdal.VectorTranslate(
                 self._database,
                 draft.as_posix(),

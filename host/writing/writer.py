@@ -33,10 +33,10 @@ from ..symbology.style_file import save_default_style
 from ..temporary import note_temporary
 from .delivery import Delivery, delivering
 from .destinations import appends, check_destinations, destination, place_of
-from .gdal_files import quietly
+from .gdal_files import has_all_pixels, quietly
 from .georeference import lost_crs, reference_of
 from .loading import hand_over, reopen
-from .places import Place, Remote
+from .places import Place, Remote, unopenable
 from .sinks import Route, write_layer
 
 
@@ -94,6 +94,8 @@ class Writer:
             raster = self._run.algorithm.parameterDefinition(name).type() == "rasterDestination"
             hint = QgsProcessingUtils.LayerHint.Raster if raster else QgsProcessingUtils.LayerHint.UnknownType
             layer = QgsProcessingUtils.mapLayerFromString(written.target, context, True, hint)
+            if layer is None and isinstance(written.place, Place) and written.place.misread and feedback is not None:
+                feedback.pushWarning(f"{tr('The layer is saved, without its style.')} {unopenable(written.place)}")
             if layer is None or appends(self._run, name):  # a layer that was added to keeps its owner's style
                 continue
             for warning in self._dress(layer, earlier, written):
@@ -246,7 +248,7 @@ def _write_image(path: Path, image: Image, crs: QgsCoordinateReferenceSystem, pl
             raster.GetRasterBand(1).WriteArray(image.pixels)
             raster.FlushCache()
             raster = None
-            if gdal.GetLastErrorType() < gdal.CE_Failure:
+            if gdal.GetLastErrorType() < gdal.CE_Failure and has_all_pixels(path):
                 return not located or bool(gdal.Open(path.as_posix()).GetProjection())
     raster = None
     raise unwritable(place, gdal.GetLastErrorMsg())

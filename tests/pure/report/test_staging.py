@@ -1,6 +1,9 @@
 """Files that take their places together or not at all, with no QGIS."""
 
 import os
+import shutil
+from itertools import count
+from zipfile import ZipFile
 
 import pytest
 
@@ -47,6 +50,41 @@ def hold_open(monkeypatch, held):
         move(source, target)
 
     monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr("time.sleep", lambda _: None)
+
+
+def test_a_file_that_is_held_for_a_moment_is_replaced_and_no_draft_stays(tmp_path, monkeypatch):
+    (tmp_path / "a.txt").write_text("old")
+    tries, remove = count(1), shutil.rmtree
+
+    def rmtree(folder, ignore_errors=False):
+        if next(tries) % 3 == 0:
+            remove(folder)
+        elif not ignore_errors:
+            raise PermissionError(13, "The file is being used by another process")
+
+    hold_open(monkeypatch, lambda _: next(tries) % 3)
+    monkeypatch.setattr(shutil, "rmtree", rmtree)
+    with Staging() as staging:
+        write(staging, tmp_path)
+    assert texts(tmp_path) == dict.fromkeys(["a.txt", "b.txt", "c.txt"], "new")
+
+
+def test_a_trial_of_a_replacement_changes_nothing(tmp_path, monkeypatch):
+    for name in ("a.shp", "a.dbf"):
+        (tmp_path / name).write_text("old")
+    assert Staging.can_replace(tmp_path / "a.shp")
+    hold_open(monkeypatch, lambda path: path.name == "a.dbf")
+    assert not Staging.can_replace(tmp_path / "a.shp")
+    assert texts(tmp_path) == {"a.shp": "old", "a.dbf": "old"}
+
+
+def test_a_project_that_was_cut_short_before_it_was_zipped_is_refused(tmp_path):
+    with pytest.raises(InputError, match="could not be written in full"), Staging() as staging:
+        with ZipFile(staging.draft(tmp_path / "a.qgz"), "w") as archive:
+            archive.writestr("a.qgs", "<!DOCTYPE qgis><qgis><title></title>")
+        staging.place()
+    assert not texts(tmp_path)
 
 
 def test_a_file_that_is_held_open_is_named_and_nothing_changes(tmp_path, monkeypatch):
