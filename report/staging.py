@@ -203,5 +203,9 @@ def unwritable(path: object, error: object) -> InputError:
         return incomplete(path)
     cause = getattr(error, "strerror", None) or str(error).strip()
     return InputError(
-        tr("{path} cannot be written ({cause}). Close it elsewhere, or choose another file.", path=path, cause=cause)
+        tr(
+            "{path} cannot be written ({cause}). Close it elsewhere, free some disk space, or choose another file.",
+            path=path,
+            cause=cause,
+        )
     )

@@ -105,3 +105,8 @@ def test_the_inputs_own_table_is_refused_and_another_is_not(server):
         stopped("would overwrite the input layer at public.trees", layer, OUTPUT=spelling)
     analyse(layer, OUTPUT=server.sink("roles"))
     assert server.sql("SELECT count(*) FROM trees UNION ALL SELECT count(*) FROM roles") == ["64", "64"]
+
+
+def test_a_field_named_like_the_geometry_column_gets_a_suffix(server):
+    analyse(trees(geom=SICK), OUTPUT=server.sink("named"))
+    assert server.sql("SELECT sum(geom_2), count(ST_X(geom)) FROM named") == [f"{SICK.sum()}|64"]
