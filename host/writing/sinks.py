@@ -93,7 +93,7 @@ def write_layer(run: Run, name: str, layer: Layer, route: Route, progress: Progr
     spatial = kind != QgsWkbTypes.Type.NoGeometry and suffix not in SHEETS
     in_bulk = bulk.can_fill(route.draft) and spatial and _bulk(run, layer, geometry, reader, kept, progress)
     late = spatial and not route.copied and bool(in_bulk or is_slow(route.draft, _count(layer)))
-    unplaced = count_unplaced(run, layer) if suffix in (".fgb", ".kml") else 0
+    unplaced = count_unplaced(run, layer) if suffix in (".fgb", ".kml", ".tab", ".mif") else 0
     options = [NO_INDEX] if late or route.copied or (unplaced and suffix == ".fgb") else []
     if route.draft and route.draft.is_database:
         options.append(geometry_option(route.draft, fields.names()))
@@ -128,6 +128,14 @@ def write_layer(run: Run, name: str, layer: Layer, route: Route, progress: Progr
             raise _failed(route.place, str(error)) from None
     if route.draft and suffix == ".kml" and unplaced and not in_memory(route.draft.path):
         drop_null_island(route.draft, route.place)
+    if unplaced and suffix in (".tab", ".mif"):
+        run.notes.warn(
+            tr(
+                "In a MapInfo file, QGIS gives a false position to the records that have none ({count:,}). A "
+                "GeoPackage keeps them without one.",
+                count=unplaced,
+            )
+        )
     if route.draft:
         check_count(route.draft, route.place, _count(layer), unplaced)
     if route.draft and spatial and not secure_crs(route.draft, run.crs):

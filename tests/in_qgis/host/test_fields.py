@@ -125,12 +125,18 @@ def test_text_that_a_shapefile_cuts_short_is_reported(tmp_path):
     assert ['"long"' in text for text in log.warnings if "cut short" in text] == [True]
 
 
-@pytest.mark.parametrize("suffix", ["shp", "kml", "gml", "tab"])
+@pytest.mark.parametrize("suffix", ["shp", "kml", "gml"])
 def test_records_whose_coordinates_are_not_numbers_are_kept(tmp_path, suffix):
     layer, odd = trees(), [(np.nan, np.nan), (XY[1, 0], np.nan), (np.inf, XY[2, 1])]
     layer.dataProvider().changeGeometryValues({key: QgsGeometry(QgsPoint(*xy)) for key, xy in enumerate(odd, 1)})
     output = opened(analyse(layer, OUTPUT=f"{tmp_path}/new.{suffix}")["OUTPUT"])
     assert [feature.geometry().isEmpty() for feature in output.getFeatures()] == [True] * 3 + [False] * 61
+
+
+def test_the_false_positions_in_a_mapinfo_file_are_reported(tmp_path):
+    log = Log()
+    analyse(trees(np.vstack([[np.nan, np.nan], XY[1:]])), log, OUTPUT=f"{tmp_path}/new.tab")
+    assert "false position to the records that have none (1)" in log.text
 
 
 def test_a_height_that_is_no_number_goes_to_a_shapefile_as_zero(tmp_path):
