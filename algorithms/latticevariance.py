@@ -33,7 +33,7 @@ class Algorithm(Analysis):
                 "SHAPE",
                 tr("Groups to map"),
                 tr(
-                    "Rectangles are rows x trees along the row. By pattern: 2x2, or 1x4 in rows only. The choice "
+                    "Rectangles are rows x sites along the row. By pattern: 2x2, or 1x4 in rows only. The choice "
                     "changes the map and the sample plots: the table has every shape, and the verdict is the same."
                 ),
                 [_label(shape) for shape in GroupShape],

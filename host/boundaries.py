@@ -47,7 +47,13 @@ def read_boundaries(
         raise InputError(
             tr('The polygons of "{layer}" cannot be brought into the CRS of the trees. Check its own CRS.', layer=name)
         ) from None
-    return Boundaries(name, names, [_rings(shape) for shape in joined])
+
+    def difference(code: int, others: list[int]) -> MultiPolygon:
+        # A change of CRS can make a valid polygon touch itself.
+        covered = QgsGeometry.unaryUnion([joined[other].makeValid() for other in others])
+        return _rings(joined[code].makeValid().difference(covered))
+
+    return Boundaries(name, names, [_rings(shape) for shape in joined], difference)
 
 
 def _is_polygon(shape: QgsGeometry) -> bool:

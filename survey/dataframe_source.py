@@ -60,11 +60,17 @@ def boundaries_of(frame: Any, field: str, trees: Any, source: Source) -> Boundar
     shapes = shapely.make_valid((geometry.to_crs(crs) if crs and geometry.crs else geometry).to_numpy())
     cells = _column(frame[find_field(name, list(map(str, frame.columns)), field)]) if field else None
     codes, names = named_polygons(cells, len(frame))
-    parts = (shapely.get_parts(shapely.union_all(shapes[codes == code])) for code in range(len(names)))
-    rings = [
-        [[shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(part)] for part in own] for own in parts
-    ]
-    return Boundaries(name, names, [[part for part in shape if part] for shape in rings])
+    joined = [shapely.union_all(shapes[codes == code]) for code in range(len(names))]
+
+    def difference(code: int, others: list[int]) -> list[list[Floats]]:
+        return _rings(shapely.difference(joined[code], shapely.union_all([joined[other] for other in others])))
+
+    return Boundaries(name, names, [_rings(shape) for shape in joined], difference)
+
+
+def _rings(shape: Any) -> list[list[Floats]]:
+    parts = (shapely.get_rings(part) for part in shapely.get_parts(shape))
+    return [[shapely.get_coordinates(ring)[:-1] for ring in part] for part in parts if len(part) and part[0].length]
 
 
 def _column(series: Any) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .labels import block_codes
 from .source import Notes, Source, listing
 
 _CROSSINGS_AT_ONCE = 2_000_000
+# A smaller share of a polygon than this is the rounding along a border that it shares.
+_SLIVER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Boundaries:
     layer: str
     names: list[str]
     shapes: list[MultiPolygon]
+    difference: Callable[[int, list[int]], MultiPolygon]  # one of the shapes less some others
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ def from_field(source: Source, field: str) -> OwnBlocks:
 
 
 def from_boundaries(source: Source, boundaries: Boundaries, notes: Notes) -> OwnBlocks:
-    """A block for each polygon that lies among the trees. Where polygons overlap, the smaller has the trees."""
+    """A block for each polygon that lies among the trees. Where polygons overlap, the smaller has trees and ground."""
     if source.xy is None:
         raise InputError(tr("Block boundaries need trees with positions. Set a block field in their place."))
     xy, names = source.xy, boundaries.names
@@ -77,9 +81,22 @@ def from_boundaries(source: Source, boundaries: Boundaries, notes: Notes) -> Own
             )
         )
     _note(claims[located], [name for code, name in enumerate(names) if code not in shapes], boundaries.layer, notes)
-    used = sorted(shapes)
+    used, ground = sorted(shapes), _uncovered(boundaries, list(shapes))
     codes = np.where(codes < 0, -1, np.searchsorted(used, codes))
-    return OwnBlocks(codes, [names[code] for code in used], [shapes[code] for code in used])
+    return OwnBlocks(codes, [names[code] for code in used], [ground[code] for code in used])
+
+
+def _uncovered(boundaries: Boundaries, codes: list[int]) -> dict[int, MultiPolygon]:
+    """Each of these polygons, which come largest first, less those that follow it."""
+    corners = [np.concatenate([part[0] for part in boundaries.shapes[code]]) for code in codes]
+    low, high = np.array([(points.min(axis=0), points.max(axis=0)) for points in corners]).swapaxes(0, 1)
+    ground = {}
+    for at, code in enumerate(codes):
+        meeting = np.flatnonzero(((low < high[at]) & (high > low[at])).all(axis=1))
+        smaller, drawn = [codes[other] for other in meeting[meeting > at]], boundaries.shapes[code]
+        rest, sliver = boundaries.difference(code, smaller) if smaller else drawn, _SLIVER * area(drawn)
+        ground[code] = drawn if area(drawn) - area(rest) < sliver else [part for part in rest if area([part]) > sliver]
+    return ground
 
 
 def _note(claims: Ints, elsewhere: list[str], layer: str, notes: Notes) -> None:

@@ -13,6 +13,7 @@ from ...report import wording
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.omissions import all_left_out
 from ...report.styles import significance_style
+from ...survey.source import listing
 from . import layers, tables
 from .crew import crew_list, has_lonlat
 from .gaps import gaps_of
@@ -58,7 +59,8 @@ def contents(found: Gathered) -> Contents:
     crew, located = crew_list(found, gaps), has_lonlat(survey)
     pattern = f"{found.pattern.said} {_reach(found)}".strip() if found.pattern else ""
     said = list(dict.fromkeys(filter(None, (pattern, found.scan.said))))
-    first = Overview(_figures(found, blocks.columns), headline(found), said, tables.foci_table(found))
+    planted = {name: column[found.planted] for name, column in blocks.columns.items()}
+    first = Overview(_figures(found, planted), headline(found), said, tables.foci_table(found))
     left_out = " ".join(_left_out(found))
     warnings = [*dict.fromkeys(warning for part in _main(found) for warning in part.findings.warnings)]
     outputs = {
@@ -71,7 +73,7 @@ def contents(found: Gathered) -> Contents:
     }
     if len(survey.lattice.blocks) > 1:
         outputs["LEVELS"] = lambda: layers.levels_layer(found, blocks)
-        outputs["LOCATOR"] = lambda: layers.locator_layer(blocks)
+        outputs["LOCATOR"] = lambda: layers.locator_layer(found, blocks)
     if found.pattern and not values.presence:
         outputs.update(GROUPS=lambda: lead.outputs["OUTPUT"](), SHAPES=lambda: lead.outputs["TABLE"]())  # type: ignore[arg-type,return-value]
     findings = replace(
@@ -167,6 +169,8 @@ def _unlocated() -> str:
 
 def _left_out(found: Gathered) -> list[str]:
     parts = [*all_left_out(found.scan.findings, found.survey), *found.survey.notes.caveats]
+    if bare := [block.name for block, planted in zip(found.survey.lattice.blocks, found.planted) if not planted]:
+        parts.append(tr("Blocks with no tree, which are not counted: {names}.", names=listing(bare)))
     if found.pattern is None:
         parts.append(tr("No planting lattice was found, so patchiness and plot sizes were not worked out."))
     elif (fewer := found.scan.findings.trees - found.pattern.findings.trees) > 0:

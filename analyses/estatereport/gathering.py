@@ -8,7 +8,7 @@ from typing import Any, Callable, cast
 
 import numpy as np
 
-from ...core.arrays import Array, Floats, Ints
+from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.lattice.missing import missing_sites
 from ...core.options import Correction, Testing
 from ...core.progress import Progress
@@ -67,6 +67,11 @@ class Gathered:
         """For each record, the ``sig`` of its focus; 0 if it is in none."""
         inside = ~np.isnan(self.scan.column("OUTPUT", "focus"))
         return np.where(inside, self.scan.column("OUTPUT", "sig"), 0)
+
+    @cached_property
+    def planted(self) -> Bools:
+        """Which blocks have a tree. The others, such as a yard or the estate's outline, are in no count."""
+        return np.array([len(block.trees) > 0 for block in self.survey.lattice.blocks])
 
     @cached_property
     def counted(self) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.lattice.polygons import MultiPolygon, area
+from ...core.lattice.rows import rows_of
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Layer
@@ -27,6 +28,8 @@ def trees_layer(found: Gathered) -> Layer:
     data[found.counted] = found.values.data[found.counted]
     labels, bearings = row_ends(found.survey)
     table = {**found.fit.layer("OUTPUT").columns, ROW_LABEL: labels, ROW_END: columns.whole(bearings)}
+    # A fit counts every block from 1, but stored numbers may have been edited, and the pages cite them as they are.
+    table["grid_row"], table["grid_col"] = map(columns.whole, found.survey.addresses)
     table.update({name: found.scan.layer("OUTPUT").columns[name] for name in ("focus", "sig")})
     rows = (ROW_LABEL, ROW_END)
     if not found.values.presence:
@@ -72,21 +75,24 @@ def _outlines(blocks: Layer) -> list[MultiPolygon]:
 
 
 def levels_layer(found: Gathered, blocks: Layer) -> Layer:
-    """The blocks, shaded by their incidence or their mean."""
+    """The blocks that have trees, shaded by their incidence or their mean."""
     if found.values.presence:
         levels = (100 * blocks.columns["incidence"]).round(1)
         style = range_style("percent", levels, INCIDENCE[:-1], "%")
     else:
         levels = blocks.columns["mean"]
         style = range_style("mean", levels)
-    return Layer({"block": blocks.columns["block"], style.field: levels}, blocks.geometry, style)
+    shapes = [shape if planted else [] for shape, planted in zip(_outlines(blocks), found.planted)]
+    return Layer({"block": blocks.columns["block"], style.field: levels}, shapes, style)
 
 
-def locator_layer(blocks: Layer) -> Layer:
-    """The blocks with few corners, since every block's page has a small map of them all."""
+def locator_layer(found: Gathered, blocks: Layer) -> Layer:
+    """The blocks that have trees, with few corners, since every block's page has a small map of them all."""
     shapes = [
-        [[part[0][np.unique(np.linspace(0, len(part[0]) - 1, _CORNERS).astype(int))]] for part in shape]
-        for shape in _outlines(blocks)
+        [[ring[np.unique(np.linspace(0, len(ring) - 1, _CORNERS).astype(int))] for ring in part] for part in shape]
+        if planted
+        else []
+        for shape, planted in zip(_outlines(blocks), found.planted)
     ]
     return Layer({"block": blocks.columns["block"]}, shapes)
 
@@ -105,10 +111,6 @@ def gaps_layer(found: Gathered, gaps: Gaps) -> Layer:
 def rows_layer(found: Gathered) -> Layer:
     """The fit's rows. ``row`` is the name that the crew's list gives to each."""
     rows, survey = found.fit.layer("ROWS"), found.survey
-    names = [
-        survey.address(tree)[0]
-        for block in survey.lattice.blocks
-        for grid in block.sound
-        for tree in grid.trees[np.unique(grid.row, return_index=True)[1]]
-    ]
-    return replace(rows, columns={**rows.columns, "row": columns.text(names)})
+    first = rows_of(survey.lattice).first
+    numbers, names = columns.whole(survey.addresses[0, first]), columns.text(survey.address(tree)[0] for tree in first)
+    return replace(rows, columns={**rows.columns, "grid_row": numbers, "row": names})

@@ -38,10 +38,11 @@ def foci_table(found: Gathered, block: str | None = None) -> Table:
 
 
 def blocks_table(found: Gathered, blocks: Layer) -> tuple[Table, str]:
-    """Every block, the worst first, and a note on how to read them."""
+    """Every block that has trees, the worst first, and a note on how to read them."""
     own, presence = blocks.columns, found.values.presence
     sig, rows = np.ma.filled(own["sig"].astype(float), np.nan), []
-    for index in np.argsort(own["rank"]):
+    order = np.argsort(own["rank"])
+    for index in order[found.planted[order]]:
         if presence:
             share = own["incidence"][index]
             level = [f"{own['affected'][index]:,}", "–" if np.isnan(share) else f"{share:.1%}"]
@@ -75,7 +76,7 @@ def with_findings(blocks: Layer) -> Ints:
 def block_result(found: Gathered, blocks: Layer, index: int) -> str:
     """How a block stands among the others, and what its own test gave."""
     own, data, parts = {name: column[index] for name, column in blocks.columns.items()}, found.values.data, []
-    if (count := len(blocks.columns["rank"])) > 1:
+    if (count := int(found.planted.sum())) > 1:
         facts = {"rank": own["rank"], "count": count, "mean": data[found.counted].mean()}
         parts.append(
             tr("It ranks {rank:,} of {count:,} by share affected; the whole estate has {mean:.1%}.", **facts)

@@ -32,8 +32,8 @@ def headline(found: Gathered, block: int | None = None) -> str:
     if block is not None:
         foci = foci[found.foci["block"] == found.survey.lattice.blocks[block].name]
         pattern = _pattern(found, sig[block] if found.pattern else np.nan)
-    elif len(sig) > 1 and np.any(sig > 0):
-        counts = {"count": int(np.sum(sig > 0)), "blocks": len(sig)}
+    elif found.planted.sum() > 1 and np.any(sig > 0):
+        counts = {"count": int(np.sum(sig > 0)), "blocks": int(found.planted.sum())}
         pattern = (
             tr("Affected trees are clustered in {count:,} of {blocks:,} blocks.", **counts)
             if found.values.presence

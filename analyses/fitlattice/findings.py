@@ -71,10 +71,8 @@ def _sentence(survey: Survey, missing: list[tuple[Array, Array]]) -> str:
         azimuth = round(largest.sound[0].frame.azimuth) % 180
         planting = tr("{planting}, with rows at a bearing of {azimuth}°", planting=planting, azimuth=azimuth)
     parts = [tr("The planting is {planting}.", planting=planting)]
-    if len(lattice.blocks) > 1:
-        parts = [
-            tr("There are {count:,} blocks. The largest is {planting}.", count=len(lattice.blocks), planting=planting)
-        ]
+    if (planted := sum(len(block.trees) > 0 for block in lattice.blocks)) > 1:
+        parts = [tr("There are {count:,} blocks. The largest is {planting}.", count=planted, planting=planting)]
     counts = np.bincount(lattice.flag, minlength=len(Flag)).tolist()
     if not lattice.grids:
         parts.append(tr("No lattice and no rows were found among the {count:,} trees.", count=len(lattice)))

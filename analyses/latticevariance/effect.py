@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.text import tr
-from ...report.claims import Claim, Claims, times
+from ...report.claims import Claim, Claims, group_words, is_gappy, times
+from .sampling import with_trees
 from .statistic import LatticeVariance, group_ratio
 
 _USUAL = ("2x2", "triangle", "1x4", "4x1")
@@ -25,17 +26,19 @@ def _claim(result: LatticeVariance, index: int) -> Claim | None:
     name = next((own for own in _USUAL if own in ratios.names), ratios.names[0])
     if test.sig:
         name = ratios.names[np.lexsort((test.sig * ratios.observed, test.part_sig * test.sig > 0))[-1]]
-    estimate, size = group_ratio(census, name)
+    (estimate, trees), gappy = group_ratio(census, name), is_gappy(census)
     plots = {
-        "pair": tr("two adjoining trees"),
-        "forward": tr("two trees slanting forward across rows"),
-        "back": tr("two trees slanting back across rows"),
-        "triangle": tr("three trees in a triangle"),
-        "hex7": tr("seven trees in a hexagon"),
-    }.get(name, tr("{shape} trees", shape=name))
+        "pair": (tr("two adjoining trees"), tr("two adjoining sites")),
+        "forward": (tr("two trees slanting forward across rows"), tr("two sites slanting forward across rows")),
+        "back": (tr("two trees slanting back across rows"), tr("two sites slanting back across rows")),
+        "triangle": (tr("three trees in a triangle"), tr("three sites in a triangle")),
+        "hex7": (tr("seven trees in a hexagon"), tr("seven sites in a hexagon")),
+    }.get(name, [group_words(name, gappy)] * 2)[gappy]
+    if gappy and trees > 0:
+        plots = with_trees(plots, trees)
     clause = tr("plots of {plots} vary {ratio} times as much as by chance", plots=plots, ratio=times(estimate.value))
     # A survey meets the differences between strata too, which this ratio leaves out.
-    if test.sig and census.strata is None and estimate.value > 0.1:
-        worth = f"{size / estimate.value:.1f}"
+    if test.sig and census.strata is None and estimate.value > 0.1 and trees > 0:
+        worth = f"{trees / estimate.value:.1f}"
         clause = tr("{ratio}, so one plot tells as much as {worth} scattered trees", ratio=clause, worth=worth)
     return Claim(clause, tr("Variance ratio for plots of {plots}", plots=plots), estimate, 1.0)

@@ -94,8 +94,8 @@ def _exceptions(result: LatticeVariance, index: int) -> list[str]:
     high, low = (int(np.where(test.part_sig * side > 0, side * ratios.observed, -np.inf).argmax()) for side in (1, -1))
     return [
         tr(
-            "The verdict follows the strongest shape: plots vary {more} times as much as by chance for {high}, but "
-            "{less} times for {low}, as when the rows themselves differ.",
+            "The verdict follows the strongest shape: full plots vary {more} times as much as by chance for {high}, "
+            "but {less} times for {low}, as when the rows themselves differ.",
             more=contrasts.figures(ratios.observed[high], 1)[0],
             high=_label(ratios.names[high]),
             less=contrasts.figures(ratios.observed[low], 1)[0],
@@ -273,7 +273,7 @@ def _advice(result: LatticeVariance, index: int, found: GroupVariances, precisio
     lead = block_advice(result, index, precision)
     if not rows:
         return [lead]
-    header = [tr("Plot (rows x trees)"), tr("Trees in a plot")]
+    header = [tr("Plot (rows x sites)"), tr("Trees in a plot")]
     for margin in MARGINS:
         header += [tr("Plots for {margin}%", margin=margin), tr("Trees to measure")]
     notes = [
@@ -319,7 +319,10 @@ def _evidence(result: LatticeVariance, index: int, found: GroupVariances) -> lis
         tested = [_label(name) for name in ratios.names]
         rows = list(zip(tested, ratios.observed, spans, test.part_q, columns.verdicts(test.part_sig, VERDICTS)))
         items += [
-            tr("The verdict rests on these groups, laid in every place. Their ratio is 1 for independent trees."),
+            tr(
+                "The verdict rests on these groups, laid in every place. The ratio is that of a group with no gaps, "
+                "and is 1 for independent trees."
+            ),
             Table(header, rows),
             *_exceptions(result, index),
         ]

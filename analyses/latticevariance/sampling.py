@@ -10,6 +10,7 @@ from ...core.arrays import Array, Ints, members
 from ...core.lattice.polygons import MultiPolygon
 from ...core.text import tr
 from ...report import columns, contrasts, wording
+from ...report.claims import group_words, is_gappy
 from ...report.findings import Layer
 from ...report.styles import SEQUENTIAL, Class, Style
 from ...survey.survey import Survey
@@ -23,6 +24,11 @@ _LARGE, _NEARLY_ALL = 0.5, 2 / 3
 def percent(share: float) -> str:
     """``10%`` or ``2.5%``."""
     return f"{100 * share:.3g}%"
+
+
+def with_trees(plots: str, trees: float) -> str:
+    """``3x3 sites (3.4 trees on average)``."""
+    return tr("{plots} ({trees:.1f} trees on average)", plots=plots, trees=trees)
 
 
 def block_advice(result: LatticeVariance, index: int, precision: float) -> str:
@@ -40,9 +46,9 @@ def block_advice(result: LatticeVariance, index: int, precision: float) -> str:
         aim = tr("the incidence ({mean}) to within {margin} of itself ({low} to {high})", **figures)
     sample = tr("{count:,} single trees placed at random, with no overlap", count=own.count)
     if own.shape != SINGLE:
-        sample = tr(
-            "{count:,} plots of {shape} trees placed at random, with no overlap", count=own.count, shape=own.shape
-        )
+        plots = group_words(own.shape, gappy := is_gappy(census))
+        plots = with_trees(plots, own.trees / own.count) if gappy else plots
+        sample = tr("{count:,} plots of {plots} placed at random, with no overlap", count=own.count, plots=plots)
     closer, share = plan(result, index, precision / 2), own.trees / len(census)
     if closer and share < _LARGE:
         texts = {"sample": sample, "margin": percent(precision / 2), "count": closer.count}
@@ -83,7 +89,8 @@ def estate_advice(result: LatticeVariance, plans: Sequence[Plan | None], precisi
 def _replaced(result: LatticeVariance, plans: Sequence[Plan], indices: Sequence[int]) -> Iterator[str]:
     names = [result.censuses[index].grid.name for index, own in zip(indices, plans) if own.shape == SINGLE]
     if names and len(result.censuses) == 1:
-        yield tr("Too few whole plots of {shape} trees fit to serve instead.", shape=result.mapped[0][0].word)
+        plots = group_words(result.mapped[0][0].word, is_gappy(result.censuses[0]))
+        yield tr("Too few whole plots of {plots} fit to serve instead.", plots=plots)
     elif names:
         yield tr(
             "In {blocks} the plots are single trees, as too few larger ones fit.", blocks=wording.block_names(names)
@@ -113,8 +120,10 @@ def plot_layer(survey: Survey, result: LatticeVariance, plans: Sequence[Plan | N
             rings, cut = tiling.outlines(drawn), tiling.overhanging(drawn)
             shapes += [cut.get(place, [[ring]]) for place, ring in enumerate(rings)]
     table = columns.stacked(parts)
+    gappy = any(is_gappy(census) for census, planned in zip(result.censuses, plans) if planned)
     kinds = [
-        Class(word, tr("Plot of {shape} trees", shape=word), SEQUENTIAL[3]) for word in sorted(set(table["shape"]))
+        Class(word, tr("Plot of {plots}", plots=group_words(word, gappy and word != SINGLE)), SEQUENTIAL[3])
+        for word in sorted(set(table["shape"]))
     ]
     return Layer(table, shapes, Style("shape", tuple(kinds)))
 

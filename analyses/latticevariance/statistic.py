@@ -24,6 +24,7 @@ from ...core.lattice.blocks import Lattice
 from ...core.lattice.canvas import lay_out
 from ...core.lattice.census import Census, censuses
 from ...core.lattice.neighbours import neighbour_table
+from ...core.lattice.outline import outline
 from ...core.lattice.residuals import chance_products, within_strata
 from ...core.lattice.tiling import Ruling, Tiling, require_variation, rule, tile
 from ...core.options import GroupShape, PartialGroups, Pattern, Testing
@@ -196,17 +197,31 @@ def _trial(census: Census) -> tuple[Ratios, Trial]:
     return Ratios(names, observed), Trial(observed, draw, len(census), census.fingerprint)
 
 
-def group_ratio(census: Census, name: str) -> tuple[Estimate, int]:
-    """One of a block's ``Ratios`` with its interval, and the trees in that group."""
+def group_ratio(census: Census, name: str) -> tuple[Estimate, float]:
+    """The variance ratio of plots of a tested shape, gaps and all, with its interval; and their mean count of trees.
+
+    The ratio is 1 plus the mean correlation of a plot's pairs, times the number of others that share a tree's plot.
+    In a block with no gaps it is that of the block's ``Ratios``.
+    """
     kind = _kind(census)
     (lags, weights, sizes), group = _weights(kind), list(_TESTED[kind]).index(name)
-    used, size = weights[:, group] > 0, int(sizes[group])
+    used, counts = weights[:, group] > 0, _plot_trees(census, _TESTED[kind][name])
+    others = float(np.sum(counts * (counts - 1)) / counts.sum()) if len(counts) else sizes[group] - 1
     table, deviations = neighbour_table(census.row, census.col, lags[used]), census.values - census.expected
     products = deviations * np.append(deviations, 0)[table] - np.array(list(chance_products(census, table)))
     by_tree = (weights[used, group] @ own for own in (products, table < len(census)))
     totals = patch_totals(census_patches(census), *by_tree, deviations**2, np.ones(len(census)))
-    found = jackknife(totals, lambda joint, pairs, squares, trees: 1 + (size - 1) * joint / pairs / squares * trees)
-    return found.interval(0), size
+    found = jackknife(totals, lambda joint, pairs, squares, trees: 1 + others * joint / pairs / squares * trees)
+    return found.interval(0), float(counts.mean()) if len(counts) else np.nan
+
+
+def _plot_trees(census: Census, shapes: list[list[tuple[int, int]]]) -> Ints:
+    """The trees in a plot, for every place inside the planted outline at which it holds any."""
+    row, col = outline(census.grid).enclosed
+    stocked = np.append(np.isin(row + 1j * col, census.row + 1j * census.col), False)
+    tables = [neighbour_table(row, col, np.subtract(sites, sites[0])) for sites in shapes]
+    counts = np.concatenate([stocked[table].sum(axis=0)[(table < len(row)).all(axis=0)] for table in tables])
+    return counts[counts > 0]
 
 
 def _lag_products(census: Census, lags: Ints) -> tuple[Ints, Callable[[Floats], Floats]]:

@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...core.inference.patch_jackknife import TAIL, Estimate, jackknife, patch_totals, patches
 from ...core.text import tr
 from ...report import wording
-from ...report.claims import Claim, Claims, times
+from ...report.claims import Claim, Claims, group_words, is_gappy, times
 from .quadrats import Level, Nest
 from .statistic import PatternScale
 
@@ -28,10 +28,8 @@ def _claim(result: PatternScale, index: int) -> Claim | None:
     if not scales:
         return None
     level = scales.nest.levels[scales.found or 1]
-    estimate = variance_ratio(scales.nest, level)
-    clause = tr(
-        "groups of {shape} trees vary {ratio} times as much as by chance", shape=level.word, ratio=times(estimate.value)
-    )
+    estimate, group = variance_ratio(scales.nest, level), group_words(level.word, is_gappy(census))
+    clause = tr("groups of {group} vary {ratio} times as much as by chance", group=group, ratio=times(estimate.value))
     if scales.found and estimate.value > 1:
         spread = _spread(level, estimate.value) * census.values.std(ddof=1) * (100 if census.presence else 1)
         amount = wording.figure(float(f"{spread:.2g}"))
@@ -40,7 +38,7 @@ def _claim(result: PatternScale, index: int) -> Claim | None:
             ratio=clause,
             amount=tr("{amount} percentage points", amount=amount) if census.presence else amount,
         )
-    return Claim(clause, tr("Variance ratio for quadrats of {shape} trees", shape=level.word), estimate, 1.0)
+    return Claim(clause, tr("Variance ratio for quadrats of {group}", group=group), estimate, 1.0)
 
 
 def _spread(level: Level, ratio: float) -> float:

@@ -14,6 +14,7 @@ from ...core.inference.shuffle_test import BlockTest
 from ...core.lattice.polygons import MultiPolygon
 from ...core.text import tr
 from ...report import columns, wording
+from ...report.claims import group_words, is_gappy
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.group_map import group_map, mean_style
 from ...report.styles import INK, MUTED, SIG_COLOURS, significance_style
@@ -73,10 +74,10 @@ def _sentence(survey: Survey, result: PatternScale) -> str:
         blocks: dict[tuple[str, str], list[str]] = {}
         for own, level, sig in found:
             side = " " + (tr("(clustered)") if sig > 0 else tr("(regular)")) if mixed else ""
-            blocks.setdefault((own.nest.levels[level].word, side), []).append(own.nest.ruling.census.grid.name)
+            blocks.setdefault((_group(own, level), side), []).append(own.nest.ruling.census.grid.name)
         scales = [
-            tr("{shape} trees in {blocks}", shape=shape, blocks=wording.block_names(names)) + side
-            for (shape, side), names in sorted(blocks.items(), key=lambda item: -len(item[1]))
+            tr("{group} in {blocks}", group=group, blocks=wording.block_names(names)) + side
+            for (group, side), names in sorted(blocks.items(), key=lambda item: -len(item[1]))
         ]
         listed = "; ".join(scales[:4]) + ("; …" if len(scales) > 4 else "")
         return finding + " " + tr("The scale is {scales}.", scales=listed)
@@ -85,15 +86,19 @@ def _sentence(survey: Survey, result: PatternScale) -> str:
     return finding
 
 
+def _group(scales: Scales, level: int) -> str:
+    return group_words(scales.nest.levels[level].word, is_gappy(scales.nest.ruling.census))
+
+
 def _scale_text(scales: Scales, level: int, unit: str, clustered: bool) -> str:
     quadrat, whole = scales.nest.levels[level], scales.nest.levels[-1]
     along, across = map(wording.figure, _sides(scales, level))
-    sizes = {"shape": quadrat.word, "along": along, "across": across, "unit": unit}
+    sizes = {"group": _group(scales, level), "along": along, "across": across, "unit": unit}
     text = (
-        tr("It is strongest in groups (quadrats) of {shape} trees: {along} {unit} along the row.", **sizes)
+        tr("It is strongest in groups (quadrats) of {group}: {along} {unit} along the row.", **sizes)
         if quadrat.rows == 1
         else tr(
-            "It is strongest in groups (quadrats) of {shape} trees: {across} {unit} across the rows by {along} {unit} "
+            "It is strongest in groups (quadrats) of {group}: {across} {unit} across the rows by {along} {unit} "
             "along them.",
             **sizes,
         )
@@ -258,7 +263,7 @@ def _chart(scales: Scales, test: BlockTest, table: dict[str, Array]) -> Chart:
         for axes, first in ((left, 1), (right, 0)):
             axes.set_xticks(at[first:])
             axes.set_xticklabels(table["shape"][first:], rotation=45 if len(at) > 6 else 0)
-            axes.set_xlabel(tr("Quadrat (rows x trees)"))
+            axes.set_xlabel(tr("Quadrat (rows x sites)"))
 
     caption = tr(
         "Left: the variation that arises at each size; a coloured bar is the scale found. Right: the nested mean "

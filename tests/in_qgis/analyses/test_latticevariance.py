@@ -1,5 +1,6 @@
 """Lattice variance through processing.run, against published figures and plain definitions."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -173,3 +174,36 @@ def test_outputs_keep_their_fields_when_nothing_can_be_tested(tmp_path):
     result, summary, table = analyse(numbered(row, col, np.full(25, 3.5)), REPORT=str(tmp_path / "r.html"), **NUMBERED)
     assert (result["VERDICT"], summary["reason"], table) == ("not testable", "every tree has the same value", {})
     assert {"var_obs", "chi2_p", "plots_5"} < set(opened(result["TABLE"]).fields().names())
+
+
+def plot_worth(row, col, values, side):
+    """By laying a square plot in every place: its trees, and the scattered trees that give as steady a mean."""
+    row, col = row - row.min(), col - col.min()
+    images = np.zeros((2, row.max() + 1, col.max() + 1))
+    images[:, row, col] = np.ones(len(row)), values - values.mean()
+    trees, total = np.lib.stride_tricks.sliding_window_view(images, (side, side), axis=(1, 2)).sum(axis=(3, 4))
+    trees, total = trees[trees > 0], total[trees > 0]
+    return trees.mean(), values.var() * trees.mean() ** 2 / np.mean(total**2)
+
+
+@pytest.mark.parametrize("thinning", ["none", "at random", "of rows"])
+def test_a_plot_is_worth_its_trees_and_not_its_sites(thinning):
+    row, col = grid_sites(60, 60, empty=0.6 * (thinning == "at random"))
+    row, col = (axis[(row % 3 != 1) | (thinning != "of rows")] for axis in (row, col))
+    values = 20 + np.sin(row / 3) + np.sin(col / 3) + np.random.default_rng(2).normal(size=len(row))
+    finding = analyse(numbered(row, col, values), **NUMBERED, PERMUTATIONS=99)[0]["FINDING"]
+    trees, worth = plot_worth(row, col, values, 3)
+    assert float(re.search(r"as much as ([\d.]+) scattered", finding)[1]) == pytest.approx(worth, abs=0.1)
+    assert finding.startswith("Plots of 3x3 trees" if thinning == "none" else f"Plots of 3x3 sites ({trees:.1f} trees")
+    assert ("plots of 2x2 trees" in finding) == (thinning == "none")
+
+
+def test_a_plot_of_thinned_spruce_is_worth_about_four_trees():
+    data = read_data("spruce_thinned.csv")
+    third = data["plot"] == 3
+    layer = make_layer({"v": data["dbh"][third]}, np.column_stack([data["x"], data["y"]])[third], "")
+    sited = [tree for tree in records(run("fitlattice", layer)["OUTPUT"]) if tree["grid_flag"] == "ok"]
+    _, worth = plot_worth(*(np.array([tree[name] for tree in sited]) for name in ("grid_row", "grid_col", "v")), 3)
+    said = re.search(r"3x3 sites .* as much as ([\d.]+) scattered", analyse(layer)[0]["FINDING"])
+    assert float(said[1]) == pytest.approx(worth, rel=0.1)
+    assert run("patternscale", layer, FIELD="v")["FINDING"].startswith("Groups of 2x2 sites")
