@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats
+from ..core.lattice.natural import planted_window, within
 from ..core.text import tr
 from ..survey.survey import Survey
 from .findings import Chart
@@ -19,11 +20,12 @@ WIDTH = 8.5
 
 def png(chart: Chart) -> bytes:
     """Draw a chart. It uses no ``pyplot`` and no global settings, so it is safe off the main thread."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
+    from .fonts import Canvas
+
     figure = Figure(figsize=(WIDTH, chart.height), dpi=130, constrained_layout=True, facecolor="white")
-    canvas = FigureCanvasAgg(figure)
+    canvas = Canvas(figure)
     chart.draw(figure)
     for axes in figure.axes:
         for side in ("top", "right") if axes.name != "polar" else ():
@@ -50,13 +52,25 @@ def name_axes(axes: Any, unit: str) -> None:
         axes.set(xlabel=tr("East ({unit})", unit=unit), ylabel=tr("North ({unit})", unit=unit))
 
 
-def point_map(xy: Floats, values: Array, style: Style, spacing: float, unit: str, caption: str) -> Chart:
+def survey_window(survey: Survey) -> Floats:
+    """The ground that a map may show: that round the trees, less far strays and those outside the user's blocks."""
+    blocks, xy = survey.own_blocks, survey.ground.xy
+    inside = xy[(blocks.codes >= 0) & np.isfinite(xy[:, 0])] if blocks else xy
+    return planted_window(inside if len(inside) else xy, survey.spacing)
+
+
+def undrawn(xy: Floats, window: Floats) -> list[str]:
+    """A sentence on the points beyond a window, if there are any."""
+    count = int(np.sum(~within(xy, window) & ~np.isnan(xy[:, 0])))
+    return [tr("Far-off points not drawn: {count:,}.", count=count)] if count else []
+
+
+def point_map(
+    xy: Floats, values: Array, style: Style, spacing: float, unit: str, caption: str, window: Floats | None = None
+) -> Chart:
     """Points drawn to scale in the classes of a style, north up, with a legend."""
-    located = ~np.isnan(xy[:, 0])
-    xy, values = xy[located], values[located]
-    # A far stray must not shrink the planting to a dot.
-    low, high = np.quantile(xy, [0.02, 0.98], axis=0)
-    near = (np.abs(xy - (low + high) / 2) <= np.max(high - low) + 5 * spacing).all(axis=1)
+    window = planted_window(xy, spacing) if window is None else window
+    near, caption = within(xy, window), " ".join([caption, *undrawn(xy, window)])
     xy, values = xy[near] - xy[near].min(axis=0), values[near]
     extent = xy.max(axis=0) + 2 * spacing
     height = float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 1.0, 6.5))
@@ -79,14 +93,12 @@ def point_map(xy: Floats, values: Array, style: Style, spacing: float, unit: str
             handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=columns, frameon=False, fontsize=8.5
         )
 
-    if not near.all():
-        caption += " " + tr("Far-off points not drawn: {count:,}.", count=int((~near).sum()))
     return Chart(draw, caption, height + 1.2, is_map=True)
 
 
 def tree_map(survey: Survey, values: Array, style: Style, caption: str) -> Chart:
     """The planting plan, with each tree in the colour of its value."""
-    return point_map(survey.lattice.xy, values, style, survey.spacing, survey.unit, caption)
+    return point_map(survey.lattice.xy, values, style, survey.spacing, survey.unit, caption, survey_window(survey))
 
 
 def null_histogram(axes: Any, null: Floats, observed: float, label: str, sig: float = 0) -> None:

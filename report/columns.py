@@ -10,10 +10,12 @@ import numpy as np
 from ..core.arrays import Array, Floats, Ints
 from ..core.inference.shuffle_test import LayerTest
 from ..core.lattice.covers import block_outline
+from ..core.lattice.natural import within
 from ..core.lattice.polygons import MultiPolygon
 from ..core.text import tr
 from ..survey.source import Notes
 from ..survey.survey import Survey
+from .charts import survey_window
 from .findings import Layer
 from .styles import Style
 
@@ -85,7 +87,12 @@ def outlines(survey: Survey, *, smooth: bool = True) -> list[MultiPolygon]:
     """Each block on the ground: as the user drew it, or else round its trees."""
     if (own := survey.own_blocks) and own.shapes:
         return [[[survey.ground.from_map(ring) for ring in part] for part in shape] for shape in own.shapes]
-    return [block_outline(block, smooth=smooth) for block in survey.each_block()]
+    shapes = [block_outline(block, smooth=smooth) for block in survey.each_block()]
+    if all(len(shape) < 2 for shape in shapes):
+        return shapes
+    # A speck round a few wrong coordinates would stretch the block's page to take it in.
+    window = survey_window(survey)
+    return [[part for part in shape if within(part[0], window).any()] or shape for shape in shapes]
 
 
 def merged_names(

@@ -14,10 +14,11 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.inference.shuffle_test import LayerTest
 from ..core.lattice.census import is_presence
 from ..core.lattice.covers import tree_cells
+from ..core.lattice.natural import within
 from ..core.lattice.polygons import MultiPolygon
 from ..core.text import tr
 from ..survey.survey import Survey
-from .charts import WIDTH, chosen, name_axes, plain
+from .charts import WIDTH, chosen, name_axes, plain, survey_window, undrawn
 from .columns import joined_cells
 from .findings import Chart
 from .styles import INK, MUTED, UNTESTED, Class, Style, range_style
@@ -97,15 +98,18 @@ def focus_maps(
     survey: Survey, test: LayerTest, values: Floats, sig: Floats, style: Style, foci: Outlined, caption: str
 ) -> list[Chart]:
     """Each tree's ``sig`` under the foci; then close-ups where they are needed, and the values of a measurement."""
-    trees, cells = all_cells(survey)
+    (trees, cells), window = all_cells(survey), survey_window(survey)
+    near, caption = within(survey.lattice.xy[trees], window), " ".join([caption, *undrawn(survey.lattice.xy, window)])
+    trees, cells = trees[near], cells[near]
     lattice, presence, values, sig = survey.lattice, is_presence(values), values[trees], sig[trees]
     affected = (values == 1) & presence
     scene = Scene(lattice.xy[trees], cells, lattice.block[trees], affected, *foci, survey.spacing, survey.unit)
     draw: Callable[..., Chart] = whole_map
     if one_by_one := not scene.fits_one_map:
-        order = np.argsort([block.p_value for block in test.blocks], kind="stable")[:_BLOCKS_MAPPED].tolist()
+        ranked, drawn = np.argsort([block.p_value for block in test.blocks], kind="stable"), np.unique(scene.block)
+        order = ranked[np.isin(ranked, drawn)][:_BLOCKS_MAPPED].tolist()
         draw = partial(block_maps, titles={i: tr("Block {name}", name=lattice.blocks[i].name) for i in order})
-        if len(order) < len(lattice.blocks):
+        if len(order) < len(drawn):
             caption += " " + tr("Only the {count} blocks with the strongest evidence are drawn.", count=len(order))
     charts = [draw(scene, sig, style, caption=caption)]
     blocks = [lattice.blocks[index] for index in foci.block[:6]]

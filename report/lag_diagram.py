@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
 from ..core.lattice.blocks import Grid, Lattice
+from ..core.lattice.natural import planted_window, within
 from ..core.options import Pattern
 from ..core.text import tr
 from . import columns
@@ -63,7 +64,8 @@ def lag_layer(
 
 def _clearance(lattice: Lattice) -> Floats:
     """The shorter move, east or south, that leaves the planting."""
-    width, height = np.ptp(lattice.xy[lattice.grid >= 0], axis=0) + 2 * lattice.grids[0].frame.row_gap
+    xy, gap = lattice.xy[lattice.grid >= 0], lattice.grids[0].frame.row_gap
+    width, height = np.ptp(xy[within(xy, planted_window(xy, gap))], axis=0) + 2 * gap
     return np.array([width, 0] if width < height else [0, -height])
 
 

@@ -5,6 +5,7 @@ set -euo pipefail
 packages=(qgis python3-qgis qgis-providers python3-scipy python3-matplotlib fonts-dejavu-core)
 if [ "${1:-run}" = test ]; then
   packages+=(python3-venv ca-certificates git xvfb xauth poppler-utils postgresql postgresql-postgis)
+  packages+=(fonts-noto-core fonts-wqy-microhei)  # Thai and Tamil; Chinese
 fi
 
 if ! command -v apt-get >/dev/null; then

@@ -8,6 +8,7 @@ from itertools import chain, count
 from qgis.core import QgsCsException, QgsMapLayer, QgsProject, QgsRectangle  # type: ignore[attr-defined]
 from qgis.gui import QgsMapCanvas
 
+from ..host.symbology.projection import framed_extent
 from ..host.symbology.stacking import add_stacked
 
 _OURS = "plantation_lattice/result"
@@ -53,4 +54,7 @@ def _bring_into_view(canvas: QgsMapCanvas, layers: Sequence[QgsMapLayer], trees:
 
 
 def _extent(canvas: QgsMapCanvas, layer: QgsMapLayer) -> QgsRectangle:
-    return QgsRectangle(canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()))
+    extent = framed_extent(layer)[0]
+    return QgsRectangle(
+        canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent() if extent is None else extent)
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.text import tr
 from ...report import wording
+from ...report.charts import survey_window, undrawn
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.omissions import all_left_out
 from ...report.styles import significance_style
@@ -169,6 +170,7 @@ def _unlocated() -> str:
 
 def _left_out(found: Gathered) -> list[str]:
     parts = [*all_left_out(found.scan.findings, found.survey), *found.survey.notes.caveats]
+    parts += undrawn(found.survey.ground.xy, survey_window(found.survey))
     if bare := [block.name for block, planted in zip(found.survey.lattice.blocks, found.planted) if not planted]:
         parts.append(tr("Blocks with no tree, which are not counted: {names}.", names=listing(bare)))
     if found.pattern is None:

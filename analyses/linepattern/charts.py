@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, as_xy
+from ...core.lattice.natural import planted_window, within
 from ...core.text import tr
-from ...report.charts import WIDTH, name_axes, plain
+from ...report.charts import WIDTH, name_axes, plain, undrawn
 from ...report.findings import Chart
 from ...report.styles import INK, MUTED, POWER, SEQUENTIAL, Style, chosen, line_colour
 from ...survey.lines import GroundLines
@@ -22,14 +23,17 @@ _MOST_DRAWN = 20_000
 def line_map(lines: GroundLines, sig: Floats, style: Style, spacing: float, unit: str) -> Chart:
     """Each line in the colour of its class. A point gets a stroke along its bearing."""
     every = -(-len(lines.used) // _MOST_DRAWN)
-    drawn = lines.used[::every]
+    middles = as_xy(lines.middle[lines.used])
+    window = planted_window(middles, spacing)
+    shown = np.flatnonzero(within(middles, window))[::every]
+    drawn = lines.used[shown]
     middle, heading = lines.middle[drawn], 1j * np.exp(-1j * lines.bearing[drawn])
     stroke = max(1.5 * spacing, (np.ptp(middle.real) + np.ptp(middle.imag)) / 120)
     half = heading * (lines.length[drawn] if lines.length.any() else stroke) / 2
     ends = np.column_stack([middle - half, middle + half])
     ends -= ends.real.min() + 1j * ends.imag.min()
     shape = (ends.imag.max() + stroke) / (ends.real.max() + stroke)
-    classes = [(entry, mask[::every], int(mask.sum())) for entry, mask in chosen(style, sig[lines.used])]
+    classes = [(entry, mask[shown], int(mask.sum())) for entry, mask in chosen(style, sig[lines.used])]
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
@@ -42,6 +46,7 @@ def line_map(lines: GroundLines, sig: Floats, style: Style, spacing: float, unit
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False, fontsize=8.5)
 
     caption = tr("Each line, drawn straight. Colour marks those that are crowded, or alike in bearing with those near.")
+    caption = " ".join([caption, *undrawn(middles, window)])
     if every > 1:
         caption += " " + tr("One line in {count:,} is drawn.", count=every)
     return Chart(draw, caption, float(np.clip((WIDTH - 0.9) * shape, 1.0, 5.0)) + 1.2, is_map=True)

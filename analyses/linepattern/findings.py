@@ -11,10 +11,12 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, as_xy
 from ...core.inference.corrections import sig_class
+from ...core.lattice.natural import within
 from ...core.lattice.polygons import MultiPolygon, hull
 from ...core.progress import Progress
 from ...core.text import tr
 from ...report import columns, wording
+from ...report.charts import survey_window
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.styles import Style, significance_style
 from ...survey.bearings import wrapped
@@ -151,7 +153,12 @@ def _summary(lines: GroundLines, result: LinePattern) -> dict[str, Array]:
 def _outlines(survey: Survey, result: LinePattern, margin: float) -> list[MultiPolygon]:
     if survey.own_blocks and survey.own_blocks.shapes:
         return columns.outlines(survey)
-    return [hull(as_xy(stand.sheaf.corners), margin) if len(stand.sheaf) else [] for stand in result.stands]
+    window, shapes = survey_window(survey), []
+    for stand in result.stands:
+        corners = as_xy(stand.sheaf.corners) if len(stand.sheaf) else np.empty((0, 2))
+        near = corners[within(corners, window)]
+        shapes.append(hull(near if len(near) else corners, margin) if len(corners) else [])
+    return shapes
 
 
 def _table(names: list[str], result: LinePattern, spectrum: Callable[[int], Periodogram]) -> dict[str, Array]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.inference.shuffle_test import BlockTest
+from ...core.lattice.natural import within
 from ...core.lattice.polygons import Lines
 from ...core.text import tr
-from ...report.charts import WIDTH, chosen, name_axes, null_histogram, plain
+from ...report.charts import WIDTH, chosen, name_axes, null_histogram, plain, survey_window
 from ...report.findings import Chart
 from ...report.styles import INK, MUTED, Style
 from ...survey.survey import Survey
@@ -22,8 +23,10 @@ _MOST_DOTS = 6000
 
 def row_map(survey: Survey, lines: Lines, sig: Floats, style: Style, cases: Floats) -> Chart:
     """The rows to scale, north up, with a dot at each of the places in ``cases``."""
-    corner = lines.xy.min(axis=0) - survey.spacing
-    extent = np.ptp(lines.xy, axis=0) + 2 * survey.spacing
+    window = survey_window(survey)
+    near = within(lines.xy, window)
+    framed = lines.xy[near] if near.any() else lines.xy
+    corner, extent = framed.min(axis=0) - survey.spacing, np.ptp(framed, axis=0) + 2 * survey.spacing
     height = float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 1.0, 6.5))
     step = float(np.clip(72 * survey.spacing * min((WIDTH - 0.9) / extent[0], height / extent[1]), 0.6, 10))
     dotted = len(cases) <= _MOST_DOTS

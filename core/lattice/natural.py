@@ -28,6 +28,10 @@ _SPARSEST = 2.0
 _BETWEEN = 135
 # A stray has no other tree within this many times the usual distance to the nearest.
 LONELY = 5
+# So many positions, each within about so many spacings of another, are a planting however far off they lie.
+_PLANTING, _REACH = 4, 10
+# Where a greater share of the points stands apart, the trees are scattered, and none of them is a stray.
+_MOST_STRAYS = 0.25
 _AROUND, _SURROUNDINGS = 9, 25
 _CHUNK = 100_000
 
@@ -119,6 +123,31 @@ def typical_spacing(xy: Floats) -> float:
     if len(points) < 2:
         return np.inf
     return float(np.median(nearest(points, points[:: max(1, len(points) // 1000)], 2)[0][:, 1]))
+
+
+def planted_window(xy: Floats, spacing: float) -> Floats:
+    """The south-west and north-east corners of the plantings' box, grown on each side by its own length.
+
+    Only single points, and groups of two or three, can lie beyond it. They are taken for wrong coordinates.
+    """
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    # Usually no point is far from the middle half of them, and there is no need to look for groups.
+    if not within(xy, _grown(np.quantile(xy, [0.25, 0.75], axis=0), spacing)).all():
+        distinct = xy[np.unique(as_complex(xy), return_index=True)[1]]
+        group = clusters(distinct, _REACH * spacing)
+        planted = np.bincount(group)[group] >= _PLANTING
+        xy = distinct[planted] if planted.mean() >= 1 - _MOST_STRAYS else xy
+    return _grown(xy, spacing)
+
+
+def within(xy: Floats, window: Floats) -> Bools:
+    """Which points lie in a window. One with no position does not."""
+    return np.asarray(((xy >= window[0]) & (xy <= window[1])).all(axis=-1))
+
+
+def _grown(xy: Floats, spacing: float) -> Floats:
+    box = np.array([xy.min(axis=0), xy.max(axis=0)])
+    return box + np.array([[-1], [1]]) * (np.ptp(box, axis=0).max() + _REACH * spacing)
 
 
 def far_strays(xy: Floats, siteless: Bools) -> Bools:

@@ -14,6 +14,7 @@ from ..errors import NotTestable
 from ..options import Pattern
 from .canvas import lay_out
 from .curved_rows import flanks, tangents, usual_gap
+from .natural import planted_window, within
 
 # Drift is smoothed over about this many steps: enough to average GPS error out, yet follow a bend.
 SMOOTHING = 2.0
@@ -86,6 +87,10 @@ class Frame:
 def fit_frame(row: Ints, col: Ints, xy: Floats, layout: Pattern) -> Frame:
     """Fit the geometry to trees sorted by row and col."""
     corners = HEXAGON_CELL if layout is Pattern.TRIANGULAR else SQUARE_CELL
+    # The user's own numbers give a site even to a tree with a wrong coordinate, which must not drag the cells along.
+    if len(xy) > 1 and (step := float(np.median(np.hypot(*np.diff(xy, axis=0).T)))) > 0:
+        near = within(xy, planted_window(xy, step))
+        row, col, xy = row[near], col[near], xy[near]
     next_in_row = np.flatnonzero((np.diff(row) == 0) & (np.diff(col) == 1))
     if layout is Pattern.ROWS and are_curved(row, xy):
         return _curved_frame(row, col, as_complex(xy))

@@ -57,7 +57,7 @@ class Maps:
         self._lean = pages > _MOST_RICH
         blocks, project = layers["BLOCKS"], flow.layout.project()
         to_page = QgsCoordinateTransform(blocks.crs(), view.crs, project)
-        features = list(blocks.getFeatures())
+        features = [block for block in blocks.getFeatures() if not block.geometry().isEmpty()]
         self._boxes = {own["block"]: to_page.transformBoundingBox(own.geometry().boundingBox()) for own in features}
         self._large = {own["block"] for own in features if own["trees"] > MOST_VECTORS}
         self._foci = sorted((own["focus"], own["block"]) for own in layers["FOCI"].getFeatures())

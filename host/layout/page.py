@@ -175,6 +175,8 @@ def _footnote(view: View) -> str:
     counts = dict.fromkeys(f"{caption.trees:,}" for caption in view.captions if caption.trees)
     if counts:
         notes.append(tr("{count} trees analysed.", count=" / ".join(counts)))
+    if view.strays:
+        notes.append(tr("Far-off features not drawn: {count:,}.", count=view.strays))
     if not view.located:
         notes.append(tr("No usable CRS: north is unknown, and the scale is in the layer's own units."))
     elif view.crs == view.data_crs:

@@ -18,7 +18,7 @@ from qgis.core import (  # type: ignore[attr-defined]
 from ...core.errors import InputError
 from ...core.text import tr
 from ..symbology.caption import Caption, read_caption
-from ..symbology.projection import is_located, page_crs
+from ..symbology.projection import framed_extent, is_located, page_crs
 from ..symbology.stacking import stacked
 
 
@@ -32,10 +32,11 @@ class View:
     crs: QgsCoordinateReferenceSystem  # of the page
     extent: QgsRectangle
     located: bool  # whether the data has a place on the Earth
+    strays: int = 0  # the most features of any one layer that lie too far off to be framed
 
 
 def view_of(layers: Sequence[QgsMapLayer], transforms: QgsCoordinateTransformContext) -> View:
-    """Frame our own outputs; other layers, such as roads or a photograph, are their background."""
+    """Frame our own outputs, less far strays; other layers, such as roads or a photograph, are their background."""
     drawn = [layer for layer in layers if not _is_empty(layer)]
     if not drawn:
         raise InputError(tr("There is nothing to draw. Choose at least one layer that has features on the map."))
@@ -50,11 +51,14 @@ def view_of(layers: Sequence[QgsMapLayer], transforms: QgsCoordinateTransformCon
                 layer=lost[0].name(),
             )
         )
+    extents, strays = zip(*map(framed_extent, subjects))
+    framed = [(layer, box) for layer, box in zip(subjects, extents) if box is not None]
+    if not framed:  # the far-off features are all that there is to see
+        framed, strays = [(layer, layer.extent()) for layer in subjects], (0,)
     try:
-        crs = subjects[0].crs() if lost else page_crs(subjects[0], transforms)
+        crs = subjects[0].crs() if lost else page_crs(framed[0][0], transforms)
         boxes = [
-            QgsCoordinateTransform(layer.crs(), crs, transforms).transformBoundingBox(layer.extent())
-            for layer in subjects
+            QgsCoordinateTransform(layer.crs(), crs, transforms).transformBoundingBox(box) for layer, box in framed
         ]
     except QgsCsException:
         raise InputError(
@@ -65,7 +69,7 @@ def view_of(layers: Sequence[QgsMapLayer], transforms: QgsCoordinateTransformCon
         extent.combineExtentWith(box)
     extent.grow(0.04 * max(extent.width(), extent.height()) or 10)
     captions = filter(None, map(read_caption, layers))
-    return View(stacked(drawn), list(captions), subjects[0].crs(), crs, extent, not lost)
+    return View(stacked(drawn), list(captions), subjects[0].crs(), crs, extent, not lost, max(strays))
 
 
 def _is_empty(layer: QgsMapLayer) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, fields
+from itertools import product
 from typing import TYPE_CHECKING
 
 from qgis.core import (
@@ -34,6 +35,7 @@ class Caption:
     subject: str = ""  # which field was analysed, and what counted as affected
     heading: str = ""  # of the layer in a legend
     origin: str = ""  # the name of the user's own layer, from which this one descends
+    window: str = ""  # west, south, east and north of the ground that a map may show, in the layer's CRS
 
 
 def caption_of(findings: Findings, survey: Survey | None, heading: str, origin: str = "") -> Caption:
@@ -45,7 +47,18 @@ def caption_of(findings: Findings, survey: Survey | None, heading: str, origin: 
         for values in (survey.fields if survey else ())
     ]
     texts = (findings.title, findings.sentence, findings.footnote)
-    return Caption(*texts, findings.trees, " ".join(subject), heading, origin or (survey.source.name if survey else ""))
+    origin = origin or (survey.source.name if survey else "")
+    return Caption(*texts, findings.trees, " ".join(subject), heading, origin, _window(survey) if survey else "")
+
+
+def _window(survey: Survey) -> str:
+    import numpy as np
+
+    from ...report.charts import survey_window
+
+    corners = survey.ground.to_map(np.array(list(product(*survey_window(survey).T))))
+    box = np.concatenate([corners.min(axis=0), corners.max(axis=0)])
+    return " ".join(map(str, box.tolist())) if np.isfinite(box).all() else ""
 
 
 def origin_of(value: object, context: QgsProcessingContext) -> str:
@@ -67,7 +80,7 @@ def write_caption(layer: QgsMapLayer, caption: Caption) -> None:
 
 def read_caption(layer: QgsMapLayer) -> Caption | None:
     """The caption of one of our outputs; None for any other layer."""
-    title, sentence, footnote, trees, subject, heading, origin = (
+    title, sentence, footnote, trees, subject, heading, origin, window = (
         str(layer.customProperty(PROPERTY + field.name, "") or "") for field in fields(Caption)
     )
-    return Caption(title, sentence, footnote, int(trees or 0), subject, heading, origin) if sentence else None
+    return Caption(title, sentence, footnote, int(trees or 0), subject, heading, origin, window) if sentence else None

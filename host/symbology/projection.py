@@ -11,12 +11,15 @@ from qgis.core import (  # type: ignore[attr-defined]
     QgsCoordinateTransformContext,
     QgsCsException,
     QgsDistanceArea,
+    QgsFeatureRequest,
     QgsMapLayer,
     QgsPointXY,
+    QgsRectangle,
+    QgsVectorLayer,
 )
 
 from ..crs import nominal_metres
-from .caption import PROPERTY
+from .caption import PROPERTY, read_caption
 
 _MOST_DISTORTION = 0.01
 _MOST_DEGREES = 0.05  # between trees
@@ -37,9 +40,43 @@ def is_located(layer: QgsMapLayer) -> bool:
     return real and not (false and false == crs.authid())
 
 
+def framed_extent(layer: QgsMapLayer) -> tuple[QgsRectangle | None, int]:
+    """The extent of an output without its far strays, and their number. It has none if it holds nothing else."""
+    window = _window(layer)
+    if window is None or not isinstance(layer, QgsVectorLayer):
+        return layer.extent(), 0
+    x, y, strays = [], [], 0
+    for feature in layer.getFeatures(QgsFeatureRequest().setNoAttributes()):
+        if feature.geometry().isEmpty():
+            continue
+        box = feature.geometry().boundingBox()
+        if not window.intersects(box):
+            strays += 1
+        elif not window.contains(box) and feature.geometry().constGet().dimension() == 1:  # a row through a stray
+            near = [point for point in feature.geometry().vertices() if window.contains(QgsPointXY(point))]
+            x += [point.x() for point in near]
+            y += [point.y() for point in near]
+        else:
+            x += [box.xMinimum(), box.xMaximum()]
+            y += [box.yMinimum(), box.yMaximum()]
+    return QgsRectangle(min(x), min(y), max(x), max(y)) if x else None, strays
+
+
+def _window(layer: QgsMapLayer) -> QgsRectangle | None:
+    """The ground round the trees that an output was made from, if the layer reaches beyond it."""
+    caption = read_caption(layer)
+    window = QgsRectangle(*map(float, caption.window.split())) if caption and caption.window else None
+    return None if window is None or window.contains(layer.extent()) else window
+
+
+def _centre(layer: QgsMapLayer) -> QgsPointXY:
+    window = _window(layer)
+    return (window if window is not None and window.intersects(layer.extent()) else layer.extent()).center()
+
+
 def ground_metres(layer: QgsMapLayer) -> tuple[float, float]:
     """The metres on the ground in a map unit eastward and northward, at the layer's centre."""
-    crs, centre = layer.crs(), layer.extent().center()
+    crs, centre = layer.crs(), _centre(layer)
     nominal = nominal_metres(crs)
     ruler = QgsDistanceArea()
     ruler.setSourceCrs(crs, layer.transformContext())
@@ -65,7 +102,7 @@ def page_crs(layer: QgsMapLayer, transforms: QgsCoordinateTransformContext) -> Q
     to_lonlat = QgsCoordinateTransform(layer.crs(), QgsCoordinateReferenceSystem("EPSG:4326"), transforms)
     if not to_lonlat.isValid() or is_true_to_scale(layer):
         return layer.crs()
-    place = to_lonlat.transform(layer.extent().center())
+    place = to_lonlat.transform(_centre(layer))
     if not abs(place.y()) <= 90:
         raise QgsCsException
     zone = math.floor((place.x() + 180) / 6) % 60 + 1

@@ -72,6 +72,7 @@ def is_block_layer(layer: QgsMapLayer) -> bool:
 
 def apply_style(layer: QgsVectorLayer | QgsRasterLayer, style: Style, spacing: float, caption: Caption) -> None:
     """Draw a layer in a style. ``spacing``, in map units, sizes the points."""
+    write_caption(layer, caption)
     check_spacing(layer, spacing)
     if isinstance(layer, QgsRasterLayer):
         layer.setRenderer(_raster_renderer(layer, style))
@@ -91,7 +92,6 @@ def apply_style(layer: QgsVectorLayer | QgsRasterLayer, style: Style, spacing: f
         else:
             points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry  # type: ignore[attr-defined]
             label_trees(layer, style, spacing, repel=points and layer.featureCount() <= MOST_VECTORS)
-    write_caption(layer, caption)
     layer.triggerRepaint()
 
 
