@@ -70,7 +70,8 @@ class _Renderer(RendererAgg):
         for run in runs:
             start = pen - 1j * run.rise * ahead
             # This draws outlines. Before matplotlib 3.11, the bitmaps of turned runs do not line up.
-            RendererBase.draw_text(self, gc, start.real, start.imag, run.text, run.font, angle)
+            if any(unicodedata.category(letter)[0] not in "ZC" for letter in run.text):  # 3.3 fails on a blank one
+                RendererBase.draw_text(self, gc, start.real, start.imag, run.text, run.font, angle)
             pen += run.width * ahead
 
     def _runs(self, text: str, prop: Any) -> list[_Run]:
@@ -91,8 +92,8 @@ class _Renderer(RendererAgg):
 
     def _advance(self, run: str, font: Any) -> float:
         """How far the pen moves. matplotlib may measure only the ink, which a second copy lengthens by that much."""
-        measure = super().get_text_width_height_descent
-        return float(measure(run + run, font, False)[0] - measure(run, font, False)[0])
+        once, twice = (RendererBase.get_text_width_height_descent(self, text, font, False) for text in (run, run + run))
+        return float(twice[0] - once[0])
 
 
 def _paths(text: str, usual: str) -> Iterator[str]:

@@ -21,7 +21,7 @@ def require_font(language):
 
 def ink(text, **look):
     """The pixels that a text darkens."""
-    chart = Chart(lambda figure: figure.text(0.1, 0.4, text, size=30, **look), "", 2)
+    chart = Chart(lambda figure: figure.text(0.1, 0.4, text, size=30, **look), "", 3)
     return image.imread(io.BytesIO(png(chart)))[..., 0] < 0.5
 
 
@@ -44,7 +44,7 @@ def test_two_names_of_one_length_do_not_look_alike_as_boxes_would(language, one,
 
 def test_a_turned_name_is_the_same_name():
     require_font("zh-cn")
-    level, upright = cropped(ink("A东1")), cropped(ink("A东1", rotation=90))
+    level, upright = cropped(ink("A东 区")), cropped(ink("A东 区", rotation=90))
     assert upright.shape[::-1] == pytest.approx(level.shape, abs=3)
 
 
