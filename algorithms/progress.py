@@ -79,8 +79,8 @@ def _forms() -> list[parameters.Definition]:
             "TIMES",
             tr("Times of the surveys"),
             tr(
-                "One for each status field, or all those of an onset field: dates (2024-03-01, 2024-09-15), years or "
-                "numbers. Left blank, years or dates in the fields' names are used, or else even steps."
+                "One for each status field, or all those of an onset field: dates (2024-03-01, 2024-09-15), months, "
+                "quarters, years or numbers. Left blank, such times in the fields' names are used, or else even steps."
             ),
         ),
         parameters.field(
@@ -92,7 +92,10 @@ def _forms() -> list[parameters.Definition]:
             optional=True,
         ),
         parameters.field(
-            "DATE_FIELD", tr("Date of each visit"), tr("A date, a year or the number of the survey."), optional=True
+            "DATE_FIELD",
+            tr("Date of each visit"),
+            tr("A date, a month, a year or the number of the survey."),
+            optional=True,
         ),
         parameters.field(
             "ONSET_FIELD",

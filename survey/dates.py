@@ -12,12 +12,33 @@ from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.text import tr
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# In English, Spanish, Portuguese, Indonesian and Malay. No two months share their first three letters.
+_MONTHS = (
+    "january enero janeiro januari",
+    "february febrero fevereiro februari",
+    "march marzo março marco maret mac",
+    "april abril",
+    "may mayo maio mei",
+    "june junio junho juni",
+    "july julio julho juli julai",
+    "august agosto agustus agt ogos",
+    "september septiembre setiembre setembro",
+    "october octubre outubro oktober",
+    "november noviembre novembro",
+    "december diciembre dezembro desember disember",
+)
+# The number of the month, for each of its names in full or cut short.
+MONTH_NUMBERS = {
+    name[:letters]: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for letters in range(3, len(name) + 1)
+}
 _TIME = r"(?:[t ,]+\d{1,2}:\d\d.*)?"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _TIME, re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4})" + _TIME, re.ASCII)
-_DAY_NAME = re.compile(r"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{3})[a-z]*[-/., ]*(?P<year>\d{4})" + _TIME, re.ASCII)
-_NAME_DAY = re.compile(r"(?P<month>[a-z]{3})[a-z]*[. ]+(?P<day>\d\d?)[, ]+(?P<year>\d{4})" + _TIME, re.ASCII)
+_DAY_NAME = re.compile(r"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{3})[a-zç]*[-/., ]*(?P<year>\d{4})" + _TIME, re.ASCII)
+_NAME_DAY = re.compile(r"(?P<month>[a-z]{3})[a-zç]*[. ]+(?P<day>\d\d?)[, ]+(?P<year>\d{4})" + _TIME, re.ASCII)
 
 
 def _day(year: str, month: str | int, day: str) -> float:
@@ -34,8 +55,8 @@ def _readings(key: str) -> tuple[float, float]:
     day = np.nan
     if match := _YEAR_FIRST.fullmatch(key):
         day = _day(*match.groups())
-    elif (match := _DAY_NAME.fullmatch(key) or _NAME_DAY.fullmatch(key)) and match["month"] in _MONTHS:
-        day = _day(match["year"], _MONTHS.index(match["month"]) + 1, match["day"])
+    elif (match := _DAY_NAME.fullmatch(key) or _NAME_DAY.fullmatch(key)) and match["month"] in MONTH_NUMBERS:
+        day = _day(match["year"], MONTH_NUMBERS[match["month"]], match["day"])
     return day, day
 
 

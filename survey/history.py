@@ -16,7 +16,7 @@ from .levels import levels_of, pick
 from .resurvey import read_statuses
 from .source import Notes, find_field, listing
 from .survey import Survey
-from .times import Clock, Times, read_times, times_in_names, typed_times
+from .times import Clock, Times, differ_by_year_alone, read_times, times_in_names, typed_times
 from .values import Meaning, Values, read_values
 from .visits import one_record_a_tree, rounds_of, trees_of
 
@@ -106,6 +106,11 @@ def _times_of_fields(names: list[str], typed: Times | None, notes: Notes) -> Tim
     if typed is None:
         if named is not None:
             notes.remark(tr("The times were read from the names of the fields: {times}.", times=listing(named.labels)))
+            if named.clock is Clock.YEARS and not differ_by_year_alone(names):
+                notes.caveat(
+                    tr("Only the years in the names of the fields were read, so the surveys count as years apart."),
+                    tr("If they were made at different times of year, enter their dates (TIMES)."),
+                )
             return named
         notes.warn(tr("No times are given, so the surveys are taken as evenly spaced, in the order of the fields."))
         return Times(np.arange(1.0, len(names) + 1), Clock.ORDER)

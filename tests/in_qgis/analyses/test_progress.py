@@ -7,7 +7,7 @@ from qgis.core import QgsDateTimeRange, QgsProcessingException, QgsVectorLayerTe
 from qgis.PyQt.QtCore import QDate, QDateTime, QTime
 from running import NUMBERED, Log, column, data_layer, make_layer, opened, records, run, turned
 
-from support import data_path, read_data
+from support import data_path, read_case, read_data
 
 DATES = np.array(["2023-01-15", "2023-03-20", "2023-04-25", "2023-11-02"], dtype=object)
 ROW, COL, STATUS = outbreak()
@@ -52,6 +52,28 @@ def test_one_epidemic_in_every_form_gives_the_same_table(expected):
         result = progress(layer, **form)
         assert records(result["TABLE"]) == expected
         assert (result["OUTPUT"].featureCount(), result["VERDICT"]) == (400, "spreading")
+
+
+def test_excels_numbers_are_dates(expected):
+    serials = np.array([44941, 45005, 45041, 45232])  # 1 January 2023 is 44927
+    onsets = make_layer({"first": np.where(STATUS[-1] == 1, serials[STATUS.argmax(axis=0)], np.nan)}, XY)
+    assert records(progress(long(serials), **VISITS)["TABLE"]) == expected
+    assert records(progress(onsets, ONSET_FIELD="first", TIMES=", ".join(DATES))["TABLE"]) == expected
+
+
+def test_months_in_names_and_in_numbers():
+    data = read_case("new_cases_only.csv")
+    named = progress(make_layer(data, np.column_stack([data["x"], data["y"]])), FIELDS=["jan_2024", "dec_2023"])
+    assert column(named["TABLE"], "time") == [QDate(2023, 12, 1), QDate(2024, 1, 1)]
+    assert column(named["SUMMARY"], "audpc") == [pytest.approx(31 * (45 + 26) / 2 / 468)]
+    coded = progress(long(np.array([202311, 202312, 202401, 202402])), **VISITS)
+    assert column(coded["TABLE"], "time") == [QDate(2023, 11, 1).addMonths(months) for months in range(4)]
+
+
+@pytest.mark.parametrize(("names", "said"), [(["wet_2023", "dry_2024"], True), (["ctv_2023", "CTV2024"], False)])
+def test_the_finding_says_if_part_of_the_names_was_not_read(names, said):
+    finding = progress(make_layer(dict(zip(names, STATUS)), XY), FIELDS=names)["FINDING"]
+    assert ("Only the years" in finding) == said
 
 
 def test_a_survey_that_takes_two_days_is_one_survey(expected):
