@@ -26,7 +26,7 @@ from ..core.errors import InputError
 from ..core.progress import Progress
 from ..core.text import tr
 from ..survey.cells import show
-from ..survey.source import Source, check_count, fields_like, lines_error, multipoint_error
+from ..survey.source import Source, check_count, check_crowns, fields_like, lines_error, multipoint_error
 from .crs import describe_crs
 from .plain_file import Contents, PlainFile
 from .versions import is_null
@@ -66,7 +66,7 @@ class Reader:
         xy = self._read(names, kind != QgsWkbTypes.GeometryType.NullGeometry, self._progress)  # type: ignore[attr-defined]
         crs = describe_crs(self.features.sourceCrs(), self._context)
         maps = value_maps(self.features.fields())
-        return Source(self.name, len(self._ids or ()), fields, self.columns, xy, crs, maps)
+        return Source(self.name, len(self._ids or ()), fields, self.columns, xy, crs, maps, read_wkt=self._read_wkt)
 
     def columns(self, names: Sequence[str]) -> list[Array]:
         """Fields by their exact names."""
@@ -143,17 +143,28 @@ class Reader:
             request.setFlags(request.flags() | QgsFeatureRequest.Flag.NoGeometry)
         cells: dict[str, list[Array]] = {name: [] for name in indices}
         points = [np.empty((0, 2))]
+        areas: list[list[float]] = []
         for _, batch in self.batches(progress, request):
             for name, index in indices.items():
                 cells[name].append(
                     as_column([feature.attribute(index) for feature in batch], fields.at(index).isNumeric())
                 )
             if geometry:
-                points.append(self._positions([feature.geometry() for feature in batch]))
+                points.append(self._positions([feature.geometry() for feature in batch], areas))
+        check_crowns(self.name, len(self._ids or ()), areas)
         self._columns.update({name: np.concatenate(parts or [np.empty(0)]) for name, parts in cells.items()})
         return np.concatenate(points) if geometry else None
 
-    def _positions(self, geometries: list[QgsGeometry]) -> Floats:
+    def _read_wkt(self, texts: Sequence[str]) -> Floats:
+        areas: list[list[float]] = []
+        points = [
+            self._centres([QgsGeometry.fromWkt(text) for text in texts[start : start + BATCH]], areas)
+            for start, _ in self._progress.part(1, 1).over(range(0, len(texts), BATCH))
+        ]
+        check_crowns(self.name, len(texts), areas)
+        return np.concatenate(points)
+
+    def _positions(self, geometries: list[QgsGeometry], areas: list[list[float]]) -> Floats:
         if QgsWkbTypes.flatType(self.features.wkbType()) == QgsWkbTypes.Type.Point:
             # As one multipoint, a batch is read without a Python call for each coordinate.
             together = QgsGeometry.collectGeometry(geometries)
@@ -161,15 +172,21 @@ class Reader:
             wkb = together.asWkb().data()
             if len(wkb) == 9 + size * len(geometries):
                 return np.ndarray((len(geometries), 2), "<f8", wkb, 9 + 5, (size, 8))
-        points = [self._centre(geometry) for geometry in geometries]
+        return self._centres(geometries, areas)
+
+    def _centres(self, geometries: list[QgsGeometry], areas: list[list[float]]) -> Floats:
+        """Adds to ``areas`` those of the parts of each polygon that has several."""
+        points = [self._centre(geometry, areas) for geometry in geometries]
         return np.array([(np.nan, np.nan) if point is None else (point.x(), point.y()) for point in points])
 
-    def _centre(self, geometry: QgsGeometry) -> QgsPoint | None:
+    def _centre(self, geometry: QgsGeometry, areas: list[list[float]]) -> QgsPoint | None:
         shape = geometry.constGet()
         if shape is None or shape.isEmpty():
             return None
-        if shape.dimension() == 0 and shape.partCount() > 1:
-            raise multipoint_error(self.name, shape.partCount())
+        if geometry.isMultipart() and shape.partCount() > 1:
+            if shape.dimension() == 0:
+                raise multipoint_error(self.name, shape.partCount())
+            areas.append([part.area() for part in geometry.constParts()])
         return shape.centroid()
 
 

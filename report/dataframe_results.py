@@ -93,6 +93,8 @@ class Results(Mapping[str, Any]):
         if geometry is None:
             return frame
         wkb = np.array(to_wkb(geometry, survey.ground.to_map if survey else np.asarray), dtype=object)
+        if geometry_of(frame) is None:  # a table's own column of that name holds text, and is kept
+            frame = frame.rename(columns=free_names(list(map(str, frame.columns)), ["geometry"]))
         return geopandas.GeoDataFrame(frame, geometry=shapely.from_wkb(wkb), crs=self.crs)
 
 

@@ -128,6 +128,10 @@ def planting(block: Block, unit: str) -> str:
         return tr("taken as {pattern}", pattern=shapes.get(block.pattern, tr("rows and positions")))
     frame = block.sound[0].frame
     sizes = {"along": figure(frame.spacing), "across": figure(frame.row_gap), "unit": unit}
+    if len(block.trees) == 1:
+        return tr("a single tree")
+    if block.sound[0].row.max() == block.sound[0].row.min():
+        return tr("a single row of trees {along} {unit} apart", **sizes)
     if block.sound[0].curved:
         return tr("in curved rows about {across} {unit} apart, at {along} {unit} along the row", **sizes)
     if block.pattern is Pattern.SQUARE:

@@ -14,7 +14,7 @@ import shapely
 
 from ..core.arrays import Array, Floats, run_starts
 from .own_blocks import Boundaries, named_polygons, no_polygons_error
-from .source import Chords, Crs, Source, Transform, find_field, lines_error, multipoint_error
+from .source import Chords, Crs, Source, Transform, check_crowns, find_field, lines_error, multipoint_error
 
 
 def geometry_of(frame: Any) -> Any:
@@ -32,8 +32,11 @@ def source_of(frame: Any) -> Source:
     def read(names: Sequence[str]) -> list[Array]:
         return [_column(frame.iloc[:, places[own]]) for own in names]
 
+    def read_wkt(texts: Sequence[str]) -> Floats:
+        return _positions(shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore"), name)
+
     if geometry is None:
-        return Source(name, len(frame), tuple(places), read)
+        return Source(name, len(frame), tuple(places), read, read_wkt=read_wkt)
     return Source(name, len(frame), tuple(places), read, _positions(geometry.to_numpy(), name), _crs(geometry.crs))
 
 
@@ -80,6 +83,8 @@ def _positions(shapes: Array, name: str) -> Floats:
     parts = shapely.get_num_geometries(shapes)[dimension == 0].max(initial=0)
     if parts > 1:
         raise multipoint_error(name, int(parts))
+    multipart = shapes[(dimension == 2) & (shapely.get_num_geometries(shapes) > 1)]
+    check_crowns(name, len(shapes), [shapely.area(shapely.get_parts(shape)).tolist() for shape in multipart])
     xy = np.full((len(shapes), 2), np.nan)
     centres = shapely.centroid(shapes) if (dimension == 2).any() else shapes
     coordinates, index = shapely.get_coordinates(centres, return_index=True)

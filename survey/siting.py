@@ -21,6 +21,8 @@ from .source import Notes, Source
 from .stored import has_stored, read_stored, stored_as, stored_lattice
 from .tables import no_positions_error
 
+_FEWEST_TREES = 4
+
 
 @dataclass(frozen=True)
 class Siting:
@@ -83,7 +85,29 @@ def site_trees(
         sited = Sited(lattice, tr("fitted to the tree positions"), nearest_holders(lattice, blocks.codes))
     flag = np.where((blocks.codes < 0) & (lattice.flag != Flag.NO_GEOMETRY), Flag.OUTSIDE, lattice.flag)
     lattice = replace(lattice, flag=flag, block=np.where(sited.holder < 0, lattice.block, lattice.block[sited.holder]))
+    if xy is not None:
+        _check_enough_trees(source.name, lattice)
     if siting.off_grid == OffGrid.LEAVE_OUT:
         lattice.require_grid()
         lattice = lattice.on_sites_only()
     return replace(sited, lattice=lattice)
+
+
+def _check_enough_trees(layer: str, lattice: Lattice) -> None:
+    """Any two trees make a row and any three a grid, so some block must have more. The others may be tiny."""
+    sizes = [len(block.trees) for block in lattice.blocks]
+    if max(sizes, default=0) >= _FEWEST_TREES:
+        return
+    if sum(sizes) < _FEWEST_TREES:
+        text = tr(
+            'Layer "{layer}" has too few trees to show a planting: {count} can be used, and {fewest} or more are '
+            "needed. Check its filter and selection. If one feature holds many trees, run Multipart to singleparts "
+            "on it first."
+        )
+    else:
+        text = tr(
+            'No block of layer "{layer}" has {fewest} trees or more, which are needed to show a planting. Clear the '
+            "block field or layer, or choose one that groups the trees. If one feature holds many trees, run "
+            "Multipart to singleparts on it first."
+        )
+    raise InputError(text.format(layer=layer, count=sum(sizes), fewest=_FEWEST_TREES))

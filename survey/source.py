@@ -14,6 +14,8 @@ from ..core.options import MAX_TREES
 from ..core.text import tr
 
 Transform = Callable[[Floats], Floats]
+# In parts of equal size: above the first a polygon counts as several crowns, and above the second one such is enough.
+_PARTS_OF_A_CROWN, _SURELY_DISSOLVED = 2.5, 10
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Source:
     value_maps: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # for a field, each code's label
     xy_fields: tuple[str, ...] = ()  # those that ``xy`` was read from, if the table has no geometry
     chords: Chords | None = None  # of a layer of lines, whose ``xy`` are their middles
+    # The centres of points or polygons in well-known text, NaN where it cannot be read. QGIS or Shapely does that.
+    read_wkt: Callable[[Sequence[str]], Floats] | None = None
 
     def column(self, name: str) -> Array:
         """One field's values."""
@@ -153,6 +157,26 @@ def multipoint_error(layer: str, count: int) -> InputError:
             count=count,
         )
     )
+
+
+def check_crowns(layer: str, count: int, parts: Sequence[Sequence[float]]) -> None:
+    """Refuse crowns that were dissolved. ``parts`` has the areas of the parts of each polygon that has several.
+
+    A crown may come with slivers, or cut in two. So the parts are counted by the inverse of Simpson's index of their
+    areas, which is n for n equal parts and to which slivers add almost nothing.
+    """
+    crowns = np.array([sum(areas) ** 2 / np.dot(areas, areas) for areas in parts if np.dot(areas, areas) > 0])
+    several = crowns[crowns > _PARTS_OF_A_CROWN]
+    if several.sum() > count or (several > _SURELY_DISSOLVED).any():
+        raise InputError(
+            tr(
+                'Layer "{layer}" has polygons of up to {count:,} separate parts, so one record seems to stand for '
+                "several trees. Run Multipart to singleparts on it first. If each record is indeed one tree, run "
+                "Centroids instead.",
+                layer=layer,
+                count=max(map(len, parts)),
+            )
+        )
 
 
 def listing(items: Sequence[str], most: int = 8) -> str:

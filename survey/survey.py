@@ -34,7 +34,8 @@ class Survey:
         self.notes = notes or Notes()
         if source.xy is None:
             check_header(source)
-        self.source = with_coordinates(source, self.notes) if source.xy is None and not siting.row_field else source
+            source = source if siting.row_field else with_coordinates(source, self.notes, siting.block_field)
+        self.source = source
         self.fields: list[Values] = []
         self._progress = progress
 
@@ -115,6 +116,7 @@ class Survey:
             usual = typical_spacing(self.ground.xy[~np.isnan(self.ground.xy[:, 0])])
             return usual if np.isfinite(usual) else 1.0
         largest = sorted(self.lattice.grids, key=lambda grid: -len(grid.trees))[:9]
+        largest = [grid for grid in largest if len(grid.trees) > 1] or largest  # a lone tree has no spacing
         return float(np.median([min(grid.frame.spacing, grid.frame.row_gap) for grid in largest]))
 
     def heed(self) -> None:

@@ -69,7 +69,11 @@ def _sentence(survey: Survey, missing: list[tuple[Array, Array]]) -> str:
     planting = wording.planting(largest, survey.unit)
     if survey.has_geometry and largest.pattern is not Pattern.IRREGULAR and not largest.sound[0].curved:
         azimuth = round(largest.sound[0].frame.azimuth) % 180
-        planting = tr("{planting}, with rows at a bearing of {azimuth}°", planting=planting, azimuth=azimuth)
+        several = np.ptp(largest.sound[0].row) > 0
+        text = (
+            tr("{planting}, with rows at a bearing of {azimuth}°") if several else tr("{planting}, bearing {azimuth}°")
+        )
+        planting = text.format(planting=planting, azimuth=azimuth)
     parts = [tr("The planting is {planting}.", planting=planting)]
     if len(lattice.blocks) > 1:
         parts = [
@@ -201,7 +205,7 @@ def _summary(lattice: Lattice, missing: list[tuple[Array, Array]]) -> dict[str, 
 
 
 def _measures(grid: Grid | None) -> tuple[float, ...]:
-    if grid is None:
+    if grid is None or len(grid.trees) == 1:
         return (np.nan,) * 4
     frame = grid.frame
     return (

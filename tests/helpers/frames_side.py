@@ -38,6 +38,14 @@ try:
     frames.clustering(example, "health")
 except frames.InputError as error:
     answers["refusal"] = str(error)
+crowns = example.buffer(2)
+for name, table in {"boxes": crowns.bounds, "text": crowns.to_wkt().to_frame("geometry")}.items():
+    output = frames.fitlattice(table)["OUTPUT"]
+    answers[name] = float(output.distance(example.set_crs(None, allow_override=True)).max()), list(output.columns)
+try:
+    frames.fitlattice(geopandas.GeoDataFrame(geometry=crowns).dissolve(example.index % 5))
+except frames.InputError as error:
+    answers["dissolved"] = str(error)
 answers["keywords"] = {name: kind.__forward_arg__ for name, kind in frames.Keywords.__annotations__.items()}
 answers["signatures"] = {
     name: {own.name: own.kind.name for own in inspect.signature(getattr(frames, name)).parameters.values()}

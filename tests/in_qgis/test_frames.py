@@ -120,6 +120,13 @@ def test_the_example_and_a_refusal(folder):
     assert "Enter those that count as affected" in answers["refusal"]
 
 
+def test_boxes_text_and_dissolved_crowns(folder):
+    answers = json.loads((folder / "answers.json").read_text())
+    assert max(answers["boxes"][0], answers["text"][0]) < 1e-4
+    assert {"geometry", "geometry_2"} <= set(answers["text"][1])
+    assert "Multipart to singleparts" in answers["dissolved"]
+
+
 def test_the_keywords_are_the_fields_of_options(folder):
     keywords = json.loads((folder / "answers.json").read_text())["keywords"]
     assert keywords == {field.name: field.type for field in fields(Options)} | {"block_layer": "DataFrame | None"}
