@@ -13,6 +13,7 @@ from ...core.text import tr
 from ...report.findings import Findings
 from ...survey.repeats import first_of_each
 from ...survey.source import Notes, Source, check_count, find_field
+from ...survey.survey import Survey
 from ...survey.tables import check_header, with_coordinates
 from ..request import Request
 from . import findings, positions, statistic
@@ -35,12 +36,21 @@ def analyse(
         raise InputError(tr("The greatest distance must be above 0. Leave it unset to have it chosen."))
     if visit.xy is None:
         check_header(visit)
-        visit = visit if sites.row else with_coordinates(visit, Notes())
+        visit = visit if sites.row else _located(visit, census.notes)
     copied = [find_field(visit.name, visit.fields, name) for name in fields] or list(visit.fields)
     named = site_fields(census, visit, sites)
     match = _by_site(request, visit, named, kind) if named else _by_position(request, visit, kind, max_dist, align)
     # Not through ``present``: the finding is itself the account of every tree and record.
     return findings.findings(census, visit, match, kind, copied, named)
+
+
+def _located(visit: Source, notes: Notes) -> Source:
+    """A table as points. What is said of it bears its name, so that it is not taken to be about the census."""
+
+    def say(text: str, warning: bool) -> None:
+        (notes.warn if warning else notes.remark)(tr('Layer "{layer}": {message}', layer=visit.name, message=text))
+
+    return with_coordinates(visit, Notes(say))
 
 
 def _by_site(request: Request, visit: Source, fields: SiteFields, kind: Kind) -> Match:
@@ -56,16 +66,28 @@ def _by_position(request: Request, visit: Source, kind: Kind, limit: float | Non
     census = request.survey
     trees, spacing, records = census.ground.xy, census.spacing, positions.on_ground(census, visit)
     census.heed()
-    if kind == Kind.CASES:
-        # A case must go to the record of its tree that the tests will use.
-        barred = census.lattice.flag == Flag.DUPLICATE
-    else:
-        barred = _firsts(census.source, ~np.isnan(trees[:, 0]), list(trees.T)) != np.arange(len(trees))
-    twins = barred, _firsts(visit, ~np.isnan(records[:, 0]), list(records.T))
+    twins = _duplicates(census, kind), _firsts(visit, ~np.isnan(records[:, 0]), list(records.T))
     match = statistic.by_position(trees, records, twins, spacing, kind, limit, align, request.progress)
+    if census.is_sited:
+        statistic.match_through_duplicates(match, trees, census.sited.holder, spacing)
     if limit is None and not (match.record >= 0).any():
         raise positions.apart_error(census.source, visit)
     return match
+
+
+def _duplicates(census: Survey, kind: Kind) -> Bools:
+    """The census's second records of a tree. They take no match, which must go to the record that the tests use."""
+    trees = census.ground.xy
+    single = ~np.isnan(trees[:, 0])
+    try:
+        single &= census.lattice.flag != Flag.DUPLICATE
+    except InputError as error:
+        if kind == Kind.CASES:
+            raise
+        # Two full surveys can be compared with no lattice.
+        text = tr("The census has no lattice, so only records at the very same point count as one tree.")
+        census.notes.warn(f"{text} {error}")
+    return _firsts(census.source, single, list(trees.T)) != np.arange(len(trees))
 
 
 def _firsts(source: Source, known: Bools, keys: Sequence[Array]) -> Ints:

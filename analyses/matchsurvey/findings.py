@@ -33,7 +33,7 @@ def findings(
 ) -> Findings:
     """Present a match."""
     found = match.record >= 0
-    unknown = (match.outcome == Outcome.NO_POSITION) | ((match.outcome == Outcome.DUPLICATE) & (kind == Kind.CASES))
+    unknown = np.isin(match.outcome, (Outcome.NOT_COVERED, Outcome.DUPLICATE, Outcome.NO_POSITION))
     own = {
         "found": columns.whole(np.where(unknown, np.nan, found)),
         "match": columns.coded(("sure", "doubtful", "none"), np.minimum(match.outcome, Outcome.GONE)),

@@ -58,8 +58,9 @@ def _remainder(match: Match, trees: list[int], kind: Kind, names: Mapping[str, s
     if trees[Outcome.NOT_COVERED]:
         yield tr(
             "Trees on ground that the survey did not cover, or that was cleared whole: {count:,}. They are not counted "
-            'as gone, and "{field}" tells them apart.',
+            'as gone: "{found}" is blank for them, and "{field}" tells them apart.',
             count=trees[Outcome.NOT_COVERED],
+            found=names["found"],
             field=names["outcome"],
         )
     for count, words in (

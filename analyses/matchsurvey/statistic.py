@@ -134,6 +134,27 @@ def by_position(
     return Match(record, outcome, distance, spare, xy, movement, sparse)
 
 
+def match_through_duplicates(match: Match, trees: Floats, holder: Ints, spacing: float) -> None:
+    """Give a record that lies on no tree, but on a tree's second position in the census, to that tree.
+
+    Else the tree would be gone and the record new. ``holder`` is each duplicate's tree, and -1 for all others.
+    """
+    doubles = _in_map_order(trees, holder >= 0)
+    doubles = doubles[np.hypot(*(trees[doubles] - trees[holder[doubles]]).T) <= FURTHEST * spacing]
+    if not len(doubles) or match.xy is None or match.movement is None:
+        return
+    records = _in_map_order(match.xy, match.spare == Spare.NO_TREE)
+    reach = min(match.movement.limit, HIT * spacing)
+    distance, nearest = Targets(as_complex(trees[doubles])).nearest(as_complex(match.xy[records]), reach)
+    for at in np.argsort(distance, kind="stable")[: np.sum(nearest >= 0)]:
+        record, tree = records[at], holder[doubles[nearest[at]]]
+        if match.outcome[tree] in (Outcome.GONE, Outcome.NOT_COVERED, Outcome.NOT_LISTED):
+            match.record[tree], match.outcome[tree], match.distance[tree] = record, Outcome.DOUBTFUL, distance[at]
+            match.spare[record] = -1
+        else:
+            match.spare[record] = Spare.DUPLICATE
+
+
 def by_site(trees: Floats, tree_sites: Ints, record_sites: Ints, first: Ints, spacing: float, kind: Kind) -> Match:
     """Sites are codes, -1 for none; no two trees share one. ``first`` is the record that holds each one's site."""
     holder = np.full(max(tree_sites.max(), record_sites.max()) + 2, -1)

@@ -116,6 +116,34 @@ def test_a_case_goes_to_the_record_of_a_doubled_tree_that_the_tests_use():
     assert "disagree" not in finding
 
 
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_doubled_tree_is_found_or_gone_once(stored):
+    felled, kept, moved = (np.flatnonzero((row == ROW) & (COL > 4) & (COL < 9)) for row in (4, 7, 10))
+    doubles = XY[np.concatenate([felled, kept, moved])] + 1.5
+    trees = make_layer({}, np.vstack([XY, doubles]))
+    seen = XY + 1.5 * np.isin(IDS, moved)[:, None]
+    result = match(run("fitlattice", trees)["OUTPUT"] if stored else trees, make_layer({}, np.delete(seen, felled, 0)))
+    assert column(result["OUTPUT"], "found") == (~np.isin(IDS, felled)).tolist() + [None] * len(doubles)
+    assert f"gone or missed: {len(felled)}. New trees: 0." in result["FINDING"]
+    assert f"has twice: {len(doubles)}." in result["FINDING"]
+
+
+def test_a_record_on_the_second_position_of_a_tree_goes_to_that_tree():
+    seen = XY.copy()
+    seen[100] += 1.5
+    result = match(make_layer({}, np.vstack([XY, seen[100]])), make_layer({}, seen), MAX_DIST=1)
+    assert column(result["OUTPUT"], "found") == [1] * len(XY) + [None]
+    assert np.flatnonzero(np.array(column(result["OUTPUT"], "match")) == "doubtful").tolist() == [100]
+    assert result["UNMATCHED"].featureCount() == 0
+
+
+def test_a_full_survey_is_matched_to_a_census_that_has_no_lattice():
+    log = Log()
+    result = run("matchsurvey", make_layer({}, np.vstack([XY, XY])), log, SURVEY=make_layer({}, XY))
+    assert sorted(column(result["OUTPUT"], "outcome")) == ["duplicate"] * len(XY) + ["sure"] * len(XY)
+    assert "has no lattice" in log.text
+
+
 def test_a_second_detector_on_a_real_estate():
     first, second = (read_data(f"oilpalm_estate{own}.csv") for own in ("", "_second"))
     result = match(data_layer("oilpalm_estate.csv", CRS), data_layer("oilpalm_estate_second.csv", CRS))
@@ -123,8 +151,12 @@ def test_a_second_detector_on_a_real_estate():
     distance, nearest = cKDTree(np.column_stack([first["x"], first["y"]])).query(np.column_stack([*second.values()]))
     close = np.flatnonzero(distance < 1)
     assert np.mean([rows[nearest[at]]["x_2"] == second["x"][at] for at in close]) > 0.97
-    assert sum(row["found"] for row in rows) + result["UNMATCHED"].featureCount() == len(distance)
+    assert sum(row["found"] == 1 for row in rows) + result["UNMATCHED"].featureCount() == len(distance)
     assert "may have missed many" in result["FINDING"]
+    flags = column(run("fitlattice", data_layer("oilpalm_estate.csv", CRS))["OUTPUT"], "grid_flag")
+    doubles = [(row["outcome"], row["found"]) for row, flag in zip(rows, flags) if flag == "duplicate"]
+    assert len(doubles) > 2000
+    assert set(doubles) == {("duplicate", None)}
 
 
 @pytest.mark.parametrize("mapped", [True, False])
@@ -161,6 +193,7 @@ def test_trees_beyond_a_partial_survey_are_not_called_gone():
         result = run("matchsurvey", census(row=ROW, col=COL), log, SURVEY=survey, **own)
         outcomes = np.select([seen, felled], ["sure", "gone"], "not covered")
         assert column(result["OUTPUT"], "outcome") == outcomes.tolist()
+        assert column(result["OUTPUT"], "found") == np.select([seen, felled], [1, 0], None).tolist()
         assert f"cleared whole: {(COL >= 12).sum()}." in result["FINDING"]
 
 
