@@ -151,7 +151,7 @@ def unportable_calls(text):
     found = []
     for call in (node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Call)):
         name = getattr(call.func, "attr", getattr(call.func, "id", ""))
-        stable = any(keyword.arg == "kind" and keyword.value.value == "stable" for keyword in call.keywords)
+        stable = any(keyword.arg == "kind" and ast.unparse(keyword.value) == "'stable'" for keyword in call.keywords)
         if (name == "argsort" and not stable) or re.fullmatch("(csr|csc|coo)_(matrix|array)", name):
             found.append(name)
     return found

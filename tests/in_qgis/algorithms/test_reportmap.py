@@ -171,7 +171,7 @@ def test_shapes_symbols_and_the_scale_bar_are_true_on_the_ground(crs, pdf):
     layout = report_map(layers, pdf)
     map_item, bar = layout.itemById("map"), layout.itemById("scale bar")
     assert map_item.crs().authid() == CRS
-    assert crs in pdf_text(pdf)
+    assert crs in pdf_text(pdf).replace(": ", ":")  # a line may break after the colon
     assert map_item.extent().contains(far_north.extent())
     assert map_item.extent().width() < 2 * far_north.extent().width()
     ticks = [box for word, box in words(pdf) if word in ("0", f"{bar.unitsPerSegment():g}")][-2:]
@@ -301,9 +301,8 @@ def test_the_layout_outlives_its_layers_and_a_saved_project(project, tmp_path, p
     layout = project.layoutManager().layoutByName(name)
     assert len(layout.itemById("map").layers()) == 2
     QgsLayoutExporter(layout).exportToPdf(str(tmp_path / "again.pdf"), text_settings())
-    assert sorted(unicodedata.normalize("NFKC", pdf_text(tmp_path / "again.pdf")).split()) == sorted(
-        pdf_text(pdf).split()
-    )
+    again = unicodedata.normalize("NFKC", pdf_text(tmp_path / "again.pdf"))
+    assert sorted(again.replace(":", ": ").split()) == sorted(pdf_text(pdf).replace(":", ": ").split())
 
 
 def text_settings():

@@ -108,7 +108,7 @@ def test_planted_patches_are_found_at_their_size(side):
     assert summary["mead_p"] == 0.001
     assert table[f"{2 * side}x{2 * side}"]["mead_p"] > 0.02
     assert summary["var_share"] == pytest.approx(0.5, abs=0.15)
-    assert f"{side}x{side} trees" in result["FINDING"]
+    assert f"{side}x{side} sites" in result["FINDING"]  # a fifth of them have no tree
 
 
 def test_each_block_gets_its_own_scale():

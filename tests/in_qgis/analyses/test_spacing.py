@@ -97,7 +97,8 @@ def test_blocks_that_overlap_or_cannot_be_tested(tmp_path):
     parts = [turned(*grid_sites(9, 9)) - ORIGIN, scattered(80), line, line[:1], np.full((2, 2), np.nan), line[[1] * 12]]
     layer = make_layer({"part": np.repeat(np.arange(6), list(map(len, parts)))}, np.vstack(parts) + ORIGIN, "")
     result = run("spacing", layer, BLOCK_FIELD="part", REPORT=str(tmp_path / "report.html"))
-    assert column(result["SUMMARY"], "verdict") == ["regular", "random"] + ["not testable"] * 4
+    assert column(result["SUMMARY"], "block") == list("01235")  # no record of the other has a position
+    assert column(result["SUMMARY"], "verdict") == ["regular", "random"] + ["not testable"] * 3
     assert column(result["OUTPUT"], "nn_dist")[81:182] == pytest.approx([*plain_nearest(parts[1]), *[5] * 20, None])
     assert on_points([(1, 2)], REPORT=str(tmp_path / "one.html"))["VERDICT"] == "not testable"
     with pytest.raises(QgsProcessingException, match="no geometry"):

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
+    QgsRasterLayer,
     QgsVectorLayer,
     QgsVectorLayerJoinInfo,
 )
@@ -273,8 +274,11 @@ def test_a_huge_row_number_allocates_no_giant_grid(clean):
     layer = make_layer({"sick": [*SICK, 0], "row": [*ROW, 10**9], "col": [*COL, 10**9]})
     block = result_of(layer, **NUMBERED)
     assert (block["join_obs"], block["iso_obs"]) == (clean["join_obs"], clean["iso_obs"] + 1)
+    assert QgsRasterLayer(run("rasterise", layer, FIELD="sick", LAYOUT=1, **NUMBERED)["OUTPUT"]).width() < 100
+    far = 10**9 * (np.median(ROW) < ROW)
+    halves = make_layer({"sick": SICK, "row": ROW + far, "col": COL + far})
     with pytest.raises(QgsProcessingException, match="limit is"):
-        run("rasterise", layer, FIELD="sick", LAYOUT=1, **NUMBERED)
+        run("rasterise", halves, FIELD="sick", LAYOUT=1, **NUMBERED)
 
 
 @pytest.mark.parametrize("numbered", [False, True])
