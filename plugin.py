@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 from .algorithms.provider import Provider
 from .core.text import use_translator
-from .survey.memory import forget
+from .survey.lattice.cache import forget
 
 if TYPE_CHECKING:
     from qgis.gui import QgisInterface

@@ -84,11 +84,11 @@ class Algorithm(Base):
     def processAlgorithm(self, values: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:
         with plain_errors():
             from ..analyses import estatereport
-            from ..host.dossier.folder import write_folder
-            from ..host.dossier.names import prepared
-            from ..host.dossier.pages import Cover
-            from ..host.dossier.pictures import read_logo
-            from ..host.writing.writer import conclusion
+            from ..host.layout.estate_pages import Cover
+            from ..host.layout.pictures import read_logo
+            from ..host.write.report_folder import write_folder
+            from ..host.write.report_names import prepared
+            from ..host.write.writer import conclusion
 
             run = Run(self, values, context, feedback)
             folder, background = self._folder(run), self._background(run)

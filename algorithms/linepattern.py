@@ -3,7 +3,7 @@
 from qgis.core import QgsProcessingParameterFeatureSource
 
 from ..core.text import tr
-from ..host.line_reader import LineReader
+from ..host.read.line_reader import LineReader
 from .shared import parameters
 from .shared.base import Analysis, Findings, Run, Texts
 
@@ -29,7 +29,7 @@ class Algorithm(Analysis):
         )
 
     def definitions(self) -> list[parameters.Definition]:
-        field, *boundaries = parameters.own_blocks()
+        field, *boundaries = parameters.user_blocks()
         return [
             parameters.described(
                 QgsProcessingParameterFeatureSource("INPUT", tr("Lines, or trees with a bearing"), [parameters.TABLE]),

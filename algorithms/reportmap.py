@@ -25,10 +25,10 @@ from ..host.layout.atlas import block_layer
 from ..host.layout.export import check_target, export
 from ..host.layout.page import PAPERS, Sheet, build_layout
 from ..host.layout.view import view_of
-from ..host.naming import noted_name
+from ..host.project.naming import noted_name
 from ..host.run import Run
-from ..host.symbology.caption import read_caption
-from ..host.symbology.stacking import add_stacked
+from ..host.style.caption import read_caption
+from ..host.style.stacking import add_stacked
 from .shared import parameters
 from .shared.base import Base, Context, Feedback, Group, Texts, plain_errors
 
@@ -112,9 +112,9 @@ class Algorithm(Base):
 
 
 def _check(run: Run, path: Path, paged: bool) -> None:
-    from ..host.writing.destinations import refuse_overwriting
-    from ..host.writing.input_places import input_places
-    from ..host.writing.places import Place
+    from ..host.write.destinations import refuse_overwriting
+    from ..host.write.input_places import input_places
+    from ..host.write.places import Place
 
     check_target(path, paged)
     refuse_overwriting(Place(path), run.algorithm.parameterDefinition("OUTPUT").description(), input_places(run))

@@ -25,7 +25,7 @@ class Algorithm(Analysis):
         )
 
     def definitions(self) -> list[parameters.Definition]:
-        field, *boundaries = parameters.own_blocks()
+        field, *boundaries = parameters.user_blocks()
         return [
             parameters.described(parameters.trees(), tr("One point or crown polygon a tree, in any CRS.")),
             parameters.described(

@@ -9,16 +9,14 @@ from typing import Any, Callable
 from ..core.lattice.blocks import Lattice
 from ..core.options import Blank, Correction, Hints, Neighbours, OffGrid, PatternChoice, Testing
 from ..core.progress import SILENT, Progress
+from ..report.additions import with_marks, with_omissions, with_strata
 from ..report.findings import Findings
-from ..report.marks import with_marks
-from ..report.omissions import with_omissions
-from ..report.strata import with_strata
-from ..survey.own_blocks import Boundaries
-from ..survey.siting import Siting
+from ..survey.fields.covariates import Strata, read_strata
+from ..survey.fields.values import Meaning, Values
+from ..survey.lattice.siting import Siting
+from ..survey.lattice.user_blocks import Boundaries
 from ..survey.source import Notes, Source
-from ..survey.strata import Strata, read_strata
 from ..survey.survey import Survey
-from ..survey.values import Meaning, Values
 
 
 @dataclass(frozen=True)

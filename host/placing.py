@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.progress import SILENT, Progress
 from ..core.text import tr
 from .crs import describe_crs, named, on_arrays
-from .reader import BATCH
+from .read.reader import BATCH
 
 
 class Placing:

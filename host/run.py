@@ -16,13 +16,13 @@ from ..core.progress import Progress
 from ..core.text import tr
 from ..survey.source import Notes, Source
 from .crs import named
-from .plain_file import PlainFile
-from .reader import Reader
+from .read.plain_file import PlainFile
+from .read.reader import Reader
 from .versions import field_names, is_null
 
 if TYPE_CHECKING:
     from ..analyses.request import Request
-    from ..survey.own_blocks import Boundaries
+    from ..survey.lattice.user_blocks import Boundaries
     from ..survey.survey import Survey
 
 
@@ -94,7 +94,7 @@ class Run:
     def request(self, fields: Sequence[str] = (), hints: Hints | None = None, reader: type[Reader] = Reader) -> Request:
         """Read ``INPUT``, with ``FIELD`` and any further ``fields``. With ``hints``, fit the lattice afresh."""
         from ..analyses.request import Options, Request
-        from ..survey.stored import STORED_FIELDS
+        from ..survey.lattice.stored import STORED_FIELDS
 
         features = self.algorithm.parameterAsSource(self.parameters, "INPUT", self.context)
         if features is None:
@@ -131,7 +131,7 @@ class Run:
         return self.second_reader.source([])
 
     def _boundaries(self, _: Source) -> Boundaries:
-        from .boundaries import read_boundaries
+        from .read.boundaries import read_boundaries
 
         layer = self.algorithm.parameterAsSource(self.parameters, "BLOCK_LAYER", self.context)
         if layer is None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats
-from ..core.lattice.natural import planted_window, within
+from ..core.graph.natural_neighbours import planted_window, within
 from ..core.text import tr
 from ..survey.survey import Survey
 from .findings import Chart
@@ -54,7 +54,7 @@ def name_axes(axes: Any, unit: str) -> None:
 
 def survey_window(survey: Survey) -> Floats:
     """The ground that a map may show: that round the trees, less far strays and those outside the user's blocks."""
-    blocks, xy = survey.own_blocks, survey.ground.xy
+    blocks, xy = survey.user_blocks, survey.ground.xy
     inside = xy[(blocks.codes >= 0) & np.isfinite(xy[:, 0])] if blocks else xy
     return planted_window(inside if len(inside) else xy, survey.spacing)
 

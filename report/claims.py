@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Callable
 
-from ..core.inference.patch_jackknife import Estimate
+from ..core.inference.intervals import Estimate
 from ..core.inference.shuffle_test import LayerTest
-from ..core.lattice.census import Census
 from ..core.lattice.outline import outline
+from ..core.lattice.samples import BlockSample
 from ..core.text import tr
-from . import contrasts, wording
+from . import wording
 from .findings import Section, Table
 
 # From this share of its sites with a tree, a group of 3 x 3 sites may be called one of 3 x 3 trees.
@@ -80,12 +80,12 @@ class Claims:
 def times(ratio: float) -> str:
     """A ratio to two digits, or as many as show on which side of 1 it lies."""
     rounded = float(f"{ratio:.2g}")
-    return contrasts.figures(ratio, 1)[0] if rounded == 1 else wording.figure(rounded)
+    return wording.figures(ratio, 1)[0] if rounded == 1 else wording.figure(rounded)
 
 
-def is_gappy(census: Census) -> bool:
+def is_gappy(sample: BlockSample) -> bool:
     """Whether so many sites of the planting have no tree with a value that a group's sites must not be called trees."""
-    return len(census) < _FULL * len(outline(census.grid).enclosed[0])
+    return len(sample) < _FULL * len(outline(sample.grid).enclosed[0])
 
 
 def group_words(shape: str, gappy: bool) -> str:
@@ -110,5 +110,5 @@ def _agrees(claim: Claim, sig: float) -> bool:
 def _span(estimate: Estimate) -> str | None:
     if not math.isfinite(estimate.high):
         return None
-    low, high = contrasts.figures(estimate.low, estimate.high)
+    low, high = wording.figures(estimate.low, estimate.high)
     return tr("{low} to {high}", low=low, high=high)

@@ -8,10 +8,10 @@ from itertools import chain, count
 import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
+from ..core.geometry.hulls import block_outline
+from ..core.geometry.polygons import MultiPolygon
+from ..core.graph.natural_neighbours import within
 from ..core.inference.shuffle_test import LayerTest
-from ..core.lattice.covers import block_outline
-from ..core.lattice.natural import within
-from ..core.lattice.polygons import MultiPolygon
 from ..core.text import tr
 from ..survey.source import Notes
 from ..survey.survey import Survey
@@ -86,7 +86,7 @@ def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style, *,
 
 def outlines(survey: Survey, *, smooth: bool = True) -> list[MultiPolygon]:
     """Each block on the ground: as the user drew it, or else round its trees."""
-    if (own := survey.own_blocks) and own.shapes:
+    if (own := survey.user_blocks) and own.shapes:
         return [[[survey.ground.from_map(ring) for ring in part] for part in shape] for shape in own.shapes]
     shapes = [block_outline(block, smooth=smooth) for block in survey.each_block()]
     if all(len(shape) < 2 for shape in shapes):

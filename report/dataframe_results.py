@@ -18,13 +18,13 @@ import shapely
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..core.lattice.polygons import to_wkb
+from ..core.geometry.polygons import to_wkb
 from ..core.text import tr
 from ..survey.dataframe_source import geometry_of
 from ..survey.survey import Survey
 from .columns import free_names, merged_names
 from .findings import Copied, Findings, Image, Layer
-from .page import render
+from .html import render
 from .staging import Staging, unwritable
 
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.inference.ratios import Ratio
-from ..core.inference.second_look import SecondLook
+from ..core.inference.intervals import Ratio
+from ..core.inference.restricted_permutation import RestrictedTest
 from ..core.inference.shuffle_test import LayerTest
 from ..core.lattice.blocks import Lattice
 from ..core.text import tr
@@ -68,7 +68,7 @@ def placed(lattice: Lattice, blocks: Sequence[int], clause: str) -> str:
     return text.format(blocks=names, clause=clause)
 
 
-def second_sentences(lattice: Lattice, test: LayerTest, second: SecondLook, high: str, low: str) -> list[str]:
+def second_sentences(lattice: Lattice, test: LayerTest, second: RestrictedTest, high: str, low: str) -> list[str]:
     """What the second look found. The two clauses read like "trees close together remain alike"."""
     alpha, single = test.testing.alpha, len(lattice.blocks) == 1
     if single or not np.isnan(second.together):

@@ -10,7 +10,7 @@ from ..core.arrays import Array, Bools, Floats, Ints
 from .styles import Style
 
 if TYPE_CHECKING:
-    from ..core.lattice.polygons import Geometry
+    from ..core.geometry.polygons import Geometry
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.geometry.hulls import tree_cells
+from ..core.geometry.polygons import MultiPolygon
+from ..core.graph.natural_neighbours import within
 from ..core.inference.shuffle_test import LayerTest
-from ..core.lattice.census import is_presence
-from ..core.lattice.covers import tree_cells
-from ..core.lattice.natural import within
-from ..core.lattice.polygons import MultiPolygon
+from ..core.lattice.samples import is_presence
 from ..core.text import tr
 from ..survey.survey import Survey
 from .charts import WIDTH, chosen, name_axes, plain, survey_window, undrawn

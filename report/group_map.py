@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.lattice.polygons import MultiPolygon
+from ..core.geometry.polygons import MultiPolygon
 from ..survey.survey import Survey
 from .charts import WIDTH, chosen, name_axes, plain, point_map
 from .findings import Chart, Layer

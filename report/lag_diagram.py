@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
+from ..core.graph.natural_neighbours import planted_window, within
 from ..core.lattice.blocks import Grid, Lattice
-from ..core.lattice.natural import planted_window, within
 from ..core.options import Pattern
 from ..core.text import tr
 from . import columns

@@ -17,17 +17,17 @@ from scipy.special import expit
 
 from plantation_lattice.analyses.automodel.fitting import Choice, Fit, fit_model
 from plantation_lattice.analyses.automodel.laws import Law
+from plantation_lattice.analyses.automodel.observations import prepare
 from plantation_lattice.analyses.automodel.residuals import residual_p_values, residual_scores
-from plantation_lattice.analyses.automodel.sample import prepare
 from plantation_lattice.analyses.automodel.statistic import automodel
 from plantation_lattice.core.arrays import Floats, Ints
 from plantation_lattice.core.errors import NotTestable
+from plantation_lattice.core.graph.lattice_neighbours import adjacency, neighbour_table
 from plantation_lattice.core.inference.corrections import correct
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import censuses
-from plantation_lattice.core.lattice.neighbours import adjacency, neighbour_table
+from plantation_lattice.core.lattice.samples import lattice_samples
 from plantation_lattice.core.options import Correction, GrowthModel, Method, Model, Pattern, Terms, Testing
-from plantation_lattice.core.simulation.auto_fields import auto_logistic, auto_normal, logistic_intercept
+from plantation_lattice.core.simulation.auto_models import auto_logistic, auto_normal, logistic_intercept
 from plantation_lattice.core.simulation.estate import Growth, draw_growth, nearest_lags
 
 MEAN, SLOPE, INCIDENCE = 50.0, 0.5, 0.25
@@ -90,7 +90,9 @@ def coverage(case: Case, runs: int = 1000, seed: int = 0) -> tuple[dict[str, flo
 
 def _fit(row: Ints, col: Ints, layout: Pattern, values: Floats, choice: Choice, covariates: dict) -> Fit | None:
     try:
-        return fit_model(prepare(censuses(from_sites(row, col, layout), values)[0], covariates, choice.trend), choice)
+        return fit_model(
+            prepare(lattice_samples(from_sites(row, col, layout), values)[0], covariates, choice.trend), choice
+        )
     except NotTestable:
         return None
 
@@ -184,9 +186,9 @@ def planted_ranks(row: Ints, col: Ints, values: Floats, size: float | None, runs
     for tree in rng.permutation(len(row))[:runs]:
         planted = values.astype(float)
         planted[tree] = 0 if size is None else values[tree] + size * values.std()
-        census = censuses(from_sites(row, col), planted)[0]
-        scores = residual_scores(fit_model(prepare(census, {}, False), Choice())) * np.sign(size or -1)
-        ranks.append((scores >= scores[census.trees == tree]).sum())
+        sample = lattice_samples(from_sites(row, col), planted)[0]
+        scores = residual_scores(fit_model(prepare(sample, {}, False), Choice())) * np.sign(size or -1)
+        ranks.append((scores >= scores[sample.trees == tree]).sum())
     return np.array(ranks)
 
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from textwrap import fill
 
-from plantation_lattice.host.dossier.names import ENDINGS, STEM
+from plantation_lattice.host.write.report_names import ENDINGS, STEM
 
 from . import headless
 

@@ -13,7 +13,7 @@ from plantation_lattice.analyses.clustering.effect import pair_ratio
 from plantation_lattice.analyses.clustering.statistic import clustering
 from plantation_lattice.analyses.spread.statistic import spread
 from plantation_lattice.core.arrays import Floats, Ints
-from plantation_lattice.core.inference.ratios import Ratio
+from plantation_lattice.core.inference.intervals import Ratio
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
 from plantation_lattice.core.options import Pattern, Testing
 from plantation_lattice.core.recovery import recover

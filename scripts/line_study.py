@@ -8,11 +8,11 @@ from typing import Callable
 import numpy as np
 
 from plantation_lattice.analyses.linepattern.direction import direction
-from plantation_lattice.analyses.linepattern.sheaf import Sheaf
+from plantation_lattice.analyses.linepattern.line_set import LineSet
 from plantation_lattice.analyses.linepattern.statistic import line_pattern
 from plantation_lattice.core.arrays import Array, Bools, Floats, as_complex
 from plantation_lattice.core.options import Testing
-from plantation_lattice.survey.lines import GroundLines
+from plantation_lattice.survey.points import GroundLines
 
 Rng = np.random.Generator
 Shape = Callable[[Floats, Floats], Bools]
@@ -131,7 +131,7 @@ def coverage(count: int, kappa: float, directed: bool, blocks: int) -> float:
     rng, turn, held = np.random.default_rng(0), 360 if directed else 180, []
     for _ in range(blocks):
         lines = lines_of(spots("a square", count, rng), bearings(count, kappa, directed, rng))
-        found = direction(Sheaf(lines.middle, lines.bearing, lines.length, directed, lines.middle[:0]))
+        found = direction(LineSet(lines.middle, lines.bearing, lines.length, directed, lines.middle[:0]))
         held.append(not abs((found.bearing - np.degrees(TRUTH) + turn / 2) % turn - turn / 2) > found.margin)
     return float(np.mean(held))
 

@@ -13,7 +13,7 @@ from plantation_lattice.analyses.request import Options, Request
 from plantation_lattice.analyses.simulate.findings import findings as simulated
 from plantation_lattice.core.arrays import Array, Floats
 from plantation_lattice.core.simulation.estate import example_estate
-from plantation_lattice.report.page import render
+from plantation_lattice.report.html import render
 from plantation_lattice.survey.source import Crs, Source
 
 

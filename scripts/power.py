@@ -18,8 +18,8 @@ from plantation_lattice.analyses.distanceclass.pair_counts import classify, hype
 from plantation_lattice.analyses.distanceclass.statistic import distanceclass
 from plantation_lattice.core.arrays import Floats
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import censuses
-from plantation_lattice.core.lattice.lags import census_lags
+from plantation_lattice.core.lattice.lags import sample_lags
+from plantation_lattice.core.lattice.samples import lattice_samples
 from plantation_lattice.core.options import Correction, Testing
 
 ALPHA = 0.05
@@ -97,8 +97,8 @@ def published(batch: Floats, rng: np.random.Generator) -> Floats:
     Ties are broken at random, so that a whole-number statistic can have false alarms of exactly ``ALPHA``.
     """
     near = ndimage.maximum_filter(batch.reshape(-1, SIDE, SIDE), (1, 3, 3), mode="constant")
-    plot = censuses(LATTICE, batch[0])[0]
-    classes = classify(census_lags(plot, SIDE - 1), folded=True)
+    plot = lattice_samples(LATTICE, batch[0])[0]
+    classes = classify(sample_lags(plot, SIDE - 1), folded=True)
     counts = classes.count(batch[:, plot.trees])
     keys, inverse = np.unique(counts * SIDE**3 + classes.pairs, return_inverse=True)
     tails = hypergeometric_tail(keys // SIDE**3, keys % SIDE**3, int(batch[0].sum()), SIDE**2)

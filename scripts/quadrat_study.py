@@ -7,8 +7,8 @@ import numpy as np
 from plantation_lattice.analyses.patternscale.incidence import affected_counts, beta_binomial, power_law
 from plantation_lattice.analyses.patternscale.quadrats import Nest, nest
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import censuses
-from plantation_lattice.core.lattice.tiling import rule
+from plantation_lattice.core.lattice.quadrats import quadrat_grid
+from plantation_lattice.core.lattice.samples import lattice_samples
 
 BLOCKS = 1000
 LATTICE = from_sites(*np.indices((20, 20)).reshape(2, -1))
@@ -17,7 +17,7 @@ LATTICE = from_sites(*np.indices((20, 20)).reshape(2, -1))
 def random_block(incidence: float, rng: np.random.Generator) -> Nest:
     """With a tenth of its sites empty."""
     sick, empty = rng.random((2, len(LATTICE))) < [[incidence], [0.1]]
-    return nest(rule(censuses(LATTICE, np.where(empty, np.nan, sick))[0], numbered=True))
+    return nest(quadrat_grid(lattice_samples(LATTICE, np.where(empty, np.nan, sick))[0], numbered=True))
 
 
 def alarms(block: Nest) -> list[bool]:

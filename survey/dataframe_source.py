@@ -13,7 +13,7 @@ import pyproj
 import shapely
 
 from ..core.arrays import Array, Floats, run_starts
-from .own_blocks import Boundaries, named_polygons, no_polygons_error
+from .lattice.user_blocks import Boundaries, named_polygons, no_polygons_error
 from .source import Chords, Crs, Source, Transform, check_crowns, find_field, lines_error, multipoint_error
 
 

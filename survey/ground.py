@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
-from ..core.lattice.natural import typical_spacing
+from ..core.graph.natural_neighbours import typical_spacing
 from ..core.text import tr
 from .source import Crs, Notes, Source, Transform
 

@@ -9,18 +9,18 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
+from ..core.graph.natural_neighbours import typical_spacing
 from ..core.lattice.blocks import Block, Flag, Lattice
-from ..core.lattice.natural import typical_spacing
 from ..core.progress import SILENT, Progress
 from ..core.text import tr
-from .cells import show
+from .fields.cells import show
+from .fields.values import Meaning, Values, read_values
 from .ground import Ground, locate
-from .own_blocks import OwnBlocks, from_boundaries, from_field
-from .repeats import check_agreement, pile_sizes
-from .siting import Sited, Siting, site_trees
+from .lattice.duplicates import check_agreement, pile_sizes
+from .lattice.siting import Sited, Siting, site_trees
+from .lattice.user_blocks import UserBlocks, from_boundaries, from_field
 from .source import Notes, Source, check_count, listing
 from .tables import check_header, with_coordinates
-from .values import Meaning, Values, read_values
 
 
 class Survey:
@@ -77,7 +77,7 @@ class Survey:
         return tr("m") if self.ground.in_metres else tr("map units")
 
     @cached_property
-    def own_blocks(self) -> OwnBlocks | None:
+    def user_blocks(self) -> UserBlocks | None:
         """The user's blocks, if there are any."""
         field, boundaries = self.siting.block_field, self.siting.boundaries
         if field and boundaries:
@@ -93,11 +93,11 @@ class Survey:
     @cached_property
     def sited(self) -> Sited:
         """The lattice and its origin."""
-        self.heed()
+        self.check_cancelled()
         xy: Floats | None = self.ground.xy if self.has_geometry else None
-        self.heed()
-        sited = site_trees(self.source, xy, self.own_blocks, self.siting, self.notes, self._progress)
-        self.heed()
+        self.check_cancelled()
+        sited = site_trees(self.source, xy, self.user_blocks, self.siting, self.notes, self._progress)
+        self.check_cancelled()
         sited = sited.with_values(self.source, self.fields)
         _note_lattice(sited, self.notes)
         if xy is not None:
@@ -148,14 +148,14 @@ class Survey:
         largest = [grid for grid in largest if len(grid.trees) > 1] or largest  # a lone tree has no spacing
         return float(np.median([min(grid.frame.spacing, grid.frame.row_gap) for grid in largest]))
 
-    def heed(self) -> None:
+    def check_cancelled(self) -> None:
         """A chance to cancel, for work that has no share of the progress bar."""
         self._progress(0)
 
     def each_block(self) -> Iterator[Block]:
         """The blocks, with a chance to cancel before each."""
         for block in self.lattice.blocks:
-            self.heed()
+            self.check_cancelled()
             yield block
 
     @property

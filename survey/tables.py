@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arrays import Array, Floats, members
 from ..core.errors import InputError
 from ..core.text import tr
-from .cells import NOT_ASSESSED, distinct, numbers_in, readings, show, tidy
+from .fields.cells import NOT_ASSESSED, distinct, numbers_in, readings, show, tidy
 from .ground import in_degrees
 from .source import Crs, Notes, Source, fields_like, listing
 

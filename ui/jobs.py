@@ -22,9 +22,9 @@ from qgis.core import (
 from ..core.errors import Cancelled
 from ..core.progress import Progress
 from ..core.text import tr
-from ..host.naming import noted_name
-from ..host.reader import read_column, value_maps
-from ..survey.levels import value_counts
+from ..host.project.naming import noted_name
+from ..host.read.reader import read_column, value_maps
+from ..survey.fields.levels import value_counts
 
 
 class Log(QgsProcessingFeedback):

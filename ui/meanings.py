@@ -18,8 +18,8 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ..core.text import tr
-from ..survey.cells import readings, tidy
-from ..survey.levels import as_list
+from ..survey.fields.cells import readings, tidy
+from ..survey.fields.levels import as_list
 from .jobs import Count, Tally
 from .widgets import plain_label
 

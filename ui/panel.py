@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from ..core.errors import InputError
 from ..core.text import tr
-from ..host.naming import noted_run
+from ..host.project.naming import noted_run
 from ..host.versions import show_algorithm_dialog
 from ..report.packages import OPTIONAL, how_to_install
 from .answer import Answer, Products

@@ -8,8 +8,8 @@ from itertools import chain, count
 from qgis.core import QgsCsException, QgsMapLayer, QgsProject, QgsRectangle  # type: ignore[attr-defined]
 from qgis.gui import QgsMapCanvas
 
-from ..host.symbology.projection import framed_extent
-from ..host.symbology.stacking import add_stacked
+from ..host.style.projection import framed_extent
+from ..host.style.stacking import add_stacked
 
 _OURS = "plantation_lattice/result"
 

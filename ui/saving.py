@@ -16,7 +16,7 @@ from qgis.PyQt.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
 from ..core.errors import InputError
 from ..core.progress import Progress
 from ..core.text import tr
-from ..host.temporary import lost_layers, unsaved_layers, unsaved_reports
+from ..host.project.temporary import lost_layers, unsaved_layers, unsaved_reports
 from .widgets import ask_for_folder, boxed, button, message_label, offer, on_click
 
 
@@ -108,7 +108,7 @@ class Saving(QWidget):
             self._iface.messageBar().pushWarning("", escape(self._outcome))
 
     def _save(self, *, ask: bool = False) -> bool:
-        from ..host.dossier.keeping import keep_results
+        from ..host.project.saving import keep_results
 
         project = QgsProject.instance()
         folder = "" if ask else _beside(project)

@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QDockWidget, QWidget
 
 from ..algorithms.shared.base import ICON
-from ..host.naming import REPORTS
+from ..host.project.naming import REPORTS
 from ..host.versions import CHANGED
 
 

@@ -24,7 +24,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.errors import Cancelled, InputError
 from ...core.text import tr
 from ...host.crs import secure_systems
-from ...host.plain_file import PlainFile, plain_file
+from ...host.read.plain_file import PlainFile, plain_file
 from ...host.run import Run
 from ...host.versions import import_on_main_thread
 from ...report.findings import Findings
@@ -33,7 +33,7 @@ from ...report.staging import release_frames
 from .parameters import Definition
 
 if TYPE_CHECKING:
-    from ...host.writing.writer import Writer
+    from ...host.write.writer import Writer
 
 Context = QgsProcessingContext
 Feedback = QgsProcessingFeedback
@@ -172,7 +172,7 @@ class Analysis(Base):
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:
         with plain_errors():
-            from ...host.writing.writer import Writer
+            from ...host.write.writer import Writer
 
             run = Run(self, parameters, context, feedback, self.plain)
             writer = Writer(run)

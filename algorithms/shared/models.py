@@ -9,7 +9,7 @@ from qgis.core import QgsProcessing, QgsProcessingModelAlgorithm, QgsProcessingU
 
 from ...core.text import tr
 from ...host.crs import secure_systems
-from ...host.naming import name_on_loading
+from ...host.project.naming import name_on_loading
 from .base import Context, Feedback, Group, Listed, Texts
 
 FOLDER = Path(__file__).parents[2] / "models"

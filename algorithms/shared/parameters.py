@@ -168,7 +168,7 @@ def meanings() -> list[Parameter]:
     ]
 
 
-def own_blocks() -> list[Parameter]:
+def user_blocks() -> list[Parameter]:
     """``BLOCK_FIELD``, ``BLOCK_LAYER`` and ``BLOCK_NAME``."""
     layer = QgsProcessingParameterFeatureSource("BLOCK_LAYER", tr("Block boundaries"), [POLYGONS], optional=True)
     name = QgsProcessingParameterField("BLOCK_NAME", tr("Block name field"), None, "BLOCK_LAYER", optional=True)
@@ -199,7 +199,7 @@ def siting() -> list[Parameter]:
             tr("Position field"),
             tr("Your own number of each tree along its row. Set it together with the row field."),
         ),
-        *own_blocks(),
+        *user_blocks(),
         choice(
             "PATTERN",
             tr("Planting pattern"),

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ...core.options import Method, Model, Terms
 from ...report.findings import Findings
-from ...survey.counts import Family, check_family, read_counts
-from ...survey.covariates import read_covariates
+from ...survey.fields.counts import Family, check_family, read_counts
+from ...survey.fields.covariates import read_covariates
 from ..request import Request
 from . import findings, statistic
 from .fitting import Choice

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...survey.covariates import Classes
+from ...survey.fields.covariates import Classes
 
 MIN_CLASS = 5
 

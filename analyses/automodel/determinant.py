@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Floats
-from ...core.sparse import sparse_matrix
+from ...core.graph.sparse import sparse_matrix
 from .scheme import Scheme
 
 # The most trees in a block for which one factorisation still lets a cancel through in about two seconds.
@@ -22,12 +22,14 @@ class LogDeterminant:
     """For a two-sided scheme. Minus infinity where I - B is not positive definite, so that no such model exists."""
 
     def __init__(self, scheme: Scheme) -> None:
-        sample = scheme.sample
-        self._count = count = len(sample)
+        observations = scheme.observations
+        self._count = count = len(observations)
         lag, tree = np.nonzero(scheme.table < np.arange(count))
         self._term, other = scheme.term[lag], scheme.table[lag, tree]
-        orders = [np.lexsort(keys) for keys in ((sample.col, sample.row), (sample.row, sample.col))]
-        if sample.table is not None:
+        orders = [
+            np.lexsort(keys) for keys in ((observations.col, observations.row), (observations.row, observations.col))
+        ]
+        if observations.table is not None:
             orders = [reverse_cuthill_mckee(sparse_matrix(np.ones(len(tree)), tree, other, (count, count)))]
         ranks = (np.argsort(order, kind="stable") for order in orders)
         rank = min(ranks, key=lambda rank: np.abs(rank[tree] - rank[other]).max(initial=0))

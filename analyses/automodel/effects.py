@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.text import tr
-from ...report import contrasts, wording
+from ...report import wording
 from ...report.findings import Section, Table
 from ...survey.source import listing
 from .fitting import Fit
@@ -30,7 +30,7 @@ def step_of(result: AutoModel) -> float:
     """How far the neighbour of the finding stands out: a power of ten near the usual spread."""
     if result.presence:
         return 1.0
-    spread = np.median([census.values.std() for census, fit in zip(result.censuses, result.fits) if fit])
+    spread = np.median([sample.values.std() for sample, fit in zip(result.samples, result.fits) if fit])
     if result.counts:
         return float(10 ** np.floor(np.log10(max(spread, 1))))
     return float(10 ** np.round(np.log10(spread)))
@@ -38,12 +38,14 @@ def step_of(result: AutoModel) -> float:
 
 def block_effects(fit: Fit, step: float) -> dict[str, Effect]:
     """Each term's effect. For a status or count it is a ratio of the block's means, with the delta method's error."""
-    sample, names = fit.scheme.sample, fit.scheme.names
-    linear, law = fit.linear, sample.law
+    observations, names = fit.scheme.observations, fit.scheme.names
+    linear, law = fit.linear, observations.law
     if linear is None or law is None:
         errors = fit.std_err[-len(names) :]
         return {name: Effect(step * size, step * error) for name, size, error in zip(names, fit.weights, errors)}
-    base = np.column_stack([sample.design, *(linear.sums if sample.counted else np.zeros_like(linear.sums))])
+    base = np.column_stack(
+        [observations.design, *(linear.sums if observations.counted else np.zeros_like(linear.sums))]
+    )
 
     def level(design: Floats) -> tuple[float, Floats]:
         mean = law.mean(design @ linear.coefficients)
@@ -85,7 +87,7 @@ def lead(result: AutoModel) -> tuple[list[str], list[str]]:
         return [], [tr("The fitted weights do not bear that verdict out: see the report.")]
     terms = agreeing if side and not set(terms) & set(agreeing) else terms
     effect = _clause({term: effects[term] for term in terms}, result, step)
-    if len(result.censuses) == 1:
+    if len(result.samples) == 1:
         text = f"{effect[0].upper()}{effect[1:]}."
     elif name is None:
         text = tr("On average over the blocks fitted, {effect}.", effect=effect)
@@ -95,7 +97,7 @@ def lead(result: AutoModel) -> tuple[list[str], list[str]]:
         return [text], []
     places = {"along": tr("in the same row"), "across": tr("across rows"), "common": tr("off the lattice")}
     where = listing([places[term] for term in terms if term in agreeing])
-    if name is None or len(result.censuses) == 1:
+    if name is None or len(result.samples) == 1:
         return [text], [tr("That verdict holds only {where}.", where=where)]
     return [text], [tr("The verdict of block {name} holds only {where}.", name=name, where=where)]
 
@@ -110,14 +112,14 @@ def _clearest(result: AutoModel) -> tuple[Fit, str, float] | None:
     def strength(fit: Fit, side: float) -> float:
         return float((np.sign(side) * fit.weights / fit.std_err[-len(fit.weights) :]).max())
 
-    blocks = zip(result.fits, result.censuses, result.test.blocks)
-    shown = [(fit, census.grid.name, test.sig) for fit, census, test in blocks if fit and test.sig]
+    blocks = zip(result.fits, result.samples, result.test.blocks)
+    shown = [(fit, sample.grid.name, test.sig) for fit, sample, test in blocks if fit and test.sig]
     return max(shown, key=lambda own: (own[2] * result.test.sig > 0, strength(own[0], own[2])), default=None)
 
 
 def _figure(size: float, result: AutoModel) -> str:
     if result.discrete:
-        return contrasts.figures(np.exp(min(size, 50)), 1)[0]
+        return wording.figures(np.exp(min(size, 50)), 1)[0]
     return "+" * int(size > 0) + wording.figure(size)
 
 
@@ -147,7 +149,7 @@ def _meaning(result: AutoModel, step: float) -> str:
 def effect_section(result: AutoModel) -> Section:
     """The effects with their intervals: of all blocks, then of each."""
     step = step_of(result)
-    fitted = [(census.grid.name, fit) for census, fit in zip(result.censuses, result.fits) if fit]
+    fitted = [(sample.grid.name, fit) for sample, fit in zip(result.samples, result.fits) if fit]
 
     def rows(name: str, effects: Mapping[str, Effect]) -> Iterator[tuple[str, ...]]:
         for term, own in effects.items():

@@ -10,9 +10,9 @@ from ...core.arrays import Array
 from ...core.options import Method, Model, Terms
 from ...core.text import tr
 from ...report import columns, wording
+from ...report.additions import SICK
 from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
-from ...report.marks import SICK
 from ...report.styles import UNTESTED, Class, Style, range_style, significance_style
 from ...survey.source import listing
 from ...survey.survey import Survey
@@ -74,8 +74,8 @@ def findings(survey: Survey, result: AutoModel) -> Findings:
         warnings=[*_cautions(result), *_count_cautions(result), *_unfit(result), *_off_lattice(result)],
         reasons=[block.reason for block in test.blocks],
         used=[
-            np.concatenate([census.trees, *(own.trees for own in result.unfit if own.block == index)])
-            for index, census in enumerate(result.censuses)
+            np.concatenate([sample.trees, *(own.trees for own in result.unfit if own.block == index)])
+            for index, sample in enumerate(result.samples)
         ],
     )
 
@@ -119,15 +119,15 @@ def _summary(result: AutoModel) -> dict[str, Array]:
         return [*weights, *((fit.residual_sd, fit.log_likelihood) if fit else (np.nan, np.nan))]
 
     names = [*(name + suffix for name in tables.FIRST_ORDER for suffix in ("", "_se")), "resid_sd", "log_lik"]
-    pairs = list(zip(result.censuses, result.fits))
+    pairs = list(zip(result.samples, result.fits))
     return {
-        "trees": columns.whole(len(census) for census in result.censuses),
+        "trees": columns.whole(len(sample) for sample in result.samples),
         "method": columns.text(fit.method if fit else None for fit in result.fits),
         "side": columns.text(tables.side_name(f.scheme.steps) if f and f.scheme.steps else None for f in result.fits),
         **dict(zip(names, np.array([figures(fit) for fit in result.fits]).T)),
         **({"dispersion": np.array([f.dispersion if f else np.nan for f in result.fits])} if result.counts else {}),
-        "high": columns.whole((result.sig[census.trees] > 0).sum() if fit else np.nan for census, fit in pairs),
-        "low": columns.whole((result.sig[census.trees] < 0).sum() if fit else np.nan for census, fit in pairs),
+        "high": columns.whole((result.sig[sample.trees] > 0).sum() if fit else np.nan for sample, fit in pairs),
+        "low": columns.whole((result.sig[sample.trees] < 0).sum() if fit else np.nan for sample, fit in pairs),
         **columns.block_significance(result.test, VERDICTS[result.discrete]),
     }
 
@@ -176,8 +176,8 @@ def _sentence(survey: Survey, result: AutoModel) -> str:
 
 def _count_cautions(result: AutoModel) -> Iterator[str]:
     blocks = [
-        (census.grid.name, fit, test)
-        for census, fit, test in zip(result.censuses, result.fits, result.test.blocks)
+        (sample.grid.name, fit, test)
+        for sample, fit, test in zip(result.samples, result.fits, result.test.blocks)
         if fit
     ]
     if over := {name: fit.dispersion for name, fit, _ in blocks if fit.overdispersed}:
@@ -204,7 +204,7 @@ def _unfit(result: AutoModel) -> Iterator[str]:
         yield tr(
             'In {blocks}, class {name} of "{field}" {cause}, so its trees count as empty sites. To keep them, merge '
             "it with a class like it.",
-            blocks=wording.block_names([result.censuses[block].grid.name for block in blocks]),
+            blocks=wording.block_names([result.samples[block].grid.name for block in blocks]),
             name=name,
             field=field,
             cause=tr("has under {count} trees", count=MIN_CLASS) if rare else tr("is wholly affected or unaffected"),
@@ -212,7 +212,7 @@ def _unfit(result: AutoModel) -> Iterator[str]:
 
 
 def _off_lattice(result: AutoModel) -> list[str]:
-    lost = sum(len(census.block.trees) - len(census.grid.trees) for census in result.censuses)
+    lost = sum(len(sample.block.trees) - len(sample.grid.trees) for sample in result.samples)
     if not (lost and result.choice.needs_lags):
         return []
     return [
@@ -221,7 +221,7 @@ def _off_lattice(result: AutoModel) -> list[str]:
 
 
 def _cautions(result: AutoModel) -> Iterator[str]:
-    fitted = [(census.grid.name, fit) for census, fit in zip(result.censuses, result.fits) if fit]
+    fitted = [(sample.grid.name, fit) for sample, fit in zip(result.samples, result.fits) if fit]
     large = [name for name, fit in fitted if fit.method != LIKELIHOOD]
     if large and not result.discrete and result.choice.method == Method.LIKELIHOOD:
         yield tr(
@@ -270,7 +270,7 @@ def _sections(survey: Survey, result: AutoModel) -> Iterator[Section]:
     labels = {"along": tr("Weight in the same row"), "across": tr("Weight across rows")}
     labels = {"common": tr("Weight of a neighbour")} if result.choice.terms == Terms.COMMON else labels
     labels = {"trees": tr("Trees"), **labels, "p_value": "p", "q_value": "q", "verdict": tr("Verdict")}
-    rows = list(zip((census.grid.name for census in result.censuses), *(summary[name] for name in labels)))
+    rows = list(zip((sample.grid.name for sample in result.samples), *(summary[name] for name in labels)))
     rows.sort(key=lambda row: np.nan_to_num(row[-3], nan=2))
     yield Section(tr("Blocks"), [Table([tr("Block"), *labels.values()], rows)])
     yield from block_sections(result)

@@ -15,8 +15,8 @@ from .determinant import MAX_EXACT
 from .gaussian import Gaussian
 from .laws import Law
 from .newton import at_edge
+from .observations import Observations
 from .regression import Regression, pooled, separated
-from .sample import Sample
 from .scheme import Scheme, best_side, make_scheme
 from .whittle import whittle
 
@@ -94,7 +94,7 @@ class Fit:
     @property
     def names(self) -> tuple[str, ...]:
         """The coefficients' names."""
-        return self.scheme.sample.names + self.scheme.names
+        return self.scheme.observations.names + self.scheme.names
 
     @property
     def weights(self) -> Floats:
@@ -102,42 +102,44 @@ class Fit:
         return self.estimate[-len(self.scheme.names) :]
 
 
-def fit_model(sample: Sample, choice: Choice, seed: int = DEFAULT_SEED, progress: Progress = SILENT) -> Fit:
+def fit_model(observations: Observations, choice: Choice, seed: int = DEFAULT_SEED, progress: Progress = SILENT) -> Fit:
     """Fit a block, or raise ``NotTestable`` with the reason why no sound fit exists."""
-    scheme = (best_side if choice.model == Model.ONE_SIDED else make_scheme)(sample, choice.terms)
+    scheme = (best_side if choice.model == Model.ONE_SIDED else make_scheme)(observations, choice.terms)
     return fit_scheme(scheme, choice, seed, progress)
 
 
 def fit_scheme(scheme: Scheme, choice: Choice, seed: int = DEFAULT_SEED, progress: Progress = SILENT) -> Fit:
     """``fit_model`` for given neighbours."""
     progress(0)
-    if law := scheme.sample.law:
+    if law := scheme.observations.law:
         return _discrete(scheme, law, choice.method == Method.CODING, progress)
     return _normal(scheme, choice, seed, progress)
 
 
 def _discrete(scheme: Scheme, law: Law, coded: bool, progress: Progress) -> Fit:
     """Bartlett 1975, §2.3.1, and §4.2, equations 12 and 13. An empty site counts as the block's mean, not as 0."""
-    sample, size = scheme.sample, len(scheme.names)
+    observations, size = scheme.observations, len(scheme.names)
     # Without each kind of pair a weight is infinite, though the stand-ins at empty sites would hide that.
-    kinds = [sample.values] if law.trials is None else [sample.values, law.trials - sample.values]
+    kinds = [observations.values] if law.trials is None else [observations.values, law.trials - observations.values]
     pairs = np.array([[scheme.sums(one) @ other for other in kinds] for one in kinds])
     if not (pairs + pairs.swapaxes(0, 1)).all():
         raise separated()
-    given = law.as_neighbours(sample.values)
+    given = law.as_neighbours(observations.values)
     sums = scheme.sums(given, given.mean())
     # Large counts would swamp the other regressors in the arithmetic.
     unit = max(float(given.std()), 1)
-    design = np.column_stack([sample.design, *sums / unit])
-    sets = scheme.codings() if coded else [np.arange(len(sample))]
-    coefficients, covariance, fits = pooled(scheme, design, sample.values, sets, progress)
+    design = np.column_stack([observations.design, *sums / unit])
+    sets = scheme.codings() if coded else [np.arange(len(observations))]
+    coefficients, covariance, fits = pooled(scheme, design, observations.values, sets, progress)
     linear = design @ coefficients
     fitted = law.mean(linear)
     shrink = np.append(np.ones(len(coefficients) - size), np.full(size, 1 / unit))
     coefficients, covariance = shrink * coefficients, np.outer(shrink, shrink) * covariance
-    dispersion, over = law.dispersion(sample.values, fitted, len(coefficients)) if sample.counted else (np.nan, False)
+    dispersion, over = (
+        law.dispersion(observations.values, fitted, len(coefficients)) if observations.counted else (np.nan, False)
+    )
     to_units = np.eye(len(coefficients))
-    to_units[:-size, :-size] = sample.to_units
+    to_units[:-size, :-size] = observations.to_units
     method = CODING if coded else LIKELIHOOD if scheme.side else PSEUDO
     return Fit(
         scheme,
@@ -146,10 +148,12 @@ def _discrete(scheme: Scheme, law: Law, coded: bool, progress: Progress) -> Fit:
         np.sqrt(np.diag(to_units @ covariance @ to_units.T)),
         covariance[-size:, -size:],
         fitted,
-        residual_sd=float((sample.values - fitted).std()) if sample.counted else np.nan,
-        log_likelihood=-law.misfit(sample.values, linear) if method == LIKELIHOOD and sample.presence else np.nan,
+        residual_sd=float((observations.values - fitted).std()) if observations.counted else np.nan,
+        log_likelihood=-law.misfit(observations.values, linear)
+        if method == LIKELIHOOD and observations.presence
+        else np.nan,
         codings=tuple(
-            _coding(scheme, fit, sample.values[own], float(np.fmax(dispersion, 1)), unit)
+            _coding(scheme, fit, observations.values[own], float(np.fmax(dispersion, 1)), unit)
             for own, fit in zip(sets, fits)
             if coded
         ),
@@ -160,25 +164,25 @@ def _discrete(scheme: Scheme, law: Law, coded: bool, progress: Progress) -> Fit:
 
 
 def _normal(scheme: Scheme, choice: Choice, seed: int, progress: Progress) -> Fit:
-    sample, gaussian = scheme.sample, Gaussian(scheme, choice.model)
+    observations, gaussian = scheme.observations, Gaussian(scheme, choice.model)
     method = (LIKELIHOOD, CODING, WHITTLE)[choice.method]
-    if method == LIKELIHOOD and len(sample) > MAX_EXACT and not scheme.side:
+    if method == LIKELIHOOD and len(observations) > MAX_EXACT and not scheme.side:
         method = PSEUDO if choice.model == Model.CONDITIONAL else WHITTLE
-    if method == WHITTLE and sample.table is not None:
+    if method == WHITTLE and observations.table is not None:
         raise NotTestable(tr("it is too large for the simultaneous model off a lattice; choose the conditional one"))
     codings: tuple[Coding, ...] = ()
     log_likelihood = np.nan
     if method == LIKELIHOOD:
         summit = gaussian.maximise(progress)
         weights, covariance = summit.weights, summit.covariance
-        log_likelihood = summit.height - len(sample) * np.log(sample.scale)
+        log_likelihood = summit.height - len(observations) * np.log(observations.scale)
     elif method == WHITTLE:
-        rng = np.random.default_rng([seed, sample.fingerprint])
+        rng = np.random.default_rng([seed, observations.fingerprint])
         weights, covariance, spread = whittle(scheme, choice.model, rng, progress)
     else:
-        values = sample.detrended(sample.values)
-        sets = scheme.codings() if method == CODING else [np.arange(len(sample))]
-        design = np.column_stack([np.ones(len(sample)), *scheme.sums(values)])
+        values = observations.detrended(observations.values)
+        sets = scheme.codings() if method == CODING else [np.arange(len(observations))]
+        design = np.column_stack([np.ones(len(observations)), *scheme.sums(values)])
         coefficients, covariance, fits = pooled(scheme, design, values, sets, progress)
         weights, covariance = coefficients[1:], covariance[1:, 1:]
         codings = tuple(_coding(scheme, fit, values[own]) for own, fit in zip(sets, fits) if method == CODING)
@@ -188,29 +192,29 @@ def _normal(scheme: Scheme, choice: Choice, seed: int, progress: Progress) -> Fi
     if (variance := gaussian.variance(weights)) < 1e-12:
         raise NotTestable(tr("the neighbours give every value exactly, so nothing is left to chance"))
     if method == WHITTLE:
-        coefficients = sample.regressed(sample.values)
-        std_err = np.sqrt(np.diag(sample.to_units @ spread @ sample.to_units.T))
+        coefficients = observations.regressed(observations.values)
+        std_err = np.sqrt(np.diag(observations.to_units @ spread @ observations.to_units.T))
     else:
         coefficients, std_err = gaussian.mean(weights, covariance)
-    mean = sample.design @ coefficients
-    fitted = mean + weights @ scheme.sums(sample.values - mean)
-    estimate = np.append(sample.to_units @ coefficients, weights)
-    estimate[0] += sample.centre
+    mean = observations.design @ coefficients
+    fitted = mean + weights @ scheme.sums(observations.values - mean)
+    estimate = np.append(observations.to_units @ coefficients, weights)
+    estimate[0] += observations.centre
     return Fit(
         scheme,
         method,
         estimate,
         np.append(std_err, np.sqrt(np.diag(covariance))),
         covariance,
-        sample.centre + sample.scale * fitted,
-        sample.scale * variance**0.5,
+        observations.centre + observations.scale * fitted,
+        observations.scale * variance**0.5,
         log_likelihood,
         codings,
     )
 
 
 def _coding(scheme: Scheme, fit: Regression, values: Floats, dispersion: float = 0, unit: float = 1) -> Coding:
-    size, units = len(scheme.names), scheme.sample.scale**2
+    size, units = len(scheme.names), scheme.observations.scale**2
     squares = float(fit.residuals @ fit.residuals)
     dispersion = dispersion or squares / (len(values) - len(fit.coefficients))
     std_err = np.sqrt(dispersion * np.diag(fit.inverse))[-size:]

@@ -11,8 +11,8 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import NotTestable
 from ...core.options import Terms
 from .laws import Law
+from .observations import Observations, Side
 from .regression import regress
-from .sample import Sample, Side
 from .scheme import SIDES, make_scheme
 
 LEAST_EXPECTED = 2
@@ -70,36 +70,38 @@ def logistic_fit(own: Ints, sums: dict[str, Ints], coding: int = 0) -> Frequenci
     )
 
 
-def frequency_tables(sample: Sample, terms: Terms) -> list[Frequencies]:
+def frequency_tables(observations: Observations, terms: Terms) -> list[Frequencies]:
     """A one-sided table from each corner and, for a status, a two-sided one for each coding set that can be fitted."""
-    if sample.counted:
+    if observations.counted:
         return []
-    own = sample.values if sample.presence else _thirds(sample.values)
+    own = observations.values if observations.presence else _thirds(observations.values)
     tables = []
     for side in SIDES:
         try:
-            scheme = make_scheme(sample, Terms.ALONG_ACROSS, side)
+            scheme = make_scheme(observations, Terms.ALONG_ACROSS, side)
         except NotTestable:
             break
         if scheme.interior.any() and (side[0] == 1 or "across" in scheme.names):
             sums = scheme.sums(own)[:, scheme.interior]
-            named = dict(zip(scheme.names, sums)) if sample.presence else {"sum": sums.sum(axis=0)}
+            named = dict(zip(scheme.names, sums)) if observations.presence else {"sum": sums.sum(axis=0)}
             tables.append(independence(own[scheme.interior], named, scheme.steps))
-    return tables + (_two_sided(sample, terms) if sample.presence and sample.table is None else [])
+    return tables + (_two_sided(observations, terms) if observations.presence and observations.table is None else [])
 
 
-def _two_sided(sample: Sample, terms: Terms) -> list[Frequencies]:
+def _two_sided(observations: Observations, terms: Terms) -> list[Frequencies]:
     try:
-        scheme = make_scheme(sample, terms)
+        scheme = make_scheme(observations, terms)
     except NotTestable:
         return []
-    sums, diagonal = scheme.sums(sample.values), np.array([name.startswith("diag") for name in scheme.names])
+    sums, diagonal = scheme.sums(observations.values), np.array([name.startswith("diag") for name in scheme.names])
     shells = {"nearest": ~diagonal, "diagonal": diagonal}
     named = {name: sums[shell].sum(axis=0) for name, shell in shells.items() if shell.any()}
     tables = []
     for number, own in enumerate(scheme.codings(), 1):
         try:
-            tables.append(logistic_fit(sample.values[own], {name: sum_[own] for name, sum_ in named.items()}, number))
+            tables.append(
+                logistic_fit(observations.values[own], {name: sum_[own] for name, sum_ in named.items()}, number)
+            )
         except NotTestable:
             continue
     return tables

@@ -30,8 +30,8 @@ class Gaussian:
     """One normal model of one block, as a function of its weights."""
 
     def __init__(self, scheme: Scheme, model: Model) -> None:
-        self.scheme, self.model, self.trees = scheme, model, len(scheme.sample)
-        own = np.column_stack([scheme.sample.design, scheme.sample.values])
+        self.scheme, self.model, self.trees = scheme, model, len(scheme.observations)
+        own = np.column_stack([scheme.observations.design, scheme.observations.values])
         parts = [own, *scheme.sums(own)]
         # The products of these parts are all that the likelihood needs of the data.
         firsts = parts[:1] if model == Model.CONDITIONAL else parts
@@ -46,7 +46,7 @@ class Gaussian:
         """Whether the weights are clear of the edge. Gaps and borders widen the range beyond the stationary one."""
         if self.scheme.stationary(weights * EDGE):
             return True
-        if self.trees > MAX_EXACT and self.scheme.sample.table is not None:
+        if self.trees > MAX_EXACT and self.scheme.observations.table is not None:
             return bool(abs(weights[0] * EDGE) * (self.scheme.table < self.trees).sum() < self.trees)
         return not self.scheme.side and self.trees <= MAX_EXACT and self.log_determinant(weights * EDGE) > -np.inf
 
@@ -56,7 +56,7 @@ class Gaussian:
         The plain standard errors take the weights as known. These allow for the weights' bias, by a
         step towards the restricted likelihood, and for their ``covariance``, after Satterthwaite (1946).
         """
-        to_units = self.scheme.sample.to_units
+        to_units = self.scheme.observations.to_units
 
         def log_sizes(at: Floats) -> Floats:
             """Of the coefficients' variances, and last of their covariance's determinant."""

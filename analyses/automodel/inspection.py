@@ -19,7 +19,7 @@ SIDES = ("below", "above")
 
 def ranked(result: AutoModel) -> list[Ints]:
     """The trees below and those above, each with the furthest first. Ties keep their census's order."""
-    trees = np.concatenate([census.trees for census in result.censuses])
+    trees = np.concatenate([sample.trees for sample in result.samples])
     trees = trees[~np.isnan(result.score[trees])]
     order = trees[np.argsort(-np.abs(result.score[trees]).round(8), kind="stable")]
     return [order[side * result.score[order] > 0][: max(LISTED, int(SHARE * len(trees)))] for side in (-1, 1)]

@@ -13,8 +13,8 @@ from ...core.options import DEFAULT_SEED, Terms
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from .fitting import LIKELIHOOD, Choice, Fit, fit_scheme
+from .observations import Observations
 from .regression import regress
-from .sample import Sample
 from .scheme import make_scheme
 
 # Three more fits of a larger block would take several times as long as the fit that was asked for.
@@ -46,22 +46,22 @@ def compare_orders(fit: Fit, choice: Choice, seed: int = DEFAULT_SEED, progress:
 
     A gain is judged by the likelihood ratio where the likelihood is exact, and otherwise by Wald's test.
     """
-    whole = fit.scheme.sample
-    sample = whole.middle(MAX_TREES)
-    fixed = sample.design.shape[1] + (not sample.presence)
+    whole = fit.scheme.observations
+    observations = whole.middle(MAX_TREES)
+    fixed = observations.design.shape[1] + (not observations.presence)
     try:
-        base = _independent(sample)
+        base = _independent(observations)
     except NotTestable as reason:
-        return [Order(terms, len(sample), reason=str(reason)) for terms in (None, *ORDERS)]
+        return [Order(terms, len(observations), reason=str(reason)) for terms in (None, *ORDERS)]
     orders, exact = [], False
     before = base
     for terms, part in progress.over(ORDERS):
         try:
             own = fit
-            if terms != choice.terms or sample is not whole:
-                own = fit_scheme(make_scheme(sample, terms, fit.scheme.side), choice, seed, part)
+            if terms != choice.terms or observations is not whole:
+                own = fit_scheme(make_scheme(observations, terms, fit.scheme.side), choice, seed, part)
         except NotTestable as reason:
-            orders.append(Order(terms, len(sample), reason=str(reason)))
+            orders.append(Order(terms, len(observations), reason=str(reason)))
             before = np.nan
             continue
         contrasts, height, size = _gain(own, terms), own.log_likelihood, len(own.weights)
@@ -70,10 +70,12 @@ def compare_orders(fit: Fit, choice: Choice, seed: int = DEFAULT_SEED, progress:
             gain = contrasts @ own.weights
             chi2 = float(gain @ np.linalg.solve(contrasts @ own.covariance @ contrasts.T, gain))
         aic = 2 * (fixed + size - height)
-        orders.append(Order(terms, len(sample), size, height, aic, chi2 if len(contrasts) else np.nan, len(contrasts)))
+        orders.append(
+            Order(terms, len(observations), size, height, aic, chi2 if len(contrasts) else np.nan, len(contrasts))
+        )
         before, exact = height, exact or own.method == LIKELIHOOD
     base = base if exact else np.nan
-    return [Order(None, len(sample), 0, base, 2 * (fixed - base)), *orders]
+    return [Order(None, len(observations), 0, base, 2 * (fixed - base)), *orders]
 
 
 def _gain(fit: Fit, terms: Terms) -> Floats:
@@ -84,13 +86,13 @@ def _gain(fit: Fit, terms: Terms) -> Floats:
     return each[[name not in ("along", "across") for name in fit.scheme.names]]
 
 
-def _independent(sample: Sample) -> float:
+def _independent(observations: Observations) -> float:
     """The log-likelihood without neighbours."""
-    if sample.counted:
+    if observations.counted:
         return np.nan  # a likelihood ratio would not allow for overdispersion
-    residuals = regress(sample.design, sample.values, sample.law).residuals
-    if sample.presence:
+    residuals = regress(observations.design, observations.values, observations.law).residuals
+    if observations.presence:
         return float(np.log1p(-np.abs(residuals)).sum())
     if residuals.std() < 1e-6:
         raise NotTestable(tr("the middle of the block has no variation"))
-    return float(-len(sample) / 2 * (1 + np.log(2 * np.pi * residuals.var() * sample.scale**2)))
+    return float(-len(observations) / 2 * (1 + np.log(2 * np.pi * residuals.var() * observations.scale**2)))

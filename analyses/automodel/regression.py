@@ -94,7 +94,7 @@ def pooled(
     the model the scores of two trees are correlated only if they are neighbours, which gives the
     sandwich of Guyon (1995).
     """
-    law = scheme.sample.law
+    law = scheme.observations.law
     fits = [regress(design[own], values[own], law and law.of(own), part) for own, part in progress.over(sets)]
     influence = np.zeros((len(design) + 1, design.shape[1]))
     for own, fit in zip(sets, fits):

@@ -24,16 +24,16 @@ STEEPENING = 1.25
 
 def residual_p_values(fit: Fit, progress: Progress = SILENT) -> Floats:
     """A two-sided p-value for each tree. A status has twice the fitted chance of what was seen."""
-    sample = fit.scheme.sample
-    if sample.presence:
-        return np.minimum(2 * np.where(sample.values == 1, fit.fitted, 1 - fit.fitted), 1)
-    if law := sample.law:
+    observations = fit.scheme.observations
+    if observations.presence:
+        return np.minimum(2 * np.where(observations.values == 1, fit.fitted, 1 - fit.fitted), 1)
+    if law := observations.law:
         # The law's own tails would take overdispersion for outliers, so the curve must agree with them.
-        sd, values = law.sd(fit.fitted), sample.values
+        sd, values = law.sd(fit.fitted), observations.values
         pearson, gap = ((values - fit.fitted) / sd).round(9), float(np.median(1 / sd))
         exact = (1 - law.at_least(values + 1, fit.fitted), law.at_least(values, fit.fitted))
         return two_sided(*np.maximum(exact, [_upper_tail(side * pearson, gap) for side in (-1, 1)]))
-    step = float(np.median(np.diff(np.unique(sample.values))))
+    step = float(np.median(np.diff(np.unique(observations.values))))
     tails = [
         [_upper_tail(side * own.round(9), step) for side, _ in part.over((-1, 1))]
         for own, part in progress.over(_residuals(fit))
@@ -43,30 +43,32 @@ def residual_p_values(fit: Fit, progress: Progress = SILENT) -> Floats:
 
 def residual_scores(fit: Fit) -> Floats:
     """How far each tree lies from its prediction, in standard deviations that a few wild values do not widen."""
-    sample = fit.scheme.sample
-    if sample.law:
-        return (sample.values - fit.fitted) / sample.law.sd(fit.fitted) / np.sqrt(np.fmax(fit.dispersion, 1))
+    observations = fit.scheme.observations
+    if observations.law:
+        return (
+            (observations.values - fit.fitted) / observations.law.sd(fit.fitted) / np.sqrt(np.fmax(fit.dispersion, 1))
+        )
     plain, calmed = _residuals(fit)
     residuals = np.where(plain * calmed > 0, np.sign(plain) * np.minimum(np.abs(plain), np.abs(calmed)), 0)
-    values = sample.centre + sample.scale * sample.values
-    if values.min() > -1e-9 * sample.scale:
+    values = observations.centre + observations.scale * observations.values
+    if values.min() > -1e-9 * observations.scale:
         # An amount varies more where it is large, so compare square roots: √y - √m = (y - m) / (√y + √m).
-        roots = np.sqrt(np.maximum(values, 0)) + np.sqrt(np.maximum(fit.fitted, sample.centre / 10))
+        roots = np.sqrt(np.maximum(values, 0)) + np.sqrt(np.maximum(fit.fitted, observations.centre / 10))
         residuals = residuals / roots
     return residuals / (np.clip(residuals, *np.quantile(residuals, [0.01, 0.99])).std() or residuals.std())
 
 
 def _residuals(fit: Fit) -> tuple[Floats, Floats]:
     """A measurement's residuals, as they are and with wild neighbours pulled in."""
-    scheme, sample = fit.scheme, fit.scheme.sample
-    residuals = sample.values - (fit.fitted - sample.centre) / sample.scale
-    deviations = sample.detrended(sample.values)
+    scheme, observations = fit.scheme, fit.scheme.observations
+    residuals = observations.values - (fit.fitted - observations.centre) / observations.scale
+    deviations = observations.detrended(observations.values)
     # One wild value must not make its neighbours look wrong: a tree has to stand out with such values pulled in, too.
     calmed = residuals + fit.weights @ scheme.sums(
         deviations - np.clip(deviations, *np.quantile(deviations, ndtr([-2, 2])))
     )
     # A tree with missing neighbours is harder to predict.
-    missing = np.abs(fit.weights[scheme.term]) @ ((scheme.table == len(sample)) & (sample.table is None))
+    missing = np.abs(fit.weights[scheme.term]) @ ((scheme.table == len(observations)) & (observations.table is None))
     doubt = np.sqrt(1 + missing**2 * deviations.var() / residuals.var())
     return residuals / doubt, calmed / doubt
 

@@ -53,15 +53,15 @@ def block_sections(result: AutoModel) -> Iterator[Section]:
     """Estimates, orders and tables for the featured blocks."""
     for index in wording.featured([test.p_value for test in result.test.blocks]):
         if fit := result.fits[index]:
-            items = [*_estimates(fit), _calibration(fit, result.censuses[index].values), *_codings(fit)]
+            items = [*_estimates(fit), _calibration(fit, result.samples[index].values), *_codings(fit)]
             items += [*_orders(result, index), *_frequencies(tables.block_tables(result, index), result.presence)]
-            yield Section(tr("Block {name}", name=result.censuses[index].grid.name), items)
+            yield Section(tr("Block {name}", name=result.samples[index].grid.name), items)
 
 
 def _estimates(fit: Fit) -> Iterator[str | Table | Chart]:
     header = [tr("Term"), tr("Estimate"), tr("Standard error"), tr("95% interval")]
     rows: list[list[object]] = []
-    law = fit.scheme.sample.law
+    law = fit.scheme.observations.law
     for name, estimate, std_err in zip(fit.names, fit.estimate, fit.std_err):
         ends = estimate + np.array([-1, 1]) * tables.REACH * std_err
         interval = tr("{low} to {high}", low=wording.figure(ends[0]), high=wording.figure(ends[1]))
@@ -71,7 +71,7 @@ def _estimates(fit: Fit) -> Iterator[str | Table | Chart]:
     if law:
         header.append(tr("Mean multiplied by") if law.trials is None else tr("Odds multiplied by"))
     yield Table(header, rows)
-    if fit.scheme.sample.counted:
+    if fit.scheme.observations.counted:
         yield tr("The counts vary {ratio} times as much as the model expects.", ratio=wording.figure(fit.dispersion))
     if side := fit.scheme.steps:
         yield tr(
@@ -81,7 +81,7 @@ def _estimates(fit: Fit) -> Iterator[str | Table | Chart]:
 
 
 def _calibration(fit: Fit, values: Floats) -> Chart:
-    presence = fit.scheme.sample.presence
+    presence = fit.scheme.observations.presence
     edges = np.unique(np.quantile(fit.fitted, np.linspace(0, 1, _BINS + 1)[1:-1]))
     group = np.unique(np.searchsorted(edges, fit.fitted), return_inverse=True)[1]
     sizes = np.bincount(group)
@@ -137,7 +137,7 @@ def _orders(result: AutoModel, block: int) -> Iterator[str | Table | Chart]:
         if gains
         else tr("Which terms are needed? No line shows a clear gain over the one above.")
     )
-    if orders[0].trees < len(result.censuses[block]):
+    if orders[0].trees < len(result.samples[block]):
         text += " " + tr("This compares the {count:,} trees in the middle of the block.", count=orders[0].trees)
     if np.isfinite(orders[0].aic):
         text += " " + tr("A lower AIC is a better model, allowing for its number of terms.")

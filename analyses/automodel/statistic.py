@@ -12,18 +12,18 @@ from ...core.errors import InputError, NotTestable
 from ...core.inference.corrections import correct, sig_class
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, censuses, is_presence, per_tree, whole_censuses
+from ...core.lattice.samples import BlockSample, block_samples, is_presence, lattice_samples, per_tree
 from ...core.options import Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
-from ...survey.covariates import Classes, as_numbers
+from ...survey.fields.covariates import Classes, as_numbers
 from .classes import Unfit, unfit_classes
 from .dependence import dependence_trial
 from .fitting import Choice, Fit, fit_model
 from .laws import Law
+from .observations import prepare
 from .orders import Order, compare_orders
 from .residuals import residual_p_values, residual_scores
-from .sample import prepare
 
 _OWN_TERMS = "intercept trend_row trend_col common along across along_2 across_2 diagonal diag_left diag_right"
 
@@ -36,7 +36,7 @@ class AutoModel:
     presence: bool
     counts: Law | None  # None unless the values are counts
     covariates: tuple[str, ...]
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     fits: tuple[Fit | None, ...]  # None where ``test.blocks`` gives a reason
     test: LayerTest  # of whether neighbours matter at all
     fitted: Floats
@@ -89,37 +89,35 @@ def automodel(
     presence = is_presence(values) and not counts
     choice.check(presence or counts is not None)
 
-    gather = censuses if choice.needs_lags else whole_censuses
-    all_censuses = gather(lattice, values)
+    gather = lattice_samples if choice.needs_lags else block_samples
+    samples = gather(lattice, values)
     classes = {name: own for name, own in given.items() if isinstance(own, Classes)}
     most = np.ones(len(values)) if presence else None
     if counts:
         most = np.full(len(values), np.inf) if counts.trials is None else counts.trials
     unfit = [
-        own
-        for index, census in enumerate(all_censuses)
-        for own in unfit_classes(index, census.trees, classes, values, most)
+        own for index, sample in enumerate(samples) for own in unfit_classes(index, sample.trees, classes, values, most)
     ]
     if unfit:
         values[np.concatenate([own.trees for own in unfit])] = np.nan
-        all_censuses = gather(lattice, values)
-    fits: list[Fit | None] = [None] * len(all_censuses)
+        samples = gather(lattice, values)
+    fits: list[Fit | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
     expected, chances, scores = [], [], []
-    for (index, census), part in progress.part(0, 0.6).over(list(enumerate(all_censuses))):
+    for (index, sample), part in progress.part(0, 0.6).over(list(enumerate(samples))):
         try:
-            census.require_testable(one_row=True)
-            fit = fit_model(prepare(census, given, choice.trend, counts), choice, testing.seed, part.part(0, 0.95))
+            sample.require_testable(one_row=True)
+            fit = fit_model(prepare(sample, given, choice.trend, counts), choice, testing.seed, part.part(0, 0.95))
             part(0.95)
             trials.append(dependence_trial(fit.scheme))
         except NotTestable as reason:
             trials.append(reason)
             continue
         fits[index] = fit
-        expected.append((census, fit.fitted))
-        scores.append((census, residual_scores(fit)))
+        expected.append((sample, fit.fitted))
+        scores.append((sample, residual_scores(fit)))
         part(0.97)
-        chances.append((census, residual_p_values(fit, part.part(0.97, 1))))
+        chances.append((sample, residual_p_values(fit, part.part(0.97, 1))))
         part(1)
     test = shuffle_test(trials, testing, progress.part(0.6, 1))
 
@@ -138,7 +136,7 @@ def automodel(
         presence,
         counts,
         tuple(given),
-        tuple(all_censuses),
+        tuple(samples),
         tuple(fits),
         test,
         *trees,

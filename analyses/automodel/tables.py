@@ -31,8 +31,8 @@ def estimates(result: AutoModel) -> dict[str, Array]:
     return _table(
         {"block": str, "term": str, "estimate": float, "std_err": float, "low_95": float, "high_95": float},
         (
-            (census.grid.name, name, estimate, std_err, estimate - REACH * std_err, estimate + REACH * std_err)
-            for census, fit in zip(result.censuses, result.fits)
+            (sample.grid.name, name, estimate, std_err, estimate - REACH * std_err, estimate + REACH * std_err)
+            for sample, fit in zip(result.samples, result.fits)
             if fit
             for name, estimate, std_err in zip(fit.names, fit.estimate, fit.std_err)
         ),
@@ -45,8 +45,8 @@ def codings(result: AutoModel) -> dict[str, Array]:
     return _table(
         {**kinds, **dict.fromkeys(("estimate", "std_err", "ss_resid", "ss_total"), float)},
         (
-            (census.grid.name, number, own.trees, *weight, own.residual_squares, own.total_squares)
-            for census, fit in zip(result.censuses, result.fits)
+            (sample.grid.name, number, own.trees, *weight, own.residual_squares, own.total_squares)
+            for sample, fit in zip(result.samples, result.fits)
             if fit
             for number, own in enumerate(fit.codings, 1)
             for weight in zip(fit.scheme.names, own.weights, own.std_err)
@@ -61,7 +61,7 @@ def orders(result: AutoModel) -> dict[str, Array]:
         {**kinds, "chi2": float, "df": int, "chi2_p": float, "reason": str},
         (
             (
-                census.grid.name,
+                sample.grid.name,
                 ORDERS[own.terms],
                 own.trees,
                 np.nan if own.reason else own.weights,
@@ -72,7 +72,7 @@ def orders(result: AutoModel) -> dict[str, Array]:
                 own.p_value,
                 own.reason or None,
             )
-            for index, census in enumerate(result.censuses)
+            for index, sample in enumerate(result.samples)
             for own in result.orders(index)
         ),
     )
@@ -84,8 +84,8 @@ def counts(result: AutoModel) -> dict[str, Array]:
     return _table(
         {**kinds, "chi2": float, "df": int, "chi2_p": float},
         (
-            (census.grid.name, table_name(table), configuration, own, seen, expected, *test)
-            for index, census in enumerate(result.censuses)
+            (sample.grid.name, table_name(table), configuration, own, seen, expected, *test)
+            for index, sample in enumerate(result.samples)
             for table in block_tables(result, index)
             for test in [(table.chi2, table.freedom, table.p_value)]
             for configuration, *cells in zip(configurations(table), table.observed.T, table.expected.T)
@@ -98,7 +98,7 @@ def block_tables(result: AutoModel, block: int) -> list[Frequencies]:
     """A block's χ² tables; none if it has no fit."""
     result.progress(1)
     fit = result.fits[block]
-    return frequency_tables(fit.scheme.sample, result.choice.terms) if fit else []
+    return frequency_tables(fit.scheme.observations, result.choice.terms) if fit else []
 
 
 def side_name(side: tuple[int, int]) -> str:

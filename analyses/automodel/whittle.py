@@ -7,8 +7,8 @@ from scipy import fft
 
 from ...core.arrays import Floats
 from ...core.errors import NotTestable
-from ...core.lattice.canvas import lay_out
-from ...core.lattice.neighbours import neighbour_table
+from ...core.graph.lattice_neighbours import neighbour_table
+from ...core.lattice.raster import lay_out
 from ...core.options import Model
 from ...core.progress import Progress
 from ...core.text import tr
@@ -35,9 +35,11 @@ class _Correlations:
         self._uses = np.zeros((len(distinct), term[:firsts].max() + 1, term.max() + 1))
         cells = np.repeat(term[:firsts], len(lags)), np.tile(term, firsts)
         np.add.at(self._uses, ([distinct.index(lag) for lag in folded], *cells), 1)  # type: ignore[arg-type]
-        sample = scheme.sample
-        table = neighbour_table(sample.row, sample.col, np.array(distinct[1:]))
-        self._pairs = [(np.flatnonzero(found), beside[found]) for beside in table for found in [beside < len(sample)]]
+        observations = scheme.observations
+        table = neighbour_table(observations.row, observations.col, np.array(distinct[1:]))
+        self._pairs = [
+            (np.flatnonzero(found), beside[found]) for beside in table for found in [beside < len(observations)]
+        ]
         if min(len(first) for first, _ in self._pairs) < MIN_PAIRS:
             raise NotTestable(tr("it is too narrow or has too many gaps for Whittle's method; use the likelihood"))
 
@@ -61,8 +63,8 @@ def whittle(
     A large-lattice formula for these would ignore borders and gaps. So the variance of the
     likelihood's slope is taken from fields that are simulated from the fit and read at the same sites.
     """
-    sample, correlations = scheme.sample, _Correlations(scheme, model)
-    values = sample.detrended(sample.values)
+    observations, correlations = scheme.observations, _Correlations(scheme, model)
+    values = observations.detrended(observations.values)
     products = correlations.products(values[None], progress.part(0, 0.02))[0]
 
     def likelihood(weights: Floats) -> float:
@@ -70,15 +72,15 @@ def whittle(
         variance, spectrum = signed[: len(products)] @ products @ signed, scheme.spectrum(weights)
         if variance <= 0 or spectrum.min() <= 0:
             return -np.inf
-        return len(sample) * float(POWER[model] * np.log(spectrum).mean() - np.log(variance) / 2)
+        return len(observations) * float(POWER[model] * np.log(spectrum).mean() - np.log(variance) / 2)
 
     size = len(scheme.names)
     summit = climb(
-        likelihood, np.zeros(size), np.eye(size) / len(sample) ** 0.5, lambda at: scheme.stationary(at * EDGE)
+        likelihood, np.zeros(size), np.eye(size) / len(observations) ** 0.5, lambda at: scheme.stationary(at * EDGE)
     )
 
-    canvas = lay_out(sample.row, sample.col, MARGIN)
-    shape = tuple(fft.next_fast_len(side, real=True) for side in canvas.shape)
+    raster = lay_out(observations.row, observations.col, MARGIN)
+    shape = tuple(fft.next_fast_len(side, real=True) for side in raster.shape)
     kernel = np.zeros(shape)
     kernel[0, 0], kernel[tuple(scheme.lags.T)] = 1, -summit.weights[scheme.term]
     gain = np.abs(fft.rfft2(kernel)) ** (-0.5 if model == Model.CONDITIONAL else -1)
@@ -86,11 +88,11 @@ def whittle(
     slopes, means = [], []
     for done, part in progress.part(0.02, 1).over(range(0, REPLICATES, batch)):
         noise = rng.standard_normal((min(batch, REPLICATES - done), *shape))
-        fields = fft.irfft2(fft.rfft2(noise) * gain, shape)[:, canvas.i, canvas.j]
-        left = sample.detrended(fields)
-        means.append(sample.regressed(fields) / left.std(axis=1, keepdims=True) * values.std())
+        fields = fft.irfft2(fft.rfft2(noise) * gain, shape)[:, raster.i, raster.j]
+        left = observations.detrended(fields)
+        means.append(observations.regressed(fields) / left.std(axis=1, keepdims=True) * values.std())
         drawn = signed[: len(products)] @ correlations.products(left, part)
-        slopes.append(drawn[:, 1:] / (drawn @ signed)[:, None] * len(sample) * (0.5 if len(products) == 1 else 1))
+        slopes.append(drawn[:, 1:] / (drawn @ signed)[:, None] * len(observations) * (0.5 if len(products) == 1 else 1))
     errors = np.concatenate(means)
     covariance = np.atleast_2d(np.cov(summit.covariance @ np.concatenate(slopes).T))
     return summit.weights, covariance, errors.T @ errors / REPLICATES

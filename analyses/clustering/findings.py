@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.inference.intervals import Ratio
 from ...core.inference.moments import Moments, large_lattice_moments
-from ...core.inference.ratios import Ratio
 from ...core.inference.shuffle_test import BlockTest
-from ...core.lattice.census import Census
+from ...core.lattice.samples import BlockSample
 from ...core.text import tr
 from ...report import columns, effects, wording
 from ...report.charts import null_histogram, tree_map
@@ -51,7 +51,7 @@ def findings(survey: Survey, result: Clustering) -> Findings:
         p_value=test.p_value,
         verdict=str(columns.verdicts(test.sig, VERDICTS)),
         reasons=[block.reason for block in test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
@@ -76,7 +76,7 @@ def _sentence(survey: Survey, result: Clustering) -> str:
         tr("affected trees are spread more evenly than chance would have it"),
         tr("affected trees are scattered as chance would scatter them, with no evidence of clustering"),
     )
-    trees, affected = sum(map(len, result.censuses)), int(sum(census.values.sum() for census in result.censuses))
+    trees, affected = sum(map(len, result.samples)), int(sum(sample.values.sum() for sample in result.samples))
     share = tr(
         "{affected:,} of {trees:,} trees are affected ({share:.1%}).",
         affected=affected,
@@ -124,8 +124,8 @@ def _moments(counts: Counts, test: BlockTest) -> list[Moments]:
 
 def _summary(result: Clustering) -> dict[str, Array]:
     table = {
-        "trees": columns.whole(len(census) for census in result.censuses),
-        "affected": columns.whole(census.values.sum() for census in result.censuses),
+        "trees": columns.whole(len(sample) for sample in result.samples),
+        "affected": columns.whole(sample.values.sum() for sample in result.samples),
         "neighbours": columns.whole(counts.neighbours if counts else np.nan for counts in result.counts),
     }
     moments = [_moments(own, test) if own else [] for own, test in zip(result.counts, result.test.blocks)]
@@ -171,22 +171,22 @@ def _sections(survey: Survey, result: Clustering) -> Iterator[Section]:
             test, ratio = result.test.blocks[index], ratios[index]
             lead = [effects.with_interval(_effect(ratio), ratio)] if ratio.value >= 0 else []
             lead += effects.block_second(summary["local_p"][index], test.sig, result.test.testing.alpha, *_remaining())
-            yield _block_section(result.censuses[index], counts, test, " ".join(lead))
+            yield _block_section(result.samples[index], counts, test, " ".join(lead))
 
 
-def _block_section(census: Census, counts: Counts, test: BlockTest, lead: str) -> Section:
+def _block_section(sample: BlockSample, counts: Counts, test: BlockTest, lead: str) -> Section:
     labels = (tr("Isolated unaffected trees"), tr("Core affected trees"), tr("Adjoining affected pairs"))
 
     def draw(figure: Any) -> None:
         for part, axes in enumerate(figure.subplots(1, 3)):
             null_histogram(axes, test.null[:, part], counts.observed[part], labels[part], test.part_sig[part])
 
-    affected = int(census.values.sum())
+    affected = int(sample.values.sum())
     large = [
-        large_lattice_moments(len(census), marked, counts.neighbours)
-        if census.on_grid and census.strata is None
+        large_lattice_moments(len(sample), marked, counts.neighbours)
+        if sample.on_grid and sample.strata is None
         else None
-        for marked in (affected, len(census) - affected)
+        for marked in (affected, len(sample) - affected)
     ]
     rows = []
     for label, observed, exact, p_value, rough in zip(
@@ -210,7 +210,7 @@ def _block_section(census: Census, counts: Counts, test: BlockTest, lead: str) -
     if min(sides) < 0:
         deciding = listing([label.lower() for label, sig in zip(labels, test.part_sig) if sig * test.sig > 0])
         items.append(tr("The counts do not all point one way. The verdict rests on {counts}.", counts=deciding))
-    return Section(tr("Block {name}", name=census.block.name), items)
+    return Section(tr("Block {name}", name=sample.block.name), items)
 
 
 def _method() -> list[str]:

@@ -10,18 +10,17 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.errors import NotTestable
-from ...core.inference.moments import Moments, isolated_moments, join_moments, tally_neighbourhoods
-from ...core.inference.second_look import Look, SecondLook, second_look
+from ...core.graph.lattice_neighbours import adjacency, neighbour_lags, torus_table
+from ...core.graph.neighbour_graph import Graph, graph_of, lattice_graph
+from ...core.graph.sparse import sparse_rows
+from ...core.inference.moments import Moments, isolated_moments, join_moments, marked_set_moments, tally_neighbourhoods
+from ...core.inference.restricted_permutation import RestrictedTest, RestrictedTrial, restricted_test
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import count_bits, pack, packed_shuffles
-from ...core.inference.stratified_moments import marked_set_moments
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, censuses, whole_censuses
-from ...core.lattice.graph import Graph, graph_of, lattice_graph
-from ...core.lattice.neighbours import adjacency, neighbour_lags, torus_table
+from ...core.lattice.samples import BlockSample, block_samples, lattice_samples
 from ...core.options import Neighbours, Testing
 from ...core.progress import SILENT, Progress
-from ...core.sparse import sparse_rows
 from ...core.text import tr
 from .effect import Pairs, affected_pairs
 
@@ -41,7 +40,7 @@ class Counts:
     affected: int
     observed: Ints
     progress: Progress
-    census: Census
+    sample: BlockSample
 
     @property
     def neighbours(self) -> int:
@@ -51,13 +50,13 @@ class Counts:
     @cached_property
     def pairs(self) -> Pairs:
         """What the effect is worked out from."""
-        return affected_pairs(self.census, self.graph.table, int(self.observed[2]))
+        return affected_pairs(self.sample, self.graph.table, int(self.observed[2]))
 
     @cached_property
     def moments(self) -> tuple[Moments, ...]:
         """The verdict does not need them, so they are worked out only when asked for. Strata may leave an sd NaN."""
-        if self.census.strata is not None:
-            return _moments_within(self.graph.table, self.census.values == 1, self.census.strata, self.progress)
+        if self.sample.strata is not None:
+            return _moments_within(self.graph.table, self.sample.values == 1, self.sample.strata, self.progress)
         trees, tally = self.graph.table.shape[1], tally_neighbourhoods(self.graph.table, self.progress)
         degree = np.arange(len(tally.singles)) - 1
         joins, paths = tally.singles @ degree / 2, tally.singles @ (degree * (degree - 1))
@@ -70,12 +69,12 @@ class Counts:
 class Clustering:
     """The result for a layer. ``censuses``, ``counts`` and ``test.blocks`` have an element for each block."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     counts: tuple[Counts | None, ...]
     role: Ints  # for each tree AFFECTED, EXPOSED or ISOLATED; -1 if it has none
     torus: bool
     test: LayerTest
-    second: SecondLook
+    second: RestrictedTest
 
 
 def clustering(
@@ -87,26 +86,26 @@ def clustering(
     progress: Progress = SILENT,
 ) -> Clustering:
     """Test whether affected trees (1, against 0; NaN at an empty site) lie closer together than by chance."""
-    all_censuses = censuses(lattice, affected) if torus else whole_censuses(lattice, affected, neighbours)
+    samples = lattice_samples(lattice, affected) if torus else block_samples(lattice, affected, neighbours)
     role = np.full(len(lattice), -1, dtype=np.int8)
-    counts: list[Counts | None] = [None] * len(all_censuses)
+    counts: list[Counts | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
-    for (index, census), _ in progress.part(0, 0.1).over(list(enumerate(all_censuses))):
+    for (index, sample), _ in progress.part(0, 0.1).over(list(enumerate(samples))):
         try:
-            if not len(census):
-                census.require_testable()
-            graph = _on_torus(census, neighbours) if torus else graph_of(census, neighbours)
-            role[census.trees] = _roles(census, graph.table)
-            observed = _statistics(pack(census.values[None] == 1), graph)[0]
-            counts[index] = found = Counts(graph, int(census.values.sum()), observed, progress.part(1, 1), census)
-            census.require_testable(one_row=neighbours == Neighbours.TWO)
-            trials.append(_trial(census, found))
+            if not len(sample):
+                sample.require_testable()
+            graph = _on_torus(sample, neighbours) if torus else graph_of(sample, neighbours)
+            role[sample.trees] = _roles(sample, graph.table)
+            observed = _statistics(pack(sample.values[None] == 1), graph)[0]
+            counts[index] = found = Counts(graph, int(sample.values.sum()), observed, progress.part(1, 1), sample)
+            sample.require_testable(one_row=neighbours == Neighbours.TWO)
+            trials.append(_trial(sample, found))
         except NotTestable as reason:
             trials.append(reason)
     test = shuffle_test(trials, testing, progress.part(0.1, 0.7))
     graphs = {index: own.graph for index, own in enumerate(counts) if own}
-    second = second_look(test, lambda index: _look(all_censuses[index], graphs[index]), progress.part(0.7, 1))
-    return Clustering(tuple(all_censuses), tuple(counts), role, torus, test, second)
+    second = restricted_test(test, lambda index: _look(samples[index], graphs[index]), progress.part(0.7, 1))
+    return Clustering(tuple(samples), tuple(counts), role, torus, test, second)
 
 
 def _moments_within(table: Ints, affected: Array, strata: Ints, progress: Progress) -> tuple[Moments, ...]:
@@ -119,7 +118,7 @@ def _moments_within(table: Ints, affected: Array, strata: Ints, progress: Progre
     return tuple(marked_set_moments(sets, marked, strata, progress) for sets, marked in counted)
 
 
-def _look(census: Census, graph: Graph) -> Look:
+def _look(sample: BlockSample, graph: Graph) -> RestrictedTrial:
     """Adjoining pairs of the rarer status, which depend least on how many neighbours each tree has."""
 
     def joins(marked: Array) -> Ints:
@@ -128,33 +127,33 @@ def _look(census: Census, graph: Graph) -> Look:
             [count_bits(padded.take(own, axis=0) & marked) for own in graph.table[: graph.forward or None]], 0
         )
 
-    return Look(census, census.values == (census.values.mean() <= 0.5), joins, slice(None))
+    return RestrictedTrial(sample, sample.values == (sample.values.mean() <= 0.5), joins, slice(None))
 
 
-def _on_torus(census: Census, neighbours: Neighbours) -> Graph:
-    lags = neighbour_lags(census.grid.layout, neighbours)
-    return lattice_graph(torus_table(census.grid, census.row, census.col, lags))
+def _on_torus(sample: BlockSample, neighbours: Neighbours) -> Graph:
+    lags = neighbour_lags(sample.grid.layout, neighbours)
+    return lattice_graph(torus_table(sample.grid, sample.row, sample.col, lags))
 
 
-def _roles(census: Census, table: Ints) -> Ints:
-    exposed = np.append(census.values == 1, False)[table].any(axis=0)
-    return np.where(census.values == 1, AFFECTED, np.where(exposed, EXPOSED, ISOLATED))
+def _roles(sample: BlockSample, table: Ints) -> Ints:
+    exposed = np.append(sample.values == 1, False)[table].any(axis=0)
+    return np.where(sample.values == 1, AFFECTED, np.where(exposed, EXPOSED, ISOLATED))
 
 
-def _trial(census: Census, counts: Counts) -> Trial:
-    affected = census.values == 1
+def _trial(sample: BlockSample, counts: Counts) -> Trial:
+    affected = sample.values == 1
     if affected.sum() == 1:
         raise NotTestable(tr("only one tree is affected"))
-    if affected.sum() == len(census) - 1:
+    if affected.sum() == len(sample) - 1:
         raise NotTestable(tr("only one tree is unaffected"))
-    if (counts.graph.table == len(census)).all():
+    if (counts.graph.table == len(sample)).all():
         raise NotTestable(tr("no two trees adjoin"))
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        for bits, used in packed_shuffles(affected, rng, count, census.strata):
+        for bits, used in packed_shuffles(affected, rng, count, sample.strata):
             yield _statistics(bits, counts.graph)[:used]
 
-    return Trial(counts.observed, draw, len(census), census.fingerprint)
+    return Trial(counts.observed, draw, len(sample), sample.fingerprint)
 
 
 def _statistics(affected: Array, graph: Graph) -> Ints:

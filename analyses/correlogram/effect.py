@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.inference.lag_effects import lag_correlation, risk_ratio
-from ...core.lattice.residuals import within_strata
+from ...core.inference.lag_effects import lag_correlation, lag_risk_ratio
+from ...core.lattice.samples import within_strata
 from ...core.text import tr
 from ...report import wording
 from ...report.claims import Claim, Claims, risk_claim
@@ -14,7 +14,7 @@ from .statistic import Correlogram
 
 def claims(result: Correlogram, unit: str) -> Claims:
     """Each block's effect."""
-    names, trees = [own.grid.name for own in result.censuses], [len(own) for own in result.censuses]
+    names, trees = [own.grid.name for own in result.samples], [len(own) for own in result.samples]
     return Claims(names, trees, result.test, lambda index: _claim(result, index, unit))
 
 
@@ -23,16 +23,16 @@ def _claim(result: Correlogram, index: int, unit: str) -> Claim | None:
     own, test = result.blocks[index], result.test.blocks[index]
     if not own:
         return None
-    lags, census = own.lags, own.lags.census
+    lags, sample = own.lags, own.lags.sample
     lag = int(np.flatnonzero(own.tested)[own.clearest(test) if test.sig else 0])
     if np.isnan(own.corr[lag]):
         return None
     distance = f"{lags.distance[lag]:,.1f} {unit}"
     where = tr("in another row") if lags.row[lag] else tr("in the same row")
-    if census.presence:
+    if sample.presence:
         place = tr("{distance} from an affected one {where}", distance=distance, where=where)
-        return risk_claim(risk_ratio(lags, np.array([lag])), place)
-    estimate, step = lag_correlation(lags, lag), float(f"{within_strata(census).std():.1g}")
+        return risk_claim(lag_risk_ratio(lags, np.array([lag])), place)
+    estimate, step = lag_correlation(lags, lag), float(f"{within_strata(sample).std():.1g}")
     clause = tr(
         "where a tree is {step} above average, the one {distance} away {where} tends to be {amount} {side} average",
         step=wording.figure(step),

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Array, Floats
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
-from ...report import columns, contrasts, wording
+from ...report import columns, wording
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
 from ...report.styles import MUTED, SIG_COLOURS, Style, significance_style
@@ -35,7 +35,7 @@ def findings(survey: Survey, result: Correlogram) -> Findings:
         sentence=claims(result, survey.unit).leading(" ".join(_sentences(survey, result))),
         outputs={
             "OUTPUT": lambda: _lag_layer(survey, result),
-            "SPECTRUM": lambda: spectrum_layer(survey, result.censuses),
+            "SPECTRUM": lambda: spectrum_layer(survey, result.samples),
             "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), _style(result, "wash")),
         },
         sections=lambda: _sections(survey, result),
@@ -45,7 +45,7 @@ def findings(survey: Survey, result: Correlogram) -> Findings:
         p_value=test.p_value,
         verdict=str(columns.verdicts(test.sig, VERDICTS)),
         reasons=[block.reason for block in test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
@@ -67,7 +67,7 @@ def _sentences(survey: Survey, result: Correlogram) -> Iterator[str]:
         if not np.isnan(own.corr[lead]):
             yield tr(
                 "The clearest correlation is {corr}, between trees {distance:,.1f} {unit} apart {where}.",
-                corr=contrasts.signed(own.corr[lead]),
+                corr=wording.signed(own.corr[lead]),
                 distance=own.lags.distance[lead],
                 unit=survey.unit,
                 where=tr("in different rows") if own.lags.row[lead] else tr("in the same row"),
@@ -96,12 +96,12 @@ def _wave_text(survey: Survey, result: Correlogram, index: int) -> str:
         bearing=round(wave.bearing) % 180,
         q=wording.p_text(result.wave_q[index], "q"),
     )
-    census = result.censuses[index]
+    sample = result.samples[index]
     # One line of trees cannot show at what angle the bands cross it.
-    if not (np.ptp(census.row) and np.ptp(census.col)):
+    if not (np.ptp(sample.row) and np.ptp(sample.col)):
         return repeats
     bands = round(wave.bearing + 90) % 180
-    angle = abs((bands - census.grid.frame.azimuth + 90) % 180 - 90)
+    angle = abs((bands - sample.grid.frame.azimuth + 90) % 180 - 90)
     lie = tr("along the rows") if angle < 5 else tr("square to the rows") if angle > 85 else tr("aslant the rows")
     return repeats + " " + tr("Its bands run at {bands}°, {lie}.", bands=bands, lie=lie)
 
@@ -115,7 +115,7 @@ def _lag_columns(own: Correlations, test: BlockTest) -> dict[str, Array]:
 
 
 def _diagram(own: Correlations) -> Diagram:
-    return Diagram(own.lags.census.grid, own.lags.row, own.lags.along)
+    return Diagram(own.lags.sample.grid, own.lags.row, own.lags.along)
 
 
 def _lag_layer(survey: Survey, result: Correlogram) -> Layer:
@@ -140,7 +140,7 @@ def _summary(result: Correlogram) -> dict[str, Array]:
     named = [result.period(index) for index in range(len(result.blocks))]
     tests = result.test.blocks
     return {
-        "trees": columns.whole(map(len, result.censuses)),
+        "trees": columns.whole(map(len, result.samples)),
         "r_along": along,
         "r_across": across,
         "lags": columns.whole(len(test.part_sig) for test in tests),
@@ -167,10 +167,10 @@ def _sections(survey: Survey, result: Correlogram) -> Iterator[Section]:
         if own := result.blocks[index]:
             table = _lag_columns(own, result.test.blocks[index])
             items: list[str | Chart | Table] = [*_lag_charts(own, table, _style(result), survey.unit)]
-            if chart := spectrum_chart(result.censuses[index], result.period(index), survey.unit):
+            if chart := spectrum_chart(result.samples[index], result.period(index), survey.unit):
                 items.append(chart)
             items.append(_wave_text(survey, result, index))
-            yield Section(tr("Block {name}", name=result.censuses[index].grid.name), items)
+            yield Section(tr("Block {name}", name=result.samples[index].grid.name), items)
 
 
 def _lag_charts(own: Correlations, table: dict[str, Array], style: Style, unit: str) -> Sequence[Chart]:

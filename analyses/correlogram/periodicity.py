@@ -18,8 +18,7 @@ from scipy import fft, ndimage
 
 from ...core.arrays import Array, Bools, Floats
 from ...core.errors import NotTestable
-from ...core.lattice.census import Census
-from ...core.lattice.residuals import within_strata
+from ...core.lattice.samples import BlockSample, within_strata
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from .spectrum import extent, longest, on_ground, period_and_bearing, transform
@@ -54,7 +53,7 @@ class Wave:
 class _Search:
     """A block's detrended periodogram, on a grid finer than the Fourier frequencies."""
 
-    census: Census
+    sample: BlockSample
     sites: Floats  # (trees, 2), from their centre
     values: Floats
     power: Floats
@@ -81,9 +80,9 @@ class _Search:
         return self.steps(gaps - np.rint(gaps)).min(axis=0)
 
 
-def periodicity(census: Census, alpha: float, progress: Progress = SILENT) -> Wave:
+def periodicity(sample: BlockSample, alpha: float, progress: Progress = SILENT) -> Wave:
     """The strongest wave that stands out at level ``alpha``, or else the one that comes nearest to it."""
-    search = _search(census, progress.part(0, 0.3))
+    search = _search(sample, progress.part(0, 0.3))
     progress(0.3)
     waves = [_wave(search, frequency) for frequency, _ in progress.part(0.3, 1).over(_candidates(search))]
     if not waves:
@@ -98,22 +97,22 @@ def periodicity(census: Census, alpha: float, progress: Progress = SILENT) -> Wa
     return max(roots, key=lambda wave: wave.period)
 
 
-def _search(census: Census, progress: Progress) -> _Search:
-    spans = extent(census)
-    if len(census) < MIN_TREES:
+def _search(sample: BlockSample, progress: Progress) -> _Search:
+    spans = extent(sample)
+    if len(sample) < MIN_TREES:
         raise NotTestable(tr("it has too few trees to show a periodicity"))
-    sites = np.column_stack([census.row - census.row.mean(), census.col - census.col.mean()])
+    sites = np.column_stack([sample.row - sample.row.mean(), sample.col - sample.col.mean()])
     u, v = (sites / spans).T
-    own = within_strata(census)
+    own = within_strata(sample)
     values = _residual(own - own.mean(), np.array([np.ones(len(u)), u, v, u * u, u * v, v * v]))
     if values.std() < 1e-6 * own.std():
         raise NotTestable(tr("its values are a smooth trend and nothing else"))
     progress(0.3)
     fine = 2 if spans[0] * spans[1] <= _FINE_CELLS else 1
     height, width = (fft.next_fast_len(fine * span) if span > 1 else 1 for span in spans)
-    power, window = (np.abs(transform(census, one, (height, width))) ** 2 for one in (values, np.ones(len(census))))
-    metric = 12 * sites.T @ sites / len(census) + np.eye(2)
-    return _Search(census, sites, values, power, window / len(census) ** 2, metric)
+    power, window = (np.abs(transform(sample, one, (height, width))) ** 2 for one in (values, np.ones(len(sample))))
+    metric = 12 * sites.T @ sites / len(sample) + np.eye(2)
+    return _Search(sample, sites, values, power, window / len(sample) ** 2, metric)
 
 
 def _residual(values: Floats, terms: Floats) -> Floats:
@@ -122,7 +121,7 @@ def _residual(values: Floats, terms: Floats) -> Floats:
 
 def _candidates(search: _Search) -> list[Floats]:
     """The peaks that stand highest above their surroundings, and strong waves of which they may be overtones."""
-    power, frame = search.power, search.census.grid.frame
+    power, frame = search.power, search.sample.grid.frame
     peaks = np.argwhere((power == ndimage.maximum_filter(power, 3, mode="wrap")) & (power > 0))
     around = ndimage.uniform_filter(power, np.minimum(4 * search.reach + 1, search.shape), mode="wrap")
     prominence = power[tuple(peaks.T)] / np.maximum(around[tuple(peaks.T)], 1e-12 * power.mean())
@@ -161,13 +160,13 @@ def _wave(search: _Search, frequency: Floats) -> Wave:
     explained = float(search.values @ search.values - rest @ rest)
     # In the periodogram's unit: cosine and sine each take one share of the noise, as its two parts do.
     height = explained * len(rest) / 2
-    background = np.abs(transform(search.census, rest, (search.shape[0], search.shape[1]))) ** 2
+    background = np.abs(transform(search.sample, rest, (search.shape[0], search.shape[1]))) ** 2
     p_value = 0.0
     for chance in _chances(search, frequency, height, background):
         p_value = max(p_value, chance)
         if p_value >= 1:
             break
-    period, bearing = period_and_bearing(search.census.grid.frame, frequency)
+    period, bearing = period_and_bearing(search.sample.grid.frame, frequency)
     amplitude = float(np.ptp(search.values - rest) / 2)
     return Wave(frequency, float(period), float(bearing), amplitude, float(min(p_value, 1)))
 
@@ -222,7 +221,7 @@ def _around(search: _Search, frequency: Floats, background: Floats) -> list[tupl
     # A frequency and its opposite are one and the same, should both be in reach.
     mirrored = others + frequency
     weight = np.where(search.steps(mirrored - np.rint(mirrored)) <= search.reach, 0.5, 1)
-    frame = search.census.grid.frame
+    frame = search.sample.grid.frame
     inner = np.hypot(*on_ground(frame, longest(frame, others)).T) < np.hypot(*on_ground(frame, frequency))
     near = search.steps(others - frequency) <= search.reach / 2.5
     levels = search.at(background, others)

@@ -12,9 +12,8 @@ from scipy import fft, ndimage
 
 from ...core.arrays import Array, Floats
 from ...core.errors import NotTestable
-from ...core.lattice.canvas import CELLS_PER_TREE
-from ...core.lattice.census import Census
-from ...core.lattice.residuals import within_strata
+from ...core.lattice.raster import CELLS_PER_TREE
+from ...core.lattice.samples import BlockSample, within_strata
 from ...core.lattice.site_geometry import Frame
 from ...core.text import tr
 
@@ -34,26 +33,26 @@ class Spectrum:
     smooth: Floats
 
 
-def extent(census: Census) -> tuple[int, int]:
+def extent(sample: BlockSample) -> tuple[int, int]:
     """The rows and cols that a block spans, if it can have a spectrum."""
-    census.require_testable(one_row=True, second_axis=bool((census.row != census.row[:1]).any()))
-    height, width = int(np.ptp(census.row)) + 1, int(np.ptp(census.col)) + 1
-    if height * width > min(_SPARE_CELLS + CELLS_PER_TREE * len(census), _MOST_CELLS):
+    sample.require_testable(one_row=True, second_axis=bool((sample.row != sample.row[:1]).any()))
+    height, width = int(np.ptp(sample.row)) + 1, int(np.ptp(sample.col)) + 1
+    if height * width > min(_SPARE_CELLS + CELLS_PER_TREE * len(sample), _MOST_CELLS):
         raise NotTestable(tr("its trees are strewn too widely for a spectrum; part them with a block field"))
     return height, width
 
 
-def transform(census: Census, values: Floats, shape: tuple[int, int]) -> Array:
+def transform(sample: BlockSample, values: Floats, shape: tuple[int, int]) -> Array:
     """The Fourier transform of values at the block's sites, with nothing at the others."""
     image = np.zeros(shape)
-    image[census.row - census.row.min(), census.col - census.col.min()] = values
+    image[sample.row - sample.row.min(), sample.col - sample.col.min()] = values
     return fft.fft2(image)
 
 
-def spectrum(census: Census) -> Spectrum:
+def spectrum(sample: BlockSample) -> Spectrum:
     """The periodogram of the standardised values, and its average over nearby frequencies."""
-    shape, values = extent(census), within_strata(census)
-    raw = np.abs(transform(census, (values - values.mean()) / values.std(), shape)) ** 2 / len(census)
+    shape, values = extent(sample), within_strata(sample)
+    raw = np.abs(transform(sample, (values - values.mean()) / values.std(), shape)) ** 2 / len(sample)
     # The mean was taken out, so frequency zero holds nothing and must not pull its neighbours down.
     known = np.ones(shape)
     known[0, 0] = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats
 from ...core.errors import NotTestable
-from ...core.lattice.census import Census
+from ...core.lattice.samples import BlockSample
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Chart, Layer
@@ -23,35 +23,35 @@ _LIMITS = (0, 0.5, 2, 4, 8, 1e12)
 _PIXELS = 360
 
 
-def spectrum_layer(survey: Survey, censuses: Sequence[Census]) -> Layer:
+def spectrum_layer(survey: Survey, samples: Sequence[BlockSample]) -> Layer:
     """A cell for each frequency, in a diagram laid over its block."""
     names = ("freq_row", "freq_col", "period", "bearing", "raw", "smooth")
     tables: list[dict[str, Array]] = [{"block": columns.text([]), **dict.fromkeys(names, np.empty(0))}]
     cells = [np.empty((0, 4, 2))]
-    for block, census in zip(survey.each_block(), censuses):
+    for block, sample in zip(survey.each_block(), samples):
         try:
-            found = spectrum(census)
+            found = spectrum(sample)
         except NotTestable as reason:
             survey.notes.remark(tr("No spectrum for block {name}: {reason}.", name=block.name, reason=reason))
             continue
-        survey.heed()
-        frame = census.grid.frame
+        survey.check_cancelled()
+        frame = sample.grid.frame
         frequency = longest(frame, found.frequency)
         frequency *= np.where(np.round(frequency, 12) @ [1, 1e-12] < 0, -1, 1)[:, None]
         # Users count rows at right angles to them, where a triangular lattice's own axis leans.
         lean = 0.5 if len(frame.corners) == 6 else 0.0
         own = [frequency @ [1, -lean], frequency[:, 1], *period_and_bearing(frame, frequency), found.raw, found.smooth]
         tables.append({"block": columns.text([block.name] * len(frequency)), **dict(zip(names, own))})
-        survey.heed()
-        cells.append(_on_block(census, on_ground(frame, frequency[:, None] + _CORNERS / found.shape)))
+        survey.check_cancelled()
+        cells.append(_on_block(sample, on_ground(frame, frequency[:, None] + _CORNERS / found.shape)))
     return Layer(columns.stacked(tables), np.concatenate(cells), _style())
 
 
-def _on_block(census: Census, cells: Floats) -> Floats:
-    frame = census.grid.frame
+def _on_block(sample: BlockSample, cells: Floats) -> Floats:
+    frame = sample.grid.frame
     east, north = frame.along / frame.spacing
     axes = np.array([[east, north], [-north, east]])
-    trees, turned = census.grid.xy @ axes.T, cells @ axes.T
+    trees, turned = sample.grid.xy @ axes.T, cells @ axes.T
     low, high = turned.min(axis=(0, 1)), turned.max(axis=(0, 1))
     scale = 0.9 * np.min((np.ptp(trees, axis=0) + frame.spacing) / (high - low))
     return ((turned - (low + high) / 2) * scale + (trees.min(axis=0) + trees.max(axis=0)) / 2) @ axes
@@ -68,15 +68,15 @@ def _style() -> Style:
     return Style("smooth", tuple(map(Class, zip(_LIMITS, _LIMITS[1:]), labels, POWER))[::-1])
 
 
-def spectrum_chart(census: Census, wave: Wave | None, unit: str) -> Chart | None:
+def spectrum_chart(sample: BlockSample, wave: Wave | None, unit: str) -> Chart | None:
     """Raw and smoothed side by side; None for a block that has no spectrum."""
     try:
-        found = spectrum(census)
+        found = spectrum(sample)
     except NotTestable:
         return None
     if min(found.shape) == 1:
-        return _line_chart(census, found, wave, unit)
-    frame = census.grid.frame
+        return _line_chart(sample, found, wave, unit)
+    frame = sample.grid.frame
     edge = np.abs(on_ground(frame, longest(frame, found.frequency[:: 1 + len(found.raw) // 50_000]))).max() * 1.03
     steps = np.linspace(-edge, edge, _PIXELS)
     pixels = np.stack(np.meshgrid(steps, steps), axis=-1) @ np.array([frame.across, frame.along]).T
@@ -115,8 +115,8 @@ def _sampled(found: Spectrum, power: Floats, pixels: Floats) -> Floats:
     return np.where(grid > 0, grid, np.nan)[row, col]
 
 
-def _line_chart(census: Census, found: Spectrum, wave: Wave | None, unit: str) -> Chart:
-    cycles = np.hypot(*on_ground(census.grid.frame, found.frequency).T)
+def _line_chart(sample: BlockSample, found: Spectrum, wave: Wave | None, unit: str) -> Chart:
+    cycles = np.hypot(*on_ground(sample.grid.frame, found.frequency).T)
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()

@@ -13,9 +13,8 @@ from ...core.inference.corrections import correct
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import shuffles
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, censuses
-from ...core.lattice.lags import Lags, census_lags, checked_lag
-from ...core.lattice.residuals import stratum_variance, within_strata
+from ...core.lattice.lags import Lags, checked_lag, sample_lags
+from ...core.lattice.samples import BlockSample, lattice_samples, stratum_variance, within_strata
 from ...core.options import DEFAULT_LAG, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -46,7 +45,7 @@ class Correlations:
 class Correlogram:
     """The result for a layer. The tuples, ``wave_q`` and ``test.blocks`` have an element for each block."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     blocks: tuple[Correlations | None, ...]
     waves: tuple[Wave | str, ...]  # the likeliest periodicity, or why none was sought
     wave_q: Floats  # its p-value, corrected for the number of blocks
@@ -67,26 +66,26 @@ def correlogram(
 ) -> Correlogram:
     """Test at which lags trees are more alike, or less, than by chance. ``values`` is NaN at an empty site."""
     reach = checked_lag(max_lag)
-    all_censuses = censuses(lattice, values, int(max_lag or DEFAULT_LAG))
-    blocks: list[Correlations | None] = [None] * len(all_censuses)
+    samples = lattice_samples(lattice, values, int(max_lag or DEFAULT_LAG))
+    blocks: list[Correlations | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
     waves: list[Wave | str] = []
-    for (index, census), part in progress.part(0, 0.1).over(list(enumerate(all_censuses))):
+    for (index, sample), part in progress.part(0, 0.1).over(list(enumerate(samples))):
         try:
-            census.require_testable(one_row=True)
-            lags = census_lags(census, reach if max_lag else min(reach, _half_length(census)))
+            sample.require_testable(one_row=True)
+            lags = sample_lags(sample, reach if max_lag else min(reach, _half_length(sample)))
             blocks[index] = found = Correlations(lags, lags.within_correlation(), lags.pairs >= MIN_PAIRS)
             trials.append(_trial(found))
         except NotTestable as reason:
             trials.append(reason)
         part(0)
         try:
-            waves.append(periodicity(census, testing.alpha, part))
+            waves.append(periodicity(sample, testing.alpha, part))
         except NotTestable as reason:
             waves.append(str(reason))
     wave_p = np.array([wave.p_value if isinstance(wave, Wave) else np.nan for wave in waves])
     test = _led_by_nearest(shuffle_test(trials, testing, progress.part(0.1, 1)), blocks)
-    return Correlogram(tuple(all_censuses), tuple(blocks), tuple(waves), correct(wave_p, testing.correction), test)
+    return Correlogram(tuple(samples), tuple(blocks), tuple(waves), correct(wave_p, testing.correction), test)
 
 
 def _led_by_nearest(test: LayerTest, blocks: list[Correlations | None]) -> LayerTest:
@@ -96,32 +95,32 @@ def _led_by_nearest(test: LayerTest, blocks: list[Correlations | None]) -> Layer
         if found and abs(own.sig) > 0 and own.part_sig.any():
             side = float(own.part_direction[found.clearest(own)])
             tests[index] = replace(own, sig=side * abs(own.sig), direction=side)
-            balance += side * len(found.lags.census)
+            balance += side * len(found.lags.sample)
     return replace(test, blocks=tuple(tests), sig=float(np.sign(balance) * abs(test.sig)) if balance else test.sig)
 
 
-def _half_length(census: Census) -> int:
-    length = max(np.ptp(census.row), np.ptp(census.grid.position(census.row, census.col))) + 1
+def _half_length(sample: BlockSample) -> int:
+    length = max(np.ptp(sample.row), np.ptp(sample.grid.position(sample.row, sample.col))) + 1
     return max(int(length) // 2, _SHORTEST_DEFAULT)
 
 
 def _variance_share(lags: Lags) -> Floats:
     """How variable each lag's products are, against the block's usual. Infinite where the strata fix them."""
-    if lags.census.strata is None:
+    if lags.sample.strata is None:
         return np.ones(len(lags))
-    variance = stratum_variance(lags.census)
+    variance = stratum_variance(lags.sample)
     share = lags.products(variance / variance.mean()) / lags.pairs
     return np.where(share > 1e-9, share, np.inf)
 
 
 def _trial(found: Correlations) -> Trial:
     """Each lag's covariance about the means of its own two ends, which has the sign of its correlation."""
-    lags, census = found.lags, found.lags.census
+    lags, sample = found.lags, found.lags.sample
     if not found.tested.any():
         raise NotTestable(tr("no lag has {count} pairs of trees", count=MIN_PAIRS))
     if np.isnan(found.corr[found.tested]).all():
         raise NotTestable(tr("too few trees differ from the rest"))
-    deviations = within_strata(census)
+    deviations = within_strata(sample)
     standard, chance = (deviations - deviations.mean()) / deviations.std(), lags.chance / deviations.var()
     pairs = lags.pairs[found.tested]
     error = np.sqrt((pairs - 1) * _variance_share(lags)[found.tested])
@@ -135,8 +134,8 @@ def _trial(found: Correlations) -> Trial:
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
         size = max(1, 150_000 // (lags.shape[0] * lags.shape[1]))
-        for batch in shuffles(standard, rng, count, census.strata):
+        for batch in shuffles(standard, rng, count, sample.strata):
             for start in range(0, len(batch), size):
                 yield scores(batch[start : start + size])
 
-    return Trial(scores(standard), draw, len(census), census.fingerprint, scored=True)
+    return Trial(scores(standard), draw, len(sample), sample.fingerprint, scored=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.inference.lag_effects import risk_ratio
+from ...core.inference.lag_effects import lag_risk_ratio
 from ...core.options import Pattern
 from ...core.text import tr
 from ...report.claims import Claim, Claims, risk_claim
@@ -13,7 +13,7 @@ from .statistic import DistanceClasses
 
 def claims(result: DistanceClasses) -> Claims:
     """Each block's effect."""
-    names, trees = [own.grid.name for own in result.censuses], [len(own) for own in result.censuses]
+    names, trees = [own.grid.name for own in result.samples], [len(own) for own in result.samples]
     return Claims(names, trees, result.test, lambda index: _claim(result, index))
 
 
@@ -33,8 +33,8 @@ def _claim(result: DistanceClasses, index: int) -> Claim | None:
         chosen = chosen[[np.argmax(np.nan_to_num(pairs.lag_corr[chosen]) * np.sqrt(lags.pairs[chosen]))]]
         if not lags.row[chosen[0]]:
             place = tr("next to an affected one in its row")
-        elif lags.census.grid.layout is Pattern.TRIANGULAR:
+        elif lags.sample.grid.layout is Pattern.TRIANGULAR:
             place = tr("next to an affected one on one slant across the rows")
         else:
             place = tr("next to an affected one across the rows")
-    return risk_claim(risk_ratio(lags, chosen), place)
+    return risk_claim(lag_risk_ratio(lags, chosen), place)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.inference.shuffle_test import BlockTest
-from ...core.lattice.census import per_tree
+from ...core.lattice.samples import per_tree
 from ...core.options import Pattern
 from ...core.text import tr
-from ...report import columns, contrasts, wording
+from ...report import columns, wording
 from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
@@ -55,7 +55,7 @@ def findings(survey: Survey, result: DistanceClasses) -> Findings:
         verdict=str(columns.verdicts(test.sig, VERDICTS)),
         warnings=list(_cautions(result)),
         reasons=[block.reason for block in test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
@@ -64,7 +64,7 @@ def _style(result: DistanceClasses) -> Style:
 
 
 def _cautions(result: DistanceClasses) -> Iterator[str]:
-    blocks = [census.grid for census, pairs in zip(result.censuses, result.pairs) if pairs]
+    blocks = [sample.grid for sample, pairs in zip(result.samples, result.pairs) if pairs]
     if in_rows := [block.name for block in blocks if block.layout is Pattern.ROWS]:
         yield tr(
             "In {blocks} only the classes along the row are counted: the others need a second axis, and positions do "
@@ -85,11 +85,11 @@ def _sentence(survey: Survey, result: DistanceClasses) -> str:
     clustered = [index for index, block in enumerate(blocks) if block.sig > 0]
     if not clustered:
         return finding
-    index = min(clustered, key=lambda index: (blocks[index].p_value, -len(result.censuses[index])))
+    index = min(clustered, key=lambda index: (blocks[index].p_value, -len(result.samples[index])))
     shape = _shape(result.clusters[index], survey.unit)
     if len(blocks) > 1 and shape:
         shape = tr(
-            "Block {name} has the strongest evidence. {shape}", name=result.censuses[index].grid.name, shape=shape
+            "Block {name} has the strongest evidence. {shape}", name=result.samples[index].grid.name, shape=shape
         )
     return f"{finding} {shape}".strip()
 
@@ -147,13 +147,13 @@ def _grounds(likeness: Likeness) -> str:
         "The block counts as {verdict} because the correlation of {trees} is {corr}.",
         verdict=tr("regular") if likeness.corr < 0 else tr("clustered"),
         trees=trees,
-        corr=contrasts.signed(likeness.corr, "+"),
+        corr=wording.signed(likeness.corr, "+"),
     )
 
 
 def _diagram(pairs: Pairs) -> Diagram:
     classes = pairs.classes
-    return Diagram(classes.lags.census.grid, classes.row, classes.along, classes.folded)
+    return Diagram(classes.lags.sample.grid, classes.row, classes.along, classes.folded)
 
 
 def _class_columns(pairs: Pairs, test: BlockTest) -> dict[str, Array]:
@@ -195,8 +195,8 @@ def _summary(result: DistanceClasses) -> dict[str, Array]:
     shapes = np.array([(c.core, c.along, c.across, c.direction, c.direction_q) for c in result.clusters], dtype=float)
     core, along, across, direction, direction_q = np.where(np.isinf(shapes), np.nan, shapes).T
     return {
-        "trees": columns.whole(len(census) for census in result.censuses),
-        "affected": columns.whole(census.values.sum() for census in result.censuses),
+        "trees": columns.whole(len(sample) for sample in result.samples),
+        "affected": columns.whole(sample.values.sum() for sample in result.samples),
         "classes": columns.whole(classes),
         "core_size": columns.whole(core),
         "reach_alng": along,
@@ -226,14 +226,14 @@ def _sections(survey: Survey, result: DistanceClasses) -> Iterator[Section]:
     ]
     header += [tr("Reach across ({unit})", unit=survey.unit), tr("Direction"), "p", "q", tr("Verdict")]
     names = ("trees", "affected", "core_size", "reach_alng", "reach_acrs", "direction", "p_value", "q_value", "verdict")
-    rows = zip([census.grid.name for census in result.censuses], *(summary[name] for name in names))
+    rows = zip([sample.grid.name for sample in result.samples], *(summary[name] for name in names))
     yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[7], nan=2)))])
     classes = (
         Class(1, tr("Affected"), INK, 0.85),
         Class(0, tr("Unaffected"), SIG_COLOURS[0], 0.6),
         Class(None, tr("Left out"), UNTESTED, 0.45),
     )
-    status = per_tree(len(survey.lattice), [(census, census.values) for census in result.censuses])
+    status = per_tree(len(survey.lattice), [(sample, sample.values) for sample in result.samples])
     yield Section(tr("Planting plan"), [tree_map(survey, status, Style("", classes), tr("Each tree by its status."))])
 
 
@@ -270,7 +270,7 @@ def _block_section(survey: Survey, result: DistanceClasses, index: int, pairs: P
             beta=beta,
         )
     )
-    if pairs.classes.lags.census.strata is not None:
+    if pairs.classes.lags.sample.strata is not None:
         items.append(tr("His tests, χ² and p (eq. A2) take no account of the strata."))
     return Section(tr("Block {name}", name=diagram.grid.name), items)
 

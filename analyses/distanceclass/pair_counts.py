@@ -33,7 +33,7 @@ class Classes:
     @cached_property
     def steps(self) -> Floats:
         """Each class's length on a lattice whose nearest trees are all one step apart."""
-        squared_gap = 0.75 if self.lags.census.grid.layout is Pattern.TRIANGULAR else 1.0
+        squared_gap = 0.75 if self.lags.sample.grid.layout is Pattern.TRIANGULAR else 1.0
         return np.sqrt(self.along**2 + squared_gap * self.row**2)
 
     @cached_property

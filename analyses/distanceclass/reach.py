@@ -9,10 +9,10 @@ from scipy import ndimage
 from scipy.special import stdtr
 
 from ...core.arrays import Floats, Ints
-from ...core.lattice.canvas import lay_out
+from ...core.graph.lattice_neighbours import neighbour_table
+from ...core.graph.neighbour_graph import window
 from ...core.lattice.lags import Lags
-from ...core.lattice.neighbours import neighbour_table
-from ...core.lattice.window import window
+from ...core.lattice.raster import lay_out
 from ...core.options import Neighbours, Pattern
 
 # A first correlation of fewer standard errors than this is noise, and so is any share of it.
@@ -50,7 +50,7 @@ class Profile:
 
 def profiles(lags: Lags, corr: Floats) -> tuple[Profile, Profile]:
     """Along the row, and across rows. On a triangular lattice an odd row's two nearest lags are averaged."""
-    frame = lags.census.grid.frame
+    frame = lags.sample.grid.frame
 
     def profile(on_axis: Floats, steps: Ints, length: float) -> Profile:
         used = on_axis & np.isfinite(corr)
@@ -69,27 +69,27 @@ def direction_test(lags: Lags) -> tuple[float, float]:
     Shuffling would destroy the clustering that is taken for granted here. So the standard error comes
     from how the contrast varies from place to place in the block. Both are NaN where there are too few pairs.
     """
-    census = lags.census
-    if census.grid.layout is Pattern.ROWS:
+    sample = lags.sample
+    if sample.grid.layout is Pattern.ROWS:
         return np.nan, np.nan
-    contrast, shares, centred = 0.0, np.zeros(len(census)), census.values - census.expected
+    contrast, shares, centred = 0.0, np.zeros(len(sample)), sample.values - sample.expected
     for lag, weight in _contrasted(lags):
-        beside = neighbour_table(census.row, census.col, np.array([lag]))[0]
-        tail = np.flatnonzero(beside < len(census))
+        beside = neighbour_table(sample.row, sample.col, np.array([lag]))[0]
+        tail = np.flatnonzero(beside < len(sample))
         if len(tail) < _FEWEST_PAIRS:
             return np.nan, np.nan
         agree = centred[tail] * centred[beside[tail]]
         contrast += weight * agree.mean()
         for end in (tail, beside[tail]):
             shares[end] += weight * (agree - agree.mean()) / (2 * len(tail))
-    footprint = window(census.grid.layout, Neighbours.BY_PATTERN, _BANDWIDTH)
-    canvas = lay_out(census.row, census.col, 2 * _BANDWIDTH)
+    footprint = window(sample.grid.layout, Neighbours.BY_PATTERN, _BANDWIDTH)
+    raster = lay_out(sample.row, sample.col, 2 * _BANDWIDTH)
     squares, trees = (
-        np.sum(ndimage.correlate(canvas.paint(own), footprint, mode="wrap") ** 2) / footprint.sum()
-        for own in (shares, np.ones(len(census)))
+        np.sum(ndimage.correlate(raster.paint(own), footprint, mode="wrap") ** 2) / footprint.sum()
+        for own in (shares, np.ones(len(sample)))
     )
     # How many windows' worth of independent evidence the block holds.
-    windows = len(census) ** 2 / trees
+    windows = len(sample) ** 2 / trees
     if windows < 2:
         return np.nan, np.nan
     error = np.sqrt(squares * windows / (windows - 1))
@@ -99,7 +99,7 @@ def direction_test(lags: Lags) -> tuple[float, float]:
 
 def _contrasted(lags: Lags) -> list[tuple[tuple[int, int], float]]:
     """Lags along the row with positive weights, and lags as long across it with negative ones."""
-    grid = lags.census.grid
+    grid = lags.sample.grid
     if grid.layout is Pattern.TRIANGULAR:
         along, across = [(0, 1)], [(1, 0), (1, -1)]
         ratio = np.hypot(grid.frame.row_gap / grid.frame.spacing, 0.5)

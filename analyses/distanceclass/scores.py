@@ -24,11 +24,11 @@ class Scorer:
     """Signed scores, positive for an excess: one for each class, and last the strongest of any class or disc."""
 
     def __init__(self, classes: Classes, progress: Progress = SILENT) -> None:
-        census = classes.lags.census
-        trees, affected = len(census), int(census.values.sum())
+        sample = classes.lags.sample
+        trees, affected = len(sample), int(sample.values.sum())
         self._classes = classes
         self._discs = (classes.steps[:, None] <= np.array(DISCS)).astype(float)
-        self._null = (_plain_null if census.strata is None else stratified_null)(classes, self._discs, progress)
+        self._null = (_plain_null if sample.strata is None else stratified_null)(classes, self._discs, progress)
         self.expected, self.sd = self._null.expected, self._null.sd
         # A stratum with no affected tree, or no other, leaves some classes with a fixed count.
         self._centre = np.clip(self.expected, 1e-9, classes.pairs * (1 - 1e-9))
@@ -74,11 +74,11 @@ class Scorer:
 
 
 def _plain_null(classes: Classes, discs: Floats, progress: Progress) -> Null:
-    census = classes.lags.census
-    affected, incidence = int(census.values.sum()), census.values.mean()
+    sample = classes.lags.sample
+    affected, incidence = int(sample.values.sum()), sample.values.mean()
     paths, degrees = _degrees(classes, discs, progress)
     mean, sd = _product_moments(degrees, affected)
-    moments = join_moments(classes.pairs, paths, len(census), affected)
+    moments = join_moments(classes.pairs, paths, len(sample), affected)
     return Null(*moments, incidence * degrees, mean - incidence**2 * (classes.pairs @ discs), sd)
 
 

@@ -11,14 +11,14 @@ from scipy import ndimage
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import NotTestable
+from ...core.graph.lattice_neighbours import neighbour_lags
 from ...core.inference.corrections import correct
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import shuffles
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, censuses
-from ...core.lattice.lags import census_lags, checked_lag
-from ...core.lattice.neighbours import neighbour_lags
+from ...core.lattice.lags import checked_lag, sample_lags
 from ...core.lattice.outline import as_image
+from ...core.lattice.samples import BlockSample, lattice_samples
 from ...core.options import DEFAULT_LAG, Correction, Pattern, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -62,8 +62,8 @@ class Pairs:
     @property
     def chi2(self) -> Floats:
         """Eq. 7 for each class."""
-        census = self.classes.lags.census
-        return chi_square(self.affected, self.classes.pairs, int(census.values.sum()), len(census))
+        sample = self.classes.lags.sample
+        return chi_square(self.affected, self.classes.pairs, int(sample.values.sum()), len(sample))
 
     @cached_property
     def profiles(self) -> tuple[Profile, Profile]:
@@ -108,7 +108,7 @@ class Cluster:
 class DistanceClasses:
     """The result for a layer, with an element for each block. A block's test has a part for each class."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     pairs: tuple[Pairs | None, ...]
     clusters: tuple[Cluster, ...]
     folded: bool
@@ -126,38 +126,38 @@ def distanceclass(
 ) -> DistanceClasses:
     """Test at which lags pairs of affected trees (1, against 0; NaN at an empty site) are common or rare."""
     max_lag = checked_lag(max_lag)
-    all_censuses = censuses(lattice, affected, int(max_lag or DEFAULT_LAG))
-    pairs: list[Pairs | None] = [None] * len(all_censuses)
+    samples = lattice_samples(lattice, affected, int(max_lag or DEFAULT_LAG))
+    pairs: list[Pairs | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
-    for (index, census), part in progress.part(0, 0.1).over(list(enumerate(all_censuses))):
+    for (index, sample), part in progress.part(0, 0.1).over(list(enumerate(samples))):
         try:
-            pairs[index], trial = _prepare(census, folded, max_lag, part)
+            pairs[index], trial = _prepare(sample, folded, max_lag, part)
             trials.append(trial)
         except NotTestable as reason:
             trials.append(reason)
     test = shuffle_test(trials, testing, progress.part(0.1, 0.97))
     test = _whole(test, pairs, [_named(own, block) if own else block for own, block in zip(pairs, test.blocks)])
     clusters = _clusters(pairs, test, progress.part(0.97, 1))
-    return DistanceClasses(tuple(all_censuses), tuple(pairs), clusters, folded, max_lag, test)
+    return DistanceClasses(tuple(samples), tuple(pairs), clusters, folded, max_lag, test)
 
 
-def _prepare(census: Census, folded: bool, max_lag: int, progress: Progress) -> tuple[Pairs, Trial]:
-    census.require_testable(one_row=census.grid.layout is Pattern.ROWS)
-    affected, count = census.values == 1, int(census.values.sum())
+def _prepare(sample: BlockSample, folded: bool, max_lag: int, progress: Progress) -> tuple[Pairs, Trial]:
+    sample.require_testable(one_row=sample.grid.layout is Pattern.ROWS)
+    affected, count = sample.values == 1, int(sample.values.sum())
     if count == 1:
         raise NotTestable(tr("only one tree is affected"))
-    if count == len(census) - 1:
+    if count == len(sample) - 1:
         raise NotTestable(tr("only one tree is unaffected"))
-    classes = classify(census_lags(census, max_lag), folded)
+    classes = classify(sample_lags(sample, max_lag), folded)
     score = Scorer(classes, progress.part(0, 0.7))
     counts, corr = classes.count(affected), classes.lags.within_correlation()
     progress(0.8)
-    p_hyper = hypergeometric_tail(counts, classes.pairs, count, len(census))
+    p_hyper = hypergeometric_tail(counts, classes.pairs, count, len(sample))
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        return map(score, shuffles(census.values, rng, count, census.strata))
+        return map(score, shuffles(sample.values, rng, count, sample.strata))
 
-    trial = Trial(score(affected[None])[0], draw, len(census), census.fingerprint, scored=True)
+    trial = Trial(score(affected[None])[0], draw, len(sample), sample.fingerprint, scored=True)
     return Pairs(classes, counts, score.expected, score.sd, corr, p_hyper), trial
 
 
@@ -179,7 +179,7 @@ def _named(pairs: Pairs, test: BlockTest) -> BlockTest:
 def _whole(test: LayerTest, pairs: list[Pairs | None], blocks: list[BlockTest]) -> LayerTest:
     """The layer takes the direction of its significant blocks, or failing those of all its blocks' correlations."""
     tested = [
-        (len(own.classes.lags.census), own.likeness(block.part_sig), block) for own, block in zip(pairs, blocks) if own
+        (len(own.classes.lags.sample), own.likeness(block.part_sig), block) for own, block in zip(pairs, blocks) if own
     ]
     vote = sum(trees * block.sig for trees, _, block in tested)
     vote = vote or sum(trees**0.5 * likeness.score for trees, likeness, _ in tested)
@@ -204,6 +204,6 @@ def _core(classes: Classes, sig: Floats) -> int:
     image = np.pad([[True]], middle)
     for side in (1, -1):
         image[middle + side * lags.row, middle + side * lags.col] = excess
-    labels, _ = ndimage.label(image, as_image(neighbour_lags(lags.census.grid.layout)))
+    labels, _ = ndimage.label(image, as_image(neighbour_lags(lags.sample.grid.layout)))
     joined = labels[middle + lags.row, middle + lags.col] == labels[middle, middle]
     return len(np.unique(classes.of_lag[joined]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.lattice.residuals import stratum_variance
+from ...core.lattice.samples import stratum_variance
 from ...core.progress import Progress
 from .pair_counts import Classes
 
@@ -28,16 +28,16 @@ def stratified_null(classes: Classes, discs: Floats, progress: Progress) -> Null
 
     A count is a constant, plus each tree's deviation from its stratum times its exposure, plus those products.
     """
-    lags, census = classes.lags, classes.lags.census
-    strata, variance, incidence = np.asarray(census.strata), stratum_variance(census), np.append(census.expected, 0)
-    sizes, linear, exposure = np.bincount(strata), np.empty(len(classes)), np.zeros((len(census), discs.shape[1]))
+    lags, sample = classes.lags, classes.lags.sample
+    strata, variance, incidence = np.asarray(sample.strata), stratum_variance(sample), np.append(sample.expected, 0)
+    sizes, linear, exposure = np.bincount(strata), np.empty(len(classes)), np.zeros((len(sample), discs.shape[1]))
     for index, _ in progress.over(range(len(classes))):
         chosen = np.unique(classes.members[:, index])
         own = np.sum([incidence[ends] for side in (1, -1) for ends in lags.heads(chosen, side)], axis=0)
         linear[index] = variance @ (own - (np.bincount(strata, own) / sizes)[strata]) ** 2
         if discs[index].any():
             exposure += np.outer(own, discs[index])
-    independent, chance = classes.total(lags.products(census.expected)), classes.total(lags.chance)
+    independent, chance = classes.total(lags.products(sample.expected)), classes.total(lags.chance)
     quadratic = classes.total(lags.products(variance))
     quadratic[quadratic < 1e-11 * (variance @ variance)] = 0
     expected = np.clip(np.round(independent + chance, 9), 0, classes.pairs)

@@ -10,9 +10,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.text import tr
 from ...report import wording
+from ...report.additions import all_left_out
 from ...report.charts import survey_window, undrawn
 from ...report.findings import Findings, Layer, Section, Table
-from ...report.omissions import all_left_out
 from ...report.styles import significance_style
 from ...survey.source import listing
 from . import layers, tables

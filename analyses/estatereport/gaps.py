@@ -28,7 +28,7 @@ def gaps_of(survey: Survey, missing: list[tuple[Ints, Ints]]) -> Gaps:
     xy, blocks, rows = [np.empty((0, 2))], [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
     addresses: list[tuple[str, str]] = []
     for grid, (row, col) in zip(lattice.grids, missing):
-        survey.heed()
+        survey.check_cancelled()
         if not len(row):
             continue
         xy.append(grid.frame.locate(row, col))

@@ -12,10 +12,10 @@ from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.lattice.missing import missing_sites
 from ...core.options import Correction, Testing
 from ...core.progress import Progress
+from ...report.additions import with_strata
 from ...report.findings import Findings, Layer
-from ...report.strata import with_strata
+from ...survey.fields.values import Values
 from ...survey.survey import Survey
-from ...survey.values import Values
 from .. import clustering, distanceclass, fitlattice, latticevariance, scan
 from ..request import Request
 

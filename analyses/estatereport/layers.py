@@ -8,12 +8,12 @@ from typing import cast
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.lattice.polygons import MultiPolygon, area
+from ...core.geometry.polygons import MultiPolygon, area
 from ...core.lattice.rows import rows_of
 from ...core.text import tr
 from ...report import columns
+from ...report.additions import ROW_END, ROW_LABEL, row_ends
 from ...report.findings import Layer
-from ...report.marks import ROW_END, ROW_LABEL, row_ends
 from ...report.styles import AFFECTED, INCIDENCE, UNTESTED, Class, Style, range_style
 from .crew import GAP_COLOUR
 from .gaps import Gaps

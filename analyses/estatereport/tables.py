@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...core.text import tr
-from ...report import contrasts, wording
+from ...report import wording
 from ...report.findings import Layer, Table
 from .gathering import Gathered
 from .verdict import evidence, pattern_word
@@ -29,7 +29,7 @@ def foci_table(found: Gathered, block: str | None = None) -> Table:
         if presence:
             figures = [f"{own['affected']:,} ({own['affected'] / own['trees']:.0%})", f"{own['expected']:,.1f}"]
         else:
-            figures = list(contrasts.figures(own["mean"], own["expected"]))
+            figures = list(wording.figures(own["mean"], own["expected"]))
         place = own["place"][:1].upper() + own["place"][1:]
         sure = evidence(found, own["sig"])
         sure = sure.capitalize() if presence else f"{tr('High') if own['sig'] > 0 else tr('Low')}: {sure}"

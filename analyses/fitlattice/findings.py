@@ -14,9 +14,9 @@ from ...core.options import Pattern
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from ...report import columns, wording
+from ...report.additions import UNSAID
 from ...report.charts import point_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
-from ...report.omissions import UNSAID
 from ...report.styles import MUTED, UNTESTED, Class, Style
 from ...survey.survey import Survey
 from .lines import links_layer, rows_layer
@@ -158,7 +158,7 @@ def _sites(survey: Survey, missing: list[tuple[Array, Array]]) -> Layer:
     parts = [{"grid_block": columns.text([]), "grid_row": nothing, "grid_col": nothing, "state": columns.text([])}]
     cells = [np.empty((0, 4, 2))]
     for grid, (lost_row, lost_col) in zip(survey.lattice.grids, missing):
-        survey.heed()
+        survey.check_cancelled()
         row, col = np.concatenate([grid.row, lost_row]), np.concatenate([grid.col, lost_col])
         cells.append(grid.frame.cells(row, col))
         parts.append(

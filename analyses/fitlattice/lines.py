@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.lattice.graph import block_links
-from ...core.lattice.polygons import Lines
+from ...core.geometry.polygons import Lines
+from ...core.graph.neighbour_graph import block_links
 from ...core.lattice.rows import rows_of
 from ...core.text import tr
 from ...report import columns

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Array, Floats
-from ...core.lattice.census import Census, per_tree
-from ...core.lattice.window import window
+from ...core.graph.neighbour_graph import window
+from ...core.lattice.samples import BlockSample, per_tree
 from ...core.options import Correction, Pattern
 from ...core.text import tr
-from ...report import columns, contrasts, wording
+from ...report import columns, wording
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.focus_map import Outlined, all_cells, focus_maps
 from ...report.styles import Style, significance_style
@@ -27,8 +27,8 @@ def findings(survey: Survey, result: HotSpots) -> Findings:
     """Present the hot and cold spots."""
     testing, register = result.test.testing, Register(survey, result)
     wash = significance_style(tr("Has a hot spot"), tr("Has only cold spots"), testing.alpha, "wash")
-    tested = [census for census, test in zip(result.censuses, result.test.blocks) if not test.reason]
-    sizes = sorted({_full_window(census, result) for census in tested})
+    tested = [sample for sample, test in zip(result.samples, result.test.blocks) if not test.reason]
+    sizes = sorted({_full_window(sample, result) for sample in tested})
     return Findings(
         title=tr("Hot spots of affected trees") if result.presence else tr("Hot and cold spots"),
         sentence=_sentence(survey, result, register),
@@ -53,14 +53,14 @@ def findings(survey: Survey, result: HotSpots) -> Findings:
         verdict=str(columns.verdicts(result.test.sig, VERDICTS)),
         warnings=list(_cautions(survey, result)),
         reasons=[block.reason for block in result.test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
-def _full_window(census: Census, result: HotSpots) -> int:
-    if census.on_grid:
-        return int(window(census.grid.layout, result.neighbours, result.radius).sum())
-    return int(np.quantile(result.win_trees[census.trees], 0.7))
+def _full_window(sample: BlockSample, result: HotSpots) -> int:
+    if sample.on_grid:
+        return int(window(sample.grid.layout, result.neighbours, result.radius).sum())
+    return int(np.quantile(result.win_trees[sample.trees], 0.7))
 
 
 def _style(result: HotSpots) -> Style:
@@ -114,16 +114,16 @@ def _no_focus(result: HotSpots, p: str) -> str:
 
 def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
     focus, peak = result.foci[0], register.peaks[0]
-    trees, total = len(focus.members), focus.census.values[focus.members].sum()
+    trees, total = len(focus.members), focus.sample.values[focus.members].sum()
     middle = register.middle(0)
-    usual = focus.census.values.mean()
+    usual = focus.sample.values.mean()
     if trees < result.win_trees[peak] or (total / trees - usual) * focus.side <= 0:
         # The evidence for a small focus, or one whose own trees are ordinary, lies outside it, in its strongest window.
         trees, middle = int(result.win_trees[peak]), int(peak)
         total = result.win_value[peak] * (1 if result.presence else trees)
     place = survey.place(middle)
     if result.presence:
-        share, block = contrasts.shares(total / trees, usual, 0)
+        share, block = wording.shares(total / trees, usual, 0)
         return tr(
             "Focus 1 is at {place}, where {affected:,} of {trees:,} trees are affected ({share}, against {usual} in "
             "the block).",
@@ -135,7 +135,7 @@ def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
         )
     if (total / trees - usual) * focus.side <= 0:  # A wild value elsewhere has dragged the block's mean past it.
         return tr("Focus 1 is at {place}.", place=place)
-    mean, block = contrasts.figures(total / trees, usual)
+    mean, block = wording.figures(total / trees, usual)
     return tr(
         "Focus 1 is at {place}, where {trees:,} trees have a mean of {mean}, against {usual} in the block.",
         place=place,
@@ -146,7 +146,7 @@ def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
 
 
 def _cautions(survey: Survey, result: HotSpots) -> Iterator[str]:
-    tested = [census for census, test in zip(result.censuses, result.test.blocks) if not test.reason]
+    tested = [sample for sample, test in zip(result.samples, result.test.blocks) if not test.reason]
     if in_rows := [own.block.name for own in tested if own.on_grid and own.grid.layout is Pattern.ROWS]:
         yield tr(
             "In {blocks} positions do not line up between rows, so each window runs along its own row only. A larger "
@@ -167,7 +167,7 @@ def _cautions(survey: Survey, result: HotSpots) -> Iterator[str]:
 
 
 def _values(result: HotSpots) -> Floats:
-    return per_tree(len(result.sig), [(census, census.values) for census in result.censuses])
+    return per_tree(len(result.sig), [(sample, sample.values) for sample in result.samples])
 
 
 def _tree_columns(result: HotSpots) -> dict[str, Array]:
@@ -198,15 +198,15 @@ def _cell_layer(survey: Survey, result: HotSpots) -> Layer:
 
 def _summary(result: HotSpots) -> dict[str, Array]:
     table = {
-        "trees": columns.whole(len(census) for census in result.censuses),
-        "affected": columns.whole(census.values.sum() if census.presence else np.nan for census in result.censuses),
-        "mean": np.array([census.values.mean() if len(census) else np.nan for census in result.censuses]),
+        "trees": columns.whole(len(sample) for sample in result.samples),
+        "affected": columns.whole(sample.values.sum() if sample.presence else np.nan for sample in result.samples),
+        "mean": np.array([sample.values.mean() if len(sample) else np.nan for sample in result.samples]),
     }
     untested = np.array([np.nan if test.reason else 0 for test in result.test.blocks])
     for name, side in (("hot", 1), ("cold", -1)):
-        foci = Counter(id(focus.census) for focus in result.foci if focus.side == side)
-        trees = [np.count_nonzero(result.sig[census.trees] * side > 0) for census in result.censuses]
-        table[f"{name}_foci"] = columns.whole(untested + np.array([foci[id(census)] for census in result.censuses]))
+        foci = Counter(id(focus.sample) for focus in result.foci if focus.side == side)
+        trees = [np.count_nonzero(result.sig[sample.trees] * side > 0) for sample in result.samples]
+        table[f"{name}_foci"] = columns.whole(untested + np.array([foci[id(sample)] for sample in result.samples]))
         table[f"{name}_trees"] = columns.whole(untested + trees)
     return {**table, **columns.block_significance(result.test, VERDICTS)}
 

@@ -11,24 +11,24 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...core.arrays import Bools, Floats, Ints, members
+from ...core.geometry.hulls import sample_hull
+from ...core.geometry.polygons import MultiPolygon, dissolve, rounded
+from ...core.graph.lattice_neighbours import neighbour_lags
+from ...core.graph.neighbour_graph import within_steps
+from ...core.graph.sparse import components
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.canvas import lay_out
-from ...core.lattice.census import Census
-from ...core.lattice.covers import cover_of
-from ...core.lattice.graph import within_steps
-from ...core.lattice.neighbours import neighbour_lags
 from ...core.lattice.outline import as_image
-from ...core.lattice.polygons import MultiPolygon, dissolve, rounded
+from ...core.lattice.raster import lay_out
+from ...core.lattice.samples import BlockSample
 from ...core.options import Neighbours, Pattern
 from ...core.progress import SILENT, Progress
-from ...core.sparse import components
 
 
 @dataclass(frozen=True, eq=False)
 class Focus:
     """One patch of trees that are all significantly high, or all significantly low."""
 
-    census: Census
+    sample: BlockSample
     members: Ints  # index into the census
     side: int  # 1 for hot, -1 for cold
     gaps: Ints  # (2, sites): row and col of the empty sites between its trees
@@ -36,14 +36,14 @@ class Focus:
     @property
     def trees(self) -> Ints:
         """Its trees' indices in the layer."""
-        return self.census.trees[self.members]
+        return self.sample.trees[self.members]
 
     def outline(self) -> MultiPolygon:
         """The cells of its trees and of the gaps between them."""
-        if not self.census.on_grid:
-            return cover_of(self.census, self.members)
-        sites = np.hstack([[self.census.row[self.members], self.census.col[self.members]], self.gaps])
-        frame = self.census.grid.frame
+        if not self.sample.on_grid:
+            return sample_hull(self.sample, self.members)
+        sites = np.hstack([[self.sample.row[self.members], self.sample.col[self.members]], self.gaps])
+        frame = self.sample.grid.frame
         return rounded(dissolve(frame, *sites), min(frame.spacing, frame.row_gap))
 
 
@@ -52,7 +52,7 @@ Foci = tuple[Focus, ...]
 
 
 def find_foci(
-    lattice: Lattice, censuses: Sequence[Census], sig: Floats, p_value: Floats, progress: Progress = SILENT
+    lattice: Lattice, samples: Sequence[BlockSample], sig: Floats, p_value: Floats, progress: Progress = SILENT
 ) -> Foci:
     """Join significant trees of one side that lie within three steps of each other.
 
@@ -62,56 +62,56 @@ def find_foci(
     foci: list[Focus] = []
     coloured = np.unique(lattice.block[np.abs(sig) > 0])
     for index, _ in progress.over(coloured.tolist()):
-        census = censuses[index]
+        sample = samples[index]
         for side in (1, -1):
-            chosen = sig[census.trees] * side > 0
+            chosen = sig[sample.trees] * side > 0
             if chosen.any():
                 join = (
                     _on_ground
-                    if not census.on_grid
+                    if not sample.on_grid
                     else _in_rows
-                    if census.grid.layout is Pattern.ROWS
+                    if sample.grid.layout is Pattern.ROWS
                     else _on_lattice
                 )
-                found = join(census, chosen, side)
-                foci += [own for own in found if side < 0 or not census.presence or census.values[own.members].any()]
+                found = join(sample, chosen, side)
+                foci += [own for own in found if side < 0 or not sample.presence or sample.values[own.members].any()]
 
     def rank(focus: Focus) -> tuple[float, ...]:
         # Rounding keeps ties as ties, whatever order the terms of a p-value were added in.
         smallest = float(f"{p_value[focus.trees].min():.3g}")
         return (
-            -focus.side * focus.census.presence,
+            -focus.side * focus.sample.presence,
             smallest,
             -len(focus.members),
-            focus.census.fingerprint,
+            focus.sample.fingerprint,
             focus.members[0],
         )
 
     return tuple(sorted(foci, key=rank))
 
 
-def _on_ground(census: Census, chosen: Bools, side: int) -> list[Focus]:
+def _on_ground(sample: BlockSample, chosen: Bools, side: int) -> list[Focus]:
     inside = np.flatnonzero(chosen)
-    near = sparse.vstack([own[:, inside] for own in within_steps(census, Neighbours.BY_PATTERN, 3, inside)])
+    near = sparse.vstack([own[:, inside] for own in within_steps(sample, Neighbours.BY_PATTERN, 3, inside)])
     count, labels = connected_components(near, directed=False)
-    return [Focus(census, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]
+    return [Focus(sample, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]
 
 
-def _on_lattice(census: Census, chosen: Bools, side: int) -> list[Focus]:
-    brush = as_image(neighbour_lags(census.grid.layout))
-    canvas = lay_out(census.row, census.col, 3)
+def _on_lattice(sample: BlockSample, chosen: Bools, side: int) -> list[Focus]:
+    brush = as_image(neighbour_lags(sample.grid.layout))
+    raster = lay_out(sample.row, sample.col, 3)
     # The canvas has its margin after the last row and col; a closing needs one on every side.
-    i, j = canvas.i + 1, canvas.j + 1
-    patches, empty = np.zeros(canvas.shape, dtype=bool), np.ones(canvas.shape, dtype=bool)
+    i, j = raster.i + 1, raster.j + 1
+    patches, empty = np.zeros(raster.shape, dtype=bool), np.ones(raster.shape, dtype=bool)
     patches[i[chosen], j[chosen]], empty[i, j] = True, False
     grown = ndimage.binary_dilation(patches, brush)
     labels, count = ndimage.label(grown, brush)
     gap_i, gap_j = np.nonzero(ndimage.binary_erosion(grown, brush) & empty)
     # Sites this near a tree keep their true distance from it on the canvas.
-    gaps = np.array([_numbers(gap_i, i, census.row), _numbers(gap_j, j, census.col)])
+    gaps = np.array([_numbers(gap_i, i, sample.row), _numbers(gap_j, j, sample.col)])
     inside = np.flatnonzero(chosen)
     groups = zip(members(labels[i[inside], j[inside]] - 1, count), members(labels[gap_i, gap_j] - 1, count))
-    return [Focus(census, inside[own], side, gaps[:, between]) for own, between in groups]
+    return [Focus(sample, inside[own], side, gaps[:, between]) for own, between in groups]
 
 
 def _numbers(wanted: Ints, places: Ints, numbers: Ints) -> Ints:
@@ -122,12 +122,12 @@ def _numbers(wanted: Ints, places: Ints, numbers: Ints) -> Ints:
     return wanted + shift[wanted]
 
 
-def _in_rows(census: Census, chosen: Bools, side: int) -> list[Focus]:
+def _in_rows(sample: BlockSample, chosen: Bools, side: int) -> list[Focus]:
     """Positions say nothing across rows, so trees adjoin by their places on the ground."""
-    frame, inside = census.grid.frame, np.flatnonzero(chosen)
+    frame, inside = sample.grid.frame, np.flatnonzero(chosen)
     forward = frame.along / frame.spacing
-    along = frame.locate(census.row[inside], census.col[inside]) @ forward / frame.spacing
-    pairs = cKDTree(np.column_stack([along / 3.3, census.row[inside]])).query_pairs(1, p=np.inf, output_type="ndarray")
+    along = frame.locate(sample.row[inside], sample.col[inside]) @ forward / frame.spacing
+    pairs = cKDTree(np.column_stack([along / 3.3, sample.row[inside]])).query_pairs(1, p=np.inf, output_type="ndarray")
     labels = components(pairs.T, len(inside))
     count = labels.max(initial=-1) + 1
-    return [Focus(census, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]
+    return [Focus(sample, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
-from ...core.lattice.polygons import MultiPolygon, area
+from ...core.geometry.polygons import MultiPolygon, area
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Layer, Table
@@ -31,7 +31,7 @@ class Register:
         """Each focus's outline on the ground."""
         by_block: dict[int, list[int]] = {}
         for index, focus in enumerate(self._result.foci):
-            by_block.setdefault(id(focus.census.block), []).append(index)
+            by_block.setdefault(id(focus.sample.block), []).append(index)
         shapes: list[MultiPolygon] = [[] for _ in self._result.foci]
         for block in self._survey.each_block():
             for index in by_block.get(id(block), ()):
@@ -65,20 +65,20 @@ class Register:
         """The columns of ``FOCI``."""
         result, foci = self._result, self._result.foci
         trees = columns.whole(len(focus.members) for focus in foci)
-        total = np.array([focus.census.values[focus.members].sum() for focus in foci], dtype=float)
-        means = {id(census): census.values.mean() for census in result.censuses if len(census)}
+        total = np.array([focus.sample.values[focus.members].sum() for focus in foci], dtype=float)
+        means = {id(sample): sample.values.mean() for sample in result.samples if len(sample)}
         peak = self.peaks
         addresses = [self._survey.address(self.middle(index)) for index in range(len(foci))]
         on_map = self._survey.ground.to_map(self.centres) if foci else self.centres
         nothing = np.full(len(foci), np.nan)
         return {
             "focus": np.arange(1, len(foci) + 1),
-            "block": columns.text(focus.census.block.name for focus in foci),
+            "block": columns.text(focus.sample.block.name for focus in foci),
             "trees": trees,
             "affected": columns.whole(total if result.presence else nothing),
             "incidence": total / trees.data if result.presence else nothing,
             "mean": total / trees.data,
-            "block_mean": np.array([means[id(focus.census)] for focus in foci], dtype=float),
+            "block_mean": np.array([means[id(focus.sample)] for focus in foci], dtype=float),
             "area": np.array([area(shape) for shape in self.outlines], dtype=float),
             "centre_x": on_map[:, 0],
             "centre_y": on_map[:, 1],

@@ -8,14 +8,13 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats
 from ...core.errors import InputError, NotTestable
+from ...core.graph.neighbour_graph import window, within_steps
 from ...core.inference.corrections import correct, sig_class, two_sided
 from ...core.inference.shuffle_test import BlockTest, LayerTest
 from ...core.inference.tails import count_tails, graded, sum_tails
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.canvas import lay_out
-from ...core.lattice.census import Census, whole_censuses
-from ...core.lattice.graph import within_steps
-from ...core.lattice.window import window
+from ...core.lattice.raster import lay_out
+from ...core.lattice.samples import BlockSample, block_samples
 from ...core.options import DEFAULT_RADIUS, MAX_RADIUS, Correction, Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -29,7 +28,7 @@ WILD = 10
 class HotSpots:
     """The result for a layer. Arrays have an element for each tree, NaN where it was not tested."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     radius: int
     neighbours: Neighbours
     win_trees: Floats
@@ -45,7 +44,7 @@ class HotSpots:
     @property
     def presence(self) -> bool:
         """Whether the values say affected or not."""
-        return self.censuses[0].presence
+        return self.samples[0].presence
 
 
 def hotspots(
@@ -62,32 +61,30 @@ def hotspots(
     """
     if not 1 <= radius <= MAX_RADIUS:
         raise InputError(tr("The radius is {radius}. Enter from 1 to {limit} steps.", radius=radius, limit=MAX_RADIUS))
-    all_censuses = whole_censuses(lattice, values, neighbours)
+    samples = block_samples(lattice, values, neighbours)
     size, value, expected, lower, upper = figures = np.full((5, len(lattice)), np.nan)
     wild = np.zeros(len(lattice), dtype=bool)
-    reasons = [""] * len(all_censuses)
-    for (index, census), part in progress.part(0.1, 0.8).over(list(enumerate(all_censuses))):
+    reasons = [""] * len(samples)
+    for (index, sample), part in progress.part(0.1, 0.8).over(list(enumerate(samples))):
         try:
-            census.require_testable(one_row=neighbours == Neighbours.TWO)
-            tamed = census.values if census.presence else _tamed(census.values)
-            figures[:, census.trees] = _windows(census, tamed, neighbours, radius, part)
-            wild[census.trees] = tamed != census.values
+            sample.require_testable(one_row=neighbours == Neighbours.TWO)
+            tamed = sample.values if sample.presence else _tamed(sample.values)
+            figures[:, sample.trees] = _windows(sample, tamed, neighbours, radius, part)
+            wild[sample.trees] = tamed != sample.values
         except NotTestable as reason:
             reasons[index] = str(reason)
     p_value = two_sided(lower, upper)
     q_value = correct(p_value, testing.correction)
     sig = sig_class(q_value, lower - upper, testing.alpha)
-    foci = find_foci(lattice, all_censuses, sig, p_value, progress.part(0.85, 1))
+    foci = find_foci(lattice, samples, sig, p_value, progress.part(0.85, 1))
     blocks = [
         BlockTest(reason)
         if reason
-        else _overall(p_value[census.trees], q_value[census.trees], sig[census.trees], testing)
-        for census, reason in zip(all_censuses, reasons)
+        else _overall(p_value[sample.trees], q_value[sample.trees], sig[sample.trees], testing)
+        for sample, reason in zip(samples, reasons)
     ]
     test = _layer_test(blocks, p_value, q_value, sig, testing)
-    return HotSpots(
-        tuple(all_censuses), radius, neighbours, size, value, expected, p_value, q_value, sig, wild, foci, test
-    )
+    return HotSpots(tuple(samples), radius, neighbours, size, value, expected, p_value, q_value, sig, wild, foci, test)
 
 
 def _tamed(values: Floats) -> Floats:
@@ -104,35 +101,35 @@ def _tamed(values: Floats) -> Floats:
     return np.clip(values, usual.min(), usual.max())
 
 
-def _windows(census: Census, tamed: Floats, neighbours: Neighbours, radius: int, progress: Progress) -> Floats:
+def _windows(sample: BlockSample, tamed: Floats, neighbours: Neighbours, radius: int, progress: Progress) -> Floats:
     """For each window: its trees, its value, the expected value, and the lower and upper tail areas."""
     # Two bytes hold any window's count, and are the quickest to add.
-    ones = np.ones(len(census), dtype=np.int16)
-    values = census.values.astype(np.int16) if census.presence else census.values
-    size, value = _window_sums(census, neighbours, radius, [ones, values], progress.part(0, 0.4))
+    ones = np.ones(len(sample), dtype=np.int16)
+    values = sample.values.astype(np.int16) if sample.presence else sample.values
+    size, value = _window_sums(sample, neighbours, radius, [ones, values], progress.part(0, 0.4))
     size = size.astype(np.int64)
     if size.max() == 1:
         raise NotTestable(tr("no two trees lie within the radius of each other"))
-    if size.min() == len(census):
+    if size.min() == len(sample):
         raise NotTestable(tr("every window holds the whole block; enter a smaller radius"))
-    mean = census.values.mean()
-    if census.presence:
-        tails = count_tails(len(census), int(census.values.sum()), size, value.astype(np.int64))
+    mean = sample.values.mean()
+    if sample.presence:
+        tails = count_tails(len(sample), int(sample.values.sum()), size, value.astype(np.int64))
         return np.array([size, value, size * mean, *tails])
     grades = graded(tamed, int(size.max()))
-    (total,) = _window_sums(census, neighbours, radius, [grades], progress.part(0.4, 0.6))
+    (total,) = _window_sums(sample, neighbours, radius, [grades], progress.part(0.4, 0.6))
     tails = sum_tails(grades, size, total, progress.part(0.6, 1))
-    return np.array([size, value / size, np.full(len(census), mean), *tails])
+    return np.array([size, value / size, np.full(len(sample), mean), *tails])
 
 
 def _window_sums(
-    census: Census, neighbours: Neighbours, radius: int, columns: list[Array], progress: Progress
+    sample: BlockSample, neighbours: Neighbours, radius: int, columns: list[Array], progress: Progress
 ) -> list[Array]:
     """The sum of each column over each tree's window."""
-    if census.on_grid:
-        canvas, footprint = lay_out(census.row, census.col, radius), window(census.grid.layout, neighbours, radius)
-        return [canvas.sums(column, footprint) for column, _ in progress.over(columns)]
-    parts = [[near @ column for column in columns] for near in within_steps(census, neighbours, radius, None, progress)]
+    if sample.on_grid:
+        raster, footprint = lay_out(sample.row, sample.col, radius), window(sample.grid.layout, neighbours, radius)
+        return [raster.sums(column, footprint) for column, _ in progress.over(columns)]
+    parts = [[near @ column for column in columns] for near in within_steps(sample, neighbours, radius, None, progress)]
     return [np.concatenate(own) for own in zip(*parts)]
 
 

@@ -9,11 +9,11 @@ from typing import Callable
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats
-from ...core.lattice.polygons import area
-from ...core.lattice.tiling import Tiling
+from ...core.geometry.polygons import area
+from ...core.lattice.quadrats import Tiling
 from ...core.options import GroupShape
 from ...core.text import tr
-from ...report import columns, contrasts, wording
+from ...report import columns, wording
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.group_map import group_map, mean_style
 from ...report.styles import significance_style
@@ -36,14 +36,14 @@ def findings(survey: Survey, result: LatticeVariance, precision: float) -> Findi
     style = significance_style(tr("Patchy"), tr("Competition"), test.testing.alpha, "wash")
     groups = cache(lambda: _groups(result))
     shapes = dict.fromkeys(kind.word for kind, _ in result.mapped)
-    plans = [plan(result, index, precision) for index, _ in result.progress.over(range(len(result.censuses)))]
+    plans = [plan(result, index, precision) for index, _ in result.progress.over(range(len(result.samples)))]
     return Findings(
         title=tr("Lattice variance and plot size"),
         sentence=claims(result).leading(_sentence(survey, result, plans, precision)),
         outputs={
             "OUTPUT": groups,
             "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style, smooth=False),
-            "TABLE": lambda: Layer(_table(result, range(len(result.censuses)))),
+            "TABLE": lambda: Layer(_table(result, range(len(result.samples)))),
             "PLOTS": lambda: plot_layer(survey, result, plans),
         },
         sections=lambda: _sections(survey, result, groups, precision),
@@ -58,12 +58,12 @@ def findings(survey: Survey, result: LatticeVariance, precision: float) -> Findi
         verdict=str(columns.verdicts(test.sig, VERDICTS)),
         warnings=list(_unmapped(result)),
         reasons=[block.reason for block in test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
 def _sentence(survey: Survey, result: LatticeVariance, plans: Sequence[Plan | None], precision: float) -> str:
-    if any(census.presence for census in result.censuses):
+    if any(sample.presence for sample in result.samples):
         high = tr("affected trees occur in patches, so plots differ more than chance would have it")
         low = tr("affected trees are evenly spread, so plots differ less than chance would have it")
     else:
@@ -71,7 +71,7 @@ def _sentence(survey: Survey, result: LatticeVariance, plans: Sequence[Plan | No
         low = tr("neighbours are unlike, as under competition, so plots differ less than chance would have it")
     neither = tr("plots differ as chance would have it, with no evidence of patches or competition")
     finding = wording.layer_sentence(survey.lattice, result.test, high, low, neither)
-    if len(result.censuses) == 1 and result.variances[0]:
+    if len(result.samples) == 1 and result.variances[0]:
         return " ".join([finding, *_exceptions(result, 0), block_advice(result, 0, precision)])
     return " ".join([finding, *estate_advice(result, plans, precision)])
 
@@ -96,9 +96,9 @@ def _exceptions(result: LatticeVariance, index: int) -> list[str]:
         tr(
             "The verdict follows the strongest shape: full plots vary {more} times as much as by chance for {high}, "
             "but {less} times for {low}, as when the rows themselves differ.",
-            more=contrasts.figures(ratios.observed[high], 1)[0],
+            more=wording.figures(ratios.observed[high], 1)[0],
             high=_label(ratios.names[high]),
-            less=contrasts.figures(ratios.observed[low], 1)[0],
+            less=wording.figures(ratios.observed[low], 1)[0],
             low=_label(ratios.names[low]),
         )
     ]
@@ -107,11 +107,11 @@ def _exceptions(result: LatticeVariance, index: int) -> list[str]:
 def _unmapped(result: LatticeVariance) -> Iterator[str]:
     """Why the map lacks blocks."""
     unsuited, bare = [], []
-    for census, ruling, (_, tiling) in zip(result.censuses, result.rulings, result.mapped):
-        if ruling and not tiling:
-            unsuited.append(census.grid.name)
+    for sample, quadrats, (_, tiling) in zip(result.samples, result.quadrat_grids, result.mapped):
+        if quadrats and not tiling:
+            unsuited.append(sample.grid.name)
         elif tiling and not result.shown(tiling).any():
-            bare.append(census.grid.name)
+            bare.append(sample.grid.name)
     if unsuited:
         yield tr(
             'Groups of shape {shape} do not suit the pattern of {blocks}, so none is mapped there. Set "Groups to map" '
@@ -134,12 +134,12 @@ def _groups(result: LatticeVariance) -> Layer:
             rings.append(_rings(tiling, shown))
             trees.append(tiling.trees[shown])
             means.append(tiling.mean[shown])
-            labels.append((tiling.ruling.census.grid.name, kind.word))
+            labels.append((tiling.quadrats.sample.grid.name, kind.word))
     counts = np.array([len(own) for own in means[1:]], dtype=np.int64)
     block, shape = (np.repeat(columns.text(label[part] for label in labels), counts) for part in (0, 1))
     mean = np.concatenate(means)
     fields = {"block": block, "shape": shape, "trees": columns.whole(np.concatenate(trees)), "mean": mean}
-    return Layer(fields, columns.joined_cells(rings), mean_style(mean, result.censuses[0].presence))
+    return Layer(fields, columns.joined_cells(rings), mean_style(mean, result.samples[0].presence))
 
 
 def _rings(tiling: Tiling, shown: Bools) -> Floats:
@@ -154,15 +154,15 @@ def _rings(tiling: Tiling, shown: Bools) -> Floats:
 
 
 def _summary(result: LatticeVariance) -> dict[str, Array]:
-    figures = np.full((len(result.censuses), 8), np.nan)
-    for row, census, found in zip(figures, result.censuses, result.variances):
+    figures = np.full((len(result.samples), 8), np.nan)
+    for row, sample, found in zip(figures, result.samples, result.variances):
         if found:
             row[:] = found.mean, found.variance, *found.rho, found.smith_b
-        elif len(census) > 1:
-            row[:2] = census.values.mean(), census.values.var(ddof=1)
+        elif len(sample) > 1:
+            row[:2] = sample.values.mean(), sample.values.var(ddof=1)
     names = ["mean", "variance", *(f"rho_{shell}" for shell in range(1, 6)), "smith_b"]
     return {
-        "trees": columns.whole(len(census) for census in result.censuses),
+        "trees": columns.whole(len(sample) for sample in result.samples),
         **dict(zip(names, figures.T)),
         **columns.block_significance(result.test, VERDICTS),
     }
@@ -170,7 +170,7 @@ def _summary(result: LatticeVariance) -> dict[str, Array]:
 
 def _table(result: LatticeVariance, indices: Sequence[int]) -> dict[str, Array]:
     """A row for each shape in each of these blocks."""
-    blocks = [(result.censuses[index], own) for index in indices if (own := result.variances[index])]
+    blocks = [(result.samples[index], own) for index in indices if (own := result.variances[index])]
     counts = np.array([len(own.shapes) for _, own in blocks], dtype=np.int64)
 
     def by_shape(name: str) -> Floats:
@@ -182,7 +182,7 @@ def _table(result: LatticeVariance, indices: Sequence[int]) -> dict[str, Array]:
     size, groups, variance = by_shape("size"), by_shape("groups"), by_block("variance")
     words = {kind: kind.word for kind in GroupShape}
     table = {
-        "block": np.repeat(columns.text(census.grid.name for census, _ in blocks), counts),
+        "block": np.repeat(columns.text(sample.grid.name for sample, _ in blocks), counts),
         "shape": columns.text(words[kind] for _, own in blocks for kind in own.shapes),
         "size": columns.whole(size),
         "groups": columns.whole(groups),
@@ -194,7 +194,7 @@ def _table(result: LatticeVariance, indices: Sequence[int]) -> dict[str, Array]:
     }
     table["chi2"], table["chi2_p"] = model_check(groups, table["var_obs"], table["var_shell"])
     block = by_block("trees"), by_block("stocking")
-    mean = np.repeat([margin_base(census.values) for census, _ in blocks], counts)
+    mean = np.repeat([margin_base(sample.values) for sample, _ in blocks], counts)
     for margin in MARGINS:
         needed = plots_needed(variance, table["var_full"], size, *block, mean * margin / 100)
         table[f"plots_{margin}"] = columns.whole(np.where(needed <= by_shape("room"), needed, np.nan))
@@ -209,7 +209,7 @@ def _sections(
     plantings = [wording.planting(block, survey.unit) for block in survey.each_block()]
     shown = [summary[name] for name in ("trees", "mean", "variance", "rho_1", "rho_2", "smith_b", "p_value", "q_value")]
     header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Mean"), tr("Variance"), tr("Shell 1"), tr("Shell 2")]
-    if result.censuses[0].presence:
+    if result.samples[0].presence:
         header[3], shown[1] = tr("Affected"), columns.text(None if np.isnan(own) else f"{own:.1%}" for own in shown[1])
     header += [tr("Smith's b"), "p", "q", tr("Verdict")]
     rows = sorted(zip(names, plantings, *shown, summary["verdict"]), key=lambda row: np.nan_to_num(row[8], nan=2))
@@ -218,7 +218,7 @@ def _sections(
         "falls as plots grow, and is about 1 for independent trees. It is one rough slope through shapes of every size "
         "and direction. None of the three decides the verdict."
     )
-    if any(census.strata is not None for census in result.censuses):
+    if any(sample.strata is not None for sample in result.samples):
         key += " " + tr(
             "Only the verdict and its variance ratios allow for the strata. The other figures and the numbers of plots "
             "describe the block as a survey would meet it, strata and all."
@@ -253,7 +253,7 @@ def _plans(result: LatticeVariance, index: int, found: GroupVariances) -> list[t
 
     Both are None for a margin that would take more plots than fit.
     """
-    table, margins = _table(result, [index]), margin_base(result.censuses[index].values) * np.array(MARGINS) / 100
+    table, margins = _table(result, [index]), margin_base(result.samples[index].values) * np.array(MARGINS) / 100
     singles = plots_needed(found.variance, found.variance, 1, found.trees, 1, margins)
     needed = [np.ma.filled(table[f"plots_{margin}"].astype(float), np.nan) for margin in MARGINS]
     plans = [("1x1", 1.0, *singles), *zip(table["shape"], found.size * found.stocking, *needed)]
@@ -287,7 +287,7 @@ def _advice(result: LatticeVariance, index: int, found: GroupVariances, precisio
             fewest=FEWEST_PLOTS,
         )
     ]
-    if result.censuses[index].presence:
+    if result.samples[index].presence:
         notes.append(tr("The margin is a share of the incidence: 10% of an incidence of 20% is 18% to 22%."))
     return [lead, Table(header, rows), " ".join(notes)]
 

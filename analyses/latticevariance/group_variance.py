@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from ...core.arrays import Array, Floats, Ints
-from ...core.lattice.lags import census_lags
-from ...core.lattice.tiling import Ruling, Shape, rectangle, tile
+from ...core.lattice.lags import sample_lags
+from ...core.lattice.quadrats import QuadratGrid, Shape, rectangle, tile
 from ...core.options import GroupShape, Pattern
 from ...core.progress import SILENT, Progress
 
@@ -89,35 +89,35 @@ def predicted_variance(variance: float, size: Array | int, pairs: Ints, rho: Flo
     return np.where((pairs @ unknown > 0) | (predicted < -1e-9 * variance), np.nan, np.maximum(predicted, 0))
 
 
-def group_variances(ruling: Ruling, progress: Progress = SILENT) -> GroupVariances:
+def group_variances(quadrats: QuadratGrid, progress: Progress = SILENT) -> GroupVariances:
     """The figures for every shape of which the block has room for two."""
-    census = ruling.census
-    layout, variance = census.grid.layout, float(census.values.var(ddof=1))
+    sample = quadrats.sample
+    layout, variance = sample.grid.layout, float(sample.values.var(ddof=1))
     kinds, measures, by_lag, by_shell = _catalogue(layout)
-    fits = np.flatnonzero((measures <= [*ruling.extent, len(census) // 2]).all(axis=1))
+    fits = np.flatnonzero((measures <= [*quadrats.extent, len(sample) // 2]).all(axis=1))
     shapes, size = tuple(kinds[index] for index in fits), measures[fits, 2]
     groups, observed = np.zeros(len(fits), dtype=np.int64), np.full(len(fits), np.nan)
-    room, filled = groups.copy(), _filled(ruling)
+    room, filled = groups.copy(), _filled(quadrats)
     for index, kind in enumerate(shapes):
         progress(index / len(shapes))
-        tiling = tile(ruling, SHAPES[kind])
+        tiling = tile(quadrats, SHAPES[kind])
         totals = tiling.total[tiling.complete]
         groups[index] = len(totals)
-        room[index] = len(totals) if filled is ruling else tile(filled, SHAPES[kind]).complete.sum()
+        room[index] = len(totals) if filled is quadrats else tile(filled, SHAPES[kind]).complete.sum()
         if len(totals) > 1:
             totals -= totals.sum() / len(totals)
             observed[index] = totals @ totals / (len(totals) - 1) / size[index] ** 2
 
-    products, pairs = _lag_sums(ruling)
+    products, pairs = _lag_sums(quadrats)
     rho = _ratio(_in_shells(layout) @ products, _in_shells(layout) @ pairs)
     full = np.array([kind not in _DRAWINGS for kind in shapes], dtype=bool)
     return GroupVariances(
-        trees=len(census),
-        mean=float(census.values.mean()),
+        trees=len(sample),
+        mean=float(sample.values.mean()),
         variance=variance,
         rho=rho,
         smith_b=smith_exponent(variance, size[full], observed[full], groups[full]),
-        stocking=_stocking(ruling),
+        stocking=_stocking(quadrats),
         shapes=shapes,
         size=size,
         groups=groups,
@@ -208,31 +208,33 @@ def _catalogue(layout: Pattern) -> tuple[list[GroupShape], Ints, Floats, Floats]
     )
 
 
-def _lag_sums(ruling: Ruling) -> tuple[Floats, Floats]:
+def _lag_sums(quadrats: QuadratGrid) -> tuple[Floats, Floats]:
     """The products of standardised values, and the pairs, at each lag as the shapes are drawn."""
-    values = ruling.census.values
-    lags = census_lags(ruling.census, _REACH)
-    mirror = ruling.heading[0] * ruling.heading[1] * (ruling.lean or 1)
+    values = quadrats.sample.values
+    lags = sample_lags(quadrats.sample, _REACH)
+    mirror = quadrats.heading[0] * quadrats.heading[1] * (quadrats.lean or 1)
     cell = _cell(lags.row, mirror * np.rint(2 * lags.along).astype(np.int64))
     products = lags.products((values - values.mean()) / values.std())
     return np.bincount(cell, products, _CELLS), np.bincount(cell, lags.pairs, _CELLS)
 
 
-def _filled(ruling: Ruling) -> Ruling:
+def _filled(quadrats: QuadratGrid) -> QuadratGrid:
     """The ruling with a tree of no value on every gap between two trees of a row."""
-    width = ruling.extent[1] + _LONGEST_GAP + 1
-    first = int(ruling.position.min())
-    sites = np.sort(ruling.row * (width - first) + ruling.position - first)
+    width = quadrats.extent[1] + _LONGEST_GAP + 1
+    first = int(quadrats.position.min())
+    sites = np.sort(quadrats.row * (width - first) + quadrats.position - first)
     runs = np.diff(sites, append=sites[-1] + 1)
     runs[runs > _LONGEST_GAP + 1] = 1
     if runs.max() == 1:
-        return ruling
+        return quadrats
     row, position = np.divmod(np.repeat(sites - np.cumsum(runs) + runs, runs) + np.arange(runs.sum()), width - first)
-    return replace(ruling, census=replace(ruling.census, values=np.zeros(len(row))), row=row, position=position + first)
+    return replace(
+        quadrats, sample=replace(quadrats.sample, values=np.zeros(len(row))), row=row, position=position + first
+    )
 
 
-def _stocking(ruling: Ruling) -> float:
+def _stocking(quadrats: QuadratGrid) -> float:
     """The share of sites with a tree, between trees of the same row."""
-    steps = np.diff(np.sort(ruling.row * (ruling.extent[1] + _LONGEST_GAP + 1) + ruling.position))
+    steps = np.diff(np.sort(quadrats.row * (quadrats.extent[1] + _LONGEST_GAP + 1) + quadrats.position))
     steps = steps[steps <= _LONGEST_GAP + 1]
     return len(steps) / int(steps.sum()) if len(steps) else 1.0

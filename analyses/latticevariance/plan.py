@@ -9,7 +9,7 @@ from scipy import special
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
-from ...core.lattice.tiling import Tiling, rectangle, tile
+from ...core.lattice.quadrats import Tiling, rectangle, tile
 from ...core.text import tr
 from .group_variance import CONFIDENCE, plots_needed
 from .statistic import LatticeVariance
@@ -32,13 +32,13 @@ class Plan:
 
     def draw(self, seed: int) -> Ints:
         """The groups of one sample, band by band of rows, each band the opposite way to the last."""
-        ruling = self.tiling.ruling
-        drawn = np.random.default_rng([seed, ruling.census.fingerprint]).permutation(len(self.tiling.trees))
+        quadrats = self.tiling.quadrats
+        drawn = np.random.default_rng([seed, quadrats.sample.fingerprint]).permutation(len(self.tiling.trees))
         drawn = drawn[: self.count]
         member = self.tiling.member[drawn]
-        bands = ruling.heading[0] * (ruling.row[member] // len(self.tiling.shape.drawing))
+        bands = quadrats.heading[0] * (quadrats.row[member] // len(self.tiling.shape.drawing))
         band = np.unique(bands, return_inverse=True)[1]
-        return drawn[np.lexsort((ruling.heading[1] * ruling.position[member] * (1 - 2 * (band % 2)), band))]
+        return drawn[np.lexsort((quadrats.heading[1] * quadrats.position[member] * (1 - 2 * (band % 2)), band))]
 
 
 def checked_precision(precision: float) -> float:
@@ -57,10 +57,10 @@ def margin_base(values: Floats) -> float:
 
 def plan(result: LatticeVariance, index: int, precision: float) -> Plan | None:
     """Plots of the mapped shape if enough of them fit, or else single trees. None if neither will do."""
-    found, ruling, (kind, tiling) = result.variances[index], result.rulings[index], result.mapped[index]
-    if not found or not ruling:
+    found, quadrats, (kind, tiling) = result.variances[index], result.quadrat_grids[index], result.mapped[index]
+    if not found or not quadrats:
         return None
-    margin = np.array([precision * margin_base(ruling.census.values)])
+    margin = np.array([precision * margin_base(quadrats.sample.values)])
     if tiling and kind in found.shapes:
         at = found.shapes.index(kind)
         predicted = plots_needed(found.variance, found.by_lags[at], found.size[at], found.trees, found.stocking, margin)
@@ -68,7 +68,7 @@ def plan(result: LatticeVariance, index: int, precision: float) -> Plan | None:
         if count <= min(found.room[at], len(tiling.trees)):
             return Plan(kind.word, tiling, int(count))
     count = plots_needed(found.variance, found.variance, 1, found.trees, 1, margin)[0]
-    return None if np.isnan(count) else Plan(SINGLE, tile(ruling, rectangle(1, 1)), min(int(count), found.trees))
+    return None if np.isnan(count) else Plan(SINGLE, tile(quadrats, rectangle(1, 1)), min(int(count), found.trees))
 
 
 def _borne_out(tiling: Tiling, margin: float) -> float:
@@ -77,7 +77,7 @@ def _borne_out(tiling: Tiling, margin: float) -> float:
     A shape that is no rectangle leaves trees out of every plot, and the bias of that comes off the margin.
     """
     groups, mean = len(tiling.trees), tiling.total.sum() / max(tiling.trees.sum(), 1)
-    margin -= abs(mean - tiling.ruling.census.values.mean())
+    margin -= abs(mean - tiling.quadrats.sample.values.mean())
     if groups < 2 or not margin > 0:
         return np.nan
     spread = np.var(tiling.total - mean * tiling.trees, ddof=1) / tiling.trees.mean() ** 2

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...core.arrays import Array, Ints, members
-from ...core.lattice.polygons import MultiPolygon
+from ...core.geometry.polygons import MultiPolygon
 from ...core.text import tr
-from ...report import columns, contrasts, wording
+from ...report import columns, wording
 from ...report.claims import group_words, is_gappy
 from ...report.findings import Layer
 from ...report.styles import SEQUENTIAL, Class, Style
@@ -33,31 +33,31 @@ def with_trees(plots: str, trees: float) -> str:
 
 def block_advice(result: LatticeVariance, index: int, precision: float) -> str:
     """One block's plan, and what twice the precision would take."""
-    census = result.censuses[index]
-    if np.isnan(margin_base(census.values)):
+    sample = result.samples[index]
+    if np.isnan(margin_base(sample.values)):
         return tr("The values have both signs, so a margin in per cent of their mean has no meaning.")
-    own, mean = plan(result, index, precision), float(census.values.mean())
+    own, mean = plan(result, index, precision), float(sample.values.mean())
     if not own:
         return tr("The block is too small to sample: measure every tree.")
     aim = tr("the mean ({mean}) to within {margin}", mean=wording.figure(mean), margin=percent(precision))
-    if census.presence:
-        low, high = contrasts.shares(mean * (1 - precision), min(mean * (1 + precision), 1))
+    if sample.presence:
+        low, high = wording.shares(mean * (1 - precision), min(mean * (1 + precision), 1))
         figures = {"mean": f"{mean:.1%}", "margin": percent(precision), "low": low, "high": high}
         aim = tr("the incidence ({mean}) to within {margin} of itself ({low} to {high})", **figures)
-    sample = tr("{count:,} single trees placed at random, with no overlap", count=own.count)
+    advice = tr("{count:,} single trees placed at random, with no overlap", count=own.count)
     if own.shape != SINGLE:
-        plots = group_words(own.shape, gappy := is_gappy(census))
+        plots = group_words(own.shape, gappy := is_gappy(sample))
         plots = with_trees(plots, own.trees / own.count) if gappy else plots
-        sample = tr("{count:,} plots of {plots} placed at random, with no overlap", count=own.count, plots=plots)
-    closer, share = plan(result, index, precision / 2), own.trees / len(census)
+        advice = tr("{count:,} plots of {plots} placed at random, with no overlap", count=own.count, plots=plots)
+    closer, share = plan(result, index, precision / 2), own.trees / len(sample)
     if closer and share < _LARGE:
-        texts = {"sample": sample, "margin": percent(precision / 2), "count": closer.count}
-        sample = (
+        texts = {"sample": advice, "margin": percent(precision / 2), "count": closer.count}
+        advice = (
             tr("{sample}; for {margin}, {count:,}", **texts)
             if closer.shape == own.shape
             else tr("{sample}; for {margin} too few such plots fit, so measure {count:,} single trees", **texts)
         )
-    advice = tr("To know {aim}, 19 times in 20, measure {sample}.", aim=aim, sample=sample)
+    advice = tr("To know {aim}, 19 times in 20, measure {sample}.", aim=aim, advice=advice)
     return " ".join([advice, *_size(share), *_replaced(result, [own], [index])])
 
 
@@ -70,15 +70,15 @@ def estate_advice(result: LatticeVariance, plans: Sequence[Plan | None], precisi
     yield tr(
         "To know each block's {what} to within {margin} of itself, 19 times in 20, measure {count:,} plots in all, or "
         "about {trees:,.0f} trees.",
-        what=tr("incidence") if result.censuses[0].presence else tr("mean"),
+        what=tr("incidence") if result.samples[0].presence else tr("mean"),
         margin=percent(precision),
         count=sum(own.count for own in planned.values()),
         trees=trees,
     )
-    share = trees / sum(len(result.censuses[index]) for index in planned)
+    share = trees / sum(len(result.samples[index]) for index in planned)
     yield from _size(share)
-    names = [census.grid.name for census in result.censuses]
-    full = [names[index] for index, own in planned.items() if own.trees >= _NEARLY_ALL * len(result.censuses[index])]
+    names = [sample.grid.name for sample in result.samples]
+    full = [names[index] for index, own in planned.items() if own.trees >= _NEARLY_ALL * len(result.samples[index])]
     if full and share < _NEARLY_ALL:
         yield tr("In {blocks} that is nearly a census.", blocks=wording.block_names(full))
     yield from _replaced(result, list(planned.values()), list(planned))
@@ -87,9 +87,9 @@ def estate_advice(result: LatticeVariance, plans: Sequence[Plan | None], precisi
 
 
 def _replaced(result: LatticeVariance, plans: Sequence[Plan], indices: Sequence[int]) -> Iterator[str]:
-    names = [result.censuses[index].grid.name for index, own in zip(indices, plans) if own.shape == SINGLE]
-    if names and len(result.censuses) == 1:
-        plots = group_words(result.mapped[0][0].word, is_gappy(result.censuses[0]))
+    names = [result.samples[index].grid.name for index, own in zip(indices, plans) if own.shape == SINGLE]
+    if names and len(result.samples) == 1:
+        plots = group_words(result.mapped[0][0].word, is_gappy(result.samples[0]))
         yield tr("Too few whole plots of {plots} fit to serve instead.", plots=plots)
     elif names:
         yield tr(
@@ -114,13 +114,13 @@ def plot_layer(survey: Survey, result: LatticeVariance, plans: Sequence[Plan | N
     for own, _ in result.progress.over(plans):
         if own:
             tiling, drawn = own.tiling, own.draw(result.test.testing.seed)
-            census, sites = tiling.ruling.census, members(tiling.groups(), len(tiling.trees))
-            spans = np.array([_span(survey, census.trees[sites[group]]) for group in drawn]).T
-            parts.append(_columns(census.grid.name, own.shape, tiling.trees[drawn], tiling.mean[drawn], spans))
+            sample, sites = tiling.quadrats.sample, members(tiling.groups(), len(tiling.trees))
+            spans = np.array([_span(survey, sample.trees[sites[group]]) for group in drawn]).T
+            parts.append(_columns(sample.grid.name, own.shape, tiling.trees[drawn], tiling.mean[drawn], spans))
             rings, cut = tiling.outlines(drawn), tiling.overhanging(drawn)
             shapes += [cut.get(place, [[ring]]) for place, ring in enumerate(rings)]
     table = columns.stacked(parts)
-    gappy = any(is_gappy(census) for census, planned in zip(result.censuses, plans) if planned)
+    gappy = any(is_gappy(sample) for sample, planned in zip(result.samples, plans) if planned)
     kinds = [
         Class(word, tr("Plot of {plots}", plots=group_words(word, gappy and word != SINGLE)), SEQUENTIAL[3])
         for word in sorted(set(table["shape"]))

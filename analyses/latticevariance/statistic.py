@@ -14,21 +14,19 @@ from typing import Callable
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, row_dots
 from ...core.errors import NotTestable
-from ...core.inference.crossed_shuffles import crossed_within, standard_scores
-from ...core.inference.lag_effects import census_patches
-from ...core.inference.patch_jackknife import Estimate, jackknife, patch_totals
+from ...core.graph.lattice_neighbours import neighbour_table
+from ...core.inference.intervals import Estimate, jackknife, patch_totals
+from ...core.inference.lag_effects import sample_patches
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
+from ...core.inference.shuffles import crossed_within, standard_scores
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.canvas import lay_out
-from ...core.lattice.census import Census, censuses
-from ...core.lattice.neighbours import neighbour_table
 from ...core.lattice.outline import outline
-from ...core.lattice.residuals import chance_products, within_strata
-from ...core.lattice.tiling import Ruling, Tiling, require_variation, rule, tile
+from ...core.lattice.quadrats import QuadratGrid, Tiling, quadrat_grid, require_variation, tile
+from ...core.lattice.raster import lay_out
+from ...core.lattice.samples import BlockSample, chance_products, lattice_samples, within_strata
 from ...core.options import GroupShape, PartialGroups, Pattern, Testing
-from ...core.products import row_dots
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from .group_variance import SHAPES, GroupVariances, group_variances, suits
@@ -77,7 +75,7 @@ class Ratios:
 class LatticeVariance:
     """The result for a layer, with an element for each block. Tilings are worked out when asked for."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     ratios: tuple[Ratios | None, ...]
     test: LayerTest
     numbered: bool
@@ -86,19 +84,20 @@ class LatticeVariance:
     progress: Progress
 
     @cached_property
-    def rulings(self) -> list[Ruling | None]:
+    def quadrat_grids(self) -> list[QuadratGrid | None]:
         """Where each block's tilings start. A block with no values, or a doubtful lattice, has none."""
         return [
-            rule(census, self.numbered) if len(census) and not census.grid.doubt else None for census in self._each()
+            quadrat_grid(sample, self.numbered) if len(sample) and not sample.grid.doubt else None
+            for sample in self._each()
         ]
 
     @cached_property
     def variances(self) -> list[GroupVariances | None]:
         """The observed and predicted variances of each block that was tested."""
         found = []
-        for ruling, ratios in zip(self.rulings, self.ratios):
+        for quadrats, ratios in zip(self.quadrat_grids, self.ratios):
             try:
-                found.append(group_variances(ruling, self.progress) if ruling and ratios else None)
+                found.append(group_variances(quadrats, self.progress) if quadrats and ratios else None)
             except NotTestable:  # the block is too sparse for a canvas with room for the largest shapes
                 found.append(None)
         return found
@@ -107,9 +106,9 @@ class LatticeVariance:
     def mapped(self) -> list[tuple[GroupShape, Tiling | None]]:
         """The shape to map in each block, and its groups if it can be laid there."""
         found = []
-        for census, ruling in zip(self._each(), self.rulings):
-            kind = self.shape or _usual_shape(census)
-            found.append((kind, tile(ruling, SHAPES[kind]) if ruling and suits(kind, census.grid.layout) else None))
+        for sample, quadrats in zip(self._each(), self.quadrat_grids):
+            kind = self.shape or _usual_shape(sample)
+            found.append((kind, tile(quadrats, SHAPES[kind]) if quadrats and suits(kind, sample.grid.layout) else None))
         return found
 
     def shown(self, tiling: Tiling) -> Bools:
@@ -118,8 +117,8 @@ class LatticeVariance:
             return tiling.complete | (tiling.trees[tiling.complete].sum() < _ENOUGH * tiling.trees.sum())
         return tiling.complete | (self.partial is PartialGroups.ALWAYS)
 
-    def _each(self) -> Iterator[Census]:
-        return (census for census, _ in self.progress.over(self.censuses))
+    def _each(self) -> Iterator[BlockSample]:
+        return (sample for sample, _ in self.progress.over(self.samples))
 
 
 def lattice_variance(
@@ -131,32 +130,30 @@ def lattice_variance(
     progress: Progress = SILENT,
 ) -> LatticeVariance:
     """Test each block. ``values`` is a measurement, or 1 and 0 for a presence, with NaN at an empty site."""
-    all_censuses = censuses(lattice, values)
-    ratios: list[Ratios | None] = [None] * len(all_censuses)
+    samples = lattice_samples(lattice, values)
+    ratios: list[Ratios | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
-    for (index, census), _ in progress.part(0, 0.1).over(list(enumerate(all_censuses))):
+    for (index, sample), _ in progress.part(0, 0.1).over(list(enumerate(samples))):
         try:
-            ratios[index], trial = _trial(census)
+            ratios[index], trial = _trial(sample)
             trials.append(trial)
         except NotTestable as reason:
             trials.append(reason)
     test = shuffle_test(trials, testing, progress.part(0.1, 1))
-    return LatticeVariance(
-        tuple(all_censuses), tuple(ratios), test, lattice.numbered, shape, partial, progress.part(1, 1)
-    )
+    return LatticeVariance(tuple(samples), tuple(ratios), test, lattice.numbered, shape, partial, progress.part(1, 1))
 
 
-def _kind(census: Census) -> str:
-    if census.grid.layout is Pattern.ROWS or np.ptp(census.row) == 0:
+def _kind(sample: BlockSample) -> str:
+    if sample.grid.layout is Pattern.ROWS or np.ptp(sample.row) == 0:
         return "row"
-    if census.grid.layout is Pattern.TRIANGULAR:
+    if sample.grid.layout is Pattern.TRIANGULAR:
         return "triangular"
-    return "square" if np.ptp(census.col) else "column"
+    return "square" if np.ptp(sample.col) else "column"
 
 
-def _usual_shape(census: Census) -> GroupShape:
+def _usual_shape(sample: BlockSample) -> GroupShape:
     return {"row": GroupShape.R1X4, "column": GroupShape.R4X1}.get(
-        _kind(census) if len(census) else "", GroupShape.R2X2
+        _kind(sample) if len(sample) else "", GroupShape.R2X2
     )
 
 
@@ -172,69 +169,69 @@ def _weights(kind: str) -> tuple[Ints, Floats, Ints]:
     return np.array(lags), np.array([[own.count(lag) for own in pairs] for lag in lags], dtype=float), np.array(sizes)
 
 
-def _trial(census: Census) -> tuple[Ratios, Trial]:
-    require_variation(census)
-    kind = _kind(census)
+def _trial(sample: BlockSample) -> tuple[Ratios, Trial]:
+    require_variation(sample)
+    kind = _kind(sample)
     lags, weights, sizes = _weights(kind)
-    slots, products = _lag_products(census, lags)
-    pairs = products((slots < len(census))[None].astype(float))[0] @ weights
+    slots, products = _lag_products(sample, lags)
+    pairs = products((slots < len(sample))[None].astype(float))[0] @ weights
     if not pairs.any():
         raise NotTestable(tr("no two trees stand close enough to share a group"))
     # A group's ratio is 1 + (size - 1) times the mean correlation of its pairs.
     weights = weights[:, pairs > 0] * (sizes - 1)[pairs > 0] / pairs[pairs > 0]
-    deviations = within_strata(census)
+    deviations = within_strata(sample)
     scores, base = standard_scores(deviations), np.ones(weights.shape[1])
-    if census.strata is not None:
-        chance = chance_products(census, neighbour_table(census.row, census.col, lags))
+    if sample.strata is not None:
+        chance = chance_products(sample, neighbour_table(sample.row, sample.col, lags))
         base -= np.array([own.sum() for own in chance]) @ weights / deviations.var()
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        for batch in crossed_within(census.strata, scores, slots, rng, count):
+        for batch in crossed_within(sample.strata, scores, slots, rng, count):
             yield base + products(batch) @ weights
 
     observed = base + products(np.append(scores.astype(float), 0)[None, slots])[0] @ weights
     names = tuple(name for name, count in zip(_TESTED[kind], pairs) if count)
-    return Ratios(names, observed), Trial(observed, draw, len(census), census.fingerprint)
+    return Ratios(names, observed), Trial(observed, draw, len(sample), sample.fingerprint)
 
 
-def group_ratio(census: Census, name: str) -> tuple[Estimate, float]:
+def group_ratio(sample: BlockSample, name: str) -> tuple[Estimate, float]:
     """The variance ratio of plots of a tested shape, gaps and all, with its interval; and their mean count of trees.
 
     The ratio is 1 plus the mean correlation of a plot's pairs, times the number of others that share a tree's plot.
     In a block with no gaps it is that of the block's ``Ratios``.
     """
-    kind = _kind(census)
+    kind = _kind(sample)
     (lags, weights, sizes), group = _weights(kind), list(_TESTED[kind]).index(name)
-    used, counts = weights[:, group] > 0, _plot_trees(census, _TESTED[kind][name])
+    used, counts = weights[:, group] > 0, _plot_trees(sample, _TESTED[kind][name])
     others = float(np.sum(counts * (counts - 1)) / counts.sum()) if len(counts) else sizes[group] - 1
-    table, deviations = neighbour_table(census.row, census.col, lags[used]), census.values - census.expected
-    products = deviations * np.append(deviations, 0)[table] - np.array(list(chance_products(census, table)))
-    by_tree = (weights[used, group] @ own for own in (products, table < len(census)))
-    totals = patch_totals(census_patches(census), *by_tree, deviations**2, np.ones(len(census)))
+    table, deviations = neighbour_table(sample.row, sample.col, lags[used]), sample.values - sample.expected
+    products = deviations * np.append(deviations, 0)[table] - np.array(list(chance_products(sample, table)))
+    by_tree = (weights[used, group] @ own for own in (products, table < len(sample)))
+    totals = patch_totals(sample_patches(sample), *by_tree, deviations**2, np.ones(len(sample)))
     found = jackknife(totals, lambda joint, pairs, squares, trees: 1 + others * joint / pairs / squares * trees)
     return found.interval(0), float(counts.mean()) if len(counts) else np.nan
 
 
-def _plot_trees(census: Census, shapes: list[list[tuple[int, int]]]) -> Ints:
+def _plot_trees(sample: BlockSample, shapes: list[list[tuple[int, int]]]) -> Ints:
     """The trees in a plot, for every place inside the planted outline at which it holds any."""
-    row, col = outline(census.grid).enclosed
-    stocked = np.append(np.isin(row + 1j * col, census.row + 1j * census.col), False)
+    row, col = outline(sample.grid).enclosed
+    stocked = np.append(np.isin(row + 1j * col, sample.row + 1j * sample.col), False)
     tables = [neighbour_table(row, col, np.subtract(sites, sites[0])) for sites in shapes]
     counts = np.concatenate([stocked[table].sum(axis=0)[(table < len(row)).all(axis=0)] for table in tables])
     return counts[counts > 0]
 
 
-def _lag_products(census: Census, lags: Ints) -> tuple[Ints, Callable[[Floats], Floats]]:
+def _lag_products(sample: BlockSample, lags: Ints) -> tuple[Ints, Callable[[Floats], Floats]]:
     """Slots to lay values out in, and the way from (arrangements, slots) to the sum of products at each lag."""
-    count = len(census)
-    canvas = lay_out(census.row, census.col, int(np.abs(lags).max()))
-    flat = canvas.flat - canvas.flat.min()
+    count = len(sample)
+    raster = lay_out(sample.row, sample.col, int(np.abs(lags).max()))
+    flat = raster.flat - raster.flat.min()
     if flat.max() > _SPARSE * count:
-        table = neighbour_table(census.row, census.col, lags)
+        table = neighbour_table(sample.row, sample.col, lags)
         return np.arange(count + 1), lambda laid: _dots([(laid[:, :-1], laid.take(heads, axis=1)) for heads in table])
     slots = np.full(flat.max() + 1, count)
     slots[flat] = np.arange(count)
-    shifts = [canvas.shift(*lag) for lag in lags.tolist()]
+    shifts = [raster.shift(*lag) for lag in lags.tolist()]
     return slots, lambda laid: _dots([(laid[:, :-shift], laid[:, shift:]) for shift in shifts])
 
 

@@ -1,7 +1,7 @@
 """Do lines favour a bearing, and do they lie together? It needs no lattice."""
 
 from ...report.findings import Findings
-from ...survey.lines import read_lines
+from ...survey.points import read_lines
 from ..request import Request
 from . import findings, statistic
 

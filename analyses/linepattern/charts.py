@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, as_xy
-from ...core.lattice.natural import planted_window, within
+from ...core.graph.natural_neighbours import planted_window, within
 from ...core.text import tr
 from ...report.charts import WIDTH, name_axes, plain, undrawn
 from ...report.findings import Chart
 from ...report.styles import INK, MUTED, POWER, SEQUENTIAL, Style, chosen, line_colour
-from ...survey.lines import GroundLines
+from ...survey.points import GroundLines
 from .direction import Direction
+from .line_set import LineSet
 from .periodogram import BAND, TURNS, WAVES, Periodogram
-from .sheaf import Sheaf
 
 _MOST_DRAWN = 20_000
 
@@ -52,29 +52,29 @@ def line_map(lines: GroundLines, sig: Floats, style: Style, spacing: float, unit
     return Chart(draw, caption, float(np.clip((WIDTH - 0.9) * shape, 1.0, 5.0)) + 1.2, is_map=True)
 
 
-def petals(sheaf: Sheaf) -> Floats:
+def petals(line_set: LineSet) -> Floats:
     """Lines in equal sectors, the first centred on north. A line with no direction counts at both ends."""
     # Bearings that are points of the compass must not fall on the borders, nor leave every other sector empty.
-    coarse = [count for count in (8, 16) if np.allclose(np.exp(1j * count * sheaf.bearing), 1)]
-    count = coarse[0] if coarse and not sheaf.length.any() else 12 if len(sheaf) < 150 else 36
-    counts = np.bincount(np.floor(sheaf.bearing * count / (2 * np.pi) + 0.5 + 1e-9).astype(int) % count, None, count)
-    return counts if sheaf.directed else counts + np.roll(counts, count // 2)
+    coarse = [count for count in (8, 16) if np.allclose(np.exp(1j * count * line_set.bearing), 1)]
+    count = coarse[0] if coarse and not line_set.length.any() else 12 if len(line_set) < 150 else 36
+    counts = np.bincount(np.floor(line_set.bearing * count / (2 * np.pi) + 0.5 + 1e-9).astype(int) % count, None, count)
+    return counts if line_set.directed else counts + np.roll(counts, count // 2)
 
 
-def rose(sheaf: Sheaf, found: Direction, name: str) -> Chart:
+def rose(line_set: LineSet, found: Direction, name: str) -> Chart:
     """A petal's area is in proportion to its lines."""
 
     def draw(figure: Any) -> None:
         from matplotlib.ticker import MaxNLocator
 
-        axes, counts = figure.add_subplot(projection="polar"), petals(sheaf)
+        axes, counts = figure.add_subplot(projection="polar"), petals(line_set)
         axes.set_theta_zero_location("N")
         axes.set_theta_direction(-1)
         width, rim = 2 * np.pi / len(counts), 1.12 * np.sqrt(counts.max())
         axes.bar(np.arange(len(counts)) * width, np.sqrt(counts), width, color=SEQUENTIAL[2], edgecolor="white")
         circle = np.linspace(0, 2 * np.pi, 181)
         axes.plot(circle, np.full(len(circle), np.sqrt(counts.mean())), color=INK, linestyle=":", linewidth=1)
-        for end in np.radians(found.bearing + 180 * np.arange(sheaf.fold)) if np.isfinite(found.margin) else ():
+        for end in np.radians(found.bearing + 180 * np.arange(line_set.fold)) if np.isfinite(found.margin) else ():
             axes.plot([end, end], [0, rim], color=INK, linewidth=1.5)
             axes.plot(end + np.radians(found.margin) * np.linspace(-1, 1, 30), np.full(30, rim), color=INK, linewidth=3)
         rings = [own for own in MaxNLocator(3, integer=True).tick_values(0, counts.max()) if 0 < own <= rim**2]
@@ -91,7 +91,7 @@ def rose(sheaf: Sheaf, found: Direction, name: str) -> Chart:
         "Lines by bearing. A petal's area is its number of lines, and the dotted ring is an even share. Where the mean "
         "bearing has a 95% interval, both are drawn in black."
     )
-    if not sheaf.directed:
+    if not line_set.directed:
         caption += " " + tr("Each line is drawn at both its ends.")
     return Chart(draw, caption, 4.0)
 

@@ -10,13 +10,12 @@ from scipy.spatial import cKDTree
 
 from ...core.arrays import Array, Floats, Ints, as_xy
 from ...core.errors import NotTestable
-from ...core.inference.prediction import predicted
 from ...core.inference.shuffle_test import Trial
-from ...core.inference.shuffles import shuffles
+from ...core.inference.shuffles import predicted, shuffles
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from .line_set import LineSet
 from .placing import WINDOW, Placing
-from .sheaf import Sheaf
 
 # A line is crowded if its neighbours are nearer than this share of their usual distance in random patterns.
 # It falls as the block grows, lest the many lines that are a little close outweigh one dense gap.
@@ -113,14 +112,14 @@ class Crowding(Measure):
 class Likeness(Measure):
     """Moran's I of the bearings as unit vectors, between a line and its nearest six. Chance shuffles the bearings."""
 
-    def __init__(self, sheaf: Sheaf, lines: Ints, progress: Progress = SILENT) -> None:
-        unit = np.exp(1j * sheaf.fold * sheaf.bearing[lines])
+    def __init__(self, line_set: LineSet, lines: Ints, progress: Progress = SILENT) -> None:
+        unit = np.exp(1j * line_set.fold * line_set.bearing[lines])
         spread = np.std(unit)
         if spread < 1e-3:
             raise NotTestable(tr("all the lines are parallel"))
         self._values = ((unit - unit.mean()) / spread).astype(np.complex64)
         self._near = np.empty((WINDOW, len(lines)), dtype=np.int64)
-        for own, _, near in _neighbours(as_xy(sheaf.middle[lines]), WINDOW, progress):
+        for own, _, near in _neighbours(as_xy(line_set.middle[lines]), WINDOW, progress):
             # Among lines on one spot, a line need not come first in its own list.
             self._near[:, own] = np.where(near[:, 1:] == own[:, None], near[:, :1], near[:, 1:]).T
         super().__init__(lines, float(self._figure(self._values[None])[0]))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from ...core.arrays import Array, Ints
-from ...core.inference.patch_jackknife import TAIL, patch_totals, patches
-from .sheaf import Sheaf
+from ...core.inference.intervals import TAIL, patch_totals, patches
+from .line_set import LineSet
 
 MIN_LINES = 5
 # The share of the significance level that goes to looking for two bearings that cancel each other.
@@ -33,22 +33,22 @@ class Direction:
     pair_strength: float = np.nan
 
 
-def direction(sheaf: Sheaf, dependent: bool = False) -> Direction:
+def direction(line_set: LineSet, dependent: bool = False) -> Direction:
     """With ``dependent``, near lines are alike, and each patch of them counts as one witness."""
-    if not len(sheaf):
+    if not len(line_set):
         return Direction()
-    turn, unit = 360 / sheaf.fold, np.exp(1j * sheaf.fold * sheaf.bearing)
+    turn, unit = 360 / line_set.fold, np.exp(1j * line_set.fold * line_set.bearing)
     mean, second = unit.mean(), np.mean(unit**2)
     bearing = _degrees(mean, turn) if abs(mean) > 1e-9 else np.nan
-    if len(sheaf) < MIN_LINES:
+    if len(line_set) < MIN_LINES:
         return Direction(bearing, strength=abs(mean))
-    patch = _patches(sheaf.middle) if dependent else None
+    patch = _patches(line_set.middle) if dependent else None
     witnesses = [unit] if patch is None else [unit, _summed(unit, patch)]
     single, paired = (
         max(rayleigh(own), 0 if patch is None else agreement(_summed(own, patch))) / share
         for own, share in ((unit, 1 - PAIR_SHARE), (unit**2, PAIR_SHARE))
     )
-    if not sheaf.length.any() and np.allclose(unit**2, 1):
+    if not line_set.length.any() and np.allclose(unit**2, 1):
         paired = 1  # a crew that writes only N, E, S and W makes every bearing one of a pair
     margin = float(np.max([half_interval(own) for own in witnesses])) * turn / (2 * np.pi)
     single, paired = max(single, _SMALLEST), max(paired, _SMALLEST)

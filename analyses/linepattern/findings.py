@@ -10,17 +10,17 @@ from typing import Any, Callable
 import numpy as np
 
 from ...core.arrays import Array, Floats, as_xy
+from ...core.geometry.polygons import MultiPolygon, hull
+from ...core.graph.natural_neighbours import within
 from ...core.inference.corrections import sig_class
-from ...core.lattice.natural import within
-from ...core.lattice.polygons import MultiPolygon, hull
 from ...core.progress import Progress
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.charts import survey_window
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.styles import Style, significance_style
-from ...survey.bearings import wrapped
-from ...survey.lines import GroundLines
+from ...survey.fields.bearings import wrapped
+from ...survey.points import GroundLines
 from ...survey.survey import Survey
 from . import charts
 from .periodogram import TURNS, WAVES, Periodogram, periodogram
@@ -34,10 +34,10 @@ _LINE_VERDICTS = ("together", "", "not significant")
 
 def findings(survey: Survey, lines: GroundLines, result: LinePattern) -> Findings:
     """Present a line pattern."""
-    survey.heed()
+    survey.check_cancelled()
     spacing = survey.spacing
-    survey.heed()
-    testing, directed = result.testing, result.stands[0].sheaf.directed
+    survey.check_cancelled()
+    testing, directed = result.testing, result.stands[0].line_set.directed
     answers = result.question_q <= testing.alpha
     found = answers.any(axis=0) & (result.p_value <= testing.alpha)
     summary, sig = _summary(lines, result), sig_class(result.line_q, 1, testing.alpha)
@@ -49,7 +49,7 @@ def findings(survey: Survey, lines: GroundLines, result: LinePattern) -> Finding
 
     @cache
     def spectrum(at: int) -> Periodogram:
-        return periodogram(result.stands[at].sheaf, Progress(lambda _: survey.heed()))
+        return periodogram(result.stands[at].line_set, Progress(lambda _: survey.check_cancelled()))
 
     return Findings(
         title=tr("Pattern of lines"),
@@ -94,7 +94,7 @@ def _cautions(survey: Survey, lines: GroundLines, result: LinePattern) -> Iterat
             blocks=wording.block_names(names),
             reason=reason,
         )
-    if survey.source.chords is None and not result.stands[0].sheaf.directed:
+    if survey.source.chords is None and not result.stands[0].line_set.directed:
         yield tr(
             'Opposite bearings, such as 45° and 225°, count as the same. For bearings of fall, tick "The lines have a '
             'direction" (DIRECTED).'
@@ -118,11 +118,11 @@ def _advice(aligned: bool, together: bool) -> Iterator[str]:
 
 def _summary(lines: GroundLines, result: LinePattern) -> dict[str, Array]:
     stands, alpha = result.stands, result.testing.alpha
-    used = np.array([len(stand.sheaf) for stand in stands])
-    standing = np.array([len(stand.sheaf.standing) for stand in stands])
+    used = np.array([len(stand.line_set) for stand in stands])
+    standing = np.array([len(stand.line_set.standing) for stand in stands])
     records = np.bincount(lines.block[~np.isnan(lines.middle)], minlength=len(stands))
     bearing, margin, strength = np.array([(own.bearing, own.margin, own.strength) for own in result.directions]).T
-    turn = 360 / stands[0].sheaf.fold
+    turn = 360 / stands[0].line_set.fold
     verdicts = np.where(np.isnan(result.block_p), len(VERDICTS), (result.question_q <= alpha) @ [1, 2])
     return {
         "block": columns.text(lines.names),
@@ -151,11 +151,11 @@ def _summary(lines: GroundLines, result: LinePattern) -> dict[str, Array]:
 
 
 def _outlines(survey: Survey, result: LinePattern, margin: float) -> list[MultiPolygon]:
-    if survey.own_blocks and survey.own_blocks.shapes:
+    if survey.user_blocks and survey.user_blocks.shapes:
         return columns.outlines(survey)
     window, shapes = survey_window(survey), []
     for stand in result.stands:
-        corners = as_xy(stand.sheaf.corners) if len(stand.sheaf) else np.empty((0, 2))
+        corners = as_xy(stand.line_set.corners) if len(stand.line_set) else np.empty((0, 2))
         near = corners[within(corners, window)]
         shapes.append(hull(near if len(near) else corners, margin) if len(corners) else [])
     return shapes
@@ -186,7 +186,7 @@ def _sections(
     featured = wording.featured(result.block_p.tolist(), 4)
     titles = {at: tr("Block {name}", name=lines.names[at]) if len(lines.names) > 1 else "" for at in featured}
     if len(lines.used):
-        roses = [charts.rose(result.stands[at].sheaf, result.directions[at], titles[at]) for at in featured]
+        roses = [charts.rose(result.stands[at].line_set, result.directions[at], titles[at]) for at in featured]
         yield Section(
             tr("Bearings and plan"), [*roses, charts.line_map(lines, sig, style, survey.spacing, survey.unit)]
         )

@@ -7,10 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ...core.arrays import Array, Floats
-from ...core.products import matrix_products
+from ...core.arrays import Array, Floats, matrix_products
 from ...core.progress import SILENT, Progress
-from .sheaf import Sheaf
+from .line_set import LineSet
 
 WAVES = np.arange(1, 101)  # Bartlett's q
 TURNS = np.arange(-5, 6)  # and his s
@@ -31,25 +30,25 @@ class Periodogram:
         return self.power.reshape(len(TURNS), -1, BAND).sum(axis=2)
 
 
-def periodogram(sheaf: Sheaf, progress: Progress = SILENT) -> Periodogram:
+def periodogram(line_set: LineSet, progress: Progress = SILENT) -> Periodogram:
     """I = (2/n) |Σ exp i(2π q p / span + s θ)|² of the lines x cos θ + y sin θ = p.
 
     The origin is the centre of the least circle round the lines. Without a direction p runs from 0 to its radius, as
     Bartlett has it. With one, θ is the direction turned to the left, and p runs over the whole diameter.
     """
-    centre, radius = least_circle(sheaf.corners)
-    normal = 1j * sheaf.heading
-    offset = ((sheaf.middle - centre) * normal.conj()).real
-    span = max(2 * radius / sheaf.fold, 1e-9)
-    if not sheaf.directed:
+    centre, radius = least_circle(line_set.corners)
+    normal = 1j * line_set.heading
+    offset = ((line_set.middle - centre) * normal.conj()).real
+    span = max(2 * radius / line_set.fold, 1e-9)
+    if not line_set.directed:
         normal, offset = np.where(offset < 0, -normal, normal), np.abs(offset)
     sums = np.zeros((len(TURNS), len(WAVES)), dtype=complex)
-    for start, _ in progress.over(range(0, len(sheaf), _CHUNK)):
+    for start, _ in progress.over(range(0, len(line_set), _CHUNK)):
         part = slice(start, start + _CHUNK)
         first = np.exp(2j * np.pi * offset[part] / span)
         turns, waves = normal[part] ** TURNS[:, None], np.cumprod(np.tile(first[:, None], len(WAVES)), axis=1)
         sums += matrix_products(turns[None], waves[None])[0]
-    return Periodogram(2 * np.abs(sums) ** 2 / len(sheaf), span)
+    return Periodogram(2 * np.abs(sums) ** 2 / len(line_set), span)
 
 
 def least_circle(points: Array) -> tuple[complex, float]:

@@ -10,12 +10,12 @@ from scipy.spatial import cKDTree
 
 from ...core.arrays import Array, Floats, Ints, as_xy, members
 from ...core.errors import NotTestable
+from ...core.geometry.region import Region, planted_region
+from ...core.graph.natural_neighbours import typical_spacing
 from ...core.inference.shuffles import shuffles
-from ...core.lattice.natural import typical_spacing
-from ...core.lattice.region import Region, own_region
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
-from .sheaf import Sheaf
+from .line_set import LineSet
 
 MIN_LINES = 10
 WINDOW = 6  # neighbours
@@ -47,19 +47,19 @@ class Placing:
         return np.concatenate([self.scatter(rng, count, progress), fixed], axis=1)
 
 
-def placing(sheaf: Sheaf, progress: Progress = SILENT) -> Placing:
+def placing(line_set: LineSet, progress: Progress = SILENT) -> Placing:
     """The kind of chance that fits the lines."""
-    if len(sheaf) < MIN_LINES:
-        raise NotTestable(tr("too few lines ({count})", count=len(sheaf)))
-    if len(sheaf.standing):
-        return _among_trees(sheaf)
-    return _across(sheaf) if sheaf.crosses else _in_outline(sheaf, progress)
+    if len(line_set) < MIN_LINES:
+        raise NotTestable(tr("too few lines ({count})", count=len(line_set)))
+    if len(line_set.standing):
+        return _among_trees(line_set)
+    return _across(line_set) if line_set.crosses else _in_outline(line_set, progress)
 
 
-def _among_trees(sheaf: Sheaf) -> Placing:
+def _among_trees(line_set: LineSet) -> Placing:
     """Any of the trees could have fallen."""
-    trees = as_xy(np.concatenate([sheaf.middle, np.sort(sheaf.standing)]))
-    fallen = np.arange(len(trees)) < len(sheaf)
+    trees = as_xy(np.concatenate([line_set.middle, np.sort(line_set.standing)]))
+    fallen = np.arange(len(trees)) < len(line_set)
 
     def scatter(rng: np.random.Generator, count: int, progress: Progress) -> Floats:
         picks = []
@@ -68,51 +68,54 @@ def _among_trees(sheaf: Sheaf) -> Placing:
             progress(0.5)
         return trees[np.concatenate(picks)]
 
-    return Placing(np.arange(len(sheaf)), trees[: len(sheaf)], len(sheaf), scatter, np.arange(len(sheaf)), leeway=1)
+    return Placing(
+        np.arange(len(line_set)), trees[: len(line_set)], len(line_set), scatter, np.arange(len(line_set)), leeway=1
+    )
 
 
-def _across(sheaf: Sheaf) -> Placing:
+def _across(line_set: LineSet) -> Placing:
     """A line from side to side could have lain at any offset p at which its bearing meets the stand (Bartlett §1.3).
 
     Its point is the foot of the perpendicular from the centre, and its doubled bearing. The scale makes a small turn
     count as much as it moves the line's ends.
     """
-    normal, centre = 1j * sheaf.heading, sheaf.middle.mean()
+    normal, centre = 1j * line_set.heading, line_set.middle.mean()
     offset, low, high = (
-        ((own - centre) * normal.conj()).real for own in (sheaf.middle, sheaf.farthest(-normal), sheaf.farthest(normal))
+        ((own - centre) * normal.conj()).real
+        for own in (line_set.middle, line_set.farthest(-normal), line_set.farthest(normal))
     )
-    turn = normal**2 * np.median(sheaf.length) / 4
+    turn = normal**2 * np.median(line_set.length) / 4
 
     def as_points(offsets: Floats) -> Floats:
         foot = offsets * normal
         return np.stack(np.broadcast_arrays(foot.real, foot.imag, turn.real, turn.imag), axis=-1)
 
     def scatter(rng: np.random.Generator, count: int, _: Progress) -> Floats:
-        return as_points(low + (high - low) * rng.random((count, len(sheaf))))
+        return as_points(low + (high - low) * rng.random((count, len(line_set))))
 
-    return Placing(np.arange(len(sheaf)), as_points(offset), len(sheaf), scatter, np.arange(0), nearest=2)
+    return Placing(np.arange(len(line_set)), as_points(offset), len(line_set), scatter, np.arange(0), nearest=2)
 
 
-def _in_outline(sheaf: Sheaf, progress: Progress) -> Placing:
+def _in_outline(line_set: LineSet, progress: Progress) -> Placing:
     """A short line could have lain anywhere inside the outline of the middles, at about the same depth.
 
     Within a line's length of the rim, middles thin out and their place depends on their bearing. So lines there keep
     to their own belt, and their bearings are not compared.
     """
-    points, first = np.unique(sheaf.middle, return_index=True)
+    points, first = np.unique(line_set.middle, return_index=True)
     progress(0)
-    spacing, width = np.array([typical_spacing(as_xy(points))]), float(np.quantile(sheaf.length, 0.75))
+    spacing, width = np.array([typical_spacing(as_xy(points))]), float(np.quantile(line_set.length, 0.75))
 
     def zoned(disc: float, progress: Progress) -> tuple[Region, Ints, Ints]:
         try:
-            ground, order = own_region(points, spacing, progress.part(0, 0.9), disc)
+            ground, order = planted_region(points, spacing, progress.part(0, 0.9), disc)
         except NotTestable:
             raise NotTestable(tr("the lines lie in single file or on a few spots")) from None
         belt = _belts(ground, width)(ground.points, progress.part(0.9, 1))
         return ground, first[order], np.where(ground.inner, belt, -1)
 
     ground, lines, belt = zoned(0, progress)
-    free = np.sort(lines[belt == _BELTS]) if width else np.arange(len(sheaf))
+    free = np.sort(lines[belt == _BELTS]) if width else np.arange(len(line_set))
     if len(points) <= _FEW and ground.pieces != 2:
         ground, lines, belt = zoned(np.std(points) * min(_DISC, _DISC_SPACINGS / np.sqrt(len(points))), SILENT)
     belt_of = _belts(ground, width)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.text import tr
 from ...report import wording
-from ...survey.lines import GroundLines
+from ...survey.points import GroundLines
 from ...survey.source import listing
 from ...survey.survey import Survey
 from .direction import MIN_LINES
@@ -75,8 +75,8 @@ def _way(degrees: float, directed: bool) -> str:
 
 
 def _bearing(result: LinePattern, at: int) -> str:
-    own, sheaf, q_value = result.directions[at], result.stands[at].sheaf, result.question_q[at, 0]
-    facts = {"count": len(sheaf), "p": _sure(result, q_value), "strength": own.strength}
+    own, line_set, q_value = result.directions[at], result.stands[at].line_set, result.question_q[at, 0]
+    facts = {"count": len(line_set), "p": _sure(result, q_value), "strength": own.strength}
     if q_value > result.testing.alpha:
         return tr(
             "There is no evidence that the {count:,} lines favour a bearing (strength {strength:.2f} on a scale of 0 "
@@ -86,7 +86,7 @@ def _bearing(result: LinePattern, at: int) -> str:
     single = own.single_p <= own.p_value or own.single_p / own.p_value * q_value <= result.testing.alpha
     # One favoured bearing gives a pair too, but a weaker one.
     if not single or (own.pair_strength > 1.5 * own.strength > 0 and own.p_value < own.single_p):
-        first, second = (_way(own.pair + step, sheaf.directed) for step in (0, 180 / sheaf.fold))
+        first, second = (_way(own.pair + step, line_set.directed) for step in (0, 180 / line_set.fold))
         return tr(
             "The {count:,} lines favour two bearings, {first} and {second}, with a strength of {strength:.2f} on a "
             "scale of 0 to 1 ({p}). Their mean bearing says little.",
@@ -105,7 +105,7 @@ def _bearing(result: LinePattern, at: int) -> str:
         "The {count:,} lines favour a bearing of {bearing}, {margin}. The preference is {grade}: {strength:.2f} on a "
         "scale of 0 to 1 ({p}).",
         **facts,
-        bearing=_way(own.bearing, sheaf.directed),
+        bearing=_way(own.bearing, line_set.directed),
         margin=margin,
         grade=grade,
     )
@@ -122,7 +122,7 @@ def _together(survey: Survey, result: LinePattern, at: int) -> Iterator[str]:
     if crowded <= alpha and stand.crowding:
         yield tr(
             "They lie together in {groups}: {share:.1%} of them are crowded, against {usual:.1%} by chance ({p}).",
-            groups=tr("bundles") if stand.sheaf.crosses else tr("clumps"),
+            groups=tr("bundles") if stand.line_set.crosses else tr("clumps"),
             share=stand.crowding.share,
             usual=stand.crowding.usual_share,
             p=_sure(result, crowded),
@@ -135,7 +135,7 @@ def _together(survey: Survey, result: LinePattern, at: int) -> Iterator[str]:
         )
     if result.question_q[at, 1] <= alpha:
         yield _where(survey, result, at)
-    if not stand.likeness and not stand.sheaf.crosses and round(result.directions[at].strength, 2) < 1:
+    if not stand.likeness and not stand.line_set.crosses and round(result.directions[at].strength, 2) < 1:
         yield tr("Too few lie clear of the stand's edge to compare the bearings of neighbours.")
     if stand.pieces > 1:
         yield tr("The ground between the {count} separate parcels is not counted.", count=stand.pieces)
@@ -146,7 +146,7 @@ def _where(survey: Survey, result: LinePattern, at: int) -> str:
     marked = int(np.sum(result.line_q[stand.records] <= result.testing.alpha))
     if not marked:
         return tr("No one place stands out.")
-    middle = stand.sheaf.middle[np.nanargmin(result.line_p[stand.records])]
+    middle = stand.line_set.middle[np.nanargmin(result.line_p[stand.records])]
     x, y = survey.ground.to_map(np.array([[middle.real, middle.imag]]))[0]
     place = f"x {x:.5f}, y {y:.5f}" if survey.source.crs.geographic else f"x {x:.0f}, y {y:.0f}"
     return tr("The map colours {count:,} of them, with one of the clearest at {place}.", count=marked, place=place)

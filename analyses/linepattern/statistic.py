@@ -12,11 +12,11 @@ from ...core.inference.corrections import correct
 from ...core.inference.shuffle_test import Trial, shuffle_test
 from ...core.options import Correction, Testing
 from ...core.progress import SILENT, Progress
-from ...survey.lines import GroundLines
+from ...survey.points import GroundLines
 from .closeness import Crowding, Likeness, Measure
 from .direction import Direction, direction
+from .line_set import LineSet
 from .placing import MIN_LINES, placing
-from .sheaf import Sheaf
 
 # For each way of lying together, the lines to simulate for a whole layer, and for a block of a large layer.
 _BUDGETS = ((1_000_000, 10_000), (20_000_000, 200_000))
@@ -29,7 +29,7 @@ class Stand:
     """One block. ``reason`` says why it has no measure of lying together."""
 
     records: Ints
-    sheaf: Sheaf
+    line_set: LineSet
     crowding: Crowding | None = None
     likeness: Likeness | None = None
     pieces: int = 1
@@ -69,12 +69,12 @@ def line_pattern(
     for (own, standing), part in progress.part(0, 0.3).over(list(blocks)):
         records = lines.used[own]
         shapes = lines.middle[records], lines.bearing[records], lines.length[records]
-        stands.append(_measured(records, Sheaf(*shapes, directed, lines.middle[standing]), testing.seed, part))
+        stands.append(_measured(records, LineSet(*shapes, directed, lines.middle[standing]), testing.seed, part))
     way_p = np.column_stack(
         [_test_way(stands, way, testing, progress.part(*part)) for way, part in enumerate([(0.3, 0.75), (0.75, 0.85)])]
     )
     directions = [
-        direction(stand.sheaf, bool(own[0 if stand.sheaf.crosses else 1] <= _DEPENDENT))
+        direction(stand.line_set, bool(own[0 if stand.line_set.crosses else 1] <= _DEPENDENT))
         for (stand, _), own in zip(progress.part(0.85, 0.88).over(stands), way_p)
     ]
     question_p = np.column_stack([[own.p_value for own in directions], _either(way_p)])
@@ -96,16 +96,16 @@ def line_pattern(
     return LinePattern(stands, directions, *figures, line_p, line_q, testing)
 
 
-def _measured(records: Ints, sheaf: Sheaf, seed: int, progress: Progress) -> Stand:
+def _measured(records: Ints, line_set: LineSet, seed: int, progress: Progress) -> Stand:
     try:
-        places = placing(sheaf, progress.part(0, 0.8))
+        places = placing(line_set, progress.part(0, 0.8))
     except NotTestable as reason:
-        return Stand(records, sheaf, reason=str(reason))
-    stand = Stand(records, sheaf, Crowding(places, seed, progress.part(0.8, 0.9)), pieces=places.pieces)
+        return Stand(records, line_set, reason=str(reason))
+    stand = Stand(records, line_set, Crowding(places, seed, progress.part(0.8, 0.9)), pieces=places.pieces)
     if len(places.free) < MIN_LINES:
         return stand
     try:
-        return replace(stand, likeness=Likeness(sheaf, places.free, progress.part(0.9, 1)))
+        return replace(stand, likeness=Likeness(line_set, places.free, progress.part(0.9, 1)))
     except NotTestable:
         return stand
 
@@ -117,13 +117,13 @@ def _fingerprint(measure: Measure) -> int:
 
 def _test_way(stands: list[Stand], way: int, testing: Testing, progress: Progress) -> Floats:
     layer, least = _BUDGETS[way]
-    total = max(sum(len(stand.sheaf) for stand in stands), 1)
+    total = max(sum(len(stand.line_set) for stand in stands), 1)
     trials: list[Trial | NotTestable] = []
     for stand in stands:
         if (measure := stand.measures[way]) is None:
             trials.append(NotTestable(stand.reason))
         else:
-            most = min(max(layer // total, least // len(stand.sheaf)), max(testing.permutations, 99))
+            most = min(max(layer // total, least // len(stand.line_set)), max(testing.permutations, 99))
             trials.append(measure.trial(most, _fingerprint(measure), progress.part(0, 0)))
     # Each p-value will be multiplied by up to four, so it must be resolved that much finer.
     test = shuffle_test(trials, replace(testing, alpha=testing.alpha / 4), progress)
@@ -143,7 +143,7 @@ def _shared(p_values: Floats, q_values: Floats) -> Floats:
 
 def _local(stand: Stand, found: Bools, seed: int, progress: Progress) -> Floats:
     """Each line's p-value, in the ways in which its block was ``found`` to lie together."""
-    p_values = np.full((len(stand.sheaf), 2), np.nan)
+    p_values = np.full((len(stand.line_set), 2), np.nan)
     for way, part in progress.over(np.flatnonzero(found).tolist()):
         if measure := stand.measures[way]:
             p_values[measure.lines, way] = measure.local_p(np.random.default_rng([seed, _fingerprint(measure)]), part)

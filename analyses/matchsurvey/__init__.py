@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.lattice.blocks import Flag
 from ...core.text import tr
 from ...report.findings import Findings
-from ...survey.repeats import first_of_each
+from ...survey.lattice.duplicates import first_of_each
 from ...survey.source import Notes, Source, check_count, find_field
 from ...survey.survey import Survey
 from ...survey.tables import check_header, with_coordinates
@@ -65,7 +65,7 @@ def _by_site(request: Request, visit: Source, fields: SiteFields, kind: Kind) ->
 def _by_position(request: Request, visit: Source, kind: Kind, limit: float | None, align: bool) -> Match:
     census = request.survey
     trees, spacing, records = census.ground.xy, census.spacing, positions.on_ground(census, visit)
-    census.heed()
+    census.check_cancelled()
     twins = _duplicates(census, kind), _firsts(visit, ~np.isnan(records[:, 0]), list(records.T))
     match = statistic.by_position(trees, records, twins, spacing, kind, limit, align, request.progress)
     if census.is_sited:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...core.arrays import Array, Bools, as_xy
-from ...core.lattice.natural import QhullError, clusters
+from ...core.graph.natural_neighbours import QhullError, clusters
 from .targets import Targets
 
 _BARE = 2.5  # steps from the nearest record, beyond which the ground is bare

@@ -13,8 +13,8 @@ from ...report import columns
 from ...report.charts import point_map
 from ...report.findings import Chart, Copied, Findings, Layer, Section
 from ...report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
+from ...survey.lattice.stored import STORED_FIELDS
 from ...survey.source import Source, listing
-from ...survey.stored import STORED_FIELDS
 from ...survey.survey import Survey
 from . import sentences
 from .pairing import ODDS

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.text import tr
 from ...report.wording import figure
-from ...survey.repeats import visits_advice
+from ...survey.lattice.duplicates import visits_advice
 from ...survey.source import Source, listing
 from ...survey.survey import Survey
 from .sites import SiteFields

@@ -11,11 +11,11 @@ from ...core.errors import InputError
 from ...core.lattice.blocks import Flag
 from ...core.text import tr
 from ...report.columns import coded
-from ...survey.cells import distinct, show
-from ...survey.labels import label_numbers
-from ...survey.repeats import repeated_error
+from ...survey.fields.cells import distinct, show
+from ...survey.fields.labels import label_numbers
+from ...survey.lattice.duplicates import repeated_error
+from ...survey.lattice.stored import STORED_SITE
 from ...survey.source import Source, fields_like, find_field, listing
-from ...survey.stored import STORED_SITE
 from ...survey.survey import Survey
 
 _MOST_REPEATS = 0.3  # of the records, on sites that have one already
@@ -132,7 +132,7 @@ def _tree_labels(census: Survey, fields: SiteFields) -> Floats:
 
 def _blocks(census: Survey, visit: Source, fields: SiteFields) -> Floats:
     """A number for each tree's block, and then each record's."""
-    source, own, lattice = census.source, census.own_blocks, census.lattice
+    source, own, lattice = census.source, census.user_blocks, census.lattice
     alike = fields_like(source.fields, fields.block) if fields.block else []
     unblocked = not own and not alike and len(lattice.blocks) == 1
     if not fields.block or (unblocked and len(distinct(visit.column(fields.block)).keys) == 1):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...core.arrays import Floats
-from ...core.inference.patch_jackknife import TAIL, Estimate, jackknife, patch_totals, patches
+from ...core.inference.intervals import TAIL, Estimate, jackknife, patch_totals, patches
 from ...core.text import tr
 from ...report import wording
 from ...report.claims import Claim, Claims, group_words, is_gappy, times
@@ -19,24 +19,24 @@ _FEW_QUADRATS = 32
 
 def claims(result: PatternScale) -> Claims:
     """Each block's effect."""
-    names, trees = [own.grid.name for own in result.censuses], [len(own) for own in result.censuses]
+    names, trees = [own.grid.name for own in result.samples], [len(own) for own in result.samples]
     return Claims(names, trees, result.test, lambda index: _claim(result, index))
 
 
 def _claim(result: PatternScale, index: int) -> Claim | None:
-    scales, census = result.scales[index], result.censuses[index]
+    scales, sample = result.scales[index], result.samples[index]
     if not scales:
         return None
     level = scales.nest.levels[scales.found or 1]
-    estimate, group = variance_ratio(scales.nest, level), group_words(level.word, is_gappy(census))
+    estimate, group = variance_ratio(scales.nest, level), group_words(level.word, is_gappy(sample))
     clause = tr("groups of {group} vary {ratio} times as much as by chance", group=group, ratio=times(estimate.value))
     if scales.found and estimate.value > 1:
-        spread = _spread(level, estimate.value) * census.values.std(ddof=1) * (100 if census.presence else 1)
+        spread = _spread(level, estimate.value) * sample.values.std(ddof=1) * (100 if sample.presence else 1)
         amount = wording.figure(float(f"{spread:.2g}"))
         clause = tr(
             "{ratio}, and typically lie {amount} above or below the block's level",
             ratio=clause,
-            amount=tr("{amount} percentage points", amount=amount) if census.presence else amount,
+            amount=tr("{amount} percentage points", amount=amount) if sample.presence else amount,
         )
     return Claim(clause, tr("Variance ratio for quadrats of {group}", group=group), estimate, 1.0)
 
@@ -54,7 +54,7 @@ def variance_ratio(nest: Nest, level: Level) -> Estimate:
     def ratio(between: Floats, quadrats: Floats, squares: Floats, trees: Floats, total: Floats) -> Floats:
         return (between - total**2 / trees) / (quadrats - 1) / (squares - total**2 / trees) * (trees - 1)
 
-    values = nest.ruling.census.values
+    values = nest.quadrats.sample.values
     squares = np.add.reduceat((values - values.mean())[nest.order] ** 2, level.starts)
     columns = level.total**2 / level.trees, np.ones(len(level)), squares, level.trees, level.total
     found = jackknife(patch_totals(patches(*nest.boxes(level)), *columns), ratio)

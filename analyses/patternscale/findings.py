@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from ...core.arrays import Array, Floats
+from ...core.geometry.polygons import MultiPolygon
 from ...core.inference.shuffle_test import BlockTest
-from ...core.lattice.polygons import MultiPolygon
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.claims import group_words, is_gappy
@@ -46,7 +46,7 @@ def findings(survey: Survey, result: PatternScale) -> Findings:
         outputs={
             "OUTPUT": quadrats,
             "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style, smooth=False),
-            "TABLE": lambda: Layer(_table(result, range(len(result.censuses)))),
+            "TABLE": lambda: Layer(_table(result, range(len(result.samples)))),
         },
         sections=lambda: _sections(survey, result, quadrats),
         settings=wording.testing_settings(test.testing),
@@ -55,7 +55,7 @@ def findings(survey: Survey, result: PatternScale) -> Findings:
         p_value=test.p_value,
         verdict=str(columns.verdicts(test.sig, VERDICTS)),
         reasons=[block.reason for block in test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
@@ -74,7 +74,7 @@ def _sentence(survey: Survey, result: PatternScale) -> str:
         blocks: dict[tuple[str, str], list[str]] = {}
         for own, level, sig in found:
             side = " " + (tr("(clustered)") if sig > 0 else tr("(regular)")) if mixed else ""
-            blocks.setdefault((_group(own, level), side), []).append(own.nest.ruling.census.grid.name)
+            blocks.setdefault((_group(own, level), side), []).append(own.nest.quadrats.sample.grid.name)
         scales = [
             tr("{group} in {blocks}", group=group, blocks=wording.block_names(names)) + side
             for (group, side), names in sorted(blocks.items(), key=lambda item: -len(item[1]))
@@ -87,7 +87,7 @@ def _sentence(survey: Survey, result: PatternScale) -> str:
 
 
 def _group(scales: Scales, level: int) -> str:
-    return group_words(scales.nest.levels[level].word, is_gappy(scales.nest.ruling.census))
+    return group_words(scales.nest.levels[level].word, is_gappy(scales.nest.quadrats.sample))
 
 
 def _scale_text(scales: Scales, level: int, unit: str, clustered: bool) -> str:
@@ -111,7 +111,7 @@ def _scale_text(scales: Scales, level: int, unit: str, clustered: bool) -> str:
 
 def _sides(scales: Scales, level: int) -> tuple[float, float]:
     """A quadrat's length on the ground, along and across the rows."""
-    frame, quadrat = scales.nest.ruling.census.grid.frame, scales.nest.levels[level]
+    frame, quadrat = scales.nest.quadrats.sample.grid.frame, scales.nest.levels[level]
     return quadrat.positions * frame.spacing, quadrat.rows * frame.row_gap
 
 
@@ -122,7 +122,7 @@ def _quadrats(result: PatternScale) -> Layer:
         if own:
             level = own.nest.levels[own.found or 1]
             shapes += quadrat_outlines(own.nest, level, result.progress)
-            labels += [(own.nest.ruling.census.grid.name, level.word, int(own.found is not None))] * len(level)
+            labels += [(own.nest.quadrats.sample.grid.name, level.word, int(own.found is not None))] * len(level)
             trees.append(level.trees)
             means.append(own.nest.means(level))
     mean = np.concatenate(means)
@@ -137,7 +137,7 @@ def _quadrats(result: PatternScale) -> Layer:
 
 
 def _summary(result: PatternScale) -> dict[str, Array]:
-    figures, words = np.full((len(result.censuses), 5), np.nan), columns.text([None] * len(result.censuses))
+    figures, words = np.full((len(result.samples), 5), np.nan), columns.text([None] * len(result.samples))
     for index, own in enumerate(result.scales):
         if own and own.found:
             level, share = own.nest.levels[own.found], variance_shares(own.nest.levels)[own.found]
@@ -145,8 +145,8 @@ def _summary(result: PatternScale) -> dict[str, Array]:
             figures[index] = level.rows * level.positions, *_sides(own, own.found), share, mead.p_value
             words[index] = level.word
     return {
-        "trees": columns.whole(len(census) for census in result.censuses),
-        "mean": np.array([census.values.mean() if len(census) else np.nan for census in result.censuses]),
+        "trees": columns.whole(len(sample) for sample in result.samples),
+        "mean": np.array([sample.values.mean() if len(sample) else np.nan for sample in result.samples]),
         "scale": words,
         "size": columns.whole(figures[:, 0]),
         **dict(zip(("along", "across", "var_share", "mead_p"), figures.T[1:])),
@@ -159,7 +159,7 @@ def _summary(result: PatternScale) -> dict[str, Array]:
 def _rows(result: PatternScale, scales: Scales, test: BlockTest) -> Iterator[tuple]:
     """``_FIGURES`` for each size of one block."""
     nest = scales.nest
-    divisor, shares = chance_variance(nest.ruling.census)[0], variance_shares(nest.levels)
+    divisor, shares = chance_variance(nest.quadrats.sample)[0], variance_shares(nest.levels)
     tested = [(1.0, np.nan, np.nan, np.nan), *zip(scales.ratios, test.part_p, test.part_q, test.part_sig)]
     for index, (level, squares, freedom) in enumerate(zip(nest.levels, *nested_squares(nest.levels))):
         mead, (margins, margin_freedom) = result.mead(nest, index), margin_squares(nest, level)
@@ -176,7 +176,7 @@ def _table(result: PatternScale, indices: Sequence[int]) -> dict[str, Array]:
     blocks = [(own, result.test.blocks[index]) for index in indices if (own := result.scales[index])]
     rows = [row for own, test in blocks for row in _rows(result, own, test)]
     found = dict(zip(_FIGURES, np.array(rows, dtype=float).reshape(-1, len(_FIGURES)).T))
-    levels = [(own.nest.ruling.census.grid.name, level.word) for own, _ in blocks for level in own.nest.levels[:-1]]
+    levels = [(own.nest.quadrats.sample.grid.name, level.word) for own, _ in blocks for level in own.nest.levels[:-1]]
     table = {"block": columns.text(name for name, _ in levels), "shape": columns.text(word for _, word in levels)}
     for name in _FIGURES[:9]:
         table[name] = columns.whole(found[name]) if name in ("size", "quadrats", "df") else found[name]
@@ -243,7 +243,7 @@ def _tables(scales: Scales, table: dict[str, Array]) -> Iterator[Any]:
             "The values are whole numbers, so χ² takes them as counts, whose variance by chance is their mean. If they "
             "are measurements, such as girths in millimetres, disregard χ². The verdict holds either way."
         ),
-    }[chance_variance(scales.nest.ruling.census)[1]]
+    }[chance_variance(scales.nest.quadrats.sample)[1]]
 
 
 def _chart(scales: Scales, test: BlockTest, table: dict[str, Array]) -> Chart:
@@ -256,7 +256,7 @@ def _chart(scales: Scales, test: BlockTest, table: dict[str, Array]) -> Chart:
         left.axhline(0, color=MUTED, linewidth=0.8)
         left.set(ylabel=tr("Share of the variance (%)"))
         left.set_title(tr("Single trees account for {share:.0f}%", share=shares[0]))
-        relative: Floats = table["ms"] / scales.nest.ruling.census.values.var(ddof=1)
+        relative: Floats = table["ms"] / scales.nest.quadrats.sample.values.var(ddof=1)
         right.axhline(1, color=MUTED, linestyle="--", linewidth=1)
         right.plot(at, relative, "o-", color=INK)
         right.set(ylabel=tr("Mean square ÷ variance"), title=tr("Greig-Smith's curve"), ylim=(0, None))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ...core.arrays import Floats, Ints
-from ...core.inference.patch_jackknife import TAIL, Estimate
+from ...core.inference.intervals import TAIL, Estimate
 from .quadrats import Level, Nest
 
 FEWEST_BLOCKS = 3

@@ -12,7 +12,7 @@ from itertools import permutations
 import numpy as np
 
 from ...core.arrays import Floats, Ints, run_starts
-from ...core.inference.crossed_shuffles import crossed_shuffles
+from ...core.inference.shuffles import crossed_shuffles
 from ...core.options import Testing
 from ...core.progress import SILENT, Progress
 from .quadrats import Nest
@@ -45,7 +45,7 @@ def mead_test(nest: Nest, index: int, testing: Testing, progress: Progress = SIL
     if len(sets) <= _EXACT_SETS and lengths.max() <= 4:
         values, chances = _every_total(np.split(parts, sets[1:]), np.split(quadrat, sets[1:]))
         return Mead(total, min(float(chances[values >= reach].sum()), 1.0))
-    rng = np.random.default_rng([testing.seed, nest.ruling.census.fingerprint, index])
+    rng = np.random.default_rng([testing.seed, nest.quadrats.sample.fingerprint, index])
     runs = [(int(count), int(length)) for length, count in zip(*np.unique(lengths, return_counts=True))]
     reached = 1
     for batch in crossed_shuffles(parts, np.arange(len(parts)), rng, testing.permutations, runs):

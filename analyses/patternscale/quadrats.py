@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints, members, run_starts
+from ...core.geometry.polygons import MultiPolygon, dissolve
 from ...core.lattice.outline import outline
-from ...core.lattice.polygons import MultiPolygon, dissolve
-from ...core.lattice.tiling import Ruling, Tiling, rectangle
+from ...core.lattice.quadrats import QuadratGrid, Tiling, rectangle
 from ...core.options import Pattern
 from ...core.progress import SILENT, Progress
 
@@ -46,44 +46,44 @@ class Level:
 class Nest:
     """Quadrats that double their sides, from single sites to the whole block."""
 
-    ruling: Ruling
+    quadrats: QuadratGrid
     order: Ints  # the block's sites, so arranged that every quadrat is one run
     levels: tuple[Level, ...]
 
     def boxes(self, level: Level) -> tuple[Ints, Ints]:
         """Each quadrat's band of rows, and its column."""
         first = self.order[level.starts]
-        return self.ruling.row[first] // level.rows, self.ruling.position[first] // level.positions
+        return self.quadrats.row[first] // level.rows, self.quadrats.position[first] // level.positions
 
     def means(self, level: Level) -> Floats:
         """Each quadrat's mean."""
-        return np.add.reduceat(self.ruling.census.values[self.order], level.starts) / level.trees
+        return np.add.reduceat(self.quadrats.sample.values[self.order], level.starts) / level.trees
 
 
-def nest(ruling: Ruling) -> Nest:
+def nest(quadrats: QuadratGrid) -> Nest:
     """A side stops doubling once it spans the block, so a transect goes by twos and an area by fours.
 
     Where positions do not line up between rows, quadrats grow along the row until each is a whole row.
     """
-    height, width = ruling.extent
-    by_rows = ruling.census.grid.layout is Pattern.ROWS
+    height, width = quadrats.extent
+    by_rows = quadrats.sample.grid.layout is Pattern.ROWS
     doublings = ((width if by_rows else max(height, width)) - 1).bit_length()
     sides = [(1 if by_rows else min(2**step, height), min(2**step, width)) for step in range(doublings + 1)]
     if by_rows:
-        key = ruling.row * 2**doublings + ruling.position
+        key = quadrats.row * 2**doublings + quadrats.position
     else:
-        key = np.zeros_like(ruling.row)
+        key = np.zeros_like(quadrats.row)
         for step in range(doublings):
-            key |= (2 * (ruling.row >> step & 1) + (ruling.position >> step & 1)) << 2 * step
+            key |= (2 * (quadrats.row >> step & 1) + (quadrats.position >> step & 1)) << 2 * step
     order = np.argsort(key, kind="stable")
-    key, deviations = key[order], (ruling.census.values - ruling.census.values.mean())[order]
+    key, deviations = key[order], (quadrats.sample.values - quadrats.sample.values.mean())[order]
     levels: list[Level] = []
     for step, side in enumerate([*sides, (height, width)]):
         box = key >> step * (1 if by_rows else 2) if step <= doublings else 0 * key
         starts = np.flatnonzero(run_starts(box))
         if not levels or len(starts) < len(levels[-1]):
             levels.append(Level(*side, starts, np.diff(starts, append=len(key)), np.add.reduceat(deviations, starts)))
-    return Nest(ruling, order, tuple(levels))
+    return Nest(quadrats, order, tuple(levels))
 
 
 def nested_squares(levels: tuple[Level, ...]) -> tuple[Floats, Ints]:
@@ -115,14 +115,14 @@ def margin_squares(nest: Nest, level: Level) -> tuple[Floats, Ints]:
         trees, total = np.bincount(line, level.trees), np.bincount(line, level.total)
         squares.append(total @ (total / np.maximum(trees, 1)))
         freedom.append(np.count_nonzero(trees) - 1)
-    if nest.ruling.census.grid.layout is Pattern.ROWS and nest.ruling.extent[0] > 1:
+    if nest.quadrats.sample.grid.layout is Pattern.ROWS and nest.quadrats.extent[0] > 1:
         freedom[1] = 0
     return np.where(freedom, squares, np.nan), np.array(freedom)
 
 
 def quadrat_outlines(nest: Nest, level: Level, progress: Progress = SILENT) -> list[MultiPolygon]:
     """Each quadrat on the ground, cut to the planted outline."""
-    census, size = nest.ruling.census, level.rows * level.positions
+    sample, size = nest.quadrats.sample, level.rows * level.positions
     drawn: list[MultiPolygon] = [[] for _ in range(len(level))]
     whole = np.ones(len(level), dtype=bool)
     if size > _NEVER_CLIPPED:
@@ -130,10 +130,10 @@ def quadrat_outlines(nest: Nest, level: Level, progress: Progress = SILENT) -> l
         whole = (np.bincount(quadrat, minlength=len(level)) == size) & (size <= _STAMPED)
         sites = members(quadrat, len(level))
         for index, _ in progress.over(np.flatnonzero(~whole).tolist()):
-            drawn[index] = dissolve(census.grid.frame, row[sites[index]], col[sites[index]])
+            drawn[index] = dissolve(sample.grid.frame, row[sites[index]], col[sites[index]])
     if whole.any():
         shape = rectangle(level.rows, level.positions)
-        rings = Tiling(nest.ruling, shape, level.trees, level.total, nest.order[level.starts]).outlines(whole)
+        rings = Tiling(nest.quadrats, shape, level.trees, level.total, nest.order[level.starts]).outlines(whole)
         for index, ring in zip(np.flatnonzero(whole).tolist(), rings):
             drawn[index] = [[ring]]
     return drawn
@@ -141,11 +141,11 @@ def quadrat_outlines(nest: Nest, level: Level, progress: Progress = SILENT) -> l
 
 def _ground(nest: Nest, level: Level) -> tuple[Ints, Ints, Ints]:
     """The sites inside the outline that lie in a quadrat, with or without a tree, and which quadrat that is."""
-    census = nest.ruling.census
-    if census.grid.layout is Pattern.ROWS:
-        return census.row[nest.order], census.col[nest.order], np.repeat(np.arange(len(level)), level.trees)
-    row, col = outline(census.grid).enclosed
-    rows, positions = nest.ruling.count(row, col)
+    sample = nest.quadrats.sample
+    if sample.grid.layout is Pattern.ROWS:
+        return sample.row[nest.order], sample.col[nest.order], np.repeat(np.arange(len(level)), level.trees)
+    row, col = outline(sample.grid).enclosed
+    rows, positions = nest.quadrats.count(row, col)
     band, column = nest.boxes(level)
     # Complex numbers sort by band and then column.
     boxes, wanted = band + 1j * column, rows // level.rows + 1j * (positions // level.positions)

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import NotTestable
-from ...core.inference.crossed_shuffles import crossed_shuffles, standard_scores
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
+from ...core.inference.shuffles import crossed_shuffles, standard_scores
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, censuses
-from ...core.lattice.tiling import require_variation, rule
+from ...core.lattice.quadrats import quadrat_grid, require_variation
+from ...core.lattice.samples import BlockSample, lattice_samples
 from ...core.options import Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -41,7 +41,7 @@ class Scales:
 class PatternScale:
     """The result for a layer, with an element for each block."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     scales: tuple[Scales | None, ...]
     test: LayerTest
     progress: Progress
@@ -50,7 +50,7 @@ class PatternScale:
     @property
     def presence(self) -> bool:
         """Whether the values are a status."""
-        return self.censuses[0].presence
+        return self.samples[0].presence
 
     @cached_property
     def law(self) -> PowerLaw | None:
@@ -68,13 +68,13 @@ def pattern_scale(
     lattice: Lattice, values: Floats, testing: Testing = Testing(), progress: Progress = SILENT
 ) -> PatternScale:
     """Test whether quadrats of any size differ more, or less, than under shuffling, and find that size."""
-    all_censuses = censuses(lattice, values)
-    nests: list[Nest | None] = [None] * len(all_censuses)
+    samples = lattice_samples(lattice, values)
+    nests: list[Nest | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
-    for (index, census), _ in progress.part(0, 0.1).over(list(enumerate(all_censuses))):
+    for (index, sample), _ in progress.part(0, 0.1).over(list(enumerate(samples))):
         try:
-            require_variation(census)
-            nests[index] = quadrats = nest(rule(census, lattice.numbered))
+            require_variation(sample)
+            nests[index] = quadrats = nest(quadrat_grid(sample, lattice.numbered))
             trials.append(_trial(quadrats))
         except NotTestable as reason:
             trials.append(reason)
@@ -83,20 +83,20 @@ def pattern_scale(
         Scales(own, trial.observed, _scale(own, block)) if own and isinstance(trial, Trial) else None
         for (own, trial, block), _ in progress.part(0.95, 1).over(list(zip(nests, trials, test.blocks)))
     ]
-    return PatternScale(tuple(all_censuses), tuple(scales), test, progress.part(1, 1))
+    return PatternScale(tuple(samples), tuple(scales), test, progress.part(1, 1))
 
 
-def chance_variance(census: Census) -> tuple[float, str]:
+def chance_variance(sample: BlockSample) -> tuple[float, str]:
     """What a sum of squares is divided by to give chi-square, and for which kind of value.
 
     Bartlett's counts are taken as Poisson, so their variance is their mean.
     """
-    mean = float(census.values.mean())
-    if census.presence:
+    mean = float(sample.values.mean())
+    if sample.presence:
         return mean * (1 - mean), "presence"
-    if census.values.min() >= 0 and (census.values == np.rint(census.values)).all():
+    if sample.values.min() >= 0 and (sample.values == np.rint(sample.values)).all():
         return mean, "count"
-    return float(census.values.var(ddof=1)), "measurement"
+    return float(sample.values.var(ddof=1)), "measurement"
 
 
 def _trial(quadrats: Nest) -> Trial:
@@ -105,12 +105,12 @@ def _trial(quadrats: Nest) -> Trial:
     Greig-Smith's own mean squares would not do: large patches push those of small quadrats below
     chance, which would read as regularity.
     """
-    census, levels = quadrats.ruling.census, quadrats.levels
+    sample, levels = quadrats.quadrats.sample, quadrats.levels
     if len(levels) < 3:
         raise NotTestable(tr("it is too small to cut into quadrats of several trees"))
     steps = [np.searchsorted(smaller.starts, level.starts) for smaller, level in zip(levels, levels[1:-1])]
-    weights = [(1 - 1 / len(census)) / (len(level) - 1) / level.trees for level in levels[1:-1]]
-    scores = standard_scores(census.values)
+    weights = [(1 - 1 / len(sample)) / (len(level) - 1) / level.trees for level in levels[1:-1]]
+    scores = standard_scores(sample.values)
 
     def ratios(totals: Floats) -> Floats:
         found = []
@@ -122,7 +122,7 @@ def _trial(quadrats: Nest) -> Trial:
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
         return map(ratios, crossed_shuffles(scores, quadrats.order, rng, count))
 
-    return Trial(ratios(scores[None, quadrats.order].astype(float))[0], draw, len(census), census.fingerprint)
+    return Trial(ratios(scores[None, quadrats.order].astype(float))[0], draw, len(sample), sample.fingerprint)
 
 
 def _scale(quadrats: Nest, test: BlockTest) -> int | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...report.findings import Findings
-from ...survey.history import Form, read_history
+from ...survey.series.rounds import Form, read_history
 from ..request import Request
 from . import findings, statistic
 

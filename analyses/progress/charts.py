@@ -11,8 +11,8 @@ from ...report import wording
 from ...report.charts import WIDTH, plain
 from ...report.findings import Chart
 from ...report.styles import HIGH, INK, MUTED, SIG_COLOURS
-from ...survey.history import History
-from ...survey.times import Clock, Times
+from ...survey.fields.dates import Clock, Times
+from ...survey.series.rounds import History
 from .statistic import Epidemic
 from .tables import model_name
 

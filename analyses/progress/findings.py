@@ -10,7 +10,7 @@ from ...report import columns, wording
 from ...report.charts import tree_map
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.styles import significance_style
-from ...survey.history import History
+from ...survey.series.rounds import History
 from ...survey.source import listing
 from ...survey.survey import Survey
 from ..spread.findings import VERDICTS

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.text import tr
-from ...report import contrasts, wording
-from ...survey.history import History
+from ...report import wording
+from ...survey.fields.dates import Times
+from ...survey.series.rounds import History
 from ...survey.source import listing
-from ...survey.times import Times
 from . import forecasts
 from .statistic import FEW, Epidemic
 from .tables import curve_note, model_name
@@ -42,7 +42,7 @@ def _amount(times: Times, result: Epidemic) -> str:
     if not len(ends) or not blocks.any():
         return tr("No two surveys assessed enough of the same trees to compare their incidence.")
     affected, trees = (result.counts[name][blocks][:, ends].sum(axis=0) for name in ("affected", "trees"))
-    first, last = contrasts.shares(*affected / trees)
+    first, last = wording.shares(*affected / trees)
     text = tr(
         "Incidence went from {first} ({start}) to {last} ({end}), or {affected:,} of {trees:,} trees.",
         first=first,

@@ -12,7 +12,7 @@ from ...core.arrays import Floats, Ints
 from ...core.inference.corrections import correct, sig_class, two_sided
 from ...core.inference.shuffle_test import BlockTest, LayerTest
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import whole_censuses
+from ...core.lattice.samples import block_samples
 from ...core.options import Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ..clustering.statistic import clustering
@@ -54,7 +54,7 @@ def epidemic(
     progress: Progress = SILENT,
 ) -> Epidemic:
     """``status`` has a row for each of the rising ``times``: 1 for affected, 0 for not, NaN for not assessed."""
-    used = [census.trees for census in whole_censuses(lattice, np.fmax.reduce(status), neighbours)]
+    used = [sample.trees for sample in block_samples(lattice, np.fmax.reduce(status), neighbours)]
     standing, trees = np.full_like(status, np.nan), np.concatenate(used)
     standing[:, trees] = filled(status[:, trees])
     tallies = np.array([_counts(status[:, own], standing[:, own]) for own in used])

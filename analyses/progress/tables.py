@@ -12,8 +12,8 @@ from ...core.inference.shuffle_test import LayerTest
 from ...core.text import tr
 from ...report import columns
 from ...report.styles import SEQUENTIAL, SIG_COLOURS, UNTESTED, Class, Style
-from ...survey.history import History
-from ...survey.times import Clock, Times
+from ...survey.fields.dates import Clock, Times
+from ...survey.series.rounds import History
 from ..spread.findings import VERDICTS
 from .curves import MODELS, Course
 from .excess import expected_of

@@ -8,9 +8,9 @@ from ...core.lattice.blocks import Grid
 from ...core.text import tr
 from ...report.findings import Findings, Image, Raster
 from ...report.styles import Class, Style, range_style
+from ...survey.fields.values import Values
 from ...survey.source import listing
 from ...survey.survey import Survey
-from ...survey.values import Values
 
 
 def findings(survey: Survey, values: Values, grids: list[Grid], image: Image) -> Findings:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.geometry.polygons import Lines
+from ...core.graph.natural_neighbours import within
 from ...core.inference.shuffle_test import BlockTest
-from ...core.lattice.natural import within
-from ...core.lattice.polygons import Lines
 from ...core.text import tr
 from ...report.charts import WIDTH, chosen, name_axes, null_histogram, plain, survey_window
 from ...report.findings import Chart

@@ -33,8 +33,8 @@ def findings(survey: Survey, result: RowRuns) -> Findings:
     @cache
     def models() -> list[TwoPhase | None]:
         return [
-            None if own.reason else along_rows(result.rows, census.trees, census.values)
-            for _, census, own in zip(survey.each_block(), result.censuses, test.blocks)
+            None if own.reason else along_rows(result.rows, sample.trees, sample.values)
+            for _, sample, own in zip(survey.each_block(), result.samples, test.blocks)
         ]
 
     return Findings(
@@ -51,7 +51,7 @@ def findings(survey: Survey, result: RowRuns) -> Findings:
         p_value=test.p_value,
         verdict=str(columns.verdicts(test.sig, VERDICTS)),
         reasons=[block.reason for block in test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
@@ -97,7 +97,7 @@ def _summary(result: RowRuns, models: Models) -> dict[str, Array]:
 
 def _sections(survey: Survey, result: RowRuns, models: Models, style: Style) -> Iterator[Section]:
     if len(result.rows):
-        cases = survey.lattice.xy[np.concatenate([census.trees[census.values == 1] for census in result.censuses])]
+        cases = survey.lattice.xy[np.concatenate([sample.trees[sample.values == 1] for sample in result.samples])]
         lines = result.rows.lines(close_rings=True)
         yield Section(tr("Map of the rows"), [charts.row_map(survey, lines, result.row_tests.sig, style, cases)])
     blocks, p_values = survey.lattice.blocks, [own.p_value for own in result.test.blocks]

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import fft, sparse, special
 
 from ...core.arrays import Array, Bools, Floats, Ints, members
+from ...core.graph.sparse import components, sparse_matrix
 from ...core.inference.tails import SMALLEST_TAIL
 from ...core.progress import SILENT, Progress
-from ...core.sparse import components, sparse_matrix
 from .counts import Pools, Runs
 
 # Above this sd, which takes a row of 3,600 trees or more, the normal law serves.

@@ -10,7 +10,7 @@ from ...core.arrays import Ints
 from ...core.lattice.blocks import Block
 from ...core.options import Pattern
 from ...core.text import tr
-from ...report import contrasts, effects, wording
+from ...report import effects, wording
 from ...survey.source import listing
 from ...survey.survey import Survey
 from .counts import Runs
@@ -49,9 +49,9 @@ def effect(runs: Runs, blocks: list[int], side: float, unit: str) -> str:
     changes = np.array([runs.changes, runs.changes_exp, runs.changes])[:, blocks].sum(axis=1)
     sick, by_chance, well = stretch(lengths, changes)
     if np.isnan(sick) or (side and (sick - by_chance) * side <= 0):
-        seen, usual = contrasts.figures(int(runs.observed[blocks].sum()), runs.expected[blocks].sum())
+        seen, usual = wording.figures(int(runs.observed[blocks].sum()), runs.expected[blocks].sum())
         return tr("the rows break into {seen} runs of like trees, against {usual} by chance", seen=seen, usual=usual)
-    seen, usual = contrasts.figures(sick, by_chance)
+    seen, usual = wording.figures(sick, by_chance)
     return tr(
         "a stretch of affected trees along a row averages {seen} {unit}, against {usual} {unit} by chance, and an "
         "unaffected stretch {well} {unit}",

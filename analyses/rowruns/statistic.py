@@ -10,12 +10,12 @@ import numpy as np
 from ...core.arrays import Array, Floats, Ints, members
 from ...core.errors import NotTestable
 from ...core.inference.corrections import correct, sig_class, two_sided
-from ...core.inference.second_look import Look, SecondLook, second_look
+from ...core.inference.restricted_permutation import RestrictedTest, RestrictedTrial, restricted_test
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import count_bits, packed_shuffles
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, whole_censuses
 from ...core.lattice.rows import Rows, rows_of
+from ...core.lattice.samples import BlockSample, block_samples
 from ...core.options import Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -40,10 +40,10 @@ class RowRuns:
     rows: Rows
     of_rows: Runs
     row_tests: RowTests
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     of_blocks: Runs
     test: LayerTest
-    second: SecondLook
+    second: RestrictedTest
 
 
 def row_runs(lattice: Lattice, affected: Floats, testing: Testing = Testing(), progress: Progress = SILENT) -> RowRuns:
@@ -52,9 +52,9 @@ def row_runs(lattice: Lattice, affected: Floats, testing: Testing = Testing(), p
     A row is broken by an empty site, and where one stratum gives way to another.
     """
     lattice.require_grid()
-    censuses = whole_censuses(lattice, affected, Neighbours.TWO)
+    samples = block_samples(lattice, affected, Neighbours.TWO)
     progress(0.04)
-    rows, trees = rows_of(lattice), np.concatenate([census.trees for census in censuses])
+    rows, trees = rows_of(lattice), np.concatenate([sample.trees for sample in samples])
     sick, row, block = np.asarray(affected)[trees] == 1, rows.of_tree[trees], lattice.block[trees]
     strata = np.zeros(len(trees), dtype=np.int64) if lattice.strata is None else lattice.strata[trees]
     links = _links(rows, trees, strata)
@@ -63,19 +63,19 @@ def row_runs(lattice: Lattice, affected: Floats, testing: Testing = Testing(), p
     pools = pools_of(row, strata, sick)
     of_rows = count_runs(pools, len(rows), sick, links, lengths)
     progress(0.1)
-    of_blocks = count_runs(pools_of(block, strata, sick), len(censuses), sick, links, lengths)
+    of_blocks = count_runs(pools_of(block, strata, sick), len(samples), sick, links, lengths)
     row_tests = _row_tests(pools, links, of_rows, testing, progress.part(0.12, 0.6))
-    starts = np.cumsum([0, *map(len, censuses)])
-    own_links = [links[:, own] - start for own, start in zip(members(block[links[0]], len(censuses)), starts)]
+    starts = np.cumsum([0, *map(len, samples)])
+    own_links = [links[:, own] - start for own, start in zip(members(block[links[0]], len(samples)), starts)]
     trials: list[Trial | NotTestable] = []
-    for (index, census), _ in progress.part(0.6, 0.62).over(list(enumerate(censuses))):
+    for (index, sample), _ in progress.part(0.6, 0.62).over(list(enumerate(samples))):
         try:
-            trials.append(_trial(census, own_links[index], of_blocks.changes[index], of_blocks.sd[index]))
+            trials.append(_trial(sample, own_links[index], of_blocks.changes[index], of_blocks.sd[index]))
         except NotTestable as reason:
             trials.append(reason)
     test = shuffle_test(trials, testing, progress.part(0.62, 0.85))
-    second = second_look(test, lambda index: _look(censuses[index], own_links[index]), progress.part(0.85, 1))
-    return RowRuns(rows, of_rows, row_tests, tuple(censuses), of_blocks, test, second)
+    second = restricted_test(test, lambda index: _look(samples[index], own_links[index]), progress.part(0.85, 1))
+    return RowRuns(rows, of_rows, row_tests, tuple(samples), of_blocks, test, second)
 
 
 def _links(rows: Rows, trees: Ints, strata: Ints) -> Ints:
@@ -102,32 +102,32 @@ def _row_tests(pools: Pools, links: Ints, runs: Runs, testing: Testing, progress
     return RowTests(p_value, q_value, sig, np.array([*reasons, None], dtype=object)[why])
 
 
-def _trial(census: Census, links: Ints, changes: int, sd: float) -> Trial:
-    if not census.block.sound:
+def _trial(sample: BlockSample, links: Ints, changes: int, sd: float) -> Trial:
+    if not sample.block.sound:
         raise NotTestable(tr("none of its trees stands in a row"))
-    census.require_testable(one_row=True)
-    affected = census.values == 1
+    sample.require_testable(one_row=True)
+    affected = sample.values == 1
     if affected.sum() == 1:
         raise NotTestable(tr("only one tree is affected"))
-    if affected.sum() == len(census) - 1:
+    if affected.sum() == len(sample) - 1:
         raise NotTestable(tr("only one tree is unaffected"))
     if not links.size:
         alike = tr("no two trees of one stratum adjoin in a row")
-        raise NotTestable(tr("no two trees with a status adjoin in a row") if census.strata is None else alike)
+        raise NotTestable(tr("no two trees with a status adjoin in a row") if sample.strata is None else alike)
     if not sd:
         raise NotTestable(tr("every shuffle gives the same number of runs"))
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        for bits, used in packed_shuffles(affected, rng, count, census.strata):
+        for bits, used in packed_shuffles(affected, rng, count, sample.strata):
             yield -count_bits(bits.take(links[0], axis=0) ^ bits.take(links[1], axis=0))[:used, None]
 
-    return Trial(np.array([-changes]), draw, len(census), census.fingerprint)
+    return Trial(np.array([-changes]), draw, len(sample), sample.fingerprint)
 
 
-def _look(census: Census, links: Ints) -> Look:
+def _look(sample: BlockSample, links: Ints) -> RestrictedTrial:
     """Linked pairs of the rarer status, which depend least on how many links each tree has."""
 
     def joins(marked: Array) -> Ints:
         return count_bits(marked.take(links[0], axis=0) & marked.take(links[1], axis=0))
 
-    return Look(census, census.values == (census.values.mean() <= 0.5), joins, slice(None))
+    return RestrictedTrial(sample, sample.values == (sample.values.mean() <= 0.5), joins, slice(None))

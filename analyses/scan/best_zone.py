@@ -62,11 +62,11 @@ class BestZone:
 
     def _shuffles(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Array, int]]:
         """Grades (trees, shuffles), and how many of the shuffles to use."""
-        census, left = self._block.census, self._block.left
+        sample, left = self._block.sample, self._block.left
         grades = self._block.grades[left]
-        strata = None if census.strata is None else np.unique(census.strata[left], return_inverse=True)[1]
-        width = int(np.clip(_HELD // len(census) // 64 * 64, _FEWEST, _MOST))
-        if census.presence:
+        strata = None if sample.strata is None else np.unique(sample.strata[left], return_inverse=True)[1]
+        width = int(np.clip(_HELD // len(sample) // 64 * 64, _FEWEST, _MOST))
+        if sample.presence:
             for bits, used in packed_shuffles(grades == 1, rng, count, strata):
                 for start in range(0, used, width):
                     octets = bits.view(np.uint8)[:, start // 8 : (start + width) // 8]

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.lattice.census import per_tree
+from ...core.lattice.samples import per_tree
 from ...core.options import Correction
 from ...core.text import tr
-from ...report import columns, contrasts, wording
+from ...report import columns, wording
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.focus_map import Outlined, focus_maps
 from ...report.styles import INK, Class, Style, significance_style
@@ -51,7 +51,7 @@ def findings(survey: Survey, result: Scan) -> Findings:
         verdict=str(columns.verdicts(result.test.sig, VERDICTS)),
         warnings=list(_cautions(result)),
         reasons=[block.reason for block in result.test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
@@ -77,8 +77,8 @@ def _sentence(survey: Survey, result: Scan, register: Register) -> str:
 
 def _effect(focus: Focus, name: str, size: str) -> str:
     total, trees = float(focus.values.sum()), len(focus.members)
-    if not focus.census.presence:
-        mean, usual = contrasts.figures(total / trees, focus.expected / trees)
+    if not focus.sample.presence:
+        mean, usual = wording.figures(total / trees, focus.expected / trees)
         if (total - focus.expected) * focus.side <= 0:
             text = tr(
                 "{name} holds mostly {side} values among {size}, though a few far out bring its mean to {mean}, where "
@@ -111,7 +111,7 @@ def _all_foci(result: Scan) -> str:
         count=count,
         trees=trees,
         inside=int(sum(focus.values.sum() for focus in result.foci)),
-        affected=int(sum(census.values.sum() for census in result.censuses)),
+        affected=int(sum(sample.values.sum() for sample in result.samples)),
     )
 
 
@@ -129,28 +129,28 @@ def _no_focus(result: Scan) -> str:
         "many small clusters among the {affected:,} affected of {trees:,} trees.",
         side={(1,): tr("more"), (-1,): tr("fewer"), (1, -1): tr("more or fewer")}[result.sides],
         p=p,
-        affected=int(sum(census.values.sum() for census in result.censuses)),
-        trees=sum(map(len, result.censuses)),
+        affected=int(sum(sample.values.sum() for sample in result.samples)),
+        trees=sum(map(len, result.samples)),
     )
 
 
 def _cautions(result: Scan) -> Iterator[str]:
     full = [
-        focus.census.block.name
+        focus.sample.block.name
         for focus in result.foci
-        if len(focus.members) > 0.9 * result.max_share * len(focus.census)
+        if len(focus.members) > 0.9 * result.max_share * len(focus.sample)
     ]
     if full:
         yield tr(
             "In {blocks} a focus is about as large as is allowed, so it may be part of a wider patch or of a trend.",
             blocks=wording.block_names(list(dict.fromkeys(full))),
         )
-    if len(result.censuses) > 1 and result.test.testing.correction == Correction.NONE:
+    if len(result.samples) > 1 and result.test.testing.correction == Correction.NONE:
         yield tr("With no correction, chance alone gives a focus to some of many blocks.")
 
 
 def _values(result: Scan) -> Array:
-    return per_tree(len(result.sig), [(census, census.values) for census in result.censuses])
+    return per_tree(len(result.sig), [(sample, sample.values) for sample in result.samples])
 
 
 def _tree_layer(result: Scan) -> Layer:
@@ -184,15 +184,15 @@ def _marked(result: Scan, marks: Array) -> Style:
 
 
 def _summary(result: Scan) -> dict[str, Array]:
-    censuses = result.censuses
+    samples = result.samples
     untested = np.array([np.nan if test.reason else 0 for test in result.test.blocks])
-    foci = Counter(id(focus.census) for focus in result.foci)
+    foci = Counter(id(focus.sample) for focus in result.foci)
     return {
-        "trees": columns.whole(len(census) for census in censuses),
-        "affected": columns.whole(census.values.sum() if census.presence else np.nan for census in censuses),
-        "mean": np.array([census.values.mean() if len(census) else np.nan for census in censuses]),
-        "foci": columns.whole(untested + [foci[id(census)] for census in censuses]),
-        "in_foci": columns.whole(untested + [np.isfinite(result.rank[census.trees]).sum() for census in censuses]),
+        "trees": columns.whole(len(sample) for sample in samples),
+        "affected": columns.whole(sample.values.sum() if sample.presence else np.nan for sample in samples),
+        "mean": np.array([sample.values.mean() if len(sample) else np.nan for sample in samples]),
+        "foci": columns.whole(untested + [foci[id(sample)] for sample in samples]),
+        "in_foci": columns.whole(untested + [np.isfinite(result.rank[sample.trees]).sum() for sample in samples]),
         **columns.block_significance(result.test, VERDICTS),
     }
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.lattice.census import Census
-from ...core.lattice.covers import cover
-from ...core.lattice.polygons import MultiPolygon
+from ...core.geometry.hulls import concave_hull
+from ...core.geometry.polygons import MultiPolygon
+from ...core.lattice.samples import BlockSample
 from ...core.progress import Progress
 from .likelihood import Remainder
 from .plan import Plan
@@ -29,7 +29,7 @@ _FRINGE, _TOUCHING = 0.15, 1.6
 class Focus:
     """Trees that together stand above, or below, the rest of their block."""
 
-    census: Census
+    sample: BlockSample
     members: Ints  # index into the census
     around: Ints  # the same for the other trees nearby
     side: int  # 1 for high, -1 for low
@@ -43,17 +43,17 @@ class Focus:
     @property
     def trees(self) -> Ints:
         """Its trees' indices in the layer."""
-        return self.census.trees[self.members]
+        return self.sample.trees[self.members]
 
     @property
     def values(self) -> Floats:
         """Those of its trees."""
-        return self.census.values[self.members]
+        return self.sample.values[self.members]
 
     def outline(self) -> MultiPolygon:
         """The ground of its trees and of the gaps between them."""
-        block, index = self.census.block, self.census.members
-        return cover(block.xy[index[self.members]], block.xy[index[self.around]], block.step)
+        block, index = self.sample.block, self.sample.members
+        return concave_hull(block.xy[index[self.members]], block.xy[index[self.around]], block.step)
 
 
 class Search:
@@ -86,7 +86,7 @@ class Search:
             if not block.left[zone].all() or (score := side * block.score(zone) - family.penalty) < bar - TIED:
                 continue
             trees, shape = trimmed(zone, family.lines, side, block, self._plan, self._most, self._alone)
-            if block.census.presence and side > 0 and block.grades[trees].sum() < 2:
+            if block.sample.presence and side > 0 and block.grades[trees].sum() < 2:
                 continue
             self._add(trees, side, shape, min(score, self.foci[0].score) if self.foci else score)
             found = True
@@ -119,7 +119,7 @@ class Search:
     def _add(self, trees: Ints, side: int, shape: str, score: float) -> None:
         block = self._block
         distance, near = self._plan.index.query(self._plan.xy[trees], min(13, len(block.left)))
-        focus = Focus(block.census, trees, np.setdiff1d(near, trees), side, shape, score, block.expected(trees))
+        focus = Focus(block.sample, trees, np.setdiff1d(near, trees), side, shape, score, block.expected(trees))
         number = self._fringe_of(focus, np.where(distance <= _TOUCHING, self._owner[near], -1))
         if number == len(self.foci):
             self.foci.append(focus)
@@ -128,7 +128,7 @@ class Search:
             members = np.union1d(old.members, trees)
             around = np.setdiff1d(np.union1d(old.around, focus.around), members)
             expected = old.expected * len(members) / len(old.members)
-            if block.census.strata is not None:
+            if block.sample.strata is not None:
                 expected = old.expected + focus.expected
             self.foci[number] = replace(old, members=members, around=around, expected=expected)
         self._owner[trees] = number

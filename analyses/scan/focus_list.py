@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from ...core.arrays import Array, Floats
-from ...core.lattice.polygons import MultiPolygon, area
+from ...core.geometry.polygons import MultiPolygon, area
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.findings import Layer, Table
@@ -31,7 +31,7 @@ def scale(result: Scan, fill: str = "cells") -> Style:
 def interval(focus: Focus) -> tuple[float, float]:
     """95% limits for the ratio of a status (Clopper and Pearson), or for the mean of a measurement (Student)."""
     trees, total = len(focus.members), float(focus.values.sum())
-    if not focus.census.presence:
+    if not focus.sample.presence:
         half = stdtrit(trees - 1, 0.975) * focus.values.std(ddof=1) / np.sqrt(trees) if trees > 1 else np.nan
         return total / trees - half, total / trees + half
     low = betaincinv(total, trees - total + 1, 0.025) if total else 0.0
@@ -50,7 +50,7 @@ class Register:
     def outline(self, index: int) -> MultiPolygon:
         """One focus's outline on the ground."""
         if index not in self._outlines:
-            self._survey.heed()
+            self._survey.check_cancelled()
             self._outlines[index] = self._result.foci[index].outline()
         return self._outlines[index]
 
@@ -66,7 +66,7 @@ class Register:
     def middle(self, index: int) -> int:
         """The tree to walk to: that nearest the centre, and an affected one where there are too many of those."""
         focus, xy = self._result.foci[index], self._survey.lattice.xy
-        trees = focus.trees[focus.values == 1] if focus.census.presence and focus.side > 0 else focus.trees
+        trees = focus.trees[focus.values == 1] if focus.sample.presence and focus.side > 0 else focus.trees
         distance = np.hypot(*(xy[trees] - xy[focus.trees].mean(axis=0)).T) / self._survey.spacing
         return int(trees[distance.round(6).argmin()])
 
@@ -85,13 +85,13 @@ class Register:
         ]
         trees, total, expected, low, high, p_value, q_value, sig = np.reshape(rows, (-1, 8)).T.astype(float)
         # A ratio means nothing on a scale that runs below zero.
-        signed = any(census.values.min(initial=0) < 0 for census in self._result.censuses)
+        signed = any(sample.values.min(initial=0) < 0 for sample in self._result.samples)
         centres: Floats = survey.lattice.xy[self.middles]
         on_map = survey.ground.to_map(centres) if foci else centres
         addresses = [survey.address(tree) for tree in self.middles]
         return {
             "focus": np.arange(1, len(foci) + 1),
-            "block": columns.text(focus.census.block.name for focus in foci),
+            "block": columns.text(focus.sample.block.name for focus in foci),
             "shape": columns.text(focus.shape for focus in foci),
             "trees": columns.whole(trees),
             "affected": columns.whole(total if presence else total * np.nan),

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri, xlogy
 
 from ...core.arrays import Array, Floats, Ints
-from ...core.lattice.census import Census
+from ...core.lattice.samples import BlockSample
 
 # Normal scores are cut off at so many standard deviations, and counted in so many steps to each.
 _REACH, _STEPS = 3, 8
@@ -38,34 +38,34 @@ class Baseline:
         return np.maximum(ratio, 0) * np.sign(excess)
 
 
-def grades(census: Census) -> Array:
+def grades(sample: BlockSample) -> Array:
     """The values as small whole numbers: 0 and 1, or normal scores, in which no wild value outweighs a patch."""
-    if census.presence:
-        return census.values.astype(np.uint8)
-    residual = census.values
-    if census.strata is not None:
-        residual = census.values - census.expected
-        spread = np.sqrt(np.bincount(census.strata, residual**2) / np.bincount(census.strata))[census.strata]
-        residual = (residual / np.where(spread > 1e-12 * np.abs(census.expected), spread, np.inf)).round(9)
+    if sample.presence:
+        return sample.values.astype(np.uint8)
+    residual = sample.values
+    if sample.strata is not None:
+        residual = sample.values - sample.expected
+        spread = np.sqrt(np.bincount(sample.strata, residual**2) / np.bincount(sample.strata))[sample.strata]
+        residual = (residual / np.where(spread > 1e-12 * np.abs(sample.expected), spread, np.inf)).round(9)
     _, level, counts = np.unique(residual, return_inverse=True, return_counts=True)
-    scores = ndtri((np.cumsum(counts) - counts / 2) / len(census))
+    scores = ndtri((np.cumsum(counts) - counts / 2) / len(sample))
     return np.rint((np.clip(scores, -_REACH, _REACH) + _REACH) * _STEPS).astype(np.uint8)[level]
 
 
 class Remainder:
     """The trees of a block that are in no focus so far, and what is expected of them."""
 
-    def __init__(self, census: Census) -> None:
-        self.census, self.grades = census, grades(census)
-        self.left = np.ones(len(census), dtype=bool)
-        self._strata = np.zeros(len(census), dtype=np.int64) if census.strata is None else census.strata
+    def __init__(self, sample: BlockSample) -> None:
+        self.sample, self.grades = sample, grades(sample)
+        self.left = np.ones(len(sample), dtype=bool)
+        self._strata = np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata
         self._count = int(self._strata.max()) + 1
-        self._tally = self._tallied(np.arange(len(census)))
+        self._tally = self._tallied(np.arange(len(sample)))
 
     def _tallied(self, trees: Ints) -> Floats:
         """For each stratum: trees, and the sums of their grades, squared grades and values."""
         graded = self.grades[trees].astype(float)
-        weights = np.ones(len(trees)), graded, graded**2, self.census.values[trees]
+        weights = np.ones(len(trees)), graded, graded**2, self.sample.values[trees]
         return np.array([np.bincount(self._strata[trees], own, self._count) for own in weights])
 
     def take_out(self, trees: Ints) -> None:
@@ -78,7 +78,7 @@ class Remainder:
         """Of the trees that are left."""
         trees, total, squares, _ = self._tally
         variance = (squares - total**2 / np.maximum(trees, 1)).sum() / max(trees.sum(), 1)
-        return Baseline(trees.sum(), total.sum(), None if self.census.presence else variance)
+        return Baseline(trees.sum(), total.sum(), None if self.sample.presence else variance)
 
     def columns(self, trees: Ints | slice = slice(None)) -> Floats:
         """What ``Baseline.score`` takes, a row for each tree: 1, its grade and its expected grade; 0 if taken out."""

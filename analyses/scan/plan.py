@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ...core.arrays import Floats, Ints, as_complex, run_starts
 from ...core.lattice.blocks import Grid, plan_xy
-from ...core.lattice.census import Census
+from ...core.lattice.samples import BlockSample
 from ...core.options import Pattern
 
 # A line ends where the next tree is more than this many positions on.
@@ -43,26 +43,26 @@ class Plan:
         return np.array(self.index.query_ball_point(centre, radius, return_sorted=True), dtype=np.int64)
 
 
-def plan_of(census: Census) -> Plan:
+def plan_of(sample: BlockSample) -> Plan:
     """On one lattice the sites stand for the trees, so that errors of position do not blur a zone."""
-    if census.on_grid and census.grid.layout is not Pattern.ROWS:
-        point = _sites(census)
+    if sample.on_grid and sample.grid.layout is not Pattern.ROWS:
+        point = _sites(sample)
         steps, counts = np.unique(np.diff(point[:2000]).round(6), return_counts=True)
         heading = steps[counts.argmax()]
     else:
-        xy = census.block.xy[census.members]
+        xy = sample.block.xy[sample.members]
         point = as_complex(xy - xy.mean(axis=0)) / _unit(xy)
         heading = point[np.abs(point).round(6).argmax()]
     point = (point - point[0]) * np.exp(-1j * np.angle(heading))
     aside = np.append(point.imag[np.abs(point.imag) > 0.01], 1)
     xy = np.column_stack([point.real, point.imag * np.sign(aside[0])]).round(4)
-    return Plan(xy - xy.min(axis=0), tuple(_axes(census)))
+    return Plan(xy - xy.min(axis=0), tuple(_axes(sample)))
 
 
-def _sites(census: Census) -> Floats:
-    frame = census.grid.frame
-    xy = plan_xy(census.row, census.col, census.grid.layout)
-    regular = np.sqrt(0.75) if census.grid.layout is Pattern.TRIANGULAR else 1.0
+def _sites(sample: BlockSample) -> Floats:
+    frame = sample.grid.frame
+    xy = plan_xy(sample.row, sample.col, sample.grid.layout)
+    regular = np.sqrt(0.75) if sample.grid.layout is Pattern.TRIANGULAR else 1.0
     # Rounded, so that a planting that is nearly regular counts as regular.
     stretch = np.exp(np.round(4 * np.log(frame.row_gap / frame.spacing / regular)) / 4)
     return xy @ [1, 1j * stretch] / np.sqrt(stretch * regular)
@@ -75,13 +75,13 @@ def _unit(xy: Floats) -> float:
     return float(np.median(reach) * np.sqrt(np.pi / (others + 0.5))) or 1.0
 
 
-def _axes(census: Census) -> Iterator[Lines]:
+def _axes(sample: BlockSample) -> Iterator[Lines]:
     """Every axis of a lattice, since the map cannot tell along which of them the crew walks."""
-    index = np.full(len(census.block.trees), -1)
-    index[census.members] = np.arange(len(census))
+    index = np.full(len(sample.block.trees), -1)
+    index[sample.members] = np.arange(len(sample))
     found: list[list[Ints]] = [[], [], []]
-    for number, grid in enumerate(census.block.sound):
-        own = index[np.searchsorted(census.block.trees, grid.trees)]
+    for number, grid in enumerate(sample.block.sound):
+        own = index[np.searchsorted(sample.block.trees, grid.trees)]
         for axis, (line, position) in zip(found, _numberings(grid)):
             axis.append(np.array([own, np.full(len(own), number), line, position])[:, own >= 0])
     for axis in filter(None, found):

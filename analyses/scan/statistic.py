@@ -12,7 +12,7 @@ from ...core.errors import InputError, NotTestable
 from ...core.inference.corrections import correct, sig_class
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, per_tree, whole_censuses
+from ...core.lattice.samples import BlockSample, block_samples, per_tree
 from ...core.options import Correction, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -35,7 +35,7 @@ _LARGE = 20_000
 class Scan:
     """The result for a layer."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     foci: tuple[Focus, ...]  # the significant ones, strongest first
     rank: Floats  # for each tree, that of its focus from 1; NaN outside them
     sig: Floats  # for each tree, that of its focus; 0 outside them, and NaN where it was not tested
@@ -46,7 +46,7 @@ class Scan:
     @property
     def presence(self) -> bool:
         """Whether the values say affected or not."""
-        return self.censuses[0].presence
+        return self.samples[0].presence
 
 
 def scan(
@@ -62,13 +62,13 @@ def scan(
     ``side`` is 1 for high, 2 for low, 3 for both, and 0 for high in a status and both in a measurement.
     """
     _check(side, max_share)
-    censuses = whole_censuses(lattice, values)
-    sides = ((1,) if censuses[0].presence else (1, -1), (1,), (-1,), (1, -1))[side]
+    samples = block_samples(lattice, values)
+    sides = ((1,) if samples[0].presence else (1, -1), (1,), (-1,), (1, -1))[side]
     scanners: dict[int, _Scanner] = {}
     trials: list[Trial | NotTestable] = []
-    for (index, census), part in progress.part(0, 0.15).over(list(enumerate(censuses))):
+    for (index, sample), part in progress.part(0, 0.15).over(list(enumerate(samples))):
         try:
-            scanners[index] = _Scanner(census, sides, max_share, part)
+            scanners[index] = _Scanner(sample, sides, max_share, part)
             trials.append(scanners[index].trial())
         except NotTestable as reason:
             trials.append(reason)
@@ -76,12 +76,12 @@ def scan(
     foci: list[Focus] = []
     for index, part in progress.part(0.85, 1).over([index for index in scanners if test.blocks[index].sig]):
         foci += scanners.pop(index).foci(test.blocks[index], testing, part)
-    foci.sort(key=lambda focus: (-abs(focus.sig), -round(focus.score, 4), focus.census.fingerprint))
-    tested = [(census, np.zeros(len(census))) for census, own in zip(censuses, test.blocks) if not own.reason]
+    foci.sort(key=lambda focus: (-abs(focus.sig), -round(focus.score, 4), focus.sample.fingerprint))
+    tested = [(sample, np.zeros(len(sample))) for sample, own in zip(samples, test.blocks) if not own.reason]
     rank, sig = np.full(len(lattice), np.nan), per_tree(len(lattice), tested)
     for number, focus in enumerate(foci, 1):
         rank[focus.trees], sig[focus.trees] = number, focus.sig
-    return Scan(tuple(censuses), tuple(foci), rank, sig, sides, max_share, test)
+    return Scan(tuple(samples), tuple(foci), rank, sig, sides, max_share, test)
 
 
 def _check(side: int, max_share: float) -> None:
@@ -112,16 +112,16 @@ def _any_block(test: LayerTest) -> LayerTest:
 class _Scanner:
     """One block's zones, and the best scores of its latest shuffles."""
 
-    def __init__(self, census: Census, sides: tuple[int, ...], max_share: float, progress: Progress) -> None:
-        census.require_testable(one_row=True)
-        self._census, self._sides, self._most = census, sides, int(max_share * len(census) + 1e-9)
+    def __init__(self, sample: BlockSample, sides: tuple[int, ...], max_share: float, progress: Progress) -> None:
+        sample.require_testable(one_row=True)
+        self._census, self._sides, self._most = sample, sides, int(max_share * len(sample) + 1e-9)
         if self._most < _SMALLEST_ZONE:
             raise NotTestable(tr("the largest focus allowed would hold fewer than {count} trees", count=_SMALLEST_ZONE))
-        if census.presence and census.values.sum() == 1:
+        if sample.presence and sample.values.sum() == 1:
             raise NotTestable(tr("only one tree is affected"))
-        self._plan = plan_of(census)
+        self._plan = plan_of(sample)
         self._families = families(self._plan, self._most, progress.part(0, 0.6))
-        self._best = BestZone(Remainder(census), self._families, sides, self._most, progress.part(0.6, 1))
+        self._best = BestZone(Remainder(sample), self._families, sides, self._most, progress.part(0.6, 1))
         self._observed = self._best.observed()
         self._null: list[Floats] = []
 

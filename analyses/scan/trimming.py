@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array, Floats, Ints, as_complex
-from ...core.sparse import components
+from ...core.graph.sparse import components
 from .likelihood import Remainder
 from .plan import Lines, Plan
 from .zones import DISC, ELLIPSE, ROW, squared_distance

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Array, Floats, Ints, as_complex, run_starts
+from ...core.graph.sparse import sparse_matrix
 from ...core.progress import Progress
-from ...core.sparse import sparse_matrix
 from .plan import Lines, Plan
 
 DISC, ELLIPSE, ROW = "disc", "ellipse", "row"

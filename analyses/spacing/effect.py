@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.inference.patch_jackknife import jackknife, patch_totals, patches
+from ...core.inference.intervals import jackknife, patch_totals, patches
 from ...core.text import tr
-from ...report import contrasts
+from ...report import wording
 from ...report.claims import Claim, Claims
 from .statistic import Spacing, nearest
 
@@ -28,7 +28,7 @@ def _claim(result: Spacing, index: int, unit: str) -> Claim:
     usual_mean, usual_index = np.asarray(stand.random).mean(axis=0)
     if (usual_mean - apart.mean()) * result.test.blocks[index].sig < 0:
         estimate = jackknife(totals, lambda trees, total, squares: trees * squares / total**2).interval(1)
-        found, usual = contrasts.figures(estimate.value, usual_index)
+        found, usual = wording.figures(estimate.value, usual_index)
         clause = tr(
             "the unevenness of the distances to the nearest neighbour (Eberhardt's index) is {index}, against {usual} "
             "by chance",
@@ -37,7 +37,7 @@ def _claim(result: Spacing, index: int, unit: str) -> Claim:
         )
         return Claim(clause, tr("Eberhardt's index"), estimate, usual_index)
     estimate = jackknife(totals, lambda trees, total, _: total / trees).interval(0)
-    found, usual = contrasts.figures(estimate.value, usual_mean)
+    found, usual = wording.figures(estimate.value, usual_mean)
     clause = tr(
         "the nearest neighbour is {mean} {unit} away on average, against {expected} {unit} for random points",
         mean=found,

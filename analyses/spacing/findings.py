@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core.arrays import Array, as_xy
 from ...core.errors import NotTestable
+from ...core.geometry.polygons import MultiPolygon, hull
 from ...core.inference.shuffle_test import BlockTest
-from ...core.lattice.polygons import MultiPolygon, hull
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.charts import null_histogram, point_map

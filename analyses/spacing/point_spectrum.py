@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array, Floats
-from ...core.lattice.region import own_region
+from ...core.geometry.region import planted_region
 from .statistic import Stand, nearest
 
 # A larger stand is represented by this many trees round its middle.
@@ -47,7 +47,7 @@ def point_spectrum(stand: Stand, seed: int) -> PointSpectrum:
     points = stand.points[stand.counted]
     middle = points[np.abs(points - points.mean()).argmin()]
     points = points[np.argsort(np.abs(points - middle), kind="stable")[:MOST_TREES]]
-    ground, _ = own_region(points, nearest(points[None])[0])
+    ground, _ = planted_region(points, nearest(points[None])[0])
     inner = ground.points[ground.inner] - middle
     rng = np.random.default_rng([seed, len(inner)])
     random = ground.scatter(PATTERNS * len(inner), rng).reshape(PATTERNS, -1) - middle

@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 
 from ...core.arrays import Array, Bools, Floats, Ints, as_complex, as_xy, members
 from ...core.errors import NotTestable
-from ...core.inference.prediction import predicted
+from ...core.geometry.region import Region, planted_region
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
-from ...core.lattice.region import Region, own_region
+from ...core.inference.shuffles import predicted
 from ...core.options import Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -92,7 +92,7 @@ def figures(distances: Floats) -> Floats:
 
 def _imitated(stand: Stand, patterns: int, seed: int, progress: Progress) -> tuple[Stand, int]:
     """The stand with its random patterns, in which the rim stays and the inner trees are scattered anew."""
-    ground, order = own_region(stand.points, stand.distances, progress.part(0, 0.2))
+    ground, order = planted_region(stand.points, stand.distances, progress.part(0, 0.2))
     inner = int(ground.inner.sum())
     if inner < MIN_INNER:
         raise NotTestable(tr("it is so small or narrow that nearly every tree stands on its edge"))

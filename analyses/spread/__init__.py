@@ -1,7 +1,7 @@
 """Did new cases arise beside old ones, and which healthy trees are at risk?"""
 
 from ...report.findings import Findings
-from ...survey.resurvey import read_surveys
+from ...survey.series.rounds import read_surveys
 from ..request import Request
 from . import findings, statistic
 

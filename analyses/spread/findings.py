@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from ...core.arrays import Array, Floats, Ints
-from ...core.inference.ratios import Ratio
+from ...core.inference.intervals import Ratio
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
-from ...report import columns, contrasts, effects, wording
+from ...report import columns, effects, wording
 from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.styles import HIGH, INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
@@ -62,7 +62,7 @@ def findings(survey: Survey, result: Spread) -> Findings:
         verdict=str(columns.verdicts(test.sig, VERDICTS)),
         warnings=list(_cautions(changes)),
         reasons=[block.reason for block in test.blocks],
-        used=[census.trees for census in result.censuses],
+        used=[sample.trees for sample in result.samples],
     )
 
 
@@ -152,7 +152,7 @@ def _rates(block: BlockSpread, test: BlockTest) -> list[str]:
     contrast, all_round = _quoted(block), block.all_round
     if contrast is None or (block.exposure or _NOBODY).strata is not None:
         return []
-    near, far = contrasts.shares(*contrast.rates)
+    near, far = wording.shares(*contrast.rates)
     text = tr(
         "{new_cases:,} of {at_risk:,} healthy trees fell ill: {near} of the {beside:,} with {some}{place}, and {far} "
         "of the {apart:,} with {rest}.",

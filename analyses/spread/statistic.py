@@ -9,13 +9,13 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints, members
 from ...core.errors import NotTestable
-from ...core.inference.ratios import Ratio, risk_ratio
-from ...core.inference.second_look import Look, SecondLook, second_look
+from ...core.graph.neighbour_graph import Graph, graph_of
+from ...core.inference.intervals import Ratio, risk_ratio
+from ...core.inference.restricted_permutation import RestrictedTest, RestrictedTrial, restricted_test
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import count_bits
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.census import Census, per_tree, whole_censuses
-from ...core.lattice.graph import Graph, graph_of
+from ...core.lattice.samples import BlockSample, block_samples, per_tree
 from ...core.options import Neighbours, Pattern, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -93,7 +93,7 @@ class BlockSpread:
 class Spread:
     """The result for a layer. Arrays have an element for each tree."""
 
-    censuses: tuple[Census, ...]
+    samples: tuple[BlockSample, ...]
     blocks: tuple[BlockSpread, ...]
     change: Ints  # index into ``CHANGES``; -1 for a tree with no site, or with no status in either survey
     near_then: Floats  # affected neighbours in the earlier survey
@@ -101,7 +101,7 @@ class Spread:
     risk: Floats  # of falling ill over another interval as long; NaN unless the tree is now healthy
     raised: Floats  # 1 where neighbours raise that risk clearly above the block's average
     test: LayerTest
-    second: SecondLook
+    second: RestrictedTest
     relative: Floats  # ``risk`` over its mean among the block's healthy trees
 
 
@@ -116,28 +116,28 @@ def spread(
     """Test whether new cases arose beside old ones. Each survey is 1 for affected, 0 for not, NaN for empty."""
     states = 3.0 * np.nan_to_num(earlier, nan=2) + np.nan_to_num(later, nan=2)
     states[states == len(CHANGES)] = np.nan
-    all_censuses = whole_censuses(lattice, states, neighbours)
+    samples = block_samples(lattice, states, neighbours)
     then, now = np.full((2, 2, len(lattice)), np.nan)
-    sizes = [0] * len(all_censuses)
-    exposures: list[Exposure | None] = [None] * len(all_censuses)
+    sizes = [0] * len(samples)
+    exposures: list[Exposure | None] = [None] * len(samples)
     tallies: dict[int, _Tally] = {}
     beside: dict[int, Ints] = {}
     trials: list[Trial | NotTestable] = []
-    for (index, census), _ in progress.part(0, 0.3).over(list(enumerate(all_censuses))):
+    for (index, sample), _ in progress.part(0, 0.3).over(list(enumerate(samples))):
         try:
-            if not len(census):
-                census.require_testable()
-            graph = graph_of(census, neighbours)
+            if not len(sample):
+                sample.require_testable()
+            graph = graph_of(sample, neighbours)
             sizes[index] = graph.usual
-            before, after = (_by_axis(graph, survey[census.trees]) for survey in (earlier, later))
+            before, after = (_by_axis(graph, survey[sample.trees]) for survey in (earlier, later))
             for counts, axes in ((then, before), (now, after)):
-                counts[:, census.trees] = axes[0], axes[1:].sum(axis=0)
-            at_risk = census.values <= NEW_CASE
-            beside[index], ill = before[:, at_risk].astype(np.int16), census.values[at_risk] == NEW_CASE
-            strata = None if census.strata is None else census.strata[at_risk]
+                counts[:, sample.trees] = axes[0], axes[1:].sum(axis=0)
+            at_risk = sample.values <= NEW_CASE
+            beside[index], ill = before[:, at_risk].astype(np.int16), sample.values[at_risk] == NEW_CASE
+            strata = None if sample.strata is None else sample.strata[at_risk]
             groups, exposure = _exposure(before[:, at_risk], ill, strata)
             exposures[index] = exposure
-            tallies[index], trial = _trial(census, graph, groups, exposure)
+            tallies[index], trial = _trial(sample, graph, groups, exposure)
             trials.append(trial)
         except NotTestable as reason:
             trials.append(reason)
@@ -145,13 +145,13 @@ def spread(
 
     risk, raised, relative = np.full((3, len(lattice)), np.nan)
     blocks = []
-    for (index, census), _ in progress.part(0.6, 0.7).over(list(enumerate(all_censuses))):
+    for (index, sample), _ in progress.part(0.6, 0.7).over(list(enumerate(samples))):
         found, hazards, all_round = exposures[index], None, None
         if found and not test.blocks[index].reason:
             spreading = test.blocks[index].sig > 0
             hazards = fit_hazards(found) if spreading else flat_hazard(found)
-            well = later[census.trees] == 0
-            healthy, strata = census.trees[well], None if census.strata is None else census.strata[well]
+            well = later[sample.trees] == 0
+            healthy, strata = sample.trees[well], None if sample.strata is None else sample.strata[well]
             along, across = now[:, healthy]
             risk[healthy] = hazards.risk(along, across, strata)
             relative[healthy] = risk[healthy] / risk[healthy].mean()
@@ -159,17 +159,17 @@ def spread(
             raised[healthy] = spreading & is_raised(risk[healthy], usual) & (along + across > 0)
             all_round = tallies[index].contrast(0, 1)
             all_round = all_round if all(all_round.trees) else None
-        changes = np.bincount(census.values.astype(np.int64), minlength=len(CHANGES))
+        changes = np.bincount(sample.values.astype(np.int64), minlength=len(CHANGES))
         contrast = _contrast(tallies[index], test.blocks[index]) if abs(test.blocks[index].sig) > 0 else None
-        blocks.append(BlockSpread(changes, sizes[index], found, hazards, bool(census.block.sound), contrast, all_round))
+        blocks.append(BlockSpread(changes, sizes[index], found, hazards, bool(sample.block.sound), contrast, all_round))
 
-    def look(at: int) -> Look:
-        return _look(all_censuses[at], beside[at], _clearest_axis(tallies[at], test.blocks[at], blocks[at].contrast))
+    def look(at: int) -> RestrictedTrial:
+        return _look(samples[at], beside[at], _clearest_axis(tallies[at], test.blocks[at], blocks[at].contrast))
 
-    second = second_look(test, look, progress.part(0.7, 1))
-    change = np.nan_to_num(per_tree(len(lattice), [(own, own.values) for own in all_censuses]), nan=-1).astype(np.int8)
+    second = restricted_test(test, look, progress.part(0.7, 1))
+    change = np.nan_to_num(per_tree(len(lattice), [(own, own.values) for own in samples]), nan=-1).astype(np.int8)
     return Spread(
-        tuple(all_censuses),
+        tuple(samples),
         tuple(blocks),
         change,
         then.sum(axis=0),
@@ -210,18 +210,18 @@ def _clearest_axis(tally: _Tally, test: BlockTest, contrast: Contrast | None) ->
     return tally.axes[int(excess.argmax())]
 
 
-def _look(census: Census, beside: Ints, axis: int | None) -> Look:
+def _look(sample: BlockSample, beside: Ints, axis: int | None) -> RestrictedTrial:
     """The affected neighbours of the new cases, counted where the verdict found them."""
     near = beside.sum(axis=0) if axis is None else beside[axis]
-    at_risk, levels = census.values <= NEW_CASE, [np.flatnonzero(near > least) for least in range(near.max())]
+    at_risk, levels = sample.values <= NEW_CASE, [np.flatnonzero(near > least) for least in range(near.max())]
 
     def count(ill: Array) -> Ints:
         return sum((count_bits(ill.take(own, axis=0)) for own in levels), np.zeros(64 * ill.shape[1], dtype=np.int64))
 
-    return Look(census, census.values[at_risk] == NEW_CASE, count, at_risk)
+    return RestrictedTrial(sample, sample.values[at_risk] == NEW_CASE, count, at_risk)
 
 
-def _trial(census: Census, graph: Graph, groups: Ints, exposure: Exposure) -> tuple[_Tally, Trial]:
+def _trial(sample: BlockSample, graph: Graph, groups: Ints, exposure: Exposure) -> tuple[_Tally, Trial]:
     """The affected neighbours of the new cases: in all, and on each main axis, where spread may keep to one."""
     trees, cases = exposure.trees, exposure.cases
     if not trees.any():
@@ -232,13 +232,13 @@ def _trial(census: Census, graph: Graph, groups: Ints, exposure: Exposure) -> tu
         raise NotTestable(tr("every healthy tree fell ill"))
     if not groups.any():
         raise NotTestable(tr("no healthy tree had an affected neighbour in the earlier survey"))
-    census.require_testable(one_row=True)
+    sample.require_testable(one_row=True)
     if len(trees) == 1:
         raise NotTestable(tr("every healthy tree had the same affected neighbours"))
     mixed = (exposure.expected > 1e-12) & (exposure.expected < 1 - 1e-12)
     if not (np.bincount(exposure.stratum[mixed]) > 1).any():
         raise NotTestable(tr("within each stratum, the healthy trees all fared alike or had the same neighbours"))
-    order = _main_axes(census, graph)
+    order = _main_axes(sample, graph)
     keys = np.vstack([exposure.stratum, groups.sum(axis=0), groups[order]])
     keys, merged = np.unique(keys.T, axis=0, return_inverse=True)
     stratum, scores = keys[:, 0], keys[:, 1:]
@@ -253,16 +253,16 @@ def _trial(census: Census, graph: Graph, groups: Ints, exposure: Exposure) -> tu
             yield sum(drawn, np.zeros((size, scores.shape[1])))
 
     tally = _Tally((None, *order.tolist()), scores.T, sizes, observed, stratum)
-    return tally, Trial(observed @ scores, draw, int(trees.sum()), census.fingerprint)
+    return tally, Trial(observed @ scores, draw, int(trees.sum()), sample.fingerprint)
 
 
-def _main_axes(census: Census, graph: Graph) -> Ints:
+def _main_axes(sample: BlockSample, graph: Graph) -> Ints:
     """Off a single grid there is only the row, where there are rows at all."""
-    if not census.on_grid:
-        return np.flatnonzero([(graph.axes[0] < len(census)).any()])
+    if not sample.on_grid:
+        return np.flatnonzero([(graph.axes[0] < len(sample)).any()])
     # The axes go in the census's own order, so that it is all one which of them is called the row.
-    axes = np.array([axis.min(axis=0) for axis in graph.axes[: 3 if census.grid.layout is Pattern.TRIANGULAR else 2]])
-    return np.argsort(np.maximum(np.arange(len(census)) - axes, 0).sum(axis=1), kind="stable")
+    axes = np.array([axis.min(axis=0) for axis in graph.axes[: 3 if sample.grid.layout is Pattern.TRIANGULAR else 2]])
+    return np.argsort(np.maximum(np.arange(len(sample)) - axes, 0).sum(axis=1), kind="stable")
 
 
 def _contrast(tally: _Tally, test: BlockTest) -> Contrast | None:

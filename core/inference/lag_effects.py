@@ -6,20 +6,19 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
-from ..lattice.census import Census
 from ..lattice.lags import Lags
-from ..lattice.residuals import chance_products
-from ..lattice.tiling import rule
-from .patch_jackknife import Estimate, jackknife, patch_totals, patches
+from ..lattice.quadrats import quadrat_grid
+from ..lattice.samples import BlockSample, chance_products
+from .intervals import Estimate, jackknife, patch_totals, patches
 
 
-def census_patches(census: Census) -> Ints:
+def sample_patches(sample: BlockSample) -> Ints:
     """Each tree's patch, whatever the map's bearing."""
-    ruling = rule(census, numbered=False)
-    return patches(ruling.row, ruling.position)
+    quadrats = quadrat_grid(sample, numbered=False)
+    return patches(quadrats.row, quadrats.position)
 
 
-def risk_ratio(lags: Lags, chosen: Ints) -> Estimate:
+def lag_risk_ratio(lags: Lags, chosen: Ints) -> Estimate:
     """The pairs at the chosen lags that are affected at both ends, over those that chance would give.
 
     Chance is reckoned from the incidence at each end of the pairs, so the ratio follows the correlation even where
@@ -35,7 +34,7 @@ def risk_ratio(lags: Lags, chosen: Ints) -> Estimate:
     if expected < 1e-6:
         return Estimate(np.nan, np.nan, np.nan)
     found = jackknife(totals, ratio)
-    least = max(1 - lags.census.values.mean(), 1e-3) ** 2
+    least = max(1 - lags.sample.values.mean(), 1e-3) ** 2
     dispersion = np.fmax((found.error * expected) ** 2 / count, least) if count and found.error < np.inf else 1.0
     area, worth = special.ndtr(-found.reach), count / dispersion
     low, high = special.gammaincinv([max(worth, 1e-9), worth + 1], [area, 1 - area]) * dispersion / expected
@@ -54,13 +53,13 @@ def lag_correlation(lags: Lags, lag: int) -> Estimate:
 
 def _pair_totals(lags: Lags, chosen: Ints) -> Floats:
     """Sums over pairs, shaped (columns, lags, patches). A pair counts by half in the patch of each end."""
-    census, totals = lags.census, []
-    patch, deviation = census_patches(census), census.values - census.expected
-    for heads, chance in zip(lags.heads(chosen), chance_products(census, lags.heads(chosen))):
-        tails = np.flatnonzero(heads < len(census))
+    sample, totals = lags.sample, []
+    patch, deviation = sample_patches(sample), sample.values - sample.expected
+    for heads, chance in zip(lags.heads(chosen), chance_products(sample, lags.heads(chosen))):
+        tails = np.flatnonzero(heads < len(sample))
         ends = tails, heads[tails]
         tail, head = (deviation[end] for end in ends)
-        both, products = census.values[ends[0]] * census.values[ends[1]], tail * head - chance[tails]
+        both, products = sample.values[ends[0]] * sample.values[ends[1]], tail * head - chance[tails]
         columns = (both, np.ones(len(tails)), products, tail, head, tail**2, head**2)
         # A last pair of nothing gives every lag all the patches.
         owner = np.concatenate([patch[ends[0]], patch[ends[1]], [patch.max()]])

@@ -20,9 +20,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, members
 from ..errors import InputError
+from ..graph.natural_neighbours import far_strays, natural_links
 from ..options import Pattern
 from ..text import tr
-from .natural import far_strays, natural_links
 from .site_geometry import Frame, are_curved, fit_frame
 
 # Spacings that differ by less than this share count as equal.

@@ -17,9 +17,8 @@ from ..arrays import Array, Floats, Ints
 from ..errors import InputError, NotTestable
 from ..options import DEFAULT_LAG, MAX_LAG, Pattern
 from ..text import tr
-from .canvas import lay_out
-from .census import Census
-from .residuals import chance_products, within_strata
+from .raster import lay_out
+from .samples import BlockSample, chance_products, within_strata
 
 # Canvas cells transformed at a time, which keeps the work in cache.
 _CHUNK = 150_000
@@ -32,7 +31,7 @@ class Lags:
     Methods take values shaped (..., sites), in the block's order, and give (..., lags).
     """
 
-    census: Census
+    sample: BlockSample
     row: Ints
     col: Ints  # axial on a triangular lattice, like ``Plot.col``
     shape: tuple[int, int]  # of the padded canvas
@@ -44,7 +43,7 @@ class Lags:
     @property
     def along(self) -> Floats:
         """Each lag's part along the row, in spacings. It has a half on odd rows of a triangular lattice."""
-        return self.col + self.row * (0.5 if self.census.grid.layout is Pattern.TRIANGULAR else 0.0)
+        return self.col + self.row * (0.5 if self.sample.grid.layout is Pattern.TRIANGULAR else 0.0)
 
     @property
     def position(self) -> Ints:
@@ -58,7 +57,7 @@ class Lags:
     @property
     def ground(self) -> Floats:
         """Each lag as a vector east and north."""
-        return self.census.grid.frame.step(self.row, self.col)
+        return self.sample.grid.frame.step(self.row, self.col)
 
     @property
     def distance(self) -> Floats:
@@ -95,13 +94,13 @@ class Lags:
     @cached_property
     def chance(self) -> Floats:
         """The mean of the ``products`` of deviations from the strata's means, over all shuffles. 0 without strata."""
-        if self.census.strata is None:
+        if self.sample.strata is None:
             return np.zeros(len(self))
-        return np.array([own.sum() for own in chance_products(self.census, self.heads(np.arange(len(self))))])
+        return np.array([own.sum() for own in chance_products(self.sample, self.heads(np.arange(len(self))))])
 
     def within_correlation(self) -> Floats:
         """The ``correlation`` of the block's own values, less what its strata account for."""
-        return self.correlation(within_strata(self.census), self.chance)
+        return self.correlation(within_strata(self.sample), self.chance)
 
     def correlation(self, values: Array, chance: Floats | float = 0.0) -> Floats:
         """Pearson's correlation of tails with heads, each about its own mean. NaN where either is constant."""
@@ -139,22 +138,22 @@ def checked_lag(max_lag: float | None) -> int:
     return int(max_lag)
 
 
-def census_lags(census: Census, max_lag: int = DEFAULT_LAG) -> Lags:
+def sample_lags(sample: BlockSample, max_lag: int = DEFAULT_LAG) -> Lags:
     """The lags of at most ``max_lag`` rows and as many spacings along the row.
 
     Where positions do not line up between rows, there are only the lags within a row.
     """
-    layout = census.grid.layout
+    layout = sample.grid.layout
     lean = 0.5 if layout is Pattern.TRIANGULAR else 0.0
-    rows = 0 if layout is Pattern.ROWS else min(max_lag, int(np.ptp(census.row)))
-    cols = min(max_lag + int(lean * rows), int(np.ptp(census.col)))
+    rows = 0 if layout is Pattern.ROWS else min(max_lag, int(np.ptp(sample.row)))
+    cols = min(max_lag + int(lean * rows), int(np.ptp(sample.col)))
     row, col = np.mgrid[: rows + 1, -cols : cols + 1].reshape(2, -1)
     wanted = ((row > 0) | (col > 0)) & (np.abs(col + lean * row) <= max_lag)
     if wanted.any():
-        canvas = lay_out(census.row, census.col, max(rows, cols))
-        height = fft.next_fast_len(max(int(canvas.i.max()), rows) + 1 + rows, real=True)
-        width = fft.next_fast_len(max(int(canvas.j.max()), cols) + 1 + cols, real=True)
-        lags = Lags(census, row[wanted], col[wanted], (height, width), canvas.i * width + canvas.j)
+        raster = lay_out(sample.row, sample.col, max(rows, cols))
+        height = fft.next_fast_len(max(int(raster.i.max()), rows) + 1 + rows, real=True)
+        width = fft.next_fast_len(max(int(raster.j.max()), cols) + 1 + cols, real=True)
+        lags = Lags(sample, row[wanted], col[wanted], (height, width), raster.i * width + raster.j)
         found = lags.pairs > 0
         if found.any():
             return lags if found.all() else replace(lags, row=lags.row[found], col=lags.col[found])

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, run_starts
+from ..geometry.polygons import Lines
+from ..graph.neighbour_graph import ring_ends
 from .blocks import Lattice
-from .graph import ring_ends
-from .polygons import Lines
 
 
 @dataclass(frozen=True, eq=False)

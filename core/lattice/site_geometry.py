@@ -1,4 +1,7 @@
-"""The way from a site to the ground: a straight lattice, plus the drift of the real rows from it."""
+"""The local shape of curved rows: which way they run, and what lies beside them. Points are complex numbers.
+
+The way from a site to the ground: a straight lattice, plus the drift of the real rows from it.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +11,19 @@ from typing import Callable
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import cKDTree
 
-from ..arrays import Array, Floats, Ints, as_complex, run_starts
+from ..arrays import Array, Floats, Ints, as_complex, as_xy, run_starts
 from ..errors import NotTestable
+from ..graph.natural_neighbours import planted_window, within
 from ..options import Pattern
-from .canvas import lay_out
-from .curved_rows import flanks, tangents, usual_gap
-from .natural import planted_window, within
+from ..progress import SILENT, Progress
+from .raster import lay_out
 
+# The next row is looked for this many spacings to the side, nearest first.
+PROBES = (1.0, 1.9, 2.9, 4.2)
+# A tree of the next row is at least this many spacings aside, and no further ahead than aside by more than this.
+LEAST_GAP, ASKEW = 0.4, 0.5
 # Drift is smoothed over about this many steps: enough to average GPS error out, yet follow a bend.
 SMOOTHING = 2.0
 # Rows are straight if nine in ten of the chords over this many trees are within so many degrees of their mean.
@@ -30,6 +38,47 @@ HEXAGON_CELL = np.array([(-1, -1), (-2, 1), (-1, 2), (1, 1), (2, -1), (1, -2)]) 
 
 # (the site's row, a fractional row, a fractional col) -> metres east and north of the straight lattice
 Drift = Callable[[Array, Floats, Floats], Floats]
+
+
+def tangents(row: Ints, point: Array, reach: int = 2) -> Array:
+    """The unit direction at each tree, from up to ``reach`` trees each way. Trees are sorted by row and col."""
+    index = np.arange(len(row))
+    first, last = np.searchsorted(row, row), np.searchsorted(row, row, side="right") - 1
+    reach_here = np.clip(np.minimum(index - first, last - index), 1, reach)
+    ahead, behind = (
+        point[np.minimum(index + reach_here, last)] - point,
+        point - point[np.maximum(index - reach_here, first)],
+    )
+    # The tangent of the circle through the three: beside a gap, the shorter chord counts for more.
+    way = ahead * np.abs(behind) ** 2 + behind * np.abs(ahead) ** 2
+    return np.exp(1j * np.angle(np.where(way == 0, ahead + behind, way)))
+
+
+def flanks(
+    row: Ints, point: Array, tangent: Array, spacing: float, asked: Ints, progress: Progress = SILENT
+) -> tuple[Ints, Array]:
+    """The tree of the next row to the left and to the right of each ``asked`` tree (2, asked), or -1.
+
+    Also the way to it, with the real part along the row; NaN where there is none.
+    """
+    finder = cKDTree(as_xy(point), balanced_tree=False, compact_nodes=False)
+    tree, side = np.tile(asked, 2), np.repeat([1, -1], len(asked))
+    found, way = np.full(len(tree), -1), np.full(len(tree), complex(np.nan, np.nan))
+    for probe, _ in progress.over(PROBES):
+        left = np.flatnonzero(found < 0)
+        own = tree[left]
+        other = finder.query(as_xy(point[own] + 1j * side[left] * tangent[own] * probe * spacing))[1]
+        step = (point[other] - point[own]) / tangent[own]
+        aside = step.imag * side[left]
+        good = (row[other] != row[own]) & (aside > np.maximum(LEAST_GAP * spacing, np.abs(step.real) - ASKEW * spacing))
+        found[left[good]], way[left[good]] = other[good], step[good]
+    return found.reshape(2, -1), way.reshape(2, -1)
+
+
+def usual_gap(way: Array, spacing: float) -> float:
+    """The median distance to the next row, from ``flanks``. A lone row has its spacing."""
+    gaps: Floats = np.abs(way.imag[np.isfinite(way)])
+    return float(np.median(gaps)) if len(gaps) else spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,23 +273,23 @@ def _drifts(residual: Floats, next_in_row: Ints, spacing: float) -> bool:
 
 def _smooth_drift(row: Ints, col: Ints, residual: Floats) -> Drift | None:
     try:
-        canvas = lay_out(row, col, 8)
+        raster = lay_out(row, col, 8)
     except NotTestable:
         return None
-    weight = ndimage.gaussian_filter(canvas.paint(np.ones(len(row))), SMOOTHING, mode="constant")
+    weight = ndimage.gaussian_filter(raster.paint(np.ones(len(row))), SMOOTHING, mode="constant")
     known = weight > 0.02
     nearest = tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
-    field = np.zeros((2, *canvas.shape))
+    field = np.zeros((2, *raster.shape))
     # Smoothing what is left over, twice more, removes the flattening at the edges of the block.
     for _ in range(3):
-        left = canvas.paint(residual.T - field[:, canvas.i, canvas.j])
+        left = raster.paint(residual.T - field[:, raster.i, raster.j])
         field += ndimage.gaussian_filter(left, (0, SMOOTHING, SMOOTHING), mode="constant") / np.maximum(weight, 0.02)
     planes = [plane[nearest] for plane in field]
     rows, first_row = np.unique(row, return_index=True)
     cols, first_col = np.unique(col, return_index=True)
 
     def drift(_: Array, to_row: Floats, to_col: Floats) -> Floats:
-        at = [np.interp(to_row, rows, canvas.i[first_row]), np.interp(to_col, cols, canvas.j[first_col])]
+        at = [np.interp(to_row, rows, raster.i[first_row]), np.interp(to_col, cols, raster.j[first_col])]
         return np.stack([ndimage.map_coordinates(plane, at, order=1, mode="nearest") for plane in planes], axis=-1)
 
     return drift

@@ -21,7 +21,7 @@ from .rows.curve_search import CurveSearch
 from .rows.suspects import suspects
 from .rows.terraces import take_curves
 from .search.joining import FORCED, LOOSE, OVER_GAPS, join_apart, join_touching
-from .stand import Stand
+from .stand import PointIndex
 
 # What rows leave of a patch is kept if it is half of it, or has this many trees.
 SMALLEST_REMNANT = 40
@@ -83,7 +83,7 @@ def finish(patches: CurveSearch, wanted: Wanted, given: bool, progress: Progress
     return fits
 
 
-def _tiny_blocks(stand: Stand, fits: Fits, wanted: Wanted) -> list[RowBlock]:
+def _tiny_blocks(stand: PointIndex, fits: Fits, wanted: Wanted) -> list[RowBlock]:
     bare = (np.bincount(stand.group) <= MOST_TREES) & (np.bincount(stand.group, fits.label >= 0) == 0)
     groups = members(np.where(bare, np.cumsum(bare) - 1, -1)[stand.group], int(bare.sum()))
     return [block for trees in groups if (block := place_tiny(stand, trees, wanted)) is not None]

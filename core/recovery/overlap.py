@@ -8,7 +8,7 @@ from ..arrays import Array, Bools, Floats, Ints, as_complex, run_starts
 from ..progress import SILENT, Progress
 from .finish.seams import seam_pairs
 from .patches import Patches
-from .stand import NEIGHBOURS, Finder, Stand
+from .stand import NEIGHBOURS, Finder, PointIndex
 
 # Trees overlap when more than this share is crowded. One double detection in fifty trees stays under it.
 CROWDED_SHARE = 0.06
@@ -53,7 +53,7 @@ def distinct_points(point: Array, group: Ints) -> tuple[Ints, Ints]:
     return order[starts], np.diff(starts, append=len(order))
 
 
-def twin_share(stand: Stand, copies: Ints) -> float:
+def twin_share(stand: PointIndex, copies: Ints) -> float:
     """The share of records that have another in about the same spot. Each point stands for ``copies`` records."""
     return float(np.average(_twinned(stand.reach) | (copies > 1), weights=copies))
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Bools, Floats, Ints, pair_keys
-from ..sparse import sparse_matrix
+from ..graph.sparse import sparse_matrix
 from .grid import Basis, Scatter, belief, evidence, least_squares, moments, norm, total
-from .stand import Stand
+from .stand import PointIndex
 
 # The steps of a real lattice vary from place to place by about this share.
 FLEX = 0.04
@@ -22,7 +22,7 @@ LEAP = 8
 class Patches:
     """The state of the search. A patch's ground holds its strays too; they have little ``weight``."""
 
-    def __init__(self, stand: Stand) -> None:
+    def __init__(self, stand: PointIndex) -> None:
         self.stand = stand
         self.label = np.full(len(stand), -1)  # each tree's patch
         self.site = np.zeros(len(stand), dtype=complex)

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .. import sparse
 from ..arrays import Array, Bools, Floats, Ints, run_starts
+from ..graph import sparse
 from ..progress import Progress
 from .grid import total
 
@@ -46,7 +46,7 @@ class Finder:
 
 
 @dataclass(frozen=True, eq=False)
-class Stand:
+class PointIndex:
     """Trees whose coordinates and order do not depend on how the layer was turned, scaled or sorted."""
 
     source: Ints  # each tree's index in the input
@@ -77,7 +77,7 @@ class Stand:
         return np.pi * np.where(exists, self.reach, 0).max(axis=1) ** 2 / exists.sum(axis=1) + 1e-12
 
 
-def survey(ground: Array, group: Ints, progress: Progress) -> Stand:
+def survey(ground: Array, group: Ints, progress: Progress) -> PointIndex:
     """The stand of points on the ground. Groups count from 0 and none is empty."""
     point, unit = _standard_frame(ground, group)
     progress(0.05)
@@ -98,7 +98,7 @@ def survey(ground: Array, group: Ints, progress: Progress) -> Stand:
     centre, tile_group = total(tile, point * close, len(used)) / np.bincount(tile, close), group[head]
     tile_reach, tile_near = Finder(centre, tile_group).nearest(centre, tile_group, NEARBY_TILES, progress.part(0.9, 1))
     tiles = (tile, centre, tile_group, marks[head], tile_near, tile_reach)
-    return Stand(source, point, group, unit, near, reach, *tiles)
+    return PointIndex(source, point, group, unit, near, reach, *tiles)
 
 
 def _nearest_head(point: Array, group: Ints, near: Ints, heads: Ints, progress: Progress) -> Ints:

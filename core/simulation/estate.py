@@ -11,14 +11,13 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..graph.lattice_neighbours import neighbour_lags, neighbour_table
+from ..graph.natural_neighbours import natural_links
 from ..lattice.blocks import Flag, Grid, Lattice, assemble, plan_xy, regroup
-from ..lattice.natural import natural_links
-from ..lattice.neighbours import neighbour_lags, neighbour_table
 from ..options import DEFAULT_SEED, DiseaseModel, GrowthModel, Neighbours, Pattern
 from ..progress import SILENT, Progress
 from ..text import tr
-from .auto_fields import auto_logistic, auto_normal, logistic_intercept
-from .ground_fields import adjacency, ground_logistic, ground_normal
+from .auto_models import adjacency, auto_logistic, auto_normal, ground_logistic, ground_normal, logistic_intercept
 from .planting import Design, Form, Planting, plant_estate
 
 GENERATIONS = 10

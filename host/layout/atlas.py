@@ -27,10 +27,10 @@ from qgis.PyQt.QtCore import QRectF
 from ...core.errors import InputError
 from ...core.text import tr
 from ...report.styles import INK
-from ..symbology.counts import without_count
-from ..symbology.lettering import place
-from ..symbology.renderers import is_block_layer
-from ..symbology.stacking import restyled
+from ..style.counts import without_count
+from ..style.renderers import is_block_layer
+from ..style.stacking import restyled
+from ..style.text import place
 from .grid import round_scale
 from .view import View
 

@@ -9,7 +9,7 @@ from qgis.core import QgsFeature, QgsMapLayer, QgsVectorLayer
 
 from ...core.text import tr
 from ...report.wording import figure
-from ..symbology.renderers import read_fill
+from ..style.renderers import read_fill
 from ..versions import is_null
 
 _FOCI_PLACED = 3

@@ -7,7 +7,7 @@ import math
 from qgis.core import QgsLayoutItemMap, QgsLayoutItemMapGrid, QgsLineSymbol, QgsRectangle
 
 from ..crs import nominal_metres
-from ..symbology.lettering import Face
+from ..style.text import Face
 from .view import View
 
 _ROUND = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)

@@ -28,11 +28,11 @@ from qgis.PyQt.QtCore import QSize, QSizeF
 from qgis.PyQt.QtXml import QDomDocument
 
 from ...core.text import tr
-from ..symbology.caption import read_caption
-from ..symbology.counts import class_counts, with_count, without_count
-from ..symbology.lettering import Face
-from ..symbology.renderers import read_fill
-from ..symbology.sick_marks import sick_count
+from ..style.caption import read_caption
+from ..style.counts import class_counts, with_count, without_count
+from ..style.renderers import read_fill
+from ..style.sick_marks import sick_count
+from ..style.text import Face
 from ..versions import set_legend_format
 from .atlas import by_block
 from .view import View

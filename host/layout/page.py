@@ -23,10 +23,10 @@ from qgis.PyQt.QtGui import QColor
 from ...core.errors import InputError
 from ...core.text import tr
 from ...report.styles import MUTED
-from ..symbology.caption import read_caption
-from ..symbology.lettering import Face, place
-from ..symbology.renderers import read_key
-from ..symbology.stacking import receded, restyled
+from ..style.caption import read_caption
+from ..style.renderers import read_key
+from ..style.stacking import receded, restyled
+from ..style.text import Face, place
 from . import atlas
 from . import scale_and_north as bearings
 from .blank_map import tie_to_map

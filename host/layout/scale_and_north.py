@@ -18,7 +18,7 @@ from qgis.PyQt.QtCore import QRectF
 from ...core.text import tr
 from ...report.styles import INK
 from ..crs import nominal_metres
-from ..symbology.lettering import Face, place
+from ..style.text import Face, place
 from .grid import round_length
 from .view import View
 

@@ -17,9 +17,9 @@ from qgis.core import (  # type: ignore[attr-defined]
 
 from ...core.errors import InputError
 from ...core.text import tr
-from ..symbology.caption import Caption, read_caption
-from ..symbology.projection import framed_extent, is_located, page_crs
-from ..symbology.stacking import stacked
+from ..style.caption import Caption, read_caption
+from ..style.projection import framed_extent, is_located, page_crs
+from ..style.stacking import stacked
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from plantation_lattice.analyses.clustering.statistic import clustering
 from plantation_lattice.analyses.hotspots.statistic import hotspots
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.recovery import recover
-from plantation_lattice.survey.memory import forget
+from plantation_lattice.survey.lattice.cache import forget
 
 from .meter import answer, best_of
 from .peers import plot

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingFeedback
 
-from plantation_lattice.survey.memory import forget
+from plantation_lattice.survey.lattice.cache import forget
 
 from .. import headless
 from .meter import answer

@@ -4,7 +4,7 @@ import numpy as np
 
 from plantation_lattice.analyses.matchsurvey.statistic import Kind, by_position
 from plantation_lattice.core.arrays import as_complex, as_xy
-from plantation_lattice.core.lattice.natural import typical_spacing
+from plantation_lattice.core.graph.natural_neighbours import typical_spacing
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.simulation.estate import Stand, simulate
 from plantation_lattice.core.simulation.planting import Design, Form

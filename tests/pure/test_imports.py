@@ -158,5 +158,5 @@ def unportable_calls(text):
 
 
 def test_sorts_are_stable_and_sparse_matrices_are_built_in_one_place(texts):
-    assert [name for name, text in texts.items() if unportable_calls(text)] == ["core.sparse"]
+    assert [name for name, text in texts.items() if unportable_calls(text)] == ["core.graph.sparse"]
     assert unportable_calls("np.argsort(a); a.argsort(kind='stable'); csr_matrix(b)") == ["argsort", "csr_matrix"]

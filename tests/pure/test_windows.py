@@ -5,7 +5,7 @@ import numpy as np
 from plantation_lattice.analyses import clustering, fitlattice, hotspots
 from plantation_lattice.analyses.request import Options, Request
 from plantation_lattice.core.arrays import pair_keys
-from plantation_lattice.core.sparse import sparse_matrix
+from plantation_lattice.core.graph.sparse import sparse_matrix
 from scripts import plain
 from support import grid_sites, read_data
 

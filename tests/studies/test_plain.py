@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from plantation_lattice.analyses.request import Options, Request
-from plantation_lattice.core.lattice.polygons import to_wkb
+from plantation_lattice.core.geometry.polygons import to_wkb
 from plantation_lattice.core.options import Method, Model, Pattern, Terms
 from plantation_lattice.core.simulation.estate import Stand, simulate
 from plantation_lattice.core.simulation.planting import Design
 from plantation_lattice.report.findings import Chart, Layer
-from plantation_lattice.report.page import render
+from plantation_lattice.report.html import render
 from scripts import ROOT, plain
 from support import read_data
 

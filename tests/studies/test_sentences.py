@@ -22,7 +22,7 @@ from plantation_lattice.analyses import (
 )
 from plantation_lattice.analyses.request import Options, Request
 from plantation_lattice.core.options import PatternChoice, Terms
-from plantation_lattice.report import contrasts
+from plantation_lattice.report import wording
 from plantation_lattice.report.findings import Table
 from plantation_lattice.survey.source import Source
 
@@ -380,9 +380,9 @@ def test_spacing():
 
 
 def test_figures_gain_digits_only_to_show_their_order():
-    assert contrasts.figures(8.123, 4.567) == ("8.12", "4.57")
-    assert contrasts.figures(1000.4, 1000.1) == ("1,000.4", "1,000.1")
-    assert contrasts.figures(2, 2) == ("2", "2")
-    assert contrasts.shares(0.0741, 0.0738) == ("7.41%", "7.38%")
-    assert contrasts.shares(0.004, 0.001, 0) == ("0.4%", "0.1%")
-    assert (contrasts.signed(0.25, "+"), contrasts.signed(-0.003)) == ("+0.25", "-0.0030")
+    assert wording.figures(8.123, 4.567) == ("8.12", "4.57")
+    assert wording.figures(1000.4, 1000.1) == ("1,000.4", "1,000.1")
+    assert wording.figures(2, 2) == ("2", "2")
+    assert wording.shares(0.0741, 0.0738) == ("7.41%", "7.38%")
+    assert wording.shares(0.004, 0.001, 0) == ("0.4%", "0.1%")
+    assert (wording.signed(0.25, "+"), wording.signed(-0.003)) == ("+0.25", "-0.0030")

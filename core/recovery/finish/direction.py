@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array, Bools, Floats, Ints, members
-from ...sparse import components
+from ...graph.sparse import components
 from ..grid import total
 from ..hints import ROW_STEPS
 from ..patches import Patches, site_keys

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...arrays import Bools, Ints
 from ...lattice.blocks import Flag
-from ..stand import Stand
+from ..stand import PointIndex
 from .placing import SAME_TREE
 from .seams import seam_pairs
 
 
-def doubled(stand: Stand, flag: Ints) -> Bools:
+def doubled(stand: PointIndex, flag: Ints) -> Bools:
     """Which siteless trees are a second record of another. Tested as two, they would be neighbours that always agree.
 
     Planted trees keep their distance. In a stand that was not planted, only the very same point is one tree.

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints, members, pair_keys
+from ...graph.natural_neighbours import LONELY, clusters, natural_links, nearest, typical_spacing
+from ...graph.sparse import components, sparse_matrix
 from ...lattice.blocks import Flag, Grid, Lattice
-from ...lattice.natural import LONELY, clusters, natural_links, nearest, typical_spacing
 from ...options import Pattern
 from ...progress import SILENT, Progress
-from ...sparse import components, sparse_matrix
 
 # Trees with no site are an area of their own if this many of them lie over this many links from any lattice.
 AREA_TREES, BESIDE = 100, 3

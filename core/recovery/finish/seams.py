@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array, Bools, Floats, Ints
 from ...progress import SILENT
-from ..stand import Finder, Stand
+from ..stand import Finder, PointIndex
 
 # The parts of one crown are at most this share of the spacing apart, and this many degrees off square to the seam.
 WIDEST, ASKEW = 0.62, 25
@@ -25,7 +25,7 @@ SIDE_BY_SIDE = 3
 FEWEST_PAIRS = 12
 
 
-def seam_pairs(stand: Stand, loose: Bools) -> Ints:
+def seam_pairs(stand: PointIndex, loose: Bools) -> Ints:
     """Pairs (2, pairs) of records of one tree, the first of them ``loose``. There are none unless they show seams."""
     pairs, spacing = _close_pairs(stand, loose)
     if len(spacing) < FEWEST_PAIRS:
@@ -51,7 +51,7 @@ def seam_pairs(stand: Stand, loose: Bools) -> Ints:
     return pairs[:, found & shown]
 
 
-def _close_pairs(stand: Stand, loose: Bools) -> tuple[Ints, Floats]:
+def _close_pairs(stand: PointIndex, loose: Bools) -> tuple[Ints, Floats]:
     """Each pair with a loose record that is too close for two planted trees, once, and the spacing there."""
     trees = np.flatnonzero(loose)
     # The upper quartile of the distances between nearest neighbours some way off, since doubles shorten many.
@@ -63,7 +63,7 @@ def _close_pairs(stand: Stand, loose: Bools) -> tuple[Ints, Floats]:
     return np.array([trees[which], other[which, rank]]), spacing[which]
 
 
-def _clearance(stand: Stand, loose: Bools) -> Floats:
+def _clearance(stand: PointIndex, loose: Bools) -> Floats:
     """The distance to each tree's nearest neighbour. One that is on a site overlooks those that are not."""
     rank = np.where(loose, 0, (~loose[stand.near[:, 1:5]]).argmax(axis=1))
     return stand.reach[np.arange(len(stand)), 1 + rank]

@@ -10,7 +10,7 @@ from ...options import Pattern
 from ..grid import Basis, dot, rounded
 from ..hints import Wanted
 from ..rows.choosing import RowBlock
-from ..stand import Stand
+from ..stand import PointIndex
 from .numbering import EASTISH
 
 MOST_TREES = 9
@@ -18,7 +18,7 @@ MOST_TREES = 9
 LEEWAY = 0.3
 
 
-def place_tiny(stand: Stand, trees: Ints, wanted: Wanted) -> RowBlock | None:
+def place_tiny(stand: PointIndex, trees: Ints, wanted: Wanted) -> RowBlock | None:
     """Try a row, a rectangular grid and a triangular one on the shortest step between the trees."""
     point, group = stand.point[trees] - stand.point[trees[0]], stand.group[trees[:1]]
     flag = np.zeros(len(trees), dtype=np.int8)

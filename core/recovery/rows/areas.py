@@ -6,11 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import Array, Bools, Floats, Ints, members
+from ...graph.sparse import sparse_matrix
 from ...progress import Progress
-from ...sparse import sparse_matrix
 from ..grid import dot, total
 from ..hints import BEARING_SLACK, Wanted
-from ..stand import Stand, components
+from ..stand import PointIndex, components
 
 BEARINGS = 36
 # The middle of each bin. No edge lies where the steps of an exact grid do.
@@ -23,7 +23,9 @@ ALIKE = 12
 FEWEST_TREES = 20
 
 
-def find_areas(stand: Stand, pool: Bools, whole: bool, wanted: Wanted, progress: Progress) -> list[tuple[Ints, Array]]:
+def find_areas(
+    stand: PointIndex, pool: Bools, whole: bool, wanted: Wanted, progress: Progress
+) -> list[tuple[Ints, Array]]:
     """The pooled trees in areas of adjoining tiles, each with the commonest directions between its neighbours.
 
     Unless ``whole``, an area ends where that direction changes.
@@ -62,7 +64,7 @@ def _peaks(profile: Floats) -> Array:
     return DIRECTIONS[peaks[np.argsort(-profile[peaks], kind="stable")[:3]]]
 
 
-def _votes(stand: Stand, trees: Ints) -> Floats:
+def _votes(stand: PointIndex, trees: Ints) -> Floats:
     """For each tile, a histogram of the directions from its trees to their four nearest neighbours."""
     step = stand.point[stand.near[trees, 1:5]] - stand.point[trees, None]
     bearing = np.floor(np.angle(step) / np.pi * BEARINGS + 0.37).astype(int) % BEARINGS

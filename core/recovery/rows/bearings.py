@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from ...arrays import Array, Floats, Ints
+from ...graph.sparse import sparse_rows
 from ...progress import Progress
-from ...sparse import sparse_rows
 from ..finish.placing import SAME_TREE
 from ..grid import norm, total
 

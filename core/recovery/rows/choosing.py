@@ -15,7 +15,7 @@ from ..grid import dot
 from ..hints import Wanted
 from ..patches import Patches
 from ..search.rounds import PATCH_COST, least_evidence
-from ..stand import Stand
+from ..stand import PointIndex
 from .areas import find_areas
 from .curve_search import CurveSearch
 from .positions import count_positions
@@ -71,7 +71,7 @@ def _beside(patches: Patches, marked: Bools) -> Bools:
 
 
 def _fit(
-    stand: Stand, trees: Ints, headings: Array, claim: Floats, wanted: Wanted, progress: Progress
+    stand: PointIndex, trees: Ints, headings: Array, claim: Floats, wanted: Wanted, progress: Progress
 ) -> RowBlock | None:
     """The rows of an area, if they have more evidence than the ``claim`` of its patches and agree with the hints."""
     group = stand.group[trees[:1]]
@@ -100,7 +100,7 @@ def _fit(
     return RowBlock(trees, along.col + 1j * rows.row, along.flag, along.layout)
 
 
-def _follows(stand: Stand, trees: Ints, score: Floats) -> Bools:
+def _follows(stand: PointIndex, trees: Ints, score: Floats) -> Bools:
     """Which trees are in a neighbourhood that keeps to the rows. The others belong to something else."""
     tiles, tile = np.unique(stand.tile[trees], return_inverse=True)
     near = stand.tile_near[tiles, :4]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints, members
-from ...lattice.curved_rows import tangents
+from ...lattice.site_geometry import tangents
 from ...options import PatternChoice
 from ...progress import Progress
 from ..grid import total
 from ..hints import Wanted
 from ..patches import Patches
-from ..stand import Stand, components
+from ..stand import PointIndex, components
 from .curves import FEWEST_TREES, Curves, trace_curves
 from .suspects import rows_across
 
@@ -35,7 +35,7 @@ MOSTLY = 0.6
 class CurveSearch(Patches):
     """Patches, and the trees that are so plainly on terraces that no lattice or straight row is sought among them."""
 
-    def __init__(self, stand: Stand, wanted: Wanted) -> None:
+    def __init__(self, stand: PointIndex, wanted: Wanted) -> None:
         super().__init__(stand)
         self.wanted = wanted
         self.terraced = np.zeros(len(stand), dtype=bool)
@@ -73,7 +73,7 @@ def wide_patches(patches: Patches) -> Bools:
     return (patches.size >= WIDE_TREES) & (rows_across(patches) >= WIDE_ROWS)
 
 
-def _plain_tiles(stand: Stand, curves: Curves) -> tuple[Bools, Floats]:
+def _plain_tiles(stand: PointIndex, curves: Curves) -> tuple[Bools, Floats]:
     """The tiles on which rows neither line up, as on a lattice, nor run straight; and how they line up more widely."""
     tile, count, near = stand.tile[curves.trees], len(stand.centre), stand.tile_near
     wave, asked = (total(tile, term, count)[near].sum(axis=1) for term in (curves.lean, curves.lean != 0))
@@ -84,7 +84,7 @@ def _plain_tiles(stand: Stand, curves: Curves) -> tuple[Bools, Floats]:
     return (axis != 0) & sliding & (sliding[near].mean(axis=1) > MOSTLY) & ~straight[near].any(axis=1), widely
 
 
-def _at_each_spacing(stand: Stand, trees: Ints, progress: Progress) -> list[Curves]:
+def _at_each_spacing(stand: PointIndex, trees: Ints, progress: Progress) -> list[Curves]:
     found: list[Curves] = []
     areas = [trees]
     for attempt in range(SPACINGS):
@@ -98,7 +98,7 @@ def _at_each_spacing(stand: Stand, trees: Ints, progress: Progress) -> list[Curv
     return found
 
 
-def _areas(stand: Stand, pool: Bools, fewest: int) -> list[Ints]:
+def _areas(stand: PointIndex, pool: Bools, fewest: int) -> list[Ints]:
     """The pooled trees of adjoining tiles."""
     if pool.sum() < fewest:
         return []

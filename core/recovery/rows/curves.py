@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Bools, Floats, Ints, members, run_starts
-from ...lattice.curved_rows import flanks, tangents, usual_gap
+from ...lattice.site_geometry import flanks, tangents, usual_gap
 from ...progress import Progress
 from ..finish.placing import SAME_TREE
 from ..grid import evidence, total
-from ..stand import NEIGHBOURS, Finder, Stand, components
+from ..stand import NEIGHBOURS, Finder, PointIndex, components
 from .bearings import STEP_ERROR, averaging, first_axes, linked_axes, row_spacing
 from .linking import along_rows, bridge, chains, link, links_of, near_pairs
 from .ordering import order_rows
@@ -46,7 +46,7 @@ class Curves:
     gap: float
 
 
-def trace_curves(stand: Stand, trees: Ints, progress: Progress) -> list[Curves]:
+def trace_curves(stand: PointIndex, trees: Ints, progress: Progress) -> list[Curves]:
     """The sets of rows among ``trees``, all of one group, that have their commonest spacing."""
     near = _neighbours(stand, trees, progress.part(0, 0.05))
     spacing = row_spacing(stand.point[trees], near)
@@ -73,7 +73,7 @@ def trace_curves(stand: Stand, trees: Ints, progress: Progress) -> list[Curves]:
     return found
 
 
-def _neighbours(stand: Stand, trees: Ints, progress: Progress) -> Ints:
+def _neighbours(stand: PointIndex, trees: Ints, progress: Progress) -> Ints:
     """The nearest among the trees themselves."""
     index = np.full(len(stand), -1)
     index[trees] = np.arange(len(trees))
@@ -84,7 +84,7 @@ def _neighbours(stand: Stand, trees: Ints, progress: Progress) -> Ints:
     return near
 
 
-def _twins(stand: Stand, trees: Ints, near: Ints, spacing: float) -> Ints:
+def _twins(stand: PointIndex, trees: Ints, near: Ints, spacing: float) -> Ints:
     """The tree of which each is a second record, or -1. Of exact twins the first in the input stays."""
     own, point = np.arange(len(trees))[:, None], stand.point[trees]
     others = near[:, :4]

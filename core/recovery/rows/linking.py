@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...arrays import Array, Floats, Ints, as_xy
-from ...lattice.chains import in_order
+from ...graph.sparse import in_order
 from ...progress import Progress
 from ..grid import dot
 

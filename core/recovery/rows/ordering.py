@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from ...arrays import Array, Bools, Ints
-from ...sparse import sparse_matrix
+from ...graph.sparse import sparse_matrix
 from ..grid import dot
 
 

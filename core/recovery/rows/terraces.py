@@ -12,7 +12,7 @@ from ...lattice.site_geometry import are_curved, chord_turns
 from ...options import Pattern
 from ...progress import SILENT, Progress
 from ..finish.doubts import patch_doubts
-from ..stand import Finder, Stand
+from ..stand import Finder, PointIndex
 from .choosing import RowBlock
 from .curve_search import CurveSearch, wide_patches
 from .curves import FEWEST_TREES, Curves
@@ -71,14 +71,14 @@ def take_curves(
     return [block for block in traced if not taken[block.trees].any()] + list(filter(None, blocks))
 
 
-def _placed(stand: Stand, block: RowBlock) -> tuple[Ints, Ints]:
+def _placed(stand: PointIndex, block: RowBlock) -> tuple[Ints, Ints]:
     """The rows and coordinates of a block's placed trees, in order."""
     own = np.flatnonzero(block.flag == Flag.OK)
     own = own[np.lexsort((block.site.real[own], block.site.imag[own]))]
     return block.site.imag[own], as_xy(stand.point[block.trees[own]])
 
 
-def _ruled(stand: Stand, block: RowBlock) -> bool:
+def _ruled(stand: PointIndex, block: RowBlock) -> bool:
     return len(block.trees) >= RULED_TREES and chord_turns(*_placed(stand, block)) < RULED
 
 
@@ -105,7 +105,7 @@ def _yielding(found: list[Curves], claimant: Ints, solid: Bools) -> Bools:
     return yields
 
 
-def _muddled(stand: Stand, found: list[Curves], claimant: Ints, site: Ints, count: int) -> Bools:
+def _muddled(stand: PointIndex, found: list[Curves], claimant: Ints, site: Ints, count: int) -> Bools:
     """Which claimants are curved, and part many trees that follow one another."""
     pairs, parted, curved = np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool)
     for curves in found:
@@ -121,7 +121,7 @@ def _muddled(stand: Stand, found: list[Curves], claimant: Ints, site: Ints, coun
     return curved & (parted > MUDDLED * pairs)
 
 
-def _parted(stand: Stand, finder: Finder, curves: Curves) -> Curves:
+def _parted(stand: PointIndex, finder: Finder, curves: Curves) -> Curves:
     """End each row where other trees stand on two or more of the sites of a gap, and drop the stubs."""
     point, steps = stand.point[curves.trees], np.diff(curves.col) * (np.diff(curves.row) == 0)
     gap = np.repeat(np.arange(len(steps)), np.where(steps > 2, steps - 1, 0))
@@ -135,7 +135,7 @@ def _parted(stand: Stand, finder: Finder, curves: Curves) -> Curves:
     return replace(curves, trees=curves.trees[kept], row=row[kept], col=col[kept])
 
 
-def _block(stand: Stand, finder: Finder, curves: Curves, held: Bools, on_site: Bools) -> RowBlock | None:
+def _block(stand: PointIndex, finder: Finder, curves: Curves, held: Bools, on_site: Bools) -> RowBlock | None:
     """The rows without the trees that others keep, if enough is left and it curves."""
     index, row = np.arange(len(curves.row)), curves.row
     low = np.maximum(index - COMPANY, np.searchsorted(row, row))

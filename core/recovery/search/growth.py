@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...graph.sparse import sparse_matrix
 from ...progress import Progress
-from ...sparse import sparse_matrix
 from ..grid import evidence
 from ..patches import Patches, best_of, leap, local_grids, spread
 

@@ -21,7 +21,7 @@ MOST_OUTPOSTS = 30_000
 
 
 @dataclass(frozen=True)
-class Terms:
+class JoinTerms:
     """When two patches count as one."""
 
     steps: float  # the share by which their steps may differ
@@ -32,15 +32,15 @@ class Terms:
     gap: float = WIDEST_GAP
 
 
-PLAIN = Terms(steps=0.04, offset=2.0, least=0.12, share=0.8)
-SEAMLESS = Terms(steps=0.12, offset=2.0, least=0.12, share=0.8, border=0.5)
-LOOSE = Terms(steps=0.2, offset=2.0, least=0.12, share=0.55, border=0.5)
-OVER_GAPS = Terms(steps=0.035, offset=1.5, least=0.1, share=0.5)
-GROWN = Terms(steps=0.12, offset=1.5, least=0.1, share=0.5)
-FORCED = Terms(steps=0.2, offset=np.inf, least=1.0, share=0.0, gap=np.inf)
+PLAIN = JoinTerms(steps=0.04, offset=2.0, least=0.12, share=0.8)
+SEAMLESS = JoinTerms(steps=0.12, offset=2.0, least=0.12, share=0.8, border=0.5)
+LOOSE = JoinTerms(steps=0.2, offset=2.0, least=0.12, share=0.55, border=0.5)
+OVER_GAPS = JoinTerms(steps=0.035, offset=1.5, least=0.1, share=0.5)
+GROWN = JoinTerms(steps=0.12, offset=1.5, least=0.1, share=0.5)
+FORCED = JoinTerms(steps=0.2, offset=np.inf, least=1.0, share=0.0, gap=np.inf)
 
 
-def join_touching(patches: Patches, terms: Terms, progress: Progress, astir: Bools | None = None) -> None:
+def join_touching(patches: Patches, terms: JoinTerms, progress: Progress, astir: Bools | None = None) -> None:
     """Join patches in the same or adjoining tiles, if one of the two is ``astir``."""
     if len(patches) < 2:
         return
@@ -59,7 +59,7 @@ def join_touching(patches: Patches, terms: Terms, progress: Progress, astir: Boo
     _join(patches, pairs // len(near), pairs % len(near), terms, 1.0, progress)
 
 
-def join_apart(patches: Patches, terms: Terms, progress: Progress, family: Ints) -> None:
+def join_apart(patches: Patches, terms: JoinTerms, progress: Progress, family: Ints) -> None:
     """Join patches that face each other across open ground, if they are of one ``family`` and it is not -1."""
     stand, held = patches.stand, patches.held
     label = np.full(len(stand.centre), -1)
@@ -90,7 +90,7 @@ def _facing(point: Array) -> Ints:
     return sides[length < length.max(axis=1, keepdims=True)]
 
 
-def _join(patches: Patches, first: Ints, second: Ints, terms: Terms, width: float, progress: Progress) -> None:
+def _join(patches: Patches, first: Ints, second: Ints, terms: JoinTerms, width: float, progress: Progress) -> None:
     """Join over pairs of tiles. Each patch takes only its best partner in a round, so that the last
     decisions, those between blocks, rest on the whole border and not on a spot where two lattices coincide."""
     if not len(first):
@@ -147,7 +147,7 @@ def _occupied(patches: Patches, tiles: Ints, width: float, progress: Progress) -
     return Local(tile, label, Basis(origin, along, across), own)
 
 
-def _compare(patches: Patches, local: Local, one: Ints, other: Ints, terms: Terms) -> tuple[Floats, Floats, Basis]:
+def _compare(patches: Patches, local: Local, one: Ints, other: Ints, terms: JoinTerms) -> tuple[Floats, Floats, Basis]:
     """For each contact: its weight, how well it agrees (0 if not), and the other's sites in the one's numbering."""
     here, there = local.grid[one], local.grid[other]
     start, stop = patches.stand.centre[local.tile[one]], patches.stand.centre[local.tile[other]]
@@ -169,7 +169,7 @@ def _compare(patches: Patches, local: Local, one: Ints, other: Ints, terms: Term
 
 
 def _elect(
-    label: Ints, partner: Ints, change: Basis, weight: Floats, merit: Floats, size: Floats, terms: Terms
+    label: Ints, partner: Ints, change: Basis, weight: Floats, merit: Floats, size: Floats, terms: JoinTerms
 ) -> tuple[Ints, Ints, Basis]:
     """Which patches go into which, and how their sites are renumbered. Each goes into a larger one."""
     rank = ranks(size)

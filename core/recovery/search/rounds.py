@@ -10,7 +10,7 @@ from ..grid import evidence, sparseness, total
 from ..hints import Wanted
 from ..patches import Patches
 from ..rows.curve_search import CurveSearch
-from ..stand import Stand
+from ..stand import PointIndex
 from .coarsening import coarsen
 from .growth import TOLL, around, grow
 from .joining import PLAIN, SEAMLESS, join_touching
@@ -30,7 +30,7 @@ MOSTLY_BORDER = 0.1
 DISTINCT = 0.9
 
 
-def find_patches(stand: Stand, wanted: Wanted, progress: Progress) -> CurveSearch:
+def find_patches(stand: PointIndex, wanted: Wanted, progress: Progress) -> CurveSearch:
     """Cover as much of the stand as stands on lattices."""
     patches = CurveSearch(stand, wanted)
     judged = np.zeros(len(stand), dtype=bool)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array, Bools, Floats, Ints
-from ...products import matrix_products
+from ...arrays import Array, Bools, Floats, Ints, matrix_products
 from ..grid import Basis, cross
 
 # Frequencies are in cycles per standard deviation of the window, on each of its principal axes.

@@ -93,7 +93,7 @@ def test_a_blocks_legend_counts_that_block_alone(trees, made):
 
 
 def test_blocks_past_the_mapped_ones_keep_their_figures_and_foci(trees, made, tmp_path, monkeypatch):
-    monkeypatch.setattr("plantation_lattice.host.dossier.pages._MOST_MAPPED", 0)
+    monkeypatch.setattr("plantation_lattice.host.layout.estate_pages._MOST_MAPPED", 0)
     page = pdf_text(run("estatereport", trees, **STATUS, FOLDER=str(tmp_path))["OUTPUT"], 3)
     assert f"Block {NAMES[1]} 166 trees" in page
     assert column(f"{made['LAYERS']}|layername=foci", "place")[0][1:] in page
@@ -101,7 +101,7 @@ def test_blocks_past_the_mapped_ones_keep_their_figures_and_foci(trees, made, tm
 
 def test_a_very_large_block_is_printed_as_a_picture(trees, tmp_path, monkeypatch):
     def pictures(most):
-        for module in ("symbology.renderers", "dossier.maps"):
+        for module in ("style.renderers", "layout.estate_maps"):
             monkeypatch.setattr(f"plantation_lattice.host.{module}.MOST_VECTORS", most)
         pdf = run("estatereport", trees, **STATUS, FOLDER=str(tmp_path / str(most)))["OUTPUT"]
         listed = subprocess.check_output(["pdfimages", "-list", pdf], text=True).splitlines()[2:]
@@ -113,7 +113,7 @@ def test_a_very_large_block_is_printed_as_a_picture(trees, tmp_path, monkeypatch
 
 @pytest.mark.parametrize("most", [1, 2])
 def test_a_blocks_map_names_only_its_strongest_foci(tmp_path, monkeypatch, most):
-    monkeypatch.setattr("plantation_lattice.host.dossier.maps._MOST_NAMED", most)
+    monkeypatch.setattr("plantation_lattice.host.layout.estate_maps._MOST_NAMED", most)
     row, col = grid_sites(20, 40)
     sick = (row - 10) ** 2 + np.minimum((col - 8) ** 2, (col - 31) ** 2 + 1) <= 5
     field = make_layer({"sick": 1 * sick}, turned(row, col, spacing=8, gap=8))

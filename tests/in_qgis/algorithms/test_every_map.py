@@ -17,7 +17,7 @@ from qgis.PyQt.QtCore import QRectF, QSize
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 from running import NUMBERED, make_layer, records, run, turned
 
-from plantation_lattice.core.lattice.polygons import area, dissolve, rounded, to_wkb
+from plantation_lattice.core.geometry.polygons import area, dissolve, rounded, to_wkb
 from plantation_lattice.report.styles import AFFECTED, INK, chosen, incidence_style, significance_style
 from support import grid_sites
 

@@ -6,7 +6,7 @@ from installing import pdf_text
 from qgis.core import QgsLayoutItemMap, QgsMapLayer, QgsProject
 from running import NUMBERED, make_layer, processing, run, turned
 
-from plantation_lattice.report import page
+from plantation_lattice.report import html
 from support import grid_sites
 
 ROW, COL = grid_sites(14, 16)
@@ -67,7 +67,7 @@ def test_every_output_and_chart_frames_the_planting(algorithm, strays, siting, t
         spans.extend(np.ptp(axes.get_xlim()) for axes in figure.axes if axes.get_xlabel().startswith("East"))
         return b""
 
-    monkeypatch.setattr(page, "png", measure)
+    monkeypatch.setattr(html, "png", measure)
     result = run(algorithm, trees(strays), **ASKED[algorithm], **siting, REPORT=str(tmp_path / "report.html"))
     assert 0 < max(spans) < LONGEST
     layers = [layer for layer in result.values() if isinstance(layer, QgsMapLayer) and layer.isSpatial()]

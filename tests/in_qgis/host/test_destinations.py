@@ -25,8 +25,8 @@ from qgis.core import (
 )
 from running import CRS, NUMBERED, Log, column, make_layer, opened, processing, records, run
 
-from plantation_lattice.host.writing.georeference import secure_crs
-from plantation_lattice.host.writing.places import Place
+from plantation_lattice.host.write.georeference import secure_crs
+from plantation_lattice.host.write.places import Place
 
 FORMS = [
     "{}/new.gpkg",

@@ -15,10 +15,10 @@ from qgis.core import (
 from running import column, make_layer, processing, records, run, turned
 
 from plantation_lattice.core import recovery
-from plantation_lattice.host import plain_file
+from plantation_lattice.host.read import plain_file
 from plantation_lattice.host.versions import new_field
-from plantation_lattice.host.writing import bulk
-from plantation_lattice.survey import memory
+from plantation_lattice.host.write import bulk
+from plantation_lattice.survey.lattice import cache
 from support import grid_sites
 
 ROW, COL = grid_sites(20, 24, empty=0.05)
@@ -146,7 +146,7 @@ def test_a_crs_that_the_user_has_set_is_the_outputs(tmp_path, quick):
 def test_a_lattice_is_recovered_once_and_again_after_any_edit(monkeypatch):
     calls, recover = [], recovery.recover
     monkeypatch.setattr(recovery, "recover", lambda *given: calls.append(1) or recover(*given))
-    memory.forget()
+    cache.forget()
     layer = make_layer({"girth": FIELDS["girth"], "side": 1 * (COL < 12)}, XY)
     first = records(run("hotspots", layer, FIELD="girth")["OUTPUT"])
     run("latticevariance", layer, FIELD="girth")

@@ -10,7 +10,7 @@ import pytest
 from qgis.core import QgsProcessingException, QgsRectangle, QgsVectorLayer
 from running import Log, column, make_layer, processing, run, turned
 
-from plantation_lattice.host.writing import indexing, sinks
+from plantation_lattice.host.write import indexing, sinks
 from support import grid_sites
 
 ROW, COL = grid_sites(12, 12)

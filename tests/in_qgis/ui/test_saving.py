@@ -12,7 +12,7 @@ from qgis.core import QgsLayoutExporter, QgsProject, QgsRasterLayer, QgsVectorLa
 from running import make_layer, records, turned
 
 from plantation_lattice.host.layout.export import pdf_settings
-from plantation_lattice.host.symbology.caption import read_caption
+from plantation_lattice.host.style.caption import read_caption
 from plantation_lattice.ui.jobs import Job
 
 project = QgsProject.instance()

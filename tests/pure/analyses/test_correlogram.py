@@ -6,7 +6,7 @@ from scipy import ndimage
 from plantation_lattice.analyses.correlogram.periodicity import periodicity
 from plantation_lattice.analyses.correlogram.statistic import correlogram
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import censuses
+from plantation_lattice.core.lattice.samples import lattice_samples
 from plantation_lattice.core.options import Testing
 from support import grid_sites
 
@@ -30,7 +30,7 @@ def test_patches_trends_and_lanes_are_no_period():
     for kept in (row >= 0, row % 7 != 3, col % 8 < 4):
         lattice = from_sites(row[kept], col[kept])
         for kind in kinds * 16:
-            named.append(periodicity(censuses(lattice, kind()[kept])[0], 0.05).p_value <= 0.05)
+            named.append(periodicity(lattice_samples(lattice, kind()[kept])[0], 0.05).p_value <= 0.05)
     assert np.mean(named) <= 0.07
 
 

@@ -15,8 +15,8 @@ from plantation_lattice.analyses.distanceclass.reach import Profile
 from plantation_lattice.analyses.distanceclass.scores import Scorer
 from plantation_lattice.analyses.distanceclass.statistic import distanceclass
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import censuses
-from plantation_lattice.core.lattice.lags import census_lags
+from plantation_lattice.core.lattice.lags import sample_lags
+from plantation_lattice.core.lattice.samples import lattice_samples
 from plantation_lattice.core.options import Correction, Pattern, Testing
 from support import grid_sites
 
@@ -36,7 +36,7 @@ def test_the_tail_holds_among_a_million_trees():
 def test_moments_equal_enumeration(layout, folded):
     row, col = grid_sites(4, 4, layout is Pattern.TRIANGULAR, empty=0.2)
     every = np.array([np.isin(np.arange(13), chosen) for chosen in combinations(range(13), 5)], dtype=float)
-    classes = classify(census_lags(censuses(from_sites(row, col, layout), every[0])[0]), folded)
+    classes = classify(sample_lags(lattice_samples(from_sites(row, col, layout), every[0])[0]), folded)
     scorer, counts = Scorer(classes), classes.count(every)
     assert scorer.expected == pytest.approx(counts.mean(axis=0))
     assert scorer.sd == pytest.approx(counts.std(axis=0))

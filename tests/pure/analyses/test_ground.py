@@ -10,12 +10,12 @@ from scipy import stats
 
 from plantation_lattice.analyses.clustering.statistic import clustering
 from plantation_lattice.analyses.spread.statistic import spread
-from plantation_lattice.core.inference.ratios import risk_ratio
+from plantation_lattice.core.inference.intervals import risk_ratio
+from plantation_lattice.core.inference.restricted_permutation import local_strata
 from plantation_lattice.core.inference.shuffle_test import Trial, shuffle_test
 from plantation_lattice.core.inference.shuffles import packed_shuffles, shuffles
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import whole_censuses
-from plantation_lattice.core.lattice.surroundings import surroundings
+from plantation_lattice.core.lattice.samples import block_samples
 from plantation_lattice.core.options import Testing
 from plantation_lattice.core.recovery import recover
 from scripts import ground_study
@@ -95,10 +95,10 @@ def test_risk_ratio():
 
 def test_surroundings_keep_the_outer_lines_apart():
     row, col = np.indices((24, 32)).reshape(2, -1)
-    (census,) = whole_censuses(from_sites(row, col), 1.0 * (row * col % 7 == 1))
+    (sample,) = block_samples(from_sites(row, col), 1.0 * (row * col % 7 == 1))
     depth = np.minimum(np.minimum(row, 23 - row), np.minimum(col, 31 - col)).clip(max=3)
-    wanted, found = (row // 8 * 4 + col // 8) * 4 + depth, surroundings(census)
-    assert len(set(zip(wanted[census.trees], found))) == len(set(wanted)) == len(set(found))
+    wanted, found = (row // 8 * 4 + col // 8) * 4 + depth, local_strata(sample)
+    assert len(set(zip(wanted[sample.trees], found))) == len(set(wanted)) == len(set(found))
 
 
 @pytest.mark.parametrize("ground", ["triangular", "terraces"])

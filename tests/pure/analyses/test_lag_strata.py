@@ -14,13 +14,12 @@ from plantation_lattice.analyses.distanceclass.statistic import distanceclass
 from plantation_lattice.analyses.latticevariance.statistic import group_ratio, lattice_variance
 from plantation_lattice.analyses.patternscale.effect import variance_ratio
 from plantation_lattice.analyses.patternscale.quadrats import nest
-from plantation_lattice.core.inference.crossed_shuffles import crossed_within
-from plantation_lattice.core.inference.lag_effects import lag_correlation, risk_ratio
-from plantation_lattice.core.inference.shuffles import shuffles
+from plantation_lattice.core.inference.lag_effects import lag_correlation, lag_risk_ratio
+from plantation_lattice.core.inference.shuffles import crossed_within, shuffles
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import censuses
-from plantation_lattice.core.lattice.lags import census_lags
-from plantation_lattice.core.lattice.tiling import rule
+from plantation_lattice.core.lattice.lags import sample_lags
+from plantation_lattice.core.lattice.quadrats import quadrat_grid
+from plantation_lattice.core.lattice.samples import lattice_samples
 from plantation_lattice.core.options import Pattern, Testing
 from support import grid_sites
 
@@ -33,21 +32,21 @@ PLAIN = from_sites(ROW, COL)
 def test_expected_pairs_equal_enumeration(layout, folded):
     row, col = grid_sites(3, 4, layout is Pattern.TRIANGULAR)
     lattice = replace(from_sites(row, col, layout), strata=row % 2)
-    census = censuses(lattice, 1.0 * np.isin(np.arange(12), [0, 1, 4, 5, 11]))[0]
-    ways = [combinations(np.flatnonzero(census.strata == own), 3 - own) for own in (0, 1)]
+    sample = lattice_samples(lattice, 1.0 * np.isin(np.arange(12), [0, 1, 4, 5, 11]))[0]
+    ways = [combinations(np.flatnonzero(sample.strata == own), 3 - own) for own in (0, 1)]
     every = np.array([np.isin(np.arange(12), first + second) for first, second in product(*ways)], dtype=float)
-    classes = classify(census_lags(census), folded)
+    classes = classify(sample_lags(sample), folded)
     scorer, counts = Scorer(classes), classes.count(every)
     assert scorer.expected == pytest.approx(counts.mean(axis=0))
     assert scorer.disc_scores(every, counts).mean(axis=0) == pytest.approx(0, abs=1e-7)
-    assert classes.lags.chance == pytest.approx(classes.lags.products(every - census.expected).mean(axis=0))
+    assert classes.lags.chance == pytest.approx(classes.lags.products(every - sample.expected).mean(axis=0))
 
 
 def test_the_sd_is_that_of_the_shuffles():
     rng, clone = np.random.default_rng(0), (ROW // 6 + COL // 6) % 2
-    census = censuses(replace(PLAIN, strata=clone), 1.0 * (rng.random(576) < 0.05 + 0.4 * clone))[0]
-    classes = classify(census_lags(census, 4), False)
-    counts = np.concatenate([classes.count(own) for own in shuffles(census.values, rng, 3000, census.strata)])
+    sample = lattice_samples(replace(PLAIN, strata=clone), 1.0 * (rng.random(576) < 0.05 + 0.4 * clone))[0]
+    classes = classify(sample_lags(sample, 4), False)
+    counts = np.concatenate([classes.count(own) for own in shuffles(sample.values, rng, 3000, sample.strata)])
     assert Scorer(classes).sd == pytest.approx(counts.std(axis=0), rel=0.06)
 
 
@@ -75,10 +74,10 @@ def test_bands_of_a_clone_are_no_periodicity():
 
 def effects(values):
     """The risk and correlation along the row, and the ratios of pairs and of 2 x 2 quadrats."""
-    census = censuses(PLAIN, values.ravel())[0]
-    lags, quadrats = census_lags(census, 1), nest(rule(census, True))
-    pair, square = group_ratio(census, "1x2")[0], variance_ratio(quadrats, quadrats.levels[1])
-    return risk_ratio(lags, np.array([0])), lag_correlation(lags, 0), pair, square
+    sample = lattice_samples(PLAIN, values.ravel())[0]
+    lags, quadrats = sample_lags(sample, 1), nest(quadrat_grid(sample, True))
+    pair, square = group_ratio(sample, "1x2")[0], variance_ratio(quadrats, quadrats.levels[1])
+    return lag_risk_ratio(lags, np.array([0])), lag_correlation(lags, 0), pair, square
 
 
 def patchy(rng):

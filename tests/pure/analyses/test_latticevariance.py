@@ -9,7 +9,7 @@ from scipy import stats
 
 from plantation_lattice.analyses.latticevariance.group_variance import SHAPES, predicted_variance, shell_pairs
 from plantation_lattice.analyses.latticevariance.statistic import lattice_variance
-from plantation_lattice.core.inference.crossed_shuffles import crossed_shuffles
+from plantation_lattice.core.inference.shuffles import crossed_shuffles
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.options import Correction, GroupShape, Pattern, Testing
 from support import grid_sites

@@ -7,8 +7,8 @@ import pytest
 
 from plantation_lattice.analyses.linepattern.charts import petals
 from plantation_lattice.analyses.linepattern.direction import rayleigh
+from plantation_lattice.analyses.linepattern.line_set import LineSet
 from plantation_lattice.analyses.linepattern.periodogram import least_circle
-from plantation_lattice.analyses.linepattern.sheaf import Sheaf
 from plantation_lattice.analyses.linepattern.statistic import line_pattern
 from plantation_lattice.core.options import Testing
 from scripts import line_study
@@ -47,7 +47,7 @@ def test_crowding_among_a_census_against_enumeration():
 
 def test_points_of_the_compass_each_get_a_petal():
     bearing = np.radians([0, 45, 45, 315])
-    assert petals(Sheaf(0j * bearing, bearing, 0 * bearing, True, bearing[:0])).tolist() == [1, 2, 0, 0, 0, 0, 0, 1]
+    assert petals(LineSet(0j * bearing, bearing, 0 * bearing, True, bearing[:0])).tolist() == [1, 2, 0, 0, 0, 0, 0, 1]
 
 
 @pytest.mark.parametrize(("count", "kappa", "directed"), [(10, 2, True), (30, 1, False), (100, 0.5, True)])

@@ -132,7 +132,7 @@ def test_bartletts_table_iii_from_table_ii():
 def test_pairs_span_gaps_but_never_two_rows():
     rows = ["SS- -S--  SSS--S", "--S", "S-  ---SS-S----S-"]
     result = analysed(rows)
-    model = along_rows(result.rows, result.censuses[0].trees, result.censuses[0].values)
+    model = along_rows(result.rows, result.samples[0].trees, result.samples[0].values)
     for lag, count, observed in zip(range(1, 13), model.pairs, model.observed):
         pairs = [(a == "S", b == "S") for row in rows for a, b in zip(row, row[lag:]) if " " not in a + b]
         both_ways = np.vstack([pairs, np.fliplr(pairs)])

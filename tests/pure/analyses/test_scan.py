@@ -15,7 +15,7 @@ from plantation_lattice.analyses.scan.statistic import scan
 from plantation_lattice.analyses.scan.zones import families
 from plantation_lattice.core.errors import Cancelled, InputError
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.lattice.census import whole_censuses
+from plantation_lattice.core.lattice.samples import block_samples
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.progress import SILENT, Progress
 from support import grid_sites
@@ -45,8 +45,8 @@ def plain_score(values, inside, presence):
 def test_the_statistic_is_the_best_likelihood_ratio_of_all_zones(presence, side):
     row, col = grid_sites(10, 11, empty=0.1)
     values = np.random.default_rng(3).normal(size=len(row)) + 1.5 * side * (np.hypot(row - 4, col - 5) < 2.6)
-    (census,) = whole_censuses(from_sites(row, col), 1.0 * (values > 0) if presence else values)
-    block, zones = Remainder(census), families(plan_of(census), 40, SILENT)
+    (sample,) = block_samples(from_sites(row, col), 1.0 * (values > 0) if presence else values)
+    block, zones = Remainder(sample), families(plan_of(sample), 40, SILENT)
     scores = [
         side * plain_score(1.0 * block.grades, np.isin(np.arange(len(row)), trees), presence) - family.penalty
         for family in zones

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from plantation_lattice.core.products import matrix_products, row_dots
+from plantation_lattice.core.arrays import matrix_products, row_dots
 
 
 @pytest.mark.parametrize("rows, inner, columns", [(3, 5, 4), (41, 80, 61), (5, 20_000, 3)])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from plantation_lattice.core.errors import Cancelled
-from plantation_lattice.core.lattice import natural
+from plantation_lattice.core.graph import natural_neighbours
 from plantation_lattice.core.progress import SILENT, Progress
 
 
@@ -33,6 +33,6 @@ def test_a_cancel_does_not_wait_for_the_job():
 
 def test_triangles_are_the_same_from_another_thread(monkeypatch):
     points = np.random.default_rng(1).random((200, 2)) @ [1, 1j]
-    direct = natural.triangulate(points, SILENT)
-    monkeypatch.setattr(natural, "_CHUNK", 100)
-    np.testing.assert_array_equal(natural.triangulate(points, SILENT), direct)
+    direct = natural_neighbours.triangulate(points, SILENT)
+    monkeypatch.setattr(natural_neighbours, "_CHUNK", 100)
+    np.testing.assert_array_equal(natural_neighbours.triangulate(points, SILENT), direct)

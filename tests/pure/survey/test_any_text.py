@@ -6,15 +6,15 @@ import pytest
 from plantation_lattice.core.errors import InputError
 from plantation_lattice.core.options import Blank
 from plantation_lattice.core.progress import SILENT
-from plantation_lattice.survey.bearings import read_bearings
-from plantation_lattice.survey.counts import read_counts
-from plantation_lattice.survey.covariates import as_numbers, read_covariates
-from plantation_lattice.survey.history import Form, read_history
-from plantation_lattice.survey.levels import as_list, levels_of, pick, value_counts
+from plantation_lattice.survey.fields.bearings import read_bearings
+from plantation_lattice.survey.fields.counts import read_counts
+from plantation_lattice.survey.fields.covariates import as_numbers, read_covariates
+from plantation_lattice.survey.fields.dates import read_times, times_in_names, typed_times
+from plantation_lattice.survey.fields.levels import as_list, levels_of, pick, value_counts
+from plantation_lattice.survey.fields.values import Meaning, read_values
+from plantation_lattice.survey.series.rounds import Form, read_history
 from plantation_lattice.survey.source import Notes, Source
 from plantation_lattice.survey.survey import Survey
-from plantation_lattice.survey.times import read_times, times_in_names, typed_times
-from plantation_lattice.survey.values import Meaning, read_values
 
 ROUNDS, TREES = 400, 6
 # Each kind is what some reader takes, so that the texts get past its first check.

@@ -3,7 +3,7 @@
 import pytest
 
 from plantation_lattice.core.errors import InputError
-from plantation_lattice.survey.times import times_in_names, typed_times
+from plantation_lattice.survey.fields.dates import times_in_names, typed_times
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from plantation_lattice.analyses import clustering, fitlattice, hotspots
 from plantation_lattice.analyses.request import Options, Request
 from plantation_lattice.core.errors import InputError
 from plantation_lattice.core.lattice.blocks import Flag
-from plantation_lattice.survey.labels import block_codes, label_numbers
+from plantation_lattice.survey.fields.labels import block_codes, label_numbers
 from scripts import plain
 from support import grid_sites, read_data
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from plantation_lattice.core.errors import InputError
-from plantation_lattice.survey.labels import label_numbers
-from plantation_lattice.survey.levels import as_list
+from plantation_lattice.survey.fields.labels import label_numbers
+from plantation_lattice.survey.fields.levels import as_list
+from plantation_lattice.survey.fields.values import Meaning, read_values
 from plantation_lattice.survey.source import Notes
-from plantation_lattice.survey.values import Meaning, read_values
 
 
 def read(cells, present="", empty="", notes=None):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from plantation_lattice.core.lattice.blocks import Flag, Grid, assemble
-from plantation_lattice.core.lattice.curved_rows import tangents
+from plantation_lattice.core.lattice.site_geometry import tangents
 from plantation_lattice.core.options import Hints, Pattern
 from plantation_lattice.core.recovery import NoLattice, recover
 from plantation_lattice.core.simulation.estate import Stand, simulate

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 from plantation_lattice.analyses.simulate.findings import estate_columns
-from plantation_lattice.core.lattice.natural import natural_links
+from plantation_lattice.core.graph.natural_neighbours import natural_links
 from plantation_lattice.core.options import DiseaseModel, GrowthModel, Pattern
 from plantation_lattice.core.simulation.estate import Disease, Growth, Stand, simulate
 from plantation_lattice.core.simulation.planting import Design, Form, plant

@@ -1,1 +1,0 @@
-"""The estate report's folder: PDF, GeoPackage, project and crew's list. ``folder`` writes it."""

@@ -1,0 +1,1 @@
+"""Results in a QGIS project: their names, and saving those that are temporary."""

@@ -1,0 +1,1 @@
+"""QGIS layers as tables of trees, lines and block boundaries."""

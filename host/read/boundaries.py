@@ -1,0 +1,69 @@
+"""A QGIS layer of polygons as the user's blocks."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.core import (  # type: ignore[attr-defined]
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+)
+
+from ...core.arrays import members
+from ...core.errors import InputError
+from ...core.geometry.polygons import MultiPolygon
+from ...core.text import tr
+from ...survey.lattice.user_blocks import Boundaries, named_polygons, no_polygons_error
+from ...survey.source import find_field
+from .reader import as_column
+
+
+def read_boundaries(
+    layer: QgsProcessingFeatureSource, field: str, crs: QgsCoordinateReferenceSystem, context: QgsProcessingContext
+) -> Boundaries:
+    """The polygons in ``crs``, mended where they are invalid, and joined where they share a name."""
+    name, fields = layer.sourceName(), layer.fields()
+    checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # type: ignore[attr-defined]
+    features = [own for own in layer.getFeatures(QgsFeatureRequest(), checks) if _is_polygon(own.geometry())]
+    if not features:
+        raise no_polygons_error(name)
+    cells = None
+    if field:
+        index = fields.indexOf(find_field(name, fields.names(), field))
+        cells = as_column([own.attribute(index) for own in features], fields.at(index).isNumeric())
+    codes, names = named_polygons(cells, len(features))
+    shapes = [_straight(own.geometry()).makeValid() for own in features]
+    joined = [QgsGeometry.unaryUnion([shapes[at] for at in own]) for own in members(codes, len(names))]
+    transform = QgsCoordinateTransform(layer.sourceCrs(), crs, context.transformContext())
+    transform.setBallparkTransformsAreAppropriate(True)
+    try:
+        for shape in joined if transform.isValid() else ():
+            shape.transform(transform)
+    except QgsCsException:
+        raise InputError(
+            tr('The polygons of "{layer}" cannot be brought into the CRS of the trees. Check its own CRS.', layer=name)
+        ) from None
+
+    def difference(code: int, others: list[int]) -> MultiPolygon:
+        # A change of CRS can make a valid polygon touch itself.
+        covered = QgsGeometry.unaryUnion([joined[other].makeValid() for other in others])
+        return _rings(joined[code].makeValid().difference(covered))
+
+    return Boundaries(name, names, [_rings(shape) for shape in joined], difference)
+
+
+def _is_polygon(shape: QgsGeometry) -> bool:
+    return not shape.isEmpty() and shape.constGet().dimension() == 2
+
+
+def _straight(shape: QgsGeometry) -> QgsGeometry:
+    return QgsGeometry(shape.constGet().segmentize())
+
+
+def _rings(shape: QgsGeometry) -> MultiPolygon:
+    parts = (part.asPolygon() for part in shape.asGeometryCollection() if part.area() > 0)
+    return [[np.array([(point.x(), point.y()) for point in ring[:-1]]) for ring in part] for part in parts]

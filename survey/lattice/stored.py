@@ -1,0 +1,263 @@
+"""The lattice that an earlier fit left in the ``grid_*`` fields, checked against the map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Floats, Ints, members
+from ...core.errors import InputError
+from ...core.graph.natural_neighbours import nearest
+from ...core.lattice.blocks import Flag, Grid, Lattice, regroup
+from ...core.lattice.numbering import Numbered, check_sites, nearest_sites, sites_from_numbers, stored_sites
+from ...core.options import Hints, Pattern, PatternChoice
+from ...core.progress import Progress
+from ...core.recovery import NoLattice, Overlap, recover
+from ...core.recovery.finish.gathering import gather
+from ...core.recovery.finish.placing import SAME_TREE
+from ...core.recovery.finish.seams import WIDEST
+from ...core.text import tr
+from ..fields.cells import distinct
+from ..fields.labels import block_codes, label_numbers
+from ..source import Notes, Source
+from .cache import remembered
+from .numbered import build_lattice
+from .user_blocks import UserBlocks
+
+STORED_SITE = ("grid_row", "grid_col")
+STORED_FIELDS = ("grid_block", *STORED_SITE, "grid_flag", "grid_type", "grid_fit", "grid_part")
+# In a layer that nobody has edited, fewer than this share of the duplicates stand far from every other record.
+_MANY_GONE = 0.05
+
+
+@dataclass(eq=False)
+class Stored:
+    """What the fields say of each tree."""
+
+    block: Ints  # a code for each lattice of each block
+    names: list[str]  # for each code its block's, blank for the trees that have none
+    row: Floats  # NaN where there is none
+    position: Floats
+    flag: Array  # these three are words, blank where the layer has none
+    kind: Array
+    fit: Array
+
+    @property
+    def numbered(self) -> Bools:
+        """Which trees have a site."""
+        return ~np.isnan(self.row + self.position)
+
+    def sites(self, trees: Ints, xy: Floats | None, pattern: PatternChoice) -> Numbered:
+        """The sites of some trees of one block."""
+        row, position = self.row[trees].astype(np.int64), self.position[trees].astype(np.int64)
+        kind, where = self.kind[trees].max(), None if xy is None else xy[trees]
+        if kind not in {known.value for known in Pattern}:
+            return sites_from_numbers(row, position, where, pattern)
+        return stored_sites(row, position, where, Pattern(kind))
+
+
+def _has(source: Source, name: str) -> bool:
+    return any(own.lower() == name for own in source.fields)
+
+
+def has_stored(source: Source) -> bool:
+    """Whether the layer has stored sites."""
+    return all(_has(source, name) for name in STORED_SITE)
+
+
+def stored_as(source: Source, pattern: PatternChoice) -> bool:
+    """Whether nothing stored contradicts the pattern that the user insists on."""
+    if pattern in (PatternChoice.DETECT, PatternChoice.IRREGULAR) or not _has(source, "grid_type"):
+        return pattern != PatternChoice.IRREGULAR
+    wanted = {"square", "rectangular"} if pattern == PatternChoice.RECTANGULAR else {pattern.name.lower()}
+    return set(distinct(source.column("grid_type")).keys) <= {"", *wanted}
+
+
+def read_stored(
+    source: Source,
+    xy: Floats | None,
+    blocks: UserBlocks | None,
+    pattern: PatternChoice,
+    notes: Notes,
+    progress: Progress,
+) -> Stored | None:
+    """The stored sites, with new ones for trees that were added or moved since. None if none of them holds."""
+
+    def words(name: str) -> Array:
+        found = distinct(source.column(name) if _has(source, name) else np.full(source.count, np.nan))
+        return np.array(found.keys, dtype=object)[found.codes]
+
+    row, position = (label_numbers(source.column(name), name).copy() for name in STORED_SITE)
+    block, names = block_codes(source.column("grid_block") if _has(source, "grid_block") else np.ones(source.count))
+    if _has(source, "grid_block"):
+        block = np.where((words("grid_block") == "") & np.isnan(row + position), len(names), block)
+    # A tree that was numbered by hand has no part, and is taken to be on its block's first lattice.
+    part = (
+        label_numbers(source.column("grid_part"), "grid_part") if _has(source, "grid_part") else np.ones(source.count)
+    )
+    pairs, code = np.unique(block + 1j * np.nan_to_num(part, nan=1), return_inverse=True)
+    names = [[*names, ""][int(pair.real)] for pair in pairs]
+    stored = Stored(code, names, row, position, words("grid_flag"), words("grid_type"), words("grid_fit"))
+    if xy is None:
+        return stored
+    located = ~np.isnan(xy[:, 0])
+    if blocks is not None:
+        stored.flag[(stored.flag == Flag.OUTSIDE.word) & (blocks.codes >= 0)] = ""
+    stored.flag[_lone_duplicates(stored, xy, progress.part(0, 0.2))] = ""
+    added = (
+        located & ~stored.numbered & ~np.isin(stored.flag, [Flag.DUPLICATE.word, Flag.OFF_GRID.word, Flag.OUTSIDE.word])
+    )
+    astray = _astray(stored, xy, notes, progress.part(0.2, 0.3))
+    if not (added | astray).any():
+        return stored
+    stored.row[astray], stored.flag[astray] = np.nan, ""
+    stored.block[~stored.numbered] = len(stored.names)
+    stored.names.append("")
+    kept = int((stored.numbered & located).sum())
+    notes.warn(
+        tr(
+            "The grid fields are out of date, as after trees are added, moved or deleted, or blocks added: {added:,} "
+            "trees have no stored site, and {astray:,} do not stand at theirs. They were sited afresh for this run, "
+            "and {kept:,} keep their numbers. To renew the fields, run Fit planting lattice.",
+            added=int(added.sum()),
+            astray=int(astray.sum()),
+            kept=kept,
+        )
+    )
+    if not kept:
+        return None
+    rest = _join_blocks(stored, xy, np.flatnonzero(added | astray), progress.part(0.3, 0.5))
+    _add_blocks(stored, xy, rest, pattern, progress.part(0.5, 1))
+    return stored
+
+
+def _lone_duplicates(stored: Stored, xy: Floats, progress: Progress) -> Ints:
+    """The records flagged as duplicates whose twin has since been deleted or moved."""
+    located, flagged = ~np.isnan(xy[:, 0]), (stored.flag == Flag.DUPLICATE.word) & ~stored.numbered
+    doubles, others = np.flatnonzero(located & flagged), np.flatnonzero(located & ~flagged)
+    if not len(doubles) or len(others) < 2:
+        return doubles
+    distance, near = nearest(xy[others], xy[doubles], 12)
+    clearance = nearest(xy[others], xy[others[near.ravel()]], 2)[0][:, 1].reshape(near.shape)
+    apart = distance[:, 0] / np.maximum(np.quantile(clearance, 0.75, axis=1), 1e-9)
+    # Twins on a seam between image tiles stand well apart, so those are doubted only where many have gone.
+    lone = apart > (SAME_TREE if np.mean(apart > WIDEST) > _MANY_GONE else WIDEST)
+    if not lone.any():
+        return doubles[lone]
+    try:
+        twinned = remembered(xy, Hints(), None, (), progress).flag == Flag.DUPLICATE
+    except (NoLattice, Overlap):
+        return doubles[apart > WIDEST]
+    return doubles[lone & ~twinned[doubles] & ~twinned[others[near[:, 0]]]]
+
+
+def _astray(stored: Stored, xy: Floats, notes: Notes, progress: Progress) -> Bools:
+    astray, beside = np.zeros((2, len(xy)), dtype=bool)
+    for trees, _ in progress.over(_blocks(stored, xy)):
+        in_line = stored.kind[trees].max() != Pattern.ROWS.value
+        checked = check_sites(stored.row[trees], stored.position[trees], xy[trees], in_line)
+        # Where few trees agree with each other, they may do so by chance.
+        astray[trees], beside[trees] = checked.astray | (checked.astray.mean() > 0.6), checked.beside
+    if (beside := beside & ~astray).any():
+        notes.warn(
+            tr(
+                "Trees that stand about one site away from their grid_row and grid_col: {count:,}. The numbers are "
+                "kept, since they may be corrected by hand. If the trees were moved, run Fit planting lattice again.",
+                count=int(beside.sum()),
+            )
+        )
+    return astray
+
+
+def _blocks(stored: Stored, xy: Floats) -> list[Ints]:
+    usable = stored.numbered & ~np.isnan(xy[:, 0])
+    return [trees for trees in members(np.where(usable, stored.block, -1), len(stored.names)) if len(trees)]
+
+
+def _join_blocks(stored: Stored, xy: Floats, rest: Ints, progress: Progress) -> Ints:
+    """Number the trees that stand at a site of a stored block. Returns the others."""
+    for trees, _ in progress.over(sorted(_blocks(stored, xy), key=len, reverse=True)):
+        if not len(rest) or len(trees) < 4 or not stored.kind[trees].max():
+            continue
+        trees = trees[np.unique(stored.row[trees] + 1j * stored.position[trees], return_index=True)[1]]
+        sites = stored.sites(trees, xy, PatternChoice.DETECT)
+        layout = Pattern.RECTANGULAR if sites.layout is Pattern.SQUARE else sites.layout
+        stagger = int((stored.position[trees] != sites.col + sites.row // 2).any())
+        block = Grid("", layout, trees, sites.row, sites.col, xy[trees], stagger)
+        row, col, placed = nearest_sites(block, xy[rest])
+        new, rest = rest[placed], rest[~placed]
+        stored.block[new], stored.row[new] = stored.block[trees[0]], row[placed]
+        stored.position[new] = block.position(row, col)[placed]
+    return rest
+
+
+def _add_blocks(stored: Stored, xy: Floats, rest: Ints, pattern: PatternChoice, progress: Progress) -> None:
+    """Fit the trees that stand in no stored block. Their blocks take the next free numbers."""
+    if not len(rest):
+        return
+    try:
+        lattice = recover(xy[rest], Hints(pattern), progress=progress)
+    except (NoLattice, Overlap):
+        return
+    stored.flag[rest[lattice.flag == Flag.DUPLICATE]] = Flag.DUPLICATE.word
+    before = len(stored.names)
+    for grid in lattice.grids:
+        trees = rest[grid.trees]
+        stored.block[trees], stored.row[trees] = len(stored.names), grid.row + grid.rows_before
+        stored.position[trees] = grid.position(grid.row, grid.col)
+        stored.kind[trees], stored.fit[trees] = grid.pattern.value, "poor" if grid.doubt else ""
+        stored.names.append(str(_last_number(stored.names[:before]) + int(grid.name)))
+
+
+def _last_number(names: list[str]) -> int:
+    return max((int(name) for name in names if name.isdecimal()), default=0)
+
+
+def stored_lattice(
+    source: Source,
+    stored: Stored,
+    xy: Floats | None,
+    own: UserBlocks | None,
+    pattern: PatternChoice,
+    notes: Notes,
+    progress: Progress,
+) -> tuple[Lattice, Ints]:
+    """The stored lattice, within the user's ``own`` blocks if there are any; with each duplicate's holder."""
+    outside = (stored.flag == Flag.OUTSIDE.word) & ~stored.numbered if own is None else own.codes < 0
+    pairs, grid = np.unique(stored.block + 1j * (0 if own is None else own.codes), return_inverse=True)
+
+    def number(trees: Ints, *_: Ints) -> Numbered:
+        return stored.sites(trees, xy, pattern)
+
+    keys = (grid, np.where(outside, np.nan, stored.row), stored.position)
+    names = [stored.names[int(pair.real)] for pair in pairs]
+    lattice, holder = build_lattice(source, xy, keys, names, number, STORED_SITE, notes, progress)
+    siteless = lattice.flag == Flag.OFF_GRID
+    lattice.flag[siteless & (stored.flag == Flag.DUPLICATE.word)] = Flag.DUPLICATE
+    lattice.flag[siteless & outside] = Flag.OUTSIDE
+    poor = tr("its stored lattice is marked as a poor fit")
+    blocks = tuple(
+        replace(block, grids=(replace(block.grids[0], doubt=poor),))
+        if (stored.fit[block.trees] == "poor").mean() > 0.5
+        else block
+        for block in lattice.blocks
+    )
+    lattice = replace(lattice, blocks=blocks)
+    return regroup(lattice, own.codes, own.names) if own else _as_named(lattice, stored), holder
+
+
+def _as_named(lattice: Lattice, stored: Stored) -> Lattice:
+    """The stored blocks. Trees that have none join the block beside them, or make new ones."""
+    standing = np.isin(lattice.flag, (Flag.OK, Flag.OFF_GRID))
+    names = list(dict.fromkeys(stored.names[code] for code in np.unique(stored.block[standing]) if stored.names[code]))
+    index = {name: at for at, name in enumerate(names)}
+    block = np.where(
+        lattice.flag == Flag.OUTSIDE, -1, np.array([index.get(name, -1) for name in stored.names])[stored.block]
+    )
+    if (standing & (block < 0)).any() and lattice.measured:
+        block = np.where(standing, gather(regroup(lattice, block, names), merge=False), block)
+        names += [str(_last_number(names) + 1 + more) for more in range(block.max() + 1 - len(names))]
+    if not names:
+        raise InputError(tr("No tree has a grid_row and a grid_col. Run Fit planting lattice on the trees' positions."))
+    return regroup(lattice, block, names)

@@ -1,0 +1,1 @@
+"""Several rounds of surveys of the same trees."""
