@@ -12,8 +12,9 @@ ON_WINDOWS_LIBRARIES := scripts/stack.sh windows "$(STACKS)/windows-libraries"
 # A file's tests share a process, and so their fixtures. WORKERS=0 runs everything in one.
 WORKERS ?= auto
 PYTEST := -m pytest --numprocesses $(WORKERS) --dist loadfile
+IN_QGIS := -o testpaths="tests/in_qgis tests/release"
 
-.PHONY: demo demo-3.44 demo-oldest test pytest test-pure lint test-3.40 test-3.44 test-oldest
+.PHONY: demo demo-3.44 demo-oldest test test-qgis test-pure test-studies lint test-3.40 test-3.44 test-oldest
 .PHONY: test-windows-libraries test-windows
 .PHONY: zip docs recovery calibration bench system test-system
 
@@ -26,13 +27,16 @@ demo-3.44:
 demo-oldest:
 	@$(ON_OLDEST) python -m scripts.plain build/demo-oldest
 
-test: lint pytest
+test: lint test-pure test-qgis
 
-pytest: build/env/qgis/ready build/env/frames/ready
-	$(PYTHON) $(PYTEST) $(PYTEST_ARGS)
+test-qgis: build/env/qgis/ready build/env/frames/ready
+	$(PYTHON) $(PYTEST) $(IN_QGIS) $(PYTEST_ARGS)
 
-test-pure: build/env/pure/ready
-	build/env/pure/bin/python $(PYTEST) -o testpaths=tests/pure $(PYTEST_ARGS)
+test-pure: build/env/frames/ready
+	$(FRAMES_PYTHON) $(PYTEST) -o testpaths="tests/pure tests/frames" $(PYTEST_ARGS)
+
+test-studies: build/env/frames/ready
+	$(FRAMES_PYTHON) $(PYTEST) -o testpaths=tests/studies $(PYTEST_ARGS)
 
 # mypy names a package after its folder, so it is shown the checkout through a link.
 lint: build/env/lint/ready
@@ -48,7 +52,7 @@ test-3.40:
 test-3.44:
 	@$(ON_3_44) true
 	@$(MAKE) --no-print-directory build/env/frames/ready
-	$(ON_3_44) python $(PYTEST) $(PYTEST_ARGS)
+	$(ON_3_44) python $(PYTEST) $(IN_QGIS) $(PYTEST_ARGS)
 
 test-oldest:
 	$(ON_OLDEST) python $(PYTEST) -o testpaths="tests/pure tests/studies" $(PYTEST_ARGS)
@@ -90,8 +94,8 @@ system:
 test-system:
 	@scripts/system.sh test
 
-# Any Python will do, and nothing is asked of the system.
-build/env/pure/ready: requirements/pure.txt
+# The newest libraries, with GeoPandas. Any Python will do, and nothing is asked of the system.
+build/env/frames/ready: requirements/frames.txt
 	@echo "Installing $< with pip into $(@D)"
 	@python3 -m venv $(@D)
 	@$(@D)/bin/python -m pip install --quiet -r $<

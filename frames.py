@@ -1,303 +1,176 @@
 """The plugin's analyses on GeoDataFrames, with no QGIS.
 
-Functions and keywords are the Processing algorithms and their parameters in lower case, and a choice
-is the same number. Bad input raises ``InputError``, a ``ValueError``.
+Functions and keywords are the Processing algorithms and their parameters in lower case. A choice is a word, such as
+``side="high"``, or its number. Bad input raises ``InputError``, which is a ``ValueError``.
+
+Each function is made from the declaration of its analysis, and ``help`` shows its parameters, results and an example.
 """
 
 from __future__ import annotations
 
-import functools
 import inspect
-from collections.abc import Sequence
-from dataclasses import replace
-from os import PathLike
-from typing import TYPE_CHECKING, Any, Callable, TypedDict, TypeVar
+from collections.abc import Iterator, Sequence
+from dataclasses import make_dataclass, replace
+from functools import partial
+from textwrap import fill
+from typing import TYPE_CHECKING, Any, Callable
 
-from .analyses import automodel as _automodel
-from .analyses import clustering as _clustering
-from .analyses import correlogram as _correlogram
-from .analyses import distanceclass as _distanceclass
-from .analyses import estatereport as _estatereport
-from .analyses import fitlattice as _fitlattice
-from .analyses import hotspots as _hotspots
-from .analyses import latticevariance as _latticevariance
-from .analyses import linepattern as _linepattern
-from .analyses import matchsurvey as _matchsurvey
-from .analyses import patternscale as _patternscale
-from .analyses import progress as _progress
-from .analyses import rasterise as _rasterise
-from .analyses import rowruns as _rowruns
-from .analyses import scan as _scan
-from .analyses import spacing as _spacing
-from .analyses import spread as _spread
-from .analyses.request import Options, Request
+from . import analyses
+from .analyses import parameters as shared
+from .analyses.parameters import Kind, Output, Parameter
+from .analyses.request import Request
 from .analyses.simulate.findings import findings as _simulated
 from .core.errors import InputError
-from .core.options import DEFAULT_PRECISION, DEFAULT_RADIUS, DEFAULT_SEED, Correction, Hints
+from .core.options import DEFAULT_SEED
 from .core.simulation.estate import Disease, Growth, Stand, example_estate
 from .core.simulation.estate import simulate as _simulate
 from .core.simulation.planting import Design
+from .core.text import tr
 from .report.dataframe_results import Results, write_image
 from .survey.dataframe_source import boundaries_of, lines_of, source_of
-from .survey.source import Source
+from .survey.source import Notes
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-    from typing_extensions import Unpack
+__all__ = ["Design", "Disease", "Growth", "InputError", "Options", "Results", "Stand", "simulate"]
 
-__all__ = [
-    "Design",
-    "Disease",
-    "Growth",
-    "InputError",
-    "Options",
-    "Results",
-    "Stand",
-    "automodel",
-    "clustering",
-    "correlogram",
-    "distanceclass",
-    "estatereport",
-    "fitlattice",
-    "hotspots",
-    "latticevariance",
-    "linepattern",
-    "matchsurvey",
-    "patternscale",
-    "progress",
-    "rasterise",
-    "rowruns",
-    "scan",
-    "simulate",
-    "spacing",
-    "spread",
-]
+# Every function takes these keywords, so that one set of them can be passed to all. The order is that of ``Options``.
+_SHARED: tuple[Parameter, ...] = (
+    *(shared.PRESENT, shared.EMPTY, shared.ROW_FIELD, shared.COL_FIELD, shared.BLOCK_FIELD, shared.PATTERN),
+    *(shared.NEIGHBOURS, *shared.TESTING, shared.BLANK, shared.OFF_GRID, shared.BLOCK_LAYER, shared.BLOCK_NAME),
+    shared.STRATA,
+)
+_ATTRIBUTES = {"FINDING": "finding", "P_VALUE": "p_value", "VERDICT": "verdict"}
 
-_Function = TypeVar("_Function", bound=Callable[..., Results])
-
-
-class Keywords(TypedDict, total=False):
-    """The fields of ``Options``, for editors and type checkers."""
-
-    present: str
-    empty: str
-    row_field: str
-    col_field: str
-    block_field: str
-    pattern: int
-    neighbours: int
-    alpha: float
-    correction: int
-    permutations: int
-    seed: int
-    blank: int
-    off_grid: int
-    block_layer: DataFrame | None
-    block_name: str
-    strata: Sequence[str]
-
-
-def _named(**defaults: Any) -> Callable[[_Function], _Function]:
-    """Spell out the shared keywords in a function's signature, for ``help`` and for notebooks."""
-
-    def name(function: _Function) -> _Function:
-        own = inspect.signature(function)
-        shared = inspect.signature(Options).parameters.values()
-        named = [one.replace(kind=one.KEYWORD_ONLY, default=defaults.get(one.name, one.default)) for one in shared]
-        vars(function)["__signature__"] = own.replace(parameters=[*list(own.parameters.values())[:-1], *named])
-        return function
-
-    return name
-
-
-def _run(
-    analyse: Callable[..., Any],
-    trees: DataFrame,
-    field: str,
-    options: Keywords,
-    *own: Any,
-    hints: Hints | None = None,
-    second: DataFrame | None = None,
-    read: Callable[[DataFrame], Source] = source_of,
-) -> Results:
-    given = Options(**options)
-    boundaries = (
-        None
-        if given.block_layer is None
-        else functools.partial(boundaries_of, given.block_layer, given.block_name, trees)
-    )
-    request = Request(read(trees), field, given, hints, boundaries=boundaries)
-    return Results(analyse(request, *own), request.survey, trees, second=second)
-
-
-@_named()
-def fitlattice(
-    trees: DataFrame,
-    *,
-    spacing: float | None = None,
-    row_gap: float | None = None,
-    azimuth: float | None = None,
-    **options: Unpack[Keywords],
-) -> Results:
-    """Number the trees and find the missing sites."""
-    hints = Hints(spacing=spacing or None, row_gap=row_gap or None, azimuth=azimuth)
-    return _run(_fitlattice.analyse, trees, "", options, hints=hints)
-
-
-@_named()
-def matchsurvey(
-    trees: DataFrame,
-    survey: DataFrame,
-    *,
-    fields: Sequence[str] = (),
-    kind: int = 0,
-    max_dist: float | None = None,
-    align: bool = True,
-    survey_row: str = "",
-    survey_col: str = "",
-    survey_block: str = "",
-    **options: Unpack[Keywords],
-) -> Results:
-    """Put the records of another survey on the trees, one to one."""
-    visit = replace(source_of(survey), name=str(survey.attrs.get("name", "survey")))
-    sites = _matchsurvey.SiteFields(survey_row, survey_col, survey_block)
-    names = [fields] if isinstance(fields, str) else fields
-    return _run(_matchsurvey.analyse, trees, "", options, visit, names, kind, max_dist, align, sites, second=survey)
-
-
-@_named()
-def rasterise(
-    trees: DataFrame, field: str, output: str | PathLike[str], *, layout: int = 0, **options: Unpack[Keywords]
-) -> Results:
-    """Write a field to the GeoTIFF ``output``."""
-    results = _run(_rasterise.analyse, trees, field, options, layout)
-    write_image(output, results["OUTPUT"], results.crs)
-    return results
-
-
-@_named()
-def clustering(trees: DataFrame, field: str, *, torus: bool = False, **options: Unpack[Keywords]) -> Results:
-    """Are the affected trees clustered?"""
-    return _run(_clustering.analyse, trees, field, options, torus)
-
-
-@_named()
-def estatereport(trees: DataFrame, field: str, **options: Unpack[Keywords]) -> Results:
-    """The report's finding and layers, with the crew's list as ``CREW``. The PDF needs QGIS."""
-    return _run(_estatereport.analyse, trees, field, options)
-
-
-@_named()
-def latticevariance(
-    trees: DataFrame,
-    field: str,
-    *,
-    shape: int = 0,
-    partial: int = 0,
-    precision: float = DEFAULT_PRECISION,
-    **options: Unpack[Keywords],
-) -> Results:
-    """How variable is a sample plot of each shape?"""
-    return _run(_latticevariance.analyse, trees, field, options, shape, partial, precision)
-
-
-@_named()
-def hotspots(trees: DataFrame, field: str, *, radius: int = DEFAULT_RADIUS, **options: Unpack[Keywords]) -> Results:
-    """Where are the hot and cold spots?"""
-    return _run(_hotspots.analyse, trees, field, options, radius)
-
-
-@_named()
-def scan(
-    trees: DataFrame, field: str, *, side: int = 0, max_share: float = 0.25, **options: Unpack[Keywords]
-) -> Results:
-    """Where are the foci, whatever their size and shape?"""
-    return _run(_scan.analyse, trees, field, options, side, max_share)
-
-
-@_named(correction=Correction.FAMILY_WISE)
-def distanceclass(
-    trees: DataFrame, field: str, *, folded: bool = False, max_lag: int | None = None, **options: Unpack[Keywords]
-) -> Results:
-    """How far does the disease reach along and across rows? The correction defaults to family-wise."""
-    options.setdefault("correction", Correction.FAMILY_WISE)
-    return _run(_distanceclass.analyse, trees, field, options, folded, max_lag)
-
-
-@_named()
-def correlogram(trees: DataFrame, field: str, *, max_lag: int | None = None, **options: Unpack[Keywords]) -> Results:
-    """How alike are trees at each lag, and is there a periodicity?"""
-    return _run(_correlogram.analyse, trees, field, options, max_lag)
-
-
-@_named()
-def rowruns(trees: DataFrame, field: str, **options: Unpack[Keywords]) -> Results:
-    """Does the disease run along the rows?"""
-    return _run(_rowruns.analyse, trees, field, options)
-
-
-@_named()
-def patternscale(trees: DataFrame, field: str, **options: Unpack[Keywords]) -> Results:
-    """At what scale is the pattern?"""
-    return _run(_patternscale.analyse, trees, field, options)
-
-
-@_named()
-def automodel(
-    trees: DataFrame,
-    field: str,
-    *,
-    model: int = 0,
-    method: int = 0,
-    terms: int = 0,
-    covariates: Sequence[str] = (),
-    trend: bool = False,
-    family: int = 0,
-    trials: str | int = "",
-    **options: Unpack[Keywords],
-) -> Results:
-    """How strongly does a tree depend on its neighbours?"""
-    return _run(_automodel.analyse, trees, field, options, model, method, terms, covariates, trend, family, trials)
-
-
-@_named()
-def spread(trees: DataFrame, field: str, later_field: str, **options: Unpack[Keywords]) -> Results:
-    """Did new cases arise beside old ones, and which healthy trees are at risk?"""
-    return _run(_spread.analyse, trees, field, options, later_field)
-
-
-@_named()
-def progress(
-    trees: DataFrame,
-    field: str = "",
-    *,
-    fields: Sequence[str] = (),
-    times: str | Sequence[object] = "",
-    date_field: str = "",
-    onset_field: str = "",
-    **options: Unpack[Keywords],
-) -> Results:
-    """How fast is the disease rising, and how wide a ring round each case should be inspected?"""
-    typed = times if isinstance(times, str) else ";".join(map(str, times))
-    names = [fields] if isinstance(fields, str) else list(fields)
-    return _run(_progress.analyse, trees, field, options, names, typed, date_field, onset_field)
-
-
-@_named()
-def spacing(trees: DataFrame, **options: Unpack[Keywords]) -> Results:
-    """Do the trees stand in clumps, evenly, or at random? It needs no lattice."""
-    return _run(_spacing.analyse, trees, "", options)
-
-
-@_named()
-def linepattern(
-    trees: DataFrame, *, bearing_field: str = "", directed: bool = False, **options: Unpack[Keywords]
-) -> Results:
-    """Do lines, or trees with a bearing of fall, favour a bearing, and do they lie together?"""
-    return _run(_linepattern.analyse, trees, "", options, bearing_field, directed, read=lines_of)
+Options = make_dataclass("Options", [(option.keyword, Any, option.default) for option in _SHARED], frozen=True)
+Options.__module__, Options.__doc__ = __name__, "The keywords that every function takes, with their defaults."
 
 
 def simulate(stands: Sequence[Stand] | None = None, *, seed: int = DEFAULT_SEED, road: float = 20.0) -> Results:
-    """A simulated estate with a block for each ``Stand``, in local metres; or else the example estate."""
+    """Simulate an estate whose true rows, disease and growth are known. Its coordinates are local metres.
+
+    Parameters
+    ----------
+    stands : list of Stand
+        One for each block, with its ``Design``, ``Disease`` and ``Growth``. Without them, the example estate is made.
+    seed : int
+        The same seed gives the same trees.
+    road : float
+        The metres between blocks.
+
+    Returns
+    -------
+    results["OUTPUT"] : GeoDataFrame of points
+        The trees, with true_block, true_row, true_col, true_kind, health, health_2 and growth.
+
+    Examples
+    --------
+    >>> trees = frames.simulate([frames.Stand(frames.Design(rows=10, cols=12, empty=0))])["OUTPUT"]
+    >>> len(trees)
+    120
+    """
     estate = example_estate() if stands is None else _simulate(stands, seed, road)
     return Results(_simulated(estate, estate.planting.xy, 0), None)
+
+
+def _function(name: str) -> Callable[..., Results]:
+    """Make the function of an analysis. What it requires may be given by position, and so may ``field``."""
+    declared = analyses.declaration(name)
+    trees, *parameters = declared.PARAMETERS
+    rasters = [output for output in declared.OUTPUTS if output.kind is Kind.RASTER]
+    parameters += [Parameter(output.kind, output.name, output.label, output.help) for output in rasters]
+    names = {parameter.name for parameter in parameters}
+    parameters += [replace(parameter, ignored=True) for parameter in _SHARED if parameter.name not in names]
+    parameters = sorted([replace(trees, name="TREES"), *parameters], key=lambda parameter: _argument(parameter).kind)
+    signature = inspect.Signature(list(map(_argument, parameters)), return_annotation=Results)
+
+    def function(*arguments: Any, **keywords: Any) -> Results:
+        return _run(name, parameters, signature.bind(*arguments, **keywords).arguments)
+
+    function.__name__ = function.__qualname__ = name
+    function.__doc__ = _docstring(declared.__doc__ or "", parameters, declared.OUTPUTS)
+    vars(function)["__signature__"] = signature
+    return function
+
+
+def _argument(parameter: Parameter) -> inspect.Parameter:
+    argument = inspect.Parameter
+    if not parameter.optional and parameter.default in (None, ""):
+        return argument(parameter.keyword, argument.POSITIONAL_OR_KEYWORD)
+    kind = argument.POSITIONAL_OR_KEYWORD if parameter.name == "FIELD" else argument.KEYWORD_ONLY
+    default = parameter.default.value if parameter.kind is Kind.CHOICE else parameter.default
+    # None stands for any parameter's default. The released signatures have it for the greatest lag.
+    return argument(parameter.keyword, kind, default=None if parameter.name == "MAX_LAG" else default)
+
+
+def _run(name: str, parameters: Sequence[Parameter], arguments: dict[str, Any]) -> Results:
+    notes, given = Notes(), {}
+    for parameter in parameters:
+        value = parameter.read(arguments.get(parameter.keyword))
+        orphan = parameter.parent != "INPUT" and arguments.get(parameter.parent.lower()) is None
+        if not (parameter.ignored or orphan):
+            given[parameter.keyword] = value
+        elif value is not parameter.default and (parameter.default is None or value != parameter.default):
+            notes.warn(
+                tr("The keyword {keyword} has no effect in this call of {name}.", keyword=parameter.keyword, name=name)
+            )
+    trees, second, path = given.pop("trees"), given.get("survey"), given.pop("output", None)
+    if second is not None:
+        given["survey"] = lambda: replace(source_of(second), name=str(second.attrs.get("name", "survey")))
+    if given.get("block_layer") is not None:
+        given["block_layer"] = partial(boundaries_of, given["block_layer"], given["block_name"], trees)
+    read = lines_of if parameters[0].kind is Kind.TREES_OR_LINES else source_of
+    request = Request(read(trees), notes=notes, **given)
+    results = Results(analyses.analyse(name, request), request.survey, trees, second=second)
+    if path is not None:
+        write_image(path, results["OUTPUT"], results.crs)
+    return results
+
+
+def _docstring(description: str, parameters: Sequence[Parameter], outputs: Sequence[Output]) -> str:
+    """Put the parameters and results between an analysis's description and its example, as NumPy's style has them."""
+    summary, heading, example = description.partition("Examples\n")
+    taken = [line for parameter in parameters if not parameter.ignored for line in _parameter_lines(parameter)]
+    ignored = ", ".join(parameter.keyword for parameter in parameters if parameter.ignored)
+    if ignored:
+        taken += [fill(ignored, 100), "    They are accepted, but have no effect here, and a note says so."]
+    given = [line for output in (*outputs, shared.FINDING) for line in _output_lines(output)]
+    given += ["results.notes : list of str", "    The warnings, and what was used and left out. They are not printed."]
+    parts = ["Parameters", "----------", *taken, "", "Returns", "-------", *given, "", heading + example]
+    return summary + "\n".join(parts)
+
+
+def _parameter_lines(parameter: Parameter) -> Iterator[str]:
+    kind = "path of a GeoTIFF" if parameter.kind is Kind.RASTER else parameter.kind.value
+    text = f"{parameter.label}. {parameter.help}"
+    if parameter.options:
+        default = next(word for word, member in parameter.words.items() if member is parameter.default)
+        kind = f'word or number, default "{default}"'
+        labels = (f'"{word}" ({member.value}): {parameter.options[member]}' for word, member in parameter.words.items())
+        text += f" {'; '.join(labels)}."
+    elif parameter.default not in (None, "", ()):
+        kind += f", default {parameter.default}"
+    yield f"{parameter.keyword} : {kind}"
+    yield _indented(text)
+
+
+def _output_lines(output: Output) -> Iterator[str]:
+    if output.kind is Kind.REPORT:
+        yield "results.write_report(path)"
+    elif output.name in _ATTRIBUTES:
+        yield f"results.{_ATTRIBUTES[output.name]} : {output.kind.value}"
+    elif output.kind is Kind.NUMBER:  # It is there only for a model to branch on.
+        return
+    else:
+        yield f'results["{output.name}"] : {output.kind.value}'
+    yield _indented(f"{output.label}. {output.help}")
+
+
+def _indented(text: str) -> str:
+    return fill(text.strip(), 100, initial_indent="    ", subsequent_indent="    ")
+
+
+globals().update({name: _function(name) for name in analyses.names()})
+__all__ += analyses.names()
+
+if TYPE_CHECKING:  # A type checker cannot see the functions that are made above.
+
+    def __getattr__(name: str) -> Callable[..., Results]: ...

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
-from .algorithms.provider import Provider
 from .core.text import use_translator
 from .survey.lattice.cache import forget
 
 if TYPE_CHECKING:
     from qgis.gui import QgisInterface
 
+    from .algorithms.provider import Provider
     from .ui.menu import Menu
 
 CONTEXT = "PlantationLattice"
@@ -34,6 +34,9 @@ class PlantationLatticePlugin:
         use_translator(lambda text: QCoreApplication.translate(CONTEXT, text))
 
     def initProcessing(self) -> None:
+        # Parameters are translated as they are imported, so that must wait for the translator.
+        from .algorithms.provider import Provider
+
         if self.provider is None:
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)

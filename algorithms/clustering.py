@@ -1,8 +1,7 @@
 """``plantation:clustering``."""
 
 from ..core.text import tr
-from .shared import parameters
-from .shared.base import Analysis, Findings, Run, Texts
+from .shared.base import Analysis, Texts
 
 
 class Algorithm(Analysis):
@@ -24,30 +23,5 @@ class Algorithm(Analysis):
                 "evidence either way. The tree layer shows the affected trees and the healthy ones next to them. To "
                 "see where the clusters are, run Hot spots."
             ),
+            question=tr("Are the affected trees clustered?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        return [
-            *parameters.survey(presence=True),
-            *parameters.neighbours(),
-            parameters.strata(),
-            parameters.switch(
-                "TORUS",
-                tr("Wrap each block on a torus"),
-                tr(
-                    "Joins the opposite sides of a rectangular block, as in Verhagen's reduced formulas. Rarely wanted."
-                ),
-                advanced=True,
-            ),
-            *parameters.testing(),
-            parameters.tree_sink(
-                tr("Tree roles"), tr("The trees, with role: affected, exposed (next to an affected tree) or isolated.")
-            ),
-            parameters.summary(),
-            *parameters.conclusion(),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import clustering
-
-        return clustering.analyse(run.request(), run.switch("TORUS"))

@@ -11,18 +11,19 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingOutputFile,
-    QgsProcessingOutputString,
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterMapLayer,
 )
 from qgis.PyQt.QtCore import QDate, QLocale
 
+from ..analyses.estatereport import PARAMETERS
+from ..analyses.parameters import FINDING, P_VALUE, VERDICT, text
 from ..core.errors import InputError
 from ..core.text import tr
 from ..host.run import Run
-from .shared import parameters
 from .shared.base import Base, Context, Feedback, Group, Texts, plain_errors
+from .shared.definitions import Definition, described
 
 
 class Algorithm(Base):
@@ -50,25 +51,22 @@ class Algorithm(Base):
         # A layout can be built only on the main thread.
         return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading  # type: ignore[attr-defined]
 
-    def definitions(self) -> list[parameters.Definition]:
+    def definitions(self) -> list[Definition]:
         pictures = tr("Pictures (*.png *.jpg *.jpeg *.svg)")
         return [
-            *parameters.survey(),
-            parameters.strata(),
-            *parameters.neighbours(),
-            parameters.words("TITLE", tr("Title"), tr("Printed as typed. Left blank, it is the name of the layer.")),
-            parameters.words("AUTHOR", tr("Author"), tr("Printed under the title, and at the foot of each page.")),
-            parameters.words("NOTE", tr("Note"), tr("Further text under the finding, such as the survey's date.")),
-            parameters.described(
+            *PARAMETERS,
+            text("TITLE", tr("Title"), tr("Printed as typed. Left blank, it is the name of the layer.")),
+            text("AUTHOR", tr("Author"), tr("Printed under the title, and at the foot of each page.")),
+            text("NOTE", tr("Note"), tr("Further text under the finding, such as the survey's date.")),
+            described(
                 QgsProcessingParameterFile("LOGO", tr("Logo"), optional=True, fileFilter=pictures),
                 tr("A PNG, JPEG or SVG for the first page."),
             ),
-            parameters.described(
+            described(
                 QgsProcessingParameterMapLayer("BACKGROUND", tr("Background"), optional=True),
                 tr("A layer to draw under the trees, such as the drone image. The folder gets a reduced copy of it."),
             ),
-            *parameters.testing(),
-            parameters.described(
+            described(
                 QgsProcessingParameterFolderDestination("FOLDER", tr("Folder")),
                 tr("It is made if it is missing. Files that are in it already are left as they are."),
             ),
@@ -77,13 +75,14 @@ class Algorithm(Base):
             QgsProcessingOutputFile("PROJECT", tr("Project")),
             QgsProcessingOutputFile("CREW_CSV", tr("Crew's list (CSV)")),
             QgsProcessingOutputFile("CREW_GPX", tr("Crew's list (GPX)")),
-            QgsProcessingOutputString("FINDING", tr("The finding in a sentence")),
-            *parameters.conclusion()[1:],
+            FINDING,
+            P_VALUE,
+            VERDICT,
         ]
 
     def processAlgorithm(self, values: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:
         with plain_errors():
-            from ..analyses import estatereport
+            from ..analyses.estatereport.findings import compile_report
             from ..host.layout.estate_pages import Cover
             from ..host.layout.pictures import read_logo
             from ..host.write.report_folder import write_folder
@@ -95,13 +94,13 @@ class Algorithm(Base):
             logo = read_logo(self.parameterAsFile(values, "LOGO", context)) if run.given("LOGO") else ""
             with prepared(folder):
                 whole, run.whole = run.whole, run.whole.part(0, 0.7)
-                request = run.request()
-                contents = estatereport.compile_report(request)
+                request = run.request(PARAMETERS)
+                contents = compile_report(request)
                 for warning in contents.findings.warnings:
                     run.notes.warn(warning)
-                title = run.text("TITLE").strip() or request.survey.source.name or self.displayName()
+                title = run.value("TITLE").strip() or request.survey.source.name or self.displayName()
                 date = QLocale(tr("en_GB")).toString(QDate.currentDate(), "d MMMM yyyy")
-                cover = Cover(title, " ".join(run.text("AUTHOR").split()), date, run.text("NOTE").strip(), logo)
+                cover = Cover(title, " ".join(run.value("AUTHOR").split()), date, run.value("NOTE").strip(), logo)
                 paths = write_folder(run, contents, cover, background, folder, whole.part(0.46, 1))
         return {"FOLDER": str(folder), **paths, **conclusion(contents.findings, run.feedback)}
 

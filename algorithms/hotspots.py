@@ -1,9 +1,7 @@
 """``plantation:hotspots``."""
 
-from ..core.options import DEFAULT_RADIUS, MAX_RADIUS
 from ..core.text import tr
-from .shared import parameters
-from .shared.base import Analysis, Findings, Run, Texts
+from .shared.base import Analysis, Texts
 
 
 class Algorithm(Analysis):
@@ -24,42 +22,5 @@ class Algorithm(Analysis):
                 "a tree's surroundings: a healthy tree among sick ones is red. The foci outline each patch, and the "
                 "report lists them with rows and positions to walk to."
             ),
+            question=tr("Which trees have unusual surroundings?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        testing = parameters.testing()
-        for parameter in testing:
-            if parameter.name() in ("PERMUTATIONS", "SEED"):
-                parameter.setHelp(tr("Has no effect here, because the test is exact and nothing is shuffled."))
-        return [
-            *parameters.survey(),
-            parameters.number(
-                "RADIUS",
-                tr("Radius in neighbour steps"),
-                tr(
-                    "From 1 to {limit}. At 2 a window holds 25 trees on a square planting and 19 on a triangular one. "
-                    "Choose about the radius of the patches that you expect, and choose it before you see the map.",
-                    limit=MAX_RADIUS,
-                ),
-                DEFAULT_RADIUS,
-                0,
-                whole=True,
-            ),
-            *parameters.neighbours(),
-            *testing,
-            parameters.tree_sink(
-                tr("Hot-spot trees"),
-                tr("The trees, each with its window's figures, its significance and the rank of its focus."),
-            ),
-            parameters.sink("CELLS", tr("Hot-spot cells"), tr("The same figures on one cell for each tree.")),
-            parameters.sink(
-                "FOCI", tr("Foci"), tr("The outline of each significant patch, with its size, level and centre.")
-            ),
-            parameters.summary(by_default=False),
-            *parameters.conclusion(),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import hotspots
-
-        return hotspots.analyse(run.request(), run.integer("RADIUS"))

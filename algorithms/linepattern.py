@@ -1,15 +1,13 @@
 """``plantation:linepattern``."""
 
-from qgis.core import QgsProcessingParameterFeatureSource
-
 from ..core.text import tr
-from ..host.read.line_reader import LineReader
-from .shared import parameters
-from .shared.base import Analysis, Findings, Run, Texts
+from .shared.base import Analysis, Texts
 
 
 class Algorithm(Analysis):
     """Bearings and closeness of lines, or of trees with a bearing of fall."""
+
+    NEEDS_DIALOG = True
 
     def texts(self) -> Texts:
         return Texts(
@@ -26,45 +24,5 @@ class Algorithm(Analysis):
                 "The lines are coloured where they lie together: crowded, or in a patch of like bearing. The report "
                 "has a rose diagram and Bartlett's periodogram."
             ),
+            question=tr("Do fallen stems or other lines favour a bearing?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        field, *boundaries = parameters.user_blocks()
-        return [
-            parameters.described(
-                QgsProcessingParameterFeatureSource("INPUT", tr("Lines, or trees with a bearing"), [parameters.TABLE]),
-                tr("Lines or points, in any CRS. A bent line counts as the straight one between its ends."),
-            ),
-            parameters.field(
-                "BEARING_FIELD",
-                tr("Bearing field, for points"),
-                tr("Degrees clockwise from true north (45 or 45°), points of the compass (NE), or N45E."),
-                optional=True,
-            ),
-            parameters.switch(
-                "DIRECTED",
-                tr("The lines have a direction"),
-                tr(
-                    "Tick it for bearings of fall, and for stems drawn from foot to top. Unticked, 45° and 225° are "
-                    "the same, as for drains and trails."
-                ),
-            ),
-            parameters.described(
-                field, tr("Your own blocks, each with its own result. Left blank, the layer is one block.")
-            ),
-            *boundaries,
-            *parameters.testing(),
-            parameters.tree_sink(
-                tr("Lines that lie together"),
-                tr("The input, with line_bear in degrees, and the test of whether each lies together with others."),
-            ),
-            parameters.summary(),
-            parameters.table("TABLE", tr("Periodogram"), tr("Bartlett's periodogram: the power at each s and q.")),
-            *parameters.conclusion(),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import linepattern
-
-        field = run.text("BEARING_FIELD")
-        return linepattern.analyse(run.request([field], reader=LineReader), field, run.switch("DIRECTED"))

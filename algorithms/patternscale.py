@@ -1,8 +1,7 @@
 """``plantation:patternscale``."""
 
 from ..core.text import tr
-from .shared import parameters
-from .shared.base import Analysis, Findings, Run, Texts
+from .shared.base import Analysis, Texts
 
 
 class Algorithm(Analysis):
@@ -26,30 +25,5 @@ class Algorithm(Analysis):
                 "grey is no evidence either way. The quadrat layer shows the means at that scale. Sizes double, so "
                 "the scale is right only to a factor of about two."
             ),
+            question=tr("How large are the patches?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        return [
-            *parameters.survey(),
-            *parameters.testing(),
-            parameters.sink(
-                "OUTPUT",
-                tr("Quadrat means"),
-                tr("The quadrats at the scale found, with their means; the smallest ones where there is no pattern."),
-            ),
-            parameters.summary(),
-            parameters.table(
-                "TABLE",
-                tr("Analysis by quadrat size"),
-                tr(
-                    "For each block and size: the nested analysis of variance, Mead's test and the chi-squares; for a "
-                    "status, also the beta-binomial fit."
-                ),
-            ),
-            *parameters.conclusion(),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import patternscale
-
-        return patternscale.analyse(run.request())

@@ -1,10 +1,7 @@
 """``plantation:rasterise``."""
 
-from qgis.core import QgsProcessingParameterRasterDestination
-
 from ..core.text import tr
-from .shared import parameters
-from .shared.base import Analysis, Findings, Group, Run, Texts
+from .shared.base import Analysis, Group, Texts
 
 
 class Algorithm(Analysis):
@@ -25,23 +22,5 @@ class Algorithm(Analysis):
                 "The map layout is north-up and lines up with your other layers. One cell a site gives a matrix of "
                 "rows and positions for other software; QGIS resamples it when it is turned, so do not sample it there."
             ),
+            question=tr("What does it look like as a raster?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        return [
-            *parameters.survey(),
-            parameters.choice(
-                "LAYOUT",
-                tr("Layout"),
-                tr("A map to look at and overlay, or one pixel for each row and position."),
-                [tr("Map"), tr("One cell a site")],
-            ),
-            parameters.described(
-                QgsProcessingParameterRasterDestination("OUTPUT", tr("Lattice raster")), tr("A GeoTIFF of the field.")
-            ),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import rasterise
-
-        return rasterise.analyse(run.request(), run.choice("LAYOUT"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,13 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingOutputString,
-    QgsProcessingParameterBoolean,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingUtils,
     QgsProject,
 )
 
+from ..analyses.parameters import choice, switch, text
 from ..core.text import tr
 from ..host.layout.atlas import block_layer
 from ..host.layout.export import check_target, export
@@ -29,8 +30,15 @@ from ..host.project.naming import noted_name
 from ..host.run import Run
 from ..host.style.caption import read_caption
 from ..host.style.stacking import add_stacked
-from .shared import parameters
 from .shared.base import Base, Context, Feedback, Group, Texts, plain_errors
+from .shared.definitions import Definition, described
+
+
+class Paper(IntEnum):
+    """The sizes of a page."""
+
+    A4 = 0
+    A3 = 1
 
 
 class Algorithm(Base):
@@ -55,24 +63,24 @@ class Algorithm(Base):
         # Not RequiresProject: qgis_process would then refuse to run without a project file.
         return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading  # type: ignore[attr-defined]
 
-    def definitions(self) -> list[parameters.Definition]:
+    def definitions(self) -> list[Definition]:
         return [
-            parameters.described(
+            described(
                 QgsProcessingParameterMultipleLayers("LAYERS", tr("Layers"), QgsProcessing.SourceType.TypeMapLayer),  # type: ignore[attr-defined]
                 tr("Outputs of an analysis, and any background. Trees are drawn over blocks whatever the order."),
             ),
-            parameters.words("TITLE", tr("Title"), tr("Printed as typed. Left blank, it is the name of the analysis.")),
-            parameters.words("NOTE", tr("Note"), tr("Further text under the finding, such as the survey's date.")),
-            parameters.choice("PAPER", tr("Paper"), tr("It is turned to suit the estate."), ["A4", "A3"]),
-            parameters.switch(
-                "ATLAS", tr("One page a block"), tr("Needs a Blocks output among the layers, and a PDF.")
-            ),
-            parameters.described(
-                QgsProcessingParameterBoolean("KEEP", tr("Keep the layout in the project"), defaultValue=True),
+            text("TITLE", tr("Title"), tr("Printed as typed. Left blank, it is the name of the analysis.")),
+            text("NOTE", tr("Note"), tr("Further text under the finding, such as the survey's date.")),
+            choice("PAPER", tr("Paper"), tr("It is turned to suit the estate."), Paper.A4, ["A4", "A3"]),
+            switch("ATLAS", tr("One page a block"), tr("Needs a Blocks output among the layers, and a PDF.")),
+            switch(
+                "KEEP",
+                tr("Keep the layout in the project"),
                 tr("Layers that the project lacks are added with it. Untick it for a long batch."),
+                True,
                 advanced=True,
             ),
-            parameters.described(
+            described(
                 QgsProcessingParameterFileDestination(
                     "OUTPUT", tr("Map"), tr("PDF files (*.pdf);;PNG files (*.png)"), optional=True
                 ),
@@ -83,8 +91,8 @@ class Algorithm(Base):
 
     def processAlgorithm(self, values: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:
         run = Run(self, values, context, feedback)
-        paged = run.switch("ATLAS")
-        keep = context.project() is not None and run.switch("KEEP")
+        paged = run.value("ATLAS")
+        keep = context.project() is not None and run.value("KEEP")
         project = context.project() or QgsProject()
         target = self.parameterAsFileOutput(values, "OUTPUT", context)
         with plain_errors():
@@ -97,11 +105,11 @@ class Algorithm(Base):
             for layer in layers:
                 if layer not in view.layers:
                     run.feedback.pushInfo(tr('Layer "{layer}" has nothing to draw.', layer=headings[layer.id()]))
-            title = run.text("TITLE").strip()
+            title = run.value("TITLE").strip()
             sheet = Sheet(
                 title or (view.captions[0].title if view.captions else headings[view.layers[0].id()]),
-                run.text("NOTE").strip(),
-                PAPERS[run.choice("PAPER")],
+                run.value("NOTE").strip(),
+                PAPERS[run.value("PAPER")],
                 block_layer(view.layers) if paged else None,
             )
             layout = build_layout(project, view, sheet, headings)

@@ -1,8 +1,7 @@
 """``plantation:rowruns``."""
 
 from ..core.text import tr
-from .shared import parameters
-from .shared.base import Analysis, Findings, Run, Texts
+from .shared.base import Analysis, Texts
 
 
 class Algorithm(Analysis):
@@ -23,24 +22,5 @@ class Algorithm(Analysis):
                 "Red rows have longer stretches than chance would give, blue ones alternate, and grey is no evidence "
                 "either way. One row seldom holds enough cases to stand out, so read the block layer first."
             ),
+            question=tr("Does disease run along the rows?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        return [
-            *parameters.survey(presence=True),
-            parameters.strata(),
-            *parameters.testing(),
-            parameters.sink(
-                "OUTPUT",
-                tr("Runs by row"),
-                tr("One line a row, with its runs, the mean lengths of its stretches and its significance."),
-                parameters.LINES,
-            ),
-            parameters.summary(),
-            *parameters.conclusion(),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import rowruns
-
-        return rowruns.analyse(run.request())

@@ -3,24 +3,45 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterCrs, QgsProcessingParameterPoint
 
+from ..analyses.parameters import FINDING, Kind, Output, Parameter, choice, integer, number, switch
 from ..core.errors import InputError
 from ..core.options import DEFAULT_SEED, DiseaseModel, GrowthModel, Pattern
 from ..core.text import tr
 from ..host.crs import restored
-from .shared import parameters
 from .shared.base import Analysis, Context, Feedback, Findings, Group, Run, Texts
+from .shared.definitions import Definition, described
 
 if TYPE_CHECKING:
     from ..core.simulation.estate import Stand
     from ..host.placing import Placing
 
-LAYOUTS = (Pattern.SQUARE, Pattern.RECTANGULAR, Pattern.TRIANGULAR, Pattern.ROWS)
-# The choices that follow those: a course of the rows, and the pattern that it has or cuts through.
-FORMS = {"terraces": Pattern.ROWS, "stream": Pattern.TRIANGULAR, "double rows": Pattern.ROWS, "pivot": Pattern.ROWS}
+
+class PlantingChoice(IntEnum):
+    """The designs that can be simulated."""
+
+    SQUARE = 0
+    RECTANGULAR = 1
+    TRIANGULAR = 2
+    ROWS = 3
+    TERRACES = 4
+    STREAM = 5
+    DOUBLE_ROWS = 6
+    PIVOT = 7
+
+
+# For each design, the course of its rows, and the pattern that it has or cuts through.
+_FORMS = (
+    *(("straight", pattern) for pattern in (Pattern.SQUARE, Pattern.RECTANGULAR, Pattern.TRIANGULAR, Pattern.ROWS)),
+    ("terraces", Pattern.ROWS),
+    ("stream", Pattern.TRIANGULAR),
+    ("double rows", Pattern.ROWS),
+    ("pivot", Pattern.ROWS),
+)
 MAX_BLOCKS = 10_000
 DEFAULT_CRS = "EPSG:32648"
 
@@ -29,6 +50,7 @@ class Algorithm(Analysis):
     """A plantation whose truth is known."""
 
     GROUP = Group.LATTICE
+    NEEDS_DIALOG = True
 
     def texts(self) -> Texts:
         return Texts(
@@ -43,14 +65,15 @@ class Algorithm(Analysis):
                 "Each tree has its true block, row and position, a status at two surveys (health and health_2, "
                 "Healthy or Sick) and a measurement (growth)."
             ),
+            question=tr("What would a known pattern look like?"),
         )
 
-    def definitions(self) -> list[parameters.Definition]:
+    def definitions(self) -> list[Definition]:
         # QGIS ignores the default of a CRS that a script leaves out, so it is optional and filled in below.
         crs = QgsProcessingParameterCrs("CRS", tr("Coordinate reference system"), DEFAULT_CRS, optional=True)
         centre = QgsProcessingParameterPoint("CENTRE", tr("Centre of the estate"), optional=True)
         return [
-            parameters.switch(
+            switch(
                 "EXAMPLE",
                 tr("Make the example estate"),
                 tr("About 2,500 simulated trees in four blocks. Of the other settings only the CRS and centre apply."),
@@ -58,17 +81,16 @@ class Algorithm(Analysis):
             *_planting(),
             *_disease(),
             *_growth(),
-            parameters.described(crs, tr("The CRS of the output. Distances and bearings are true on the ground.")),
-            parameters.described(centre, tr("Left blank, the middle of the area that the CRS is meant for."), True),
-            parameters.number(
-                "SEED", tr("Random seed"), tr("The same seed gives the same trees."), DEFAULT_SEED, 0, whole=True
-            ),
-            parameters.sink(
+            described(crs, tr("The CRS of the output. Distances and bearings are true on the ground.")),
+            described(centre, tr("Left blank, the middle of the area that the CRS is meant for."), True),
+            integer("SEED", tr("Random seed"), tr("The same seed gives the same trees."), DEFAULT_SEED),
+            Output(
+                Kind.POINTS,
                 "OUTPUT",
                 tr("Simulated trees"),
                 tr("The trees, with true_block, true_row, true_col, true_kind, health, health_2 and growth."),
-                parameters.POINTS,
             ),
+            FINDING,
         ]
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> bool:
@@ -82,11 +104,11 @@ class Algorithm(Analysis):
         from ..core.simulation.estate import example_estate, simulate
 
         run.crs, placing = self._place(run.parameters, run.context)
-        if run.switch("EXAMPLE"):
+        if run.value("EXAMPLE"):
             estate = example_estate()
         else:
-            stands = [_stand(run)] * run.integer("BLOCKS")
-            estate = simulate(stands, run.integer("SEED"), run.number("ROAD"), run.whole.part(0, 0.55))
+            stands = [_stand(run)] * run.value("BLOCKS")
+            estate = simulate(stands, run.value("SEED"), run.value("ROAD"), run.whole.part(0, 0.55))
         xy = placing.to_map(estate.planting.xy, run.whole.part(0.55, 0.65))
         return findings(estate, xy, placing.in_map_units(min(stand.design.shorter for stand in estate.stands)))
 
@@ -102,31 +124,31 @@ def _stand(run: Run) -> Stand:
     from ..core.simulation.estate import Disease, Growth, Stand
     from ..core.simulation.planting import Design, Form
 
-    form, pattern = [*(("straight", layout) for layout in LAYOUTS), *FORMS.items()][run.choice("LAYOUT")]
-    size = (run.integer("ROWS"), run.integer("COLS"), run.number("SPACING"), run.optional("ROW_GAP"))
+    form, pattern = _FORMS[run.value("LAYOUT")]
+    size = (run.value("ROWS"), run.value("COLS"), run.value("SPACING"), run.value("ROW_GAP"))
     names = ("azimuth", "error", "ragged", "bend", "strays", "doubles")
-    flaws: dict[str, Any] = {name: run.number(name.upper()) for name in names}
-    design = Design(pattern, *size, empty=run.number("GAPS"), form=Form(form), **flaws)
-    disease = map(run.number, ("INCIDENCE", "DISEASE_STRENGTH", "FOCUS_RADIUS", "NEW_CASES"))
-    growth = map(run.number, ("GROWTH_STRENGTH", "GROWTH_MEAN", "GROWTH_VARIATION"))
+    flaws: dict[str, Any] = {name: run.value(name.upper()) for name in names}
+    design = Design(pattern, *size, empty=run.value("GAPS"), form=Form(form), **flaws)
+    disease = map(run.value, ("INCIDENCE", "DISEASE_STRENGTH", "FOCUS_RADIUS", "NEW_CASES"))
+    growth = map(run.value, ("GROWTH_STRENGTH", "GROWTH_MEAN", "GROWTH_VARIATION"))
     return Stand(
         design,
-        Disease(DiseaseModel(run.choice("DISEASE")), *disease),
-        Growth(GrowthModel(run.choice("GROWTH")), *growth),
+        Disease(DiseaseModel(run.value("DISEASE")), *disease),
+        Growth(GrowthModel(run.value("GROWTH")), *growth),
     )
 
 
-def _share(name: str, label: str, help_text: str, default: float, *, advanced: bool = True) -> parameters.Parameter:
-    return parameters.number(name, label, help_text, default, 0, 1, advanced=advanced)
+def _share(name: str, label: str, help_text: str, default: float, *, advanced: bool = True) -> Parameter:
+    return number(name, label, help_text, default, limits=(0, 1), advanced=advanced)
 
 
-def _planting() -> list[parameters.Definition]:
-    number = parameters.number
+def _planting() -> list[Definition]:
     return [
-        parameters.choice(
+        choice(
             "LAYOUT",
             tr("Planting pattern"),
             tr("In rows only, positions do not line up from row to row."),
+            PlantingChoice.TRIANGULAR,
             [
                 tr("Square"),
                 tr("Rectangular"),
@@ -137,40 +159,49 @@ def _planting() -> list[parameters.Definition]:
                 tr("Double rows"),
                 tr("Centre pivot"),
             ],
-            LAYOUTS.index(Pattern.TRIANGULAR),
         ),
-        number("BLOCKS", tr("Blocks"), tr("From 1 to 10,000, all of one design."), 1, 1, MAX_BLOCKS, whole=True),
-        number("ROWS", tr("Rows"), tr("In each block: 1 or more."), 30, 1, whole=True),
-        number("COLS", tr("Trees in a row"), tr("In each block: 1 or more."), 40, 1, whole=True),
-        number("SPACING", tr("Spacing along the row (m)"), tr("Above 0 and at most 1,000."), 9, 0, 1000),
+        integer("BLOCKS", tr("Blocks"), tr("From 1 to 10,000, all of one design."), 1, limits=(1, MAX_BLOCKS)),
+        integer("ROWS", tr("Rows"), tr("In each block: 1 or more."), 30, limits=(1, None)),
+        integer("COLS", tr("Trees in a row"), tr("In each block: 1 or more."), 40, limits=(1, None)),
+        number("SPACING", tr("Spacing along the row (m)"), tr("Above 0 and at most 1,000."), 9, limits=(0, 1000)),
         number(
             "ROW_GAP",
             tr("Gap between rows (m)"),
             tr("Left blank: the spacing if square, 0.866 of it if triangular, and otherwise twice it."),
             None,
-            0,
-            1000,
+            limits=(0, 1000),
             advanced=True,
         ),
-        number("AZIMUTH", tr("Bearing of the rows"), tr("Degrees clockwise from north."), 90, 0, 360, advanced=True),
-        number("ROAD", tr("Road width (m)"), tr("Between blocks. At 0 they touch."), 20, 0, 1000, advanced=True),
+        number(
+            "AZIMUTH",
+            tr("Bearing of the rows"),
+            tr("Degrees clockwise from north."),
+            90,
+            limits=(0, 360),
+            advanced=True,
+        ),
+        number(
+            "ROAD", tr("Road width (m)"), tr("Between blocks. At 0 they touch."), 20, limits=(0, 1000), advanced=True
+        ),
         _share("ERROR", tr("Position error"), tr("The SD on each axis, as a share of the shorter spacing."), 0.05),
         _share("GAPS", tr("Empty sites"), tr("The share of sites without a tree: from 0 to under 1."), 0.05),
         _share("RAGGED", tr("Ragged outline"), tr("How deep it may bite, as a share of the way to the centre."), 0),
-        number("BEND", tr("Bend"), tr("How many spacings the rows bow over 60 trees."), 0, 0, 100, advanced=True),
+        number(
+            "BEND", tr("Bend"), tr("How many spacings the rows bow over 60 trees."), 0, limits=(0, 100), advanced=True
+        ),
         _share("STRAYS", tr("Stray points"), tr("Points added off the lattice, as a share of the trees."), 0),
         _share("DOUBLES", tr("Double detections"), tr("The share of trees that are recorded twice."), 0),
     ]
 
 
-def _disease() -> list[parameters.Definition]:
+def _disease() -> list[Definition]:
     return [
-        parameters.choice(
+        choice(
             "DISEASE",
             tr("Disease"),
             tr("How the sick trees of the earlier survey are placed."),
-            [tr("At random"), tr("In foci"), tr("By spread between neighbours"), tr("Auto-logistic")],
             DiseaseModel.FOCI,
+            [tr("At random"), tr("In foci"), tr("By spread between neighbours"), tr("Auto-logistic")],
         ),
         _share("INCIDENCE", tr("Incidence"), tr("The share of trees that are sick, from 0 to 1."), 0.1, advanced=False),
         _share(
@@ -179,19 +210,18 @@ def _disease() -> list[parameters.Definition]:
             tr("From 0, which is random, to 1: about the share of cases that are owed to a focus or a neighbour."),
             0.7,
         ),
-        parameters.number(
-            "FOCUS_RADIUS", tr("Radius of a focus"), tr("In steps between trees: 0.5 or more."), 2.5, 0, advanced=True
-        ),
+        number("FOCUS_RADIUS", tr("Radius of a focus"), tr("In steps between trees: 0.5 or more."), 2.5, advanced=True),
         _share("NEW_CASES", tr("New cases"), tr("The share of healthy trees that are sick by the later survey."), 0.05),
     ]
 
 
-def _growth() -> list[parameters.Definition]:
+def _growth() -> list[Definition]:
     return [
-        parameters.choice(
+        choice(
             "GROWTH",
             tr("Growth"),
             tr("How the measurement is drawn. It does not depend on the disease."),
+            GrowthModel.PATCHES,
             [
                 tr("Independent, normal"),
                 tr("Independent, log-normal"),
@@ -199,7 +229,6 @@ def _growth() -> list[parameters.Definition]:
                 tr("Auto-normal with patches"),
                 tr("Auto-normal with competition"),
             ],
-            GrowthModel.PATCHES,
         ),
         _share(
             "GROWTH_STRENGTH",
@@ -207,13 +236,12 @@ def _growth() -> list[parameters.Definition]:
             tr("The weights of a tree's nearest neighbours, added up: from 0 to 0.9999. Wide patches need over 0.9."),
             0.95,
         ),
-        parameters.number("GROWTH_MEAN", tr("Mean growth"), tr("Above 0. Counts ignore it."), 100, 0, advanced=True),
-        parameters.number(
+        number("GROWTH_MEAN", tr("Mean growth"), tr("Above 0. Counts ignore it."), 100, advanced=True),
+        number(
             "GROWTH_VARIATION",
             tr("Variation in growth"),
             tr("The SD as a share of the mean. Counts ignore it."),
             0.15,
-            0,
             advanced=True,
         ),
     ]

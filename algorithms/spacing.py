@@ -1,8 +1,7 @@
 """``plantation:spacing``."""
 
 from ..core.text import tr
-from .shared import parameters
-from .shared.base import Analysis, Findings, Run, Texts
+from .shared.base import Analysis, Texts
 
 
 class Algorithm(Analysis):
@@ -22,26 +21,5 @@ class Algorithm(Analysis):
                 "unusually close or far apart, which checks the quality of a planting. Only positions are tested: this "
                 "does not tell whether affected trees cluster among the others."
             ),
+            question=tr("Are the trees evenly spaced?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        field, *boundaries = parameters.user_blocks()
-        return [
-            parameters.described(parameters.trees(), tr("One point or crown polygon a tree, in any CRS.")),
-            parameters.described(
-                field, tr("Your own blocks, each with its own outline and result. Left blank, the layer is one block.")
-            ),
-            *boundaries,
-            *parameters.testing(),
-            parameters.tree_sink(
-                tr("Nearest-neighbour distances"),
-                tr("The trees, with nn_dist in metres, and nn_rel: that distance over the median of the block."),
-            ),
-            parameters.summary(),
-            *parameters.conclusion(),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import spacing
-
-        return spacing.analyse(run.request())

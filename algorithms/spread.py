@@ -1,14 +1,14 @@
 """``plantation:spread``."""
 
 from ..core.text import tr
-from .shared import parameters
-from .shared.base import Analysis, Findings, Group, Run, Texts
+from .shared.base import Analysis, Group, Texts
 
 
 class Algorithm(Analysis):
     """New cases against earlier affected neighbours."""
 
     GROUP = Group.MODELLING
+    NEEDS_DIALOG = True
 
     def texts(self) -> Texts:
         return Texts(
@@ -26,34 +26,5 @@ class Algorithm(Analysis):
                 "blocks with evidence of spread. It shows where to look first. It is no forecast of how many trees "
                 "will fall ill."
             ),
+            question=tr("Did it spread between two surveys?"),
         )
-
-    def definitions(self) -> list[parameters.Definition]:
-        return [
-            parameters.trees(),
-            parameters.field("FIELD", tr("Status in the earlier survey"), tr("The status field of the first survey.")),
-            parameters.field(
-                "LATER_FIELD", tr("Status in the later survey"), tr("The status of the same trees some time after.")
-            ),
-            *parameters.meanings(),
-            *parameters.siting(),
-            *parameters.neighbours(),
-            parameters.strata(),
-            *parameters.testing(),
-            parameters.tree_sink(
-                tr("Risk"),
-                tr("The trees, with what became of each, and for healthy ones the risk relative to the block."),
-            ),
-            parameters.table(
-                "TABLE",
-                tr("New cases by affected neighbours"),
-                tr("Healthy trees and new cases by number of affected neighbours: in all, along and across rows."),
-            ),
-            parameters.summary(),
-            *parameters.conclusion(),
-        ]
-
-    def analyse(self, run: Run) -> Findings:
-        from ..analyses import spread
-
-        return spread.analyse(run.request([run.text("LATER_FIELD")]), run.text("LATER_FIELD"))

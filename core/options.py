@@ -13,9 +13,6 @@ MIN_PERMUTATIONS = 19
 MAX_PERMUTATIONS = 999_999
 DEFAULT_LAG = 12
 MAX_LAG = 100
-DEFAULT_PRECISION = 0.1
-DEFAULT_RADIUS = 2
-MAX_RADIUS = 10
 MAX_PIXELS = 150_000_000
 DEFAULT_SEED = 1971
 
@@ -67,8 +64,8 @@ class OffGrid(IntEnum):
 class Correction(IntEnum):
     """How p-values are corrected for many tests."""
 
-    FALSE_DISCOVERY = 0
-    FAMILY_WISE = 1
+    FDR = 0
+    FWER = 1
     NONE = 2
 
 
@@ -89,7 +86,7 @@ class Testing:
     __test__ = False
 
     alpha: float = 0.05
-    correction: Correction = Correction.FALSE_DISCOVERY
+    correction: Correction = Correction.FDR
     permutations: int = 999
     seed: int = DEFAULT_SEED
 
@@ -128,69 +125,3 @@ class GrowthModel(IntEnum):
     COUNTS = 2
     PATCHES = 3
     COMPETITION = 4
-
-
-class Model(IntEnum):
-    """How a tree's value depends on its neighbours'."""
-
-    CONDITIONAL = 0
-    SIMULTANEOUS = 1
-    ONE_SIDED = 2
-
-
-class Method(IntEnum):
-    """How a neighbour model is fitted."""
-
-    LIKELIHOOD = 0
-    CODING = 1
-    WHITTLE = 2
-
-
-class Terms(IntEnum):
-    """Which neighbours get a coefficient of their own."""
-
-    ALONG_ACROSS = 0
-    COMMON = 1
-    DIAGONALS = 2
-
-
-class PartialGroups(IntEnum):
-    """When groups with an empty site are mapped."""
-
-    WHERE_MANY = 0
-    ALWAYS = 1
-    NEVER = 2
-
-
-class GroupShape(IntEnum):
-    """Which groups of trees to map. Rectangles are rows by positions."""
-
-    BY_PATTERN = 0
-    R1X2 = 1
-    R2X1 = 2
-    R1X3 = 3
-    R3X1 = 4
-    ELL = 5
-    R1X4 = 6
-    R4X1 = 7
-    R2X2 = 8
-    R2X2_PLUS_ONE = 9
-    R2X3 = 10
-    R3X2 = 11
-    R2X3_PLUS_ONE = 12
-    HEXAGON = 13
-    R1X8 = 14
-    R8X1 = 15
-    R3X3_LESS_ONE = 16
-    R3X3 = 17
-    R4X4 = 18
-    R5X5 = 19
-    R6X6 = 20
-    R8X8 = 21
-
-    @property
-    def word(self) -> str:
-        """The value of the ``shape`` field."""
-        if self.name.startswith("R"):
-            return self.name[1:].replace("X", "x").replace("_PLUS_ONE", "+1").replace("_LESS_ONE", "-1")
-        return {"ELL": "L3", "HEXAGON": "hex7"}.get(self.name, "")

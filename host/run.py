@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields as fields_of
 from functools import partial
 from typing import TYPE_CHECKING, Any
 from weakref import proxy
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
 
+from ..analyses.parameters import Kind, Parameter
 from ..core.errors import Cancelled, InputError
-from ..core.options import Hints
 from ..core.progress import Progress
 from ..core.text import tr
 from ..survey.source import Notes, Source
 from .crs import named
+from .read.line_reader import LineReader
 from .read.plain_file import PlainFile
 from .read.reader import Reader
 from .versions import field_names, is_null
@@ -48,9 +48,9 @@ class Run:
         self.notes = Notes(partial(Run._log, proxy(self)))
         self.reader: Reader | None = None
         self.second_reader: Reader | None = None
-        self.survey: Survey | None = None
         self.crs = QgsCoordinateReferenceSystem()  # of the outputs; an algorithm without INPUT sets it
         self._plain = plain
+        self._request: Request | None = None
         self._percent = 0.0
         self.whole = Progress(partial(Run._advance, proxy(self)))
 
@@ -63,70 +63,66 @@ class Run:
         value = self.parameters.get(name)
         return self.has(name) and not is_null(value) and not (isinstance(value, str) and not value)
 
-    def text(self, name: str) -> str:
-        """A text or a field name; blank if the algorithm has no such parameter."""
-        return self.algorithm.parameterAsString(self.parameters, name, self.context) if self.has(name) else ""
+    def value(self, name: str) -> Any:
+        """Return a parameter's value in Python's types. A text or field is blank if the algorithm lacks it."""
+        algorithm, asked = self.algorithm, (self.parameters, name, self.context)
+        definition: Any = algorithm.parameterDefinition(name)
+        if definition is None:
+            return ""
+        kind = definition.type()
+        if kind == "enum":
+            return algorithm.parameterAsEnum(*asked)
+        if kind == "boolean":
+            return algorithm.parameterAsBoolean(*asked)
+        if kind == "field" and definition.allowMultiple():
+            return field_names(algorithm, *asked) if self.given(name) else []
+        if kind != "number":
+            return algorithm.parameterAsString(*asked)
+        if not (self.given(name) and algorithm.parameterAsString(*asked)):
+            return definition.defaultValue()
+        number = algorithm.parameterAsDouble(*asked)
+        return round(number) if definition.dataType() == definition.Type.Integer else number
 
-    def fields(self, name: str) -> list[str]:
-        """The names in a parameter that takes several fields."""
-        return field_names(self.algorithm, self.parameters, name, self.context)
-
-    def choice(self, name: str) -> int:
-        """An enum's index; 0 if the algorithm has no such parameter."""
-        return self.algorithm.parameterAsEnum(self.parameters, name, self.context) if self.has(name) else 0
-
-    def switch(self, name: str) -> bool:
-        """A check box."""
-        return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
-
-    def number(self, name: str) -> float:
-        """A number."""
-        return self.algorithm.parameterAsDouble(self.parameters, name, self.context)
-
-    def integer(self, name: str) -> int:
-        """A whole number."""
-        return round(self.number(name))
-
-    def optional(self, name: str) -> float | None:
-        """A number that may be left unset."""
-        return self.number(name) if self.given(name) and self.text(name) else None
-
-    def request(self, fields: Sequence[str] = (), hints: Hints | None = None, reader: type[Reader] = Reader) -> Request:
-        """Read ``INPUT``, with ``FIELD`` and any further ``fields``. With ``hints``, fit the lattice afresh."""
-        from ..analyses.request import Options, Request
+    def request(self, parameters: Sequence[Parameter]) -> Request:
+        """Read ``INPUT``, which is the first of an analysis's parameters, and the values of the others."""
+        from ..analyses.request import Request
         from ..survey.lattice.stored import STORED_FIELDS
 
         features = self.algorithm.parameterAsSource(self.parameters, "INPUT", self.context)
         if features is None:
             raise InputError(tr("The layer of trees cannot be opened. Check its path, or choose another."))
-        given = (own.name for own in fields_of(Options) if self.has(own.name.upper()) and own.name != "block_layer")
-        options = Options(**{name: self._shared(name.upper()) for name in given})
-        stored = [name for name in features.fields().names() if name in STORED_FIELDS and hints is None]
-        wanted = (
-            self.text("FIELD"),
-            *fields,
-            options.row_field,
-            options.col_field,
-            options.block_field,
-            *options.strata,
-            *stored,
-        )
+        trees, *others = parameters
+        given = {parameter.keyword: self._argument(parameter) for parameter in others}
+        wanted = [name for name in features.fields().names() if name in STORED_FIELDS]
+        for parameter in others:
+            if parameter.kind in (Kind.FIELD, Kind.FIELDS) and parameter.parent == trees.name:
+                wanted += given[parameter.keyword] if parameter.kind is Kind.FIELDS else [given[parameter.keyword]]
+        reader = LineReader if trees.kind is Kind.TREES_OR_LINES else Reader
         self.reader = reader(features, self.context, self.whole.part(0, 0.2), self._plain)
         source = self.reader.source([name for name in wanted if name])
-        boundaries = partial(Run._boundaries, proxy(self)) if self.given("BLOCK_LAYER") else None
-        request = Request(
-            source, self.text("FIELD"), options, hints, self.notes, self.whole.part(0.2, 0.65), boundaries
-        )
-        self.survey, source = request.survey, request.survey.source
+        self._request = Request(source, notes=self.notes, progress=self.whole.part(0.2, 0.65), **given)
+        source = self._request.survey.source
         self.crs = named(source.crs.name) if source.xy_fields else features.sourceCrs()
-        return request
+        return self._request
 
-    def second_source(self, name: str) -> Source:
+    @property
+    def survey(self) -> Survey | None:
+        """The trees that were analysed. The simulator has none."""
+        return self._request.survey if self._request else None
+
+    def _argument(self, parameter: Parameter) -> Any:
+        """A further layer becomes a function that reads it."""
+        if parameter.kind is Kind.POLYGONS:
+            return partial(Run._boundaries, proxy(self)) if self.given(parameter.name) else None
+        if parameter.kind is Kind.TREES:
+            return partial(Run._second_source, proxy(self), parameter)
+        return self.value(parameter.name)
+
+    def _second_source(self, parameter: Parameter) -> Source:
         """Read another layer of records, whose fields an output may copy."""
-        features = self.algorithm.parameterAsSource(self.parameters, name, self.context)
+        features = self.algorithm.parameterAsSource(self.parameters, parameter.name, self.context)
         if features is None:
-            label = self.algorithm.parameterDefinition(name).description()
-            raise InputError(tr('The layer for "{name}" cannot be opened. Check its path.', name=label))
+            raise InputError(tr('The layer for "{name}" cannot be opened. Check its path.', name=parameter.label))
         self.second_reader = Reader(features, self.context, self.whole.part(0.2, 0.35))
         return self.second_reader.source([])
 
@@ -136,15 +132,7 @@ class Run:
         layer = self.algorithm.parameterAsSource(self.parameters, "BLOCK_LAYER", self.context)
         if layer is None:
             raise InputError(tr("The layer of blocks cannot be opened. Check its path, or choose another."))
-        return read_boundaries(layer, self.text("BLOCK_NAME"), self.crs, self.context)
-
-    def _shared(self, name: str) -> Any:
-        kind = self.algorithm.parameterDefinition(name).type()
-        if kind == "number":
-            return self.number(name) if name == "ALPHA" else self.integer(name)
-        if name == "STRATA":
-            return self.fields(name)
-        return self.choice(name) if kind == "enum" else self.text(name)
+        return read_boundaries(layer, self.value("BLOCK_NAME"), self.crs, self.context)
 
     def _advance(self, share: float) -> None:
         if self.feedback.isCanceled():

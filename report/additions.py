@@ -24,7 +24,6 @@ from ..survey.source import listing
 from ..survey.survey import Survey
 from . import columns
 from .findings import Findings, Layer, Raster, Section, Table
-from .wording import untested
 
 # The share of the records, or of the affected ones, that may be left out with only the log to say so.
 UNSAID = 0.01
@@ -33,12 +32,16 @@ _EVERY = 5  # rows
 
 
 def with_omissions(findings: Findings, survey: Survey) -> Findings:
-    """Close the finding with what was left out, and warn of the blocks that were not tested."""
+    """Close the finding with what was left out."""
     causes = _causes(findings, survey)
     parts = [findings.sentence, *_only_cases(survey), *_left_out(causes, survey), *survey.notes.caveats]
-    blocks = untested(survey.lattice, findings.reasons) if findings.reasons else []
     trees = int((~np.any(list(causes.values()), axis=0)).sum())
-    return replace(findings, sentence=" ".join(parts), warnings=[*blocks, *findings.warnings], trees=trees)
+    return replace(
+        findings,
+        sentence=" ".join(parts),
+        conclusion=findings.sentence,
+        trees=trees,
+    )
 
 
 def all_left_out(findings: Findings, survey: Survey) -> list[str]:

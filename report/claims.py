@@ -9,14 +9,9 @@ from typing import Callable
 
 from ..core.inference.intervals import Estimate
 from ..core.inference.shuffle_test import LayerTest
-from ..core.lattice.outline import outline
-from ..core.lattice.samples import BlockSample
 from ..core.text import tr
 from . import wording
 from .findings import Section, Table
-
-# From this share of its sites with a tree, a group of 3 x 3 sites may be called one of 3 x 3 trees.
-_FULL = 0.9
 
 
 @dataclass(frozen=True)
@@ -81,16 +76,6 @@ def times(ratio: float) -> str:
     """A ratio to two digits, or as many as show on which side of 1 it lies."""
     rounded = float(f"{ratio:.2g}")
     return wording.figures(ratio, 1)[0] if rounded == 1 else wording.figure(rounded)
-
-
-def is_gappy(sample: BlockSample) -> bool:
-    """Whether so many sites of the planting have no tree with a value that a group's sites must not be called trees."""
-    return len(sample) < _FULL * len(outline(sample.grid).enclosed[0])
-
-
-def group_words(shape: str, gappy: bool) -> str:
-    """``3x3 trees``, or ``3x3 sites`` where there are many gaps."""
-    return tr("{shape} sites", shape=shape) if gappy else tr("{shape} trees", shape=shape)
 
 
 def risk_claim(estimate: Estimate, place: str) -> Claim:

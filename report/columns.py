@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, count
+from typing import NamedTuple, Union
 
 import numpy as np
 
@@ -12,17 +13,68 @@ from ..core.geometry.hulls import block_outline
 from ..core.geometry.polygons import MultiPolygon
 from ..core.graph.natural_neighbours import within
 from ..core.inference.shuffle_test import LayerTest
+from ..core.lattice.samples import BlockSample
 from ..core.text import tr
 from ..survey.source import Notes
 from ..survey.survey import Survey
 from .charts import survey_window
-from .findings import Layer
+from .findings import Layer, Table
 from .styles import Style
 
 NOT_TESTABLE = "not testable"
 # The values of ``verdict`` for a positive, a negative and a zero ``sig``. They are data, so never translated.
 Verdicts = tuple[str, str, str]
 _FITTED = {"grid_row", "grid_col", "grid_flag"}  # a layer that has all these got its grid fields from a fit
+
+
+class Column(NamedTuple):
+    """A field that the report shows too, under a heading."""
+
+    values: Array
+    heading: str
+    format: str = ""  # such as ".1%"; without one, a number gets about three digits
+
+
+# The fields of an output, by name. A bare array is only a field, and is in no table of the report.
+Columns = Mapping[str, Union[Array, Column]]
+
+
+def fields_of(columns: Columns) -> dict[str, Array]:
+    """Return the values of each column, for a layer."""
+    return {name: column.values if isinstance(column, Column) else column for name, column in columns.items()}
+
+
+def table_of(columns: Columns, rows: Ints | slice = slice(None)) -> Table:
+    """Return the report's table of the columns that have a heading, with the given rows in the given order."""
+    shown = [column for column in columns.values() if isinstance(column, Column) and column.heading]
+    cells = [
+        [format(cell, column.format) if column.format and np.isfinite(cell) else cell for cell in column.values[rows]]
+        for column in shown
+    ]
+    return Table([column.heading for column in shown], list(zip(*cells)))
+
+
+def with_test_headings(fields: Mapping[str, Array]) -> Columns:
+    """Give the fields of ``significance`` their headings."""
+    headings = {"p_value": "p", "q_value": "q", "verdict": tr("Verdict")}
+    return {name: Column(values, headings[name]) if name in headings else values for name, values in fields.items()}
+
+
+def tree_counts(samples: Sequence[BlockSample]) -> Column:
+    """Return the column ``trees`` of a summary."""
+    return Column(whole(map(len, samples)), tr("Trees"))
+
+
+def affected_counts(samples: Sequence[BlockSample]) -> Column:
+    """Return the column ``affected`` of a summary. For a measurement it is NULL, and the report leaves it out."""
+    counts = whole(sample.values.sum() if sample.presence else np.nan for sample in samples)
+    return Column(counts, tr("Affected") if samples[0].presence else "")
+
+
+def block_means(samples: Sequence[BlockSample]) -> Column:
+    """Return the column ``mean`` of a summary, which for a status is the share affected."""
+    means = np.array([sample.values.mean() if len(sample) else np.nan for sample in samples])
+    return Column(means, tr("Share affected"), ".1%") if samples[0].presence else Column(means, tr("Mean"))
 
 
 def whole(values: Iterable[float] | Array) -> Array:

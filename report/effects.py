@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.inference.intervals import Ratio
+from ..core.inference.intervals import Estimate
 from ..core.inference.restricted_permutation import RestrictedTest
 from ..core.inference.shuffle_test import LayerTest
 from ..core.lattice.blocks import Lattice
@@ -27,22 +27,22 @@ def times(ratio: float) -> str:
     return f"{ratio:.{decimals}f}"
 
 
-def interval(ratio: Ratio) -> str:
+def interval(ratio: Estimate) -> str:
     """``1.6 to 2.3``."""
     return "–" if np.isnan(ratio.value) else tr("{low} to {high}", low=times(ratio.low), high=times(ratio.high))
 
 
-def bounded(clause: str, ratio: Ratio) -> str:
+def bounded(clause: str, ratio: Estimate) -> str:
     """An effect's clause with its interval."""
     return tr("{effect} (95% interval of the ratio: {interval})", effect=clause, interval=interval(ratio))
 
 
-def with_interval(clause: str, ratio: Ratio) -> str:
+def with_interval(clause: str, ratio: Estimate) -> str:
     """The same as a sentence."""
     return f"{_capital(bounded(clause, ratio))}."
 
 
-def ratio_columns(ratios: Sequence[Ratio]) -> dict[str, Array]:
+def ratio_columns(ratios: Sequence[Estimate]) -> dict[str, Array]:
     """For the summary: NULL where a figure is unknown or unbounded."""
     figures = np.array([(own.value, own.low, own.high) for own in ratios]).T
     return dict(zip(("ratio", "ratio_lo", "ratio_hi"), np.where(np.isfinite(figures), figures, np.nan)))

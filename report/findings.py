@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Callable
+from typing import TYPE_CHECKING, Any, Callable, Union
 
 from ..core.arrays import Array, Bools, Floats, Ints
 from .styles import Style
@@ -75,12 +75,15 @@ class Chart:
     is_map: bool = False  # of the ground, and so fit to lead the report
 
 
+Item = Union[str, Table, Chart]
+
+
 @dataclass(frozen=True)
 class Section:
     """A heading, then paragraphs, tables and charts. All text is plain, and is escaped when written."""
 
     title: str
-    items: Sequence[str | Table | Chart]
+    items: Sequence[Item]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,4 +106,5 @@ class Findings:
     omitted: Mapping[str, Bools] = field(default_factory=dict)  # its own causes for leaving records out
     trees: int = 0  # how many of those there are in all; ``with_omissions`` counts them
     spacing: float = 0.0  # in map units, to size symbols by where no survey was read
+    conclusion: str = ""  # the finding, before the sentences on what was left out were added to it
     advice: Sequence[str] = ()  # what to do, in paragraphs; without it the report goes by the verdict

@@ -43,8 +43,8 @@ def p_text(p_value: float, symbol: str = "p") -> str:
 def correction_name(testing: Testing) -> str:
     """The correction, as a phrase."""
     return {
-        Correction.FALSE_DISCOVERY: tr("false discovery rate"),
-        Correction.FAMILY_WISE: tr("family-wise error rate"),
+        Correction.FDR: tr("false discovery rate"),
+        Correction.FWER: tr("family-wise error rate"),
         Correction.NONE: tr("none"),
     }[testing.correction]
 
@@ -66,6 +66,16 @@ def footnote(test_name: str, testing: Testing) -> str:
         alpha=testing.alpha,
         correction=correction_name(testing),
     )
+
+
+def group_words(shape: str, gappy: bool) -> str:
+    """``3x3 trees``, or ``3x3 sites`` where there are many gaps."""
+    return tr("{shape} sites", shape=shape) if gappy else tr("{shape} trees", shape=shape)
+
+
+def sentence(clause: str) -> str:
+    """Return a clause with a capital letter and a full stop."""
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
 def block_names(names: Sequence[str]) -> str:
@@ -112,15 +122,15 @@ def layer_sentence(lattice: Lattice, test: LayerTest, high: str, low: str, neith
     return " ".join([*parts, overall])
 
 
-def untested(lattice: Lattice, reasons: Sequence[str]) -> list[str]:
+def untested(names: Sequence[str], reasons: Sequence[str]) -> list[str]:
     """One warning for each reason why blocks were not tested. ``reasons`` has "" for a block that was."""
     groups: dict[str, list[str]] = {}
-    for block, reason in zip(lattice.blocks, reasons):
+    for name, reason in zip(names, reasons):
         if reason:
-            groups.setdefault(reason, []).append(block.name)
+            groups.setdefault(reason, []).append(name)
     return [
-        tr("Not testable in {blocks}: {reason}.", blocks=block_names(names), reason=reason)
-        for reason, names in list(groups.items())[:20]
+        tr("Not testable in {blocks}: {reason}.", blocks=block_names(blocks), reason=reason)
+        for reason, blocks in list(groups.items())[:20]
     ]
 
 

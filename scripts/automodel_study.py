@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import expit
 
+from plantation_lattice.analyses.automodel import Method, Model, Terms
 from plantation_lattice.analyses.automodel.fitting import Choice, Fit, fit_model
 from plantation_lattice.analyses.automodel.laws import Law
 from plantation_lattice.analyses.automodel.observations import prepare
@@ -26,7 +27,7 @@ from plantation_lattice.core.graph.lattice_neighbours import adjacency, neighbou
 from plantation_lattice.core.inference.corrections import correct
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.samples import lattice_samples
-from plantation_lattice.core.options import Correction, GrowthModel, Method, Model, Pattern, Terms, Testing
+from plantation_lattice.core.options import Correction, GrowthModel, Pattern, Testing
 from plantation_lattice.core.simulation.auto_models import auto_logistic, auto_normal, logistic_intercept
 from plantation_lattice.core.simulation.estate import Growth, draw_growth, nearest_lags
 
@@ -176,7 +177,7 @@ def false_colours(field: Field, runs: int = 1000, seed: int = 0, choice: Choice 
     """The share of the sound fits whose residual map colours any tree, at a false discovery rate of 0.05."""
     rng, (row, col, _) = np.random.default_rng(seed), _sites(Case(size=size))
     fits = (_fit(row, col, Pattern.SQUARE, field(row, col, rng), choice, {}) for _ in range(runs))
-    least = [correct(residual_p_values(fit), Correction.FALSE_DISCOVERY).min() for fit in fits if fit]
+    least = [correct(residual_p_values(fit), Correction.FDR).min() for fit in fits if fit]
     return float(np.mean(np.array(least) <= 0.05))
 
 

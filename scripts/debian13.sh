@@ -27,4 +27,4 @@ git -C "$checkout" ls-files -z --cached --others --exclude-standard |
 # The mounts live in a namespace of their own, and go with it.
 unshare --mount sh -ec 'mount -t proc proc "$1/proc"; mount --rbind /dev "$1/dev"
   exec chroot "$1" env -i HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin CI="$2" PIP_CERT=/etc/ssl/host.crt \
-    make -C /src/plugin pytest PYTEST_ARGS="$3"' sh "$root" "${CI:-}" "${PYTEST_ARGS:-}"
+    make -C /src/plugin test-qgis PYTEST_ARGS="$3"' sh "$root" "${CI:-}" "${PYTEST_ARGS:-}"

@@ -9,11 +9,10 @@ from functools import cache
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
-from plantation_lattice.analyses.clustering.effect import pair_ratio
-from plantation_lattice.analyses.clustering.statistic import clustering
+from plantation_lattice.analyses.clustering.statistic import clustering, pair_ratio
 from plantation_lattice.analyses.spread.statistic import spread
 from plantation_lattice.core.arrays import Floats, Ints
-from plantation_lattice.core.inference.intervals import Ratio
+from plantation_lattice.core.inference.intervals import Estimate
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
 from plantation_lattice.core.options import Pattern, Testing
 from plantation_lattice.core.recovery import recover
@@ -75,8 +74,8 @@ def rates(name: str, cause: str, blocks: int, testing: Testing = Testing()) -> F
         lattice = replace(ground(name)[0], strata=clone)
         one, two = clustering(lattice, earlier, testing=testing), spread(lattice, earlier, later, testing=testing)
         counts, contrast = one.counts[0], two.blocks[0].all_round
-        ratios = pair_ratio([counts.pairs]) if counts else Ratio(), contrast.ratio if contrast else Ratio()
-        tests = ((one.test.sig, one.second.local_p[0]), (two.test.sig, two.second.local_p[0]))
+        ratios = pair_ratio([counts.pairs]) if counts else Estimate(), contrast.ratio if contrast else Estimate()
+        tests = ((one.test.sig, one.restricted.local_p[0]), (two.test.sig, two.restricted.local_p[0]))
         found.append([(*test, own.value, own.low, own.high) for test, own in zip(tests, ratios)])
     sig, local_p, ratio, low, high = np.transpose(found)
     truth = ratio.mean(axis=1, keepdims=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Union
 
 from qgis.core import (
     QgsProcessing,
@@ -21,16 +22,19 @@ from qgis.core import QgsProcessingModelChildParameterSource as Source
 from qgis.PyQt.QtCore import QPointF, QSizeF
 
 from plantation_lattice.algorithms.estatereport import Algorithm as EstateReport
-from plantation_lattice.algorithms.matchsurvey import Algorithm as MatchSurvey
 from plantation_lattice.algorithms.reportmap import Algorithm as ReportMap
-from plantation_lattice.algorithms.shared import parameters
+from plantation_lattice.algorithms.shared.base import Base
+from plantation_lattice.algorithms.shared.definitions import input_definition
 from plantation_lattice.algorithms.shared.models import FOLDER, descriptions
+from plantation_lattice.analyses import parameters
+from plantation_lattice.analyses.matchsurvey import SURVEY
 
 from . import headless
 
 _BOX, _COLUMN, _LINE = QSizeF(200, 30), 250, 55
 _SITING = ("ROW_FIELD", "COL_FIELD", "BLOCK_FIELD", "BLOCK_LAYER", "BLOCK_NAME", "PATTERN")
 _MAP = (3.5, 6.5)
+_Input = Union[parameters.Parameter, QgsProcessingParameterDefinition]
 _Component = TypeVar("_Component", bound=QgsProcessingModelComponent)
 
 
@@ -56,8 +60,12 @@ class _Builder:
         self.model = QgsProcessingModelAlgorithm(title, "Plantation Lattice")
         self.model.setHelpContent({"ALG_DESC": "\n".join(paragraphs), "SHORT_DESCRIPTION": paragraphs[0]})
 
-    def inputs(self, lines: Sequence[tuple[QgsProcessingParameterDefinition, float]]) -> None:
-        """Inputs in the dialog's order, each with its line on the grid."""
+    def inputs(self, inputs: Sequence[tuple[_Input, float]]) -> None:
+        """Add the inputs in the dialog's order, each with its line on the grid."""
+        lines = [
+            (input_definition(given) if isinstance(given, parameters.Parameter) else given, line)
+            for given, line in inputs
+        ]
         for definition, line in lines:
             self.model.addModelParameter(definition, _at(QgsProcessingModelParameter(definition.name()), 0, line))
         helps = {definition.name(): definition.help() for definition, _ in lines}
@@ -111,22 +119,24 @@ class _Builder:
         self.step("fit", "plantation:fitlattice", "Fit planting lattice", (1.2, 1), sources)
 
 
-def _shared_inputs(
-    fields: Sequence[QgsProcessingParameterDefinition],
-) -> list[tuple[QgsProcessingParameterDefinition, float]]:
-    page = [own for own in ReportMap().definitions() if own.name() in ("TITLE", "PAPER", "ATLAS", "KEEP")]
+def _inputs_of(algorithm: Base, *names: str) -> list[QgsProcessingParameterDefinition]:
+    algorithm.initAlgorithm()
+    return [algorithm.parameterDefinition(name).clone() for name in names]
+
+
+def _shared_inputs(fields: Sequence[parameters.Parameter]) -> list[tuple[_Input, float]]:
     return [
-        (parameters.trees(), 0),
-        *((field, 12 + index) for index, field in enumerate(fields)),
-        *((own, 8 + index) for index, own in enumerate(page)),  # type: ignore[list-item]
-        *((own, 1 + index) for index, own in enumerate(parameters.siting())),
+        (parameters.INPUT, 0),
+        *((field, line) for line, field in enumerate(fields, 12)),
+        *((option, line) for line, option in enumerate(_inputs_of(ReportMap(), "TITLE", "PAPER", "ATLAS", "KEEP"), 8)),
+        *((siting, line) for line, siting in enumerate(parameters.SITING, 1)),
     ]
 
 
 def disease_survey() -> QgsProcessingModelAlgorithm:
     """Fit, clustering, hot spots, map; and distance classes where the clustering test is significant."""
     builder = _Builder("diseasesurvey")
-    builder.inputs(_shared_inputs([parameters.value_field(presence=True), *parameters.meanings()]))
+    builder.inputs(_shared_inputs([parameters.STATUS_FIELD, *parameters.MEANING]))
     builder.fit()
     trees = {"INPUT": _made("fit.OUTPUT"), **_given("FIELD", "PRESENT", "EMPTY", "BLANK", "BLOCK_LAYER", "BLOCK_NAME")}
     builder.step(
@@ -180,7 +190,7 @@ def yield_study() -> QgsProcessingModelAlgorithm:
     """Fit, lattice variance, correlogram, map; and a native sort of the plot shapes."""
     builder = _Builder("yieldstudy")
     field = parameters.field("FIELD", "Measurement field", "A number for each tree, such as its yield or girth.")
-    builder.inputs(_shared_inputs([field, parameters.meanings()[1]]))
+    builder.inputs(_shared_inputs([field, parameters.EMPTY]))
     builder.fit()
     trees = {"INPUT": _made("fit.OUTPUT"), **_given("FIELD", "EMPTY")}
     builder.step(
@@ -223,15 +233,12 @@ def case_report() -> QgsProcessingModelAlgorithm:
     """Match a list of cases to the census, then the estate report."""
     builder = _Builder("casereport")
     cover = ("TITLE", "AUTHOR", "LOGO", "BACKGROUND")
-    survey = next(own for own in MatchSurvey().definitions() if own.name() == "SURVEY")
-    survey.setDescription("Sick trees")
-    page = [own for own in EstateReport().definitions() if own.name() in cover]
     builder.inputs(
         [
-            (parameters.trees(), 0),
-            (survey, 1),  # type: ignore[list-item]
-            *((own, 8 + index) for index, own in enumerate(page)),  # type: ignore[list-item]
-            *((own, 2 + index) for index, own in enumerate(parameters.siting())),
+            (parameters.INPUT, 0),
+            (replace(SURVEY, label="Sick trees"), 1),
+            *((option, line) for line, option in enumerate(_inputs_of(EstateReport(), *cover), 8)),
+            *((siting, line) for line, siting in enumerate(parameters.SITING, 2)),
         ]
     )
     # Otherwise the match would name its field found_2, and the report would be on the earlier list.

@@ -10,6 +10,7 @@ from typing import Callable
 
 import numpy as np
 
+from plantation_lattice.analyses.automodel import Terms
 from plantation_lattice.analyses.automodel.fitting import Choice
 from plantation_lattice.analyses.automodel.statistic import automodel
 from plantation_lattice.analyses.clustering.statistic import clustering
@@ -17,7 +18,7 @@ from plantation_lattice.analyses.hotspots.statistic import hotspots
 from plantation_lattice.analyses.spread.statistic import spread
 from plantation_lattice.core.arrays import Bools, Floats
 from plantation_lattice.core.lattice.blocks import Lattice
-from plantation_lattice.core.options import Pattern, Terms
+from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.recovery import recover
 from plantation_lattice.core.simulation.planting import Design, Form, plant
 

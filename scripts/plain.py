@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
 from textwrap import fill
 from typing import Any
 
-from plantation_lattice.analyses.request import Options, Request
+from plantation_lattice.analyses import analyse
+from plantation_lattice.analyses.request import Request
 from plantation_lattice.analyses.simulate.findings import findings as simulated
 from plantation_lattice.core.arrays import Array, Floats
 from plantation_lattice.core.simulation.estate import example_estate
@@ -34,9 +34,11 @@ def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     print("The trees are simulated, not surveyed.\n")
     for name in ("fitlattice", "clustering", "hotspots", "latticevariance"):
-        asked = ("growth", Options()) if name == "latticevariance" else ("health", Options(present="Sick"))
-        request = Request(example(), *asked)
-        findings = import_module(f"plantation_lattice.analyses.{name}").analyse(request)
+        asked: dict[str, Any] = (
+            {"field": "growth"} if name == "latticevariance" else {"field": "health", "present": "Sick"}
+        )
+        request = Request(example(), **asked)
+        findings = analyse(name, request)
         print(findings.title, fill(findings.sentence, 100, initial_indent="  ", subsequent_indent="  "), "", sep="\n")
         (folder / f"{name}.html").write_text(render(findings, request.survey), encoding="utf-8")
     print(f"The reports are in {folder}. Layers and maps need QGIS.")

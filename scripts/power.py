@@ -110,7 +110,7 @@ def published(batch: Floats, rng: np.random.Generator) -> Floats:
 
 def _ours(field: Floats, permutations: int) -> tuple[bool, bool, bool]:
     joins = clustering(LATTICE, field, testing=Testing(ALPHA, permutations=permutations)).test
-    classes = distanceclass(LATTICE, field, testing=Testing(ALPHA, Correction.FAMILY_WISE, permutations)).test
+    classes = distanceclass(LATTICE, field, testing=Testing(ALPHA, Correction.FWER, permutations)).test
     return joins.sig != 0, classes.sig != 0, bool(classes.blocks[0].part_sig.any())
 
 

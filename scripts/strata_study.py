@@ -38,7 +38,7 @@ def significant(lattice: Lattice, sick: Floats, permutations: int) -> list[bool]
     """Which of ``COLUMNS`` find a pattern."""
     testing = Testing(permutations=permutations)
     lags = correlogram(lattice, sick, testing=testing)
-    classes = distanceclass(lattice, sick, testing=replace(testing, correction=Correction.FAMILY_WISE))
+    classes = distanceclass(lattice, sick, testing=replace(testing, correction=Correction.FWER))
     plots = lattice_variance(lattice, sick, testing=testing)
     return [abs(classes.test.sig) > 0, abs(lags.test.sig) > 0, bool(lags.period(0)), abs(plots.test.sig) > 0]
 

@@ -7,9 +7,15 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingAlgorithm
 
-from ..core.text import tr
+from ..algorithms.shared.base import Base
+from ..analyses.parameters import STATUS_FIELD
 
 FOR_A_MEASUREMENT = "latticevariance"
+# The order of the list. Any other algorithm follows these.
+_FIRST = (
+    *("clustering", "scan", "hotspots", "distanceclass", "rowruns", "spread", "progress", FOR_A_MEASUREMENT),
+    *("patternscale", "correlogram", "automodel", "rasterise", "fitlattice", "spacing", "matchsurvey", "linepattern"),
+)
 
 
 @dataclass(frozen=True)
@@ -45,29 +51,16 @@ class Question:
 
 
 def lattice_question() -> Question:
-    """The one that has a button of its own too."""
-    return Question(tr("How was it planted, and what is missing?"), "fitlattice")
+    """Return the question that has a button of its own too."""
+    return next(question for question in questions() if question.algorithm == "fitlattice")
 
 
 def questions() -> list[Question]:
-    """Those that the provider can answer, in the order of the list."""
-    listed = [
-        Question(tr("Are the affected trees clustered?"), "clustering", status_only=True),
-        Question(tr("Where are the foci?"), "scan"),
-        Question(tr("Which trees have unusual surroundings?"), "hotspots"),
-        Question(tr("How far does the clustering reach?"), "distanceclass", status_only=True),
-        Question(tr("Does disease run along the rows?"), "rowruns", status_only=True),
-        Question(tr("Did it spread between two surveys?"), "spread", own_dialog=True),
-        Question(tr("How fast is the disease rising?"), "progress", own_dialog=True),
-        Question(tr("Is it patchy, and how many plots?"), FOR_A_MEASUREMENT),
-        Question(tr("How large are the patches?"), "patternscale"),
-        Question(tr("Does the pattern repeat, as in stripes?"), "correlogram"),
-        Question(tr("Do trees depend on their neighbours?"), "automodel"),
-        Question(tr("What does it look like as a raster?"), "rasterise"),
-        lattice_question(),
-        Question(tr("Are the trees evenly spaced?"), "spacing"),
-        Question(tr("Which tree is each record of a survey?"), "matchsurvey", own_dialog=True),
-        Question(tr("Do fallen stems or other lines favour a bearing?"), "linepattern", own_dialog=True),
-        Question(tr("What would a known pattern look like?"), "simulate", own_dialog=True),
+    """Return the question of each algorithm that has one, the most used first."""
+    provider = QgsApplication.processingRegistry().providerById("plantation")
+    asked = [
+        Question(text, algorithm.name(), STATUS_FIELD in algorithm.definitions(), algorithm.NEEDS_DIALOG)
+        for algorithm in (provider.algorithms() if provider else ())
+        if isinstance(algorithm, Base) and (text := algorithm.texts().question)
     ]
-    return [question for question in listed if question.definition is not None]
+    return sorted(asked, key=lambda question: (*_FIRST, question.algorithm).index(question.algorithm))

@@ -16,11 +16,12 @@ from qgis.core import (  # type: ignore[attr-defined]
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
-    QgsProcessingOutputString,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ... import analyses
+from ...analyses.parameters import FINDING, Output, Parameter
 from ...core.errors import Cancelled, InputError
 from ...core.text import tr
 from ...host.crs import secure_systems
@@ -30,7 +31,7 @@ from ...host.versions import import_on_main_thread
 from ...report.findings import Findings
 from ...report.packages import OPTIONAL, how_to_install
 from ...report.staging import release_frames
-from .parameters import Definition
+from .definitions import Definition, input_definition, output_definition
 
 if TYPE_CHECKING:
     from ...host.write.writer import Writer
@@ -65,11 +66,11 @@ class Texts:
     """What the toolbox says of an algorithm.
 
     ``keywords`` are search words, parted by commas. The ``paragraphs`` are the help, in plain text, and the first says
-    which question the algorithm answers.
+    which question the algorithm answers. With a short form of that ``question``, the panel lists the algorithm.
     """
 
-    def __init__(self, title: str, keywords: str, *paragraphs: str) -> None:
-        self.title, self.keywords, self.paragraphs = title, keywords, paragraphs
+    def __init__(self, title: str, keywords: str, *paragraphs: str, question: str = "") -> None:
+        self.title, self.keywords, self.paragraphs, self.question = title, keywords, paragraphs, question
 
 
 class Listed:
@@ -123,6 +124,8 @@ def _letting_go(process: Callable[..., dict[str, Any]]) -> Callable[..., dict[st
 class Base(Listed, QgsProcessingAlgorithm):
     """An algorithm whose id is the name of its module."""
 
+    NEEDS_DIALOG = False  # whether it needs more inputs than the panel has
+
     def definitions(self) -> Sequence[Definition]:
         """The parameters and outputs, in order."""
         raise NotImplementedError
@@ -139,6 +142,10 @@ class Base(Listed, QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         for definition in self.definitions():
+            if isinstance(definition, Parameter):
+                definition = input_definition(definition)
+            elif isinstance(definition, Output):
+                definition = output_definition(definition)
             if isinstance(definition, QgsProcessingOutputDefinition):
                 self.addOutput(definition)
             else:
@@ -150,18 +157,18 @@ class Base(Listed, QgsProcessingAlgorithm):
 
 
 class Analysis(Base):
-    """Read the trees, compute, write the findings."""
+    """An algorithm that runs the analysis of its own name, and writes the findings."""
 
     writer: Writer | None = None
     plain: PlainFile | None = None
 
-    def analyse(self, run: Run) -> Findings:
-        """Everything but the writing."""
-        raise NotImplementedError
+    def definitions(self) -> Sequence[Definition]:
+        declared = analyses.declaration(self.name())
+        return [*declared.PARAMETERS, *declared.OUTPUTS, FINDING]
 
-    def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
-        super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputString("FINDING", tr("The finding in a sentence")))
+    def analyse(self, run: Run) -> Findings:
+        """Do everything but the writing."""
+        return analyses.analyse(self.name(), run.request(analyses.declaration(self.name()).PARAMETERS))
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> bool:
         import_on_main_thread(charts=bool(parameters.get("REPORT")))

@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.options import Method, Model, Terms
+from ...core.errors import InputError
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.additions import SICK
 from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.styles import UNTESTED, Class, Style, range_style, significance_style
+from ...survey.fields.counts import read_counts
+from ...survey.fields.covariates import read_covariates
 from ...survey.source import listing
 from ...survey.survey import Survey
-from . import tables
+from ..request import Request
+from . import COVARIATES, FAMILY, METHOD, MODEL, TERMS, TREND, TRIALS, Family, Method, Model, Terms, tables
 from .classes import MIN_CLASS
 from .determinant import MAX_EXACT
 from .effects import effect_section, lead
-from .fitting import CODING, LIKELIHOOD, PSEUDO, WHITTLE, Fit
+from .fitting import CODING, LIKELIHOOD, PSEUDO, WHITTLE, Choice, Fit
 from .inspection import first_stop, inspection_layer, inspection_section
+from .laws import Law
 from .sections import block_sections, order_label
-from .statistic import AutoModel
+from .statistic import AutoModel, automodel
 
 VERDICTS = {True: ("clustered", "regular", "random"), False: ("patchy", "competition", "random")}
 TREE_VERDICTS = ("high", "low", "as predicted")
@@ -31,6 +36,31 @@ BANDS = ("under 5%", "5 to 10%", "10 to 25%", "25 to 50%", "over 50%")
 _BAND_EDGES = (0.05, 0.1, 0.25, 0.5)
 # Purples, which keep clear of the red and blue of significance.
 _BAND_COLOURS = ("#d5dcd2", "#c3b2d6", "#9a76bd", "#6d3a99", "#3d1152")
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    choice, law = Choice(request[MODEL], request[METHOD], request[TERMS], request[TREND]), None
+    _check_family(request[FAMILY], request[TRIALS])
+    if request[FAMILY] == Family.BY_FIELD:
+        values = request.values().data
+    else:
+        counts = read_counts(request.survey, request.field, request.meaning, request[TRIALS])
+        values, law = counts.data, Law(counts.trials)
+    known = read_covariates(request.survey, request[COVARIATES])
+    result = automodel(request.survey.lattice, values, choice, known, request.testing, request.progress, law)
+    found = request.complete(findings(request.survey, result))
+    return replace(found, trees=found.trees - sum(len(own.trees) for own in result.unfit if result.fits[own.block]))
+
+
+def _check_family(family: Family, trials: str) -> None:
+    """Trials go with the binomial family, and with no other."""
+    if family == Family.BINOMIAL and not trials:
+        raise InputError(
+            tr('A binomial count needs "Out of" (TRIALS): the field with how many were examined on each tree.')
+        )
+    if family != Family.BINOMIAL and trials:
+        raise InputError(tr('"Out of" (TRIALS) is for a binomial count. Choose that kind of value, or clear it.'))
 
 
 def findings(survey: Survey, result: AutoModel) -> Findings:

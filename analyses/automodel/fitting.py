@@ -8,9 +8,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, NotTestable
-from ...core.options import DEFAULT_SEED, Method, Model, Terms
+from ...core.options import DEFAULT_SEED
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from . import Method, Model, Terms
 from .determinant import MAX_EXACT
 from .gaussian import Gaussian
 from .laws import Law

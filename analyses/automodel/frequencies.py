@@ -9,7 +9,7 @@ from scipy.special import chdtrc, expit
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import NotTestable
-from ...core.options import Terms
+from . import Terms
 from .laws import Law
 from .observations import Observations, Side
 from .regression import regress

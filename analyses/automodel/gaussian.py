@@ -14,8 +14,8 @@ from scipy.linalg.lapack import dpotrf
 
 from ...core.arrays import Floats
 from ...core.errors import NotTestable
-from ...core.options import Model
 from ...core.progress import Progress
+from . import Model
 from .determinant import MAX_EXACT, LogDeterminant
 from .newton import EDGE, NUDGE, Function, Summit, climb
 from .scheme import Scheme

@@ -9,9 +9,10 @@ from scipy.special import chdtrc
 
 from ...core.arrays import Floats
 from ...core.errors import NotTestable
-from ...core.options import DEFAULT_SEED, Terms
+from ...core.options import DEFAULT_SEED
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from . import Terms
 from .fitting import LIKELIHOOD, Choice, Fit, fit_scheme
 from .observations import Observations
 from .regression import regress

@@ -10,8 +10,9 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import NotTestable
 from ...core.graph.lattice_neighbours import neighbour_table
-from ...core.options import Pattern, Terms
+from ...core.options import Pattern
 from ...core.text import tr
+from . import Terms
 from .observations import Observations, Side, flip
 
 SIDES: tuple[Side, ...] = ((1, 1), (1, -1), (-1, 1), (-1, -1))

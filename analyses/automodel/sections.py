@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.options import Terms
 from ...core.text import tr
 from ...report import wording
 from ...report.findings import Chart, Section, Table
 from ...report.styles import INK, MUTED
-from . import tables
+from . import Terms, tables
 from .fitting import Fit
 from .frequencies import Frequencies
 from .orders import Order

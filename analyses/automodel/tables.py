@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.options import Terms
 from ...report import columns
+from . import Terms
 from .frequencies import Frequencies, frequency_tables
 from .statistic import AutoModel
 

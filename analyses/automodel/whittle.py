@@ -9,9 +9,9 @@ from ...core.arrays import Floats
 from ...core.errors import NotTestable
 from ...core.graph.lattice_neighbours import neighbour_table
 from ...core.lattice.raster import lay_out
-from ...core.options import Model
 from ...core.progress import Progress
 from ...core.text import tr
+from . import Model
 from .gaussian import POWER
 from .newton import EDGE, climb
 from .scheme import MIN_PAIRS, Scheme

@@ -1,13 +1,31 @@
-"""Are the affected trees clustered?"""
+"""Test whether the affected trees are clustered, or scattered by chance (Verhagen 1971).
 
-from ...report.findings import Findings
-from ..request import Request
-from . import findings, statistic
+Examples
+--------
+>>> trees = frames.simulate()["OUTPUT"]
+>>> frames.clustering(trees, "health", present="Sick").verdict
+'clustered'
+"""
 
+from ...core.text import tr
+from .. import parameters as shared
+from ..parameters import Kind, Output
 
-def analyse(request: Request, torus: bool = False) -> Findings:
-    affected = request.values(presence=True).data
-    result = statistic.clustering(
-        request.stratified(), affected, request.neighbours, torus, request.testing, request.progress
-    )
-    return request.present(findings.findings, result)
+TORUS = shared.switch(
+    "TORUS",
+    tr("Wrap each block on a torus"),
+    tr("Joins the opposite sides of a rectangular block, as in Verhagen's reduced formulas. Rarely wanted."),
+    advanced=True,
+)
+
+PARAMETERS = (*shared.STATUS_SURVEY, shared.NEIGHBOURS, shared.OFF_GRID, shared.STRATA, TORUS, *shared.TESTING)
+OUTPUTS = (
+    Output(
+        Kind.TREES,
+        "OUTPUT",
+        tr("Tree roles"),
+        tr("The trees, with role: affected, exposed (next to an affected tree) or isolated."),
+    ),
+    shared.SUMMARY,
+    *shared.CONCLUSION,
+)

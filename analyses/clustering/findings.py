@@ -2,56 +2,110 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.inference.intervals import Ratio
 from ...core.inference.moments import Moments, large_lattice_moments
 from ...core.inference.shuffle_test import BlockTest
-from ...core.lattice.samples import BlockSample
 from ...core.text import tr
-from ...report import columns, effects, wording
+from ...report import columns, wording
 from ...report.charts import null_histogram, tree_map
-from ...report.findings import Chart, Findings, Layer, Section, Table
-from ...report.styles import UNTESTED, Class, Style, significance_style
+from ...report.columns import Column, Columns
+from ...report.effect import Effect, ratio_fields
+from ...report.findings import Chart, Findings, Item, Layer, Section, Table
+from ...report.presenter import Presenter, Verdict, leading_blocks
+from ...report.styles import UNTESTED, Class, Style
 from ...survey.source import listing
-from ...survey.survey import Survey
-from .effect import pair_ratio
-from .statistic import STATISTICS, Clustering, Counts
+from ..request import Request
+from . import TORUS
+from .statistic import STATISTICS, ClusterCounts, Clustering, clustering, pair_ratio
 
-VERDICTS = ("clustered", "regular", "random")
 ROLES = ("affected", "exposed", "isolated")
 
 
-def findings(survey: Survey, result: Clustering) -> Findings:
-    """Present a clustering test."""
-    test = result.test
+def analyse(request: Request) -> Findings:
+    """Test whether the affected trees are clustered."""
+    survey, affected = request.survey, request.values(presence=True).data
+    result = clustering(
+        request.stratified(), affected, request.neighbours, request[TORUS], request.testing, request.progress
+    )
+    roles, plan = columns.coded(ROLES, result.role), tr("Each tree by its role.")
+    pooled = [
+        (side, blocks, effect) for side, blocks in leading_blocks(result.test) if (effect := _effect(result, blocks))
+    ]
     neighbours = sorted({counts.neighbours for counts in result.counts if counts})
-    style = significance_style(tr("Clustered"), tr("Regular"), test.testing.alpha, "wash")
-    return Findings(
+    presenter = Presenter(
+        survey,
+        result.test,
         title=tr("Clustering of affected trees"),
-        sentence=_sentence(survey, result),
-        outputs={
-            "OUTPUT": lambda: Layer({"role": columns.coded(ROLES, result.role)}, style=_role_style(), of_trees=True),
-            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style),
-        },
-        sections=lambda: _sections(survey, result),
+        test_name=tr("Shuffle test of isolated, core and adjoining trees (Verhagen 1971)"),
+        verdicts=_verdicts(),
+        used=[sample.trees for sample in result.samples],
+        block_columns=partial(_columns, result),
+        outputs={"OUTPUT": lambda: Layer({"role": roles}, style=_role_style(), of_trees=True)},
+        method=_method(),
+        sources=[tr("Verhagen, A. M. W. (1971). Clustering of attributes on regular point lattices.")],
+        effect=lambda index: _effect(result, [index]),
+        pooled=[(blocks, effect) for _, blocks, effect in pooled],
+        restricted=result.restricted,
+        details=list(_details(result, all(effect.agrees(side) for side, _, effect in pooled))),
+        effect_columns=lambda: ratio_fields([_effect(result, [index]) for index in range(len(result.samples))]),
+        sections=lambda: [Section(tr("Planting plan"), [tree_map(survey, roles, _role_style(), plan)])],
+        block_items=lambda index: _block_items(result.counts[index], result.test.blocks[index]),
         settings={
             tr("Neighbours"): listing([str(count) for count in neighbours]),
             tr("Boundary"): tr("wrapped on a torus") if result.torus else tr("the real one"),
-            **wording.testing_settings(test.testing),
         },
-        method=_method(),
-        footnote=wording.footnote(
-            tr("Shuffle test of isolated, core and adjoining trees (Verhagen 1971)"), test.testing
+    )
+    return request.complete(presenter.findings())
+
+
+def _verdicts() -> tuple[Verdict, Verdict, Verdict]:
+    return (
+        Verdict(
+            "clustered",
+            tr("affected trees are clustered: they stand together more than chance would have it"),
+            tr("Clustered"),
+            tr("trees close together remain alike"),
         ),
-        p_value=test.p_value,
-        verdict=str(columns.verdicts(test.sig, VERDICTS)),
-        reasons=[block.reason for block in test.blocks],
-        used=[sample.trees for sample in result.samples],
+        Verdict(
+            "regular",
+            tr("affected trees are spread more evenly than chance would have it"),
+            tr("Regular"),
+            tr("trees close together remain unlike"),
+        ),
+        Verdict(
+            "random", tr("affected trees are scattered as chance would scatter them, with no evidence of clustering")
+        ),
+    )
+
+
+def _effect(result: Clustering, blocks: Sequence[int]) -> Effect | None:
+    """Return how many times as likely a neighbour of an affected tree is to be affected, over some blocks."""
+    tested = [counts for index in blocks if (counts := result.counts[index]) and not result.test.blocks[index].reason]
+    ratio = Effect(*pair_ratio([counts.pairs for counts in tested])) if tested else Effect()
+    if np.isnan(ratio.value):
+        return None
+    clause = tr(
+        "a tree beside an affected one is {times} times as likely to be affected as it would be by chance", times=ratio
+    )
+    none = tr("no tree beside an affected one is affected")
+    return ratio.worded(tr("Times as likely to be affected, beside an affected one"), clause if ratio.value else none)
+
+
+def _details(result: Clustering, effect_agrees: bool) -> Iterator[str]:
+    if not effect_agrees:
+        yield tr("The verdict rests not on adjoining pairs, but on the trees whose neighbours all share their status.")
+    trees, affected = sum(map(len, result.samples)), int(sum(sample.values.sum() for sample in result.samples))
+    yield tr(
+        "{affected:,} of {trees:,} trees are affected ({share:.1%}).",
+        affected=affected,
+        trees=trees,
+        share=affected / max(trees, 1),
     )
 
 
@@ -68,149 +122,70 @@ def _role_style() -> Style:
     )
 
 
-def _sentence(survey: Survey, result: Clustering) -> str:
-    finding = wording.layer_sentence(
-        survey.lattice,
-        result.test,
-        tr("affected trees are clustered: they stand together more than chance would have it"),
-        tr("affected trees are spread more evenly than chance would have it"),
-        tr("affected trees are scattered as chance would scatter them, with no evidence of clustering"),
-    )
-    trees, affected = sum(map(len, result.samples)), int(sum(sample.values.sum() for sample in result.samples))
-    share = tr(
-        "{affected:,} of {trees:,} trees are affected ({share:.1%}).",
-        affected=affected,
-        trees=trees,
-        share=affected / max(trees, 1),
-    )
-    second = effects.second_sentences(survey.lattice, result.test, result.second, *_remaining())
-    return " ".join([*_effects(survey, result), finding, *second, share])
-
-
-def _effects(survey: Survey, result: Clustering) -> Iterator[str]:
-    for side, blocks in effects.leading_blocks(result.test):
-        ratio = _ratio(result, blocks)
-        if not np.isnan(ratio.value):
-            yield effects.placed(survey.lattice, blocks, _effect(ratio))
-            if side and (ratio.value - 1) * side <= 0:
-                yield tr("The verdict rests instead on the trees whose neighbours all share their status.")
-
-
-def _ratio(result: Clustering, blocks: list[int]) -> Ratio:
-    pairs = [own.pairs for at in blocks if (own := result.counts[at]) and not result.test.blocks[at].reason]
-    return pair_ratio(pairs) if pairs else Ratio()
-
-
-def _effect(ratio: Ratio) -> str:
-    if not ratio.value:
-        return tr("no tree beside an affected one is affected")
-    return tr(
-        "a tree beside an affected one is {times} times as likely to be affected as it would be by chance",
-        times=effects.times(ratio.value),
-    )
-
-
-def _remaining() -> tuple[str, str]:
-    return tr("trees close together remain alike"), tr("trees close together remain unlike")
-
-
-def _moments(counts: Counts, test: BlockTest) -> list[Moments]:
-    """Where the strata allow no exact sd, that of the shuffles."""
+def _moments(counts: ClusterCounts, test: BlockTest) -> list[Moments]:
+    """Return each count's mean and sd. Where the strata allow no exact sd, it is that of the shuffles."""
     return [
-        Moments(own.mean, float(test.null[:, part].std(dtype=float))) if np.isnan(own.sd) and test.shuffles else own
-        for part, own in enumerate(counts.moments)
+        Moments(exact.mean, float(test.null[:, part].std(dtype=float)))
+        if np.isnan(exact.sd) and test.shuffles
+        else exact
+        for part, exact in enumerate(counts.moments)
     ]
 
 
-def _summary(result: Clustering) -> dict[str, Array]:
-    table = {
-        "trees": columns.whole(len(sample) for sample in result.samples),
-        "affected": columns.whole(sample.values.sum() for sample in result.samples),
-        "neighbours": columns.whole(counts.neighbours if counts else np.nan for counts in result.counts),
+def _columns(result: Clustering) -> Columns:
+    neighbours = columns.whole(counts.neighbours if counts else np.nan for counts in result.counts)
+    table: dict[str, Array | Column] = {
+        "trees": columns.tree_counts(result.samples),
+        "affected": columns.affected_counts(result.samples),
+        "neighbours": Column(neighbours, tr("Neighbours")),
     }
-    moments = [_moments(own, test) if own else [] for own, test in zip(result.counts, result.test.blocks)]
-    for part, name in enumerate(STATISTICS):
-        rows = [
-            (counts.observed[part], own[part].mean, own[part].sd) if counts else (np.nan,) * 3
-            for counts, own in zip(result.counts, moments)
-        ]
-        observed, table[f"{name}_exp"], table[f"{name}_sd"] = np.array(rows, dtype=float).T
-        table[f"{name}_obs"] = columns.whole(observed)
-        table[f"{name}_p"] = np.array([np.nan if test.reason else test.part_p[part] for test in result.test.blocks])
-    order = ["trees", "affected", "neighbours"]
-    order += [f"{name}_{suffix}" for name in STATISTICS for suffix in ("obs", "exp", "sd", "p")]
-    return {
-        **{name: table[name] for name in order},
-        **columns.block_significance(result.test, VERDICTS),
-        **effects.ratio_columns([_ratio(result, [index]) for index in range(len(result.counts))]),
-        "local_p": result.second.local_p,
-    }
+    figures = np.full((len(STATISTICS), 4, len(result.counts)), np.nan)
+    for index, (counts, test) in enumerate(zip(result.counts, result.test.blocks)):
+        if counts:
+            figures[:, :3, index] = np.column_stack([counts.observed, _moments(counts, test)])
+        if not test.reason:
+            figures[:, 3, index] = test.part_p
+    for name, (observed, mean, sd, p_value) in zip(STATISTICS, figures):
+        table.update(
+            {f"{name}_obs": columns.whole(observed), f"{name}_exp": mean, f"{name}_sd": sd, f"{name}_p": p_value}
+        )
+    return table
 
 
-def _sections(survey: Survey, result: Clustering) -> Iterator[Section]:
-    roles = columns.coded(ROLES, result.role)
-    yield Section(tr("Planting plan"), [tree_map(survey, roles, _role_style(), tr("Each tree by its role."))])
-    summary = _summary(result)
-    names = [block.name for block in survey.lattice.blocks]
-    plantings = [wording.planting(block, survey.unit) for block in survey.lattice.blocks]
-    shown = [summary[name] for name in ("trees", "affected", "neighbours", "p_value", "q_value", "verdict")]
-    header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Affected"), tr("Neighbours"), "p", "q", tr("Verdict")]
-    header += [tr("Times as likely"), tr("95% interval"), tr("Local p")]
-    ratios = [_ratio(result, [index]) for index in range(len(names))]
-    shown += [summary["ratio"], columns.text(map(effects.interval, ratios)), summary["local_p"]]
-    rows = sorted(zip(names, plantings, *shown), key=lambda row: np.nan_to_num(row[5], nan=2))
-    pooled = [(blocks, _ratio(result, blocks)) for _, blocks in effects.leading_blocks(result.test) if len(blocks) > 1]
-    together = [
-        effects.placed(survey.lattice, own, effects.bounded(_effect(ratio), ratio))
-        for own, ratio in pooled
-        if ratio.value >= 0
-    ]
-    yield Section(tr("Blocks"), [*together, Table(header, rows)])
-    for index in wording.featured([test.p_value for test in result.test.blocks]):
-        if counts := result.counts[index]:
-            test, ratio = result.test.blocks[index], ratios[index]
-            lead = [effects.with_interval(_effect(ratio), ratio)] if ratio.value >= 0 else []
-            lead += effects.block_second(summary["local_p"][index], test.sig, result.test.testing.alpha, *_remaining())
-            yield _block_section(result.samples[index], counts, test, " ".join(lead))
-
-
-def _block_section(sample: BlockSample, counts: Counts, test: BlockTest, lead: str) -> Section:
+def _block_items(counts: ClusterCounts | None, test: BlockTest) -> Iterator[Item]:
+    if counts is None:
+        return
+    sample, found = counts.sample, counts.observed
     labels = (tr("Isolated unaffected trees"), tr("Core affected trees"), tr("Adjoining affected pairs"))
 
     def draw(figure: Any) -> None:
         for part, axes in enumerate(figure.subplots(1, 3)):
-            null_histogram(axes, test.null[:, part], counts.observed[part], labels[part], test.part_sig[part])
+            null_histogram(axes, test.null[:, part], found[part], labels[part], test.part_sig[part])
 
-    affected = int(sample.values.sum())
-    large = [
-        large_lattice_moments(len(sample), marked, counts.neighbours)
-        if sample.on_grid and sample.strata is None
-        else None
-        for marked in (affected, len(sample) - affected)
-    ]
-    rows = []
-    for label, observed, exact, p_value, rough in zip(
-        labels, counts.observed, _moments(counts, test), test.part_p, [*large, None]
-    ):
-        low, high = (wording.figure(max(exact.mean + side * 2 * exact.sd, 0)) for side in (-1, 1))
-        approximate = (rough.mean, rough.sd) if rough else (None, None)
-        rows.append(
-            (label, observed, exact.mean, exact.sd, tr("{low} to {high}", low=low, high=high), p_value, *approximate)
-        )
-    header = [tr("Count"), tr("Observed"), tr("Expected"), tr("SD"), tr("Expected ± 2 SD"), "p"]
-    header += [tr("Large-lattice mean"), tr("Large-lattice SD")]
     caption = tr(
         "Grey: the counts when the same trees are shuffled. Line: the count in the field. A line to the right of the "
         "grey means clustering."
     )
-    items: list[str | Table | Chart] = [lead, Chart(draw, caption, 2.4), Table(header, rows)]
-    if any(np.isnan(own.sd) for own in counts.moments):
-        items.append(tr("With so many strata, standard deviations are estimated from the shuffles."))
-    sides = [(observed - exact.mean) * test.sig for observed, exact in zip(counts.observed, counts.moments)]
-    if min(sides) < 0:
+    yield Chart(draw, caption, 2.4)
+
+    plain = sample.on_grid and sample.strata is None
+    large = [
+        large_lattice_moments(len(sample), marked, counts.neighbours) if plain else (None, None)
+        for marked in (counts.affected, len(sample) - counts.affected)
+    ]
+    rows = []
+    for label, observed, exact, p_value, rough in zip(
+        labels, found, _moments(counts, test), test.part_p, [*large, (None, None)]
+    ):
+        low, high = (wording.figure(max(exact.mean + side * 2 * exact.sd, 0)) for side in (-1, 1))
+        rows.append((label, observed, *exact, tr("{low} to {high}", low=low, high=high), p_value, *rough))
+    header = [tr("Count"), tr("Observed"), tr("Expected"), tr("SD"), tr("Expected ± 2 SD"), "p"]
+    yield Table([*header, tr("Large-lattice mean"), tr("Large-lattice SD")], rows)
+    if any(np.isnan(exact.sd) for exact in counts.moments):
+        yield tr("With so many strata, standard deviations are estimated from the shuffles.")
+    if any((observed - exact.mean) * test.sig < 0 for observed, exact in zip(found, counts.moments)):
         deciding = listing([label.lower() for label, sig in zip(labels, test.part_sig) if sig * test.sig > 0])
-        items.append(tr("The counts do not all point one way. The verdict rests on {counts}.", counts=deciding))
-    return Section(tr("Block {name}", name=sample.block.name), items)
+        yield tr("The counts do not all point one way. The verdict rests on {counts}.", counts=deciding)
 
 
 def _method() -> list[str]:
@@ -232,6 +207,4 @@ def _method() -> list[str]:
             "How many times as likely is the number of adjoining affected pairs over the number expected. Its "
             "interval is approximate, and widens where the pairs gather in a few parts of the block."
         ),
-        effects.second_method(),
-        tr("Verhagen, A. M. W. (1971). Clustering of attributes on regular point lattices."),
     ]

@@ -1,8 +1,8 @@
-"""Verhagen's (1971) test of clustering, joined with the count of adjoining affected pairs."""
+"""Verhagen's (1971) test of clustering, joined with the count of adjoining affected pairs, and its effect."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +13,9 @@ from ...core.errors import NotTestable
 from ...core.graph.lattice_neighbours import adjacency, neighbour_lags, torus_table
 from ...core.graph.neighbour_graph import Graph, graph_of, lattice_graph
 from ...core.graph.sparse import sparse_rows
+from ...core.inference.intervals import Estimate, count_ratio
 from ...core.inference.moments import Moments, isolated_moments, join_moments, marked_set_moments, tally_neighbourhoods
-from ...core.inference.restricted_permutation import RestrictedTest, RestrictedTrial, restricted_test
+from ...core.inference.restricted_permutation import RestrictedTest, RestrictedTrial, restricted_test, tiles
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import count_bits, pack, packed_shuffles
 from ...core.lattice.blocks import Lattice
@@ -22,14 +23,13 @@ from ...core.lattice.samples import BlockSample, block_samples, lattice_samples
 from ...core.options import Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
-from .effect import Pairs, affected_pairs
 
 STATISTICS = ("iso", "core", "join")
 AFFECTED, EXPOSED, ISOLATED = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class ClusterCounts:
     """One block's ``STATISTICS`` and their exact null moments.
 
     ``iso``: unaffected trees with no affected neighbour. ``core``: affected trees with no unaffected
@@ -44,17 +44,17 @@ class Counts:
 
     @property
     def neighbours(self) -> int:
-        """How many a tree has in the heart of a complete block."""
+        """The number of neighbours of a tree inside a complete block."""
         return self.graph.usual
 
     @cached_property
-    def pairs(self) -> Pairs:
-        """What the effect is worked out from."""
+    def pairs(self) -> AffectedPairs:
+        """The counts from which the effect is computed."""
         return affected_pairs(self.sample, self.graph.table, int(self.observed[2]))
 
     @cached_property
     def moments(self) -> tuple[Moments, ...]:
-        """The verdict does not need them, so they are worked out only when asked for. Strata may leave an sd NaN."""
+        """The exact moments of each count, which the verdict does not need. With strata an sd may be NaN."""
         if self.sample.strata is not None:
             return _moments_within(self.graph.table, self.sample.values == 1, self.sample.strata, self.progress)
         trees, tally = self.graph.table.shape[1], tally_neighbourhoods(self.graph.table, self.progress)
@@ -67,14 +67,14 @@ class Counts:
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    """The result for a layer. ``censuses``, ``counts`` and ``test.blocks`` have an element for each block."""
+    """The result for a layer. ``samples``, ``counts`` and ``test.blocks`` have an element for each block."""
 
     samples: tuple[BlockSample, ...]
-    counts: tuple[Counts | None, ...]
+    counts: tuple[ClusterCounts | None, ...]
     role: Ints  # for each tree AFFECTED, EXPOSED or ISOLATED; -1 if it has none
     torus: bool
     test: LayerTest
-    second: RestrictedTest
+    restricted: RestrictedTest
 
 
 def clustering(
@@ -88,7 +88,7 @@ def clustering(
     """Test whether affected trees (1, against 0; NaN at an empty site) lie closer together than by chance."""
     samples = lattice_samples(lattice, affected) if torus else block_samples(lattice, affected, neighbours)
     role = np.full(len(lattice), -1, dtype=np.int8)
-    counts: list[Counts | None] = [None] * len(samples)
+    counts: list[ClusterCounts | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
     for (index, sample), _ in progress.part(0, 0.1).over(list(enumerate(samples))):
         try:
@@ -97,15 +97,19 @@ def clustering(
             graph = _on_torus(sample, neighbours) if torus else graph_of(sample, neighbours)
             role[sample.trees] = _roles(sample, graph.table)
             observed = _statistics(pack(sample.values[None] == 1), graph)[0]
-            counts[index] = found = Counts(graph, int(sample.values.sum()), observed, progress.part(1, 1), sample)
+            counts[index] = found = ClusterCounts(
+                graph, int(sample.values.sum()), observed, progress.part(1, 1), sample
+            )
             sample.require_testable(one_row=neighbours == Neighbours.TWO)
             trials.append(_trial(sample, found))
         except NotTestable as reason:
             trials.append(reason)
     test = shuffle_test(trials, testing, progress.part(0.1, 0.7))
-    graphs = {index: own.graph for index, own in enumerate(counts) if own}
-    second = restricted_test(test, lambda index: _look(samples[index], graphs[index]), progress.part(0.7, 1))
-    return Clustering(tuple(samples), tuple(counts), role, torus, test, second)
+    graphs = {index: block.graph for index, block in enumerate(counts) if block}
+    restricted = restricted_test(
+        test, lambda index: _restricted_trial(samples[index], graphs[index]), progress.part(0.7, 1)
+    )
+    return Clustering(tuple(samples), tuple(counts), role, torus, test, restricted)
 
 
 def _moments_within(table: Ints, affected: Array, strata: Ints, progress: Progress) -> tuple[Moments, ...]:
@@ -118,13 +122,13 @@ def _moments_within(table: Ints, affected: Array, strata: Ints, progress: Progre
     return tuple(marked_set_moments(sets, marked, strata, progress) for sets, marked in counted)
 
 
-def _look(sample: BlockSample, graph: Graph) -> RestrictedTrial:
-    """Adjoining pairs of the rarer status, which depend least on how many neighbours each tree has."""
+def _restricted_trial(sample: BlockSample, graph: Graph) -> RestrictedTrial:
+    """Count adjoining pairs of the rarer status, which depend least on how many neighbours each tree has."""
 
     def joins(marked: Array) -> Ints:
         padded = np.concatenate([marked, np.zeros_like(marked[:1])])
         return np.sum(
-            [count_bits(padded.take(own, axis=0) & marked) for own in graph.table[: graph.forward or None]], 0
+            [count_bits(padded.take(beside, axis=0) & marked) for beside in graph.table[: graph.forward or None]], 0
         )
 
     return RestrictedTrial(sample, sample.values == (sample.values.mean() <= 0.5), joins, slice(None))
@@ -140,7 +144,7 @@ def _roles(sample: BlockSample, table: Ints) -> Ints:
     return np.where(sample.values == 1, AFFECTED, np.where(exposed, EXPOSED, ISOLATED))
 
 
-def _trial(sample: BlockSample, counts: Counts) -> Trial:
+def _trial(sample: BlockSample, counts: ClusterCounts) -> Trial:
     affected = sample.values == 1
     if affected.sum() == 1:
         raise NotTestable(tr("only one tree is affected"))
@@ -157,7 +161,7 @@ def _trial(sample: BlockSample, counts: Counts) -> Trial:
 
 
 def _statistics(affected: Array, graph: Graph) -> Ints:
-    """``STATISTICS`` for each packed arrangement."""
+    """Return the ``STATISTICS`` of each packed arrangement."""
     # The extra last row stands for an empty site, which is neither affected nor unaffected.
     nobody = np.zeros_like(affected[:1])
     sick, sound = np.concatenate([affected, nobody]), np.concatenate([~affected, nobody])
@@ -170,3 +174,43 @@ def _statistics(affected: Array, graph: Graph) -> Ints:
         if lag < graph.forward or not graph.forward:
             joins += count_bits(sick_beside & affected)
     return np.column_stack([count_bits(~near_sick), count_bits(~near_sound), joins if graph.forward else joins // 2])
+
+
+@dataclass(frozen=True)
+class AffectedPairs:
+    """A block's adjoining affected pairs, their exact mean over shuffles, and the variance behind the interval."""
+
+    observed: float
+    expected: float
+    variance: float
+
+
+def pair_ratio(blocks: Sequence[AffectedPairs]) -> Estimate:
+    """Return the observed pairs over those expected, for one block or for several together."""
+    return count_ratio(*np.sum([(pairs.observed, pairs.expected, pairs.variance) for pairs in blocks], axis=0))
+
+
+def affected_pairs(sample: BlockSample, table: Ints, observed: int) -> AffectedPairs:
+    """Compute the mean and variance of the count of pairs.
+
+    Clumps make the count vary more than shuffles do, so the variance between tiles is taken where it is larger.
+    """
+
+    def around(values: Floats) -> Floats:
+        padded = np.append(values, 0)
+        return sum((padded.take(beside) for beside in table), np.zeros(len(values)))
+
+    sick, share = sample.values, sample.expected
+    strata = np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata
+    size, padded = np.bincount(strata), np.append(strata, -1)
+    usual, noise = around(share), share * (1 - share)
+    alike = sum(padded.take(beside) == strata for beside in table)
+    expected = float((share * usual - alike * noise / np.maximum(size - 1, 1)[strata]).sum() / 2)
+    if expected < 1e-12:
+        return AffectedPairs(observed, 0.0, 0.0)
+    ratio, uneven = observed / expected, usual - (np.bincount(strata, usual) / size)[strata]
+    by_chance = noise @ (around(noise) / 2 + uneven**2)
+    influence = (sick - share) * (around(sick - share) / 2 - (ratio - 1) * usual)
+    totals = np.bincount(tiles(sample), influence - influence.mean())
+    between = totals @ totals * len(totals) / max(len(totals) - 1, 1)
+    return AffectedPairs(observed, expected, float(max(by_chance * ratio, between)))

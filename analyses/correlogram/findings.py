@@ -15,13 +15,22 @@ from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
 from ...report.styles import MUTED, SIG_COLOURS, Style, significance_style
 from ...survey.survey import Survey
+from ..request import Request
+from . import MAX_LAG
 from .effect import claims
 from .periodicity import Wave
 from .spectrum_map import spectrum_chart, spectrum_layer
-from .statistic import Correlations, Correlogram
+from .statistic import Correlations, Correlogram, correlogram
 
 VERDICTS = ("alike", "unlike", "random")
 _NAMED_PERIODS = 3
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    values = request.values().data
+    result = correlogram(request.stratified(), values, request[MAX_LAG], request.testing, request.progress)
+    return request.complete(findings(request.survey, result))
 
 
 def findings(survey: Survey, result: Correlogram) -> Findings:

@@ -1,13 +1,54 @@
-"""How far does the disease reach along and across the rows?"""
+"""Measure how far clustering reaches along and across the rows (Ferrandino 1996).
 
-from __future__ import annotations
+Examples
+--------
+>>> trees = frames.simulate()["OUTPUT"]
+>>> frames.distanceclass(trees, "health", present="Sick", max_lag=4).verdict
+'clustered'
+"""
 
-from ...report.findings import Findings
-from ..request import Request
-from . import findings, statistic
+from dataclasses import replace
 
+from ...core.options import DEFAULT_LAG, Correction
+from ...core.options import MAX_LAG as LONGEST_LAG
+from ...core.text import tr
+from .. import parameters as shared
+from ..parameters import Kind, Output
 
-def analyse(request: Request, folded: bool = False, max_lag: float | None = None) -> Findings:
-    affected = request.values(presence=True).data
-    result = statistic.distanceclass(request.stratified(), affected, folded, max_lag, request.testing, request.progress)
-    return request.present(findings.findings, result)
+FOLDED = shared.switch(
+    "FOLDED",
+    tr("Fold mirror classes together"),
+    tr("Counts steps to the left and to the right as one class, as 2DCLASS does. It hides a slanting drift."),
+    advanced=True,
+)
+MAX_LAG = shared.integer(
+    "MAX_LAG",
+    tr("Greatest lag"),
+    tr(
+        "The most rows, and positions along the row, between the trees of a pair: 1 to {limit}.",
+        limit=LONGEST_LAG,
+    ),
+    DEFAULT_LAG,
+    advanced=True,
+)
+
+PARAMETERS = (
+    *shared.STATUS_SURVEY,
+    FOLDED,
+    MAX_LAG,
+    shared.STRATA,
+    shared.ALPHA,
+    replace(shared.CORRECTION, default=Correction.FWER),
+    shared.PERMUTATIONS,
+    shared.SEED,
+)
+OUTPUTS = (
+    Output(
+        Kind.POLYGONS,
+        "OUTPUT",
+        tr("Distance classes"),
+        tr("A cell for each class, with its pair counts and significance, in one diagram a block."),
+    ),
+    shared.SUMMARY,
+    *shared.CONCLUSION,
+)

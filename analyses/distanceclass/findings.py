@@ -19,14 +19,25 @@ from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
 from ...report.styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
 from ...survey.survey import Survey
+from ..request import Request
+from . import FOLDED, MAX_LAG
 from .effect import claims
 from .pair_counts import chance_of_flags, strict_level
-from .statistic import Cluster, DistanceClasses, Likeness, Pairs
+from .statistic import Cluster, DistanceClasses, Likeness, Pairs, distanceclass
 
 VERDICTS = ("clustered", "regular", "random")
 CLASS_VERDICTS = ("excess", "deficit", "random")
 DIRECTIONS = ("along rows", "across rows", "neither")
 _CLASSES_LISTED = 10
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    affected = request.values(presence=True).data
+    result = distanceclass(
+        request.stratified(), affected, request[FOLDED], request[MAX_LAG], request.testing, request.progress
+    )
+    return request.complete(findings(request.survey, result))
 
 
 def findings(survey: Survey, result: DistanceClasses) -> Findings:

@@ -26,7 +26,7 @@ from .pair_counts import Classes, chi_square, classify, hypergeometric_tail
 from .reach import Profile, direction_test, profiles
 from .scores import DISCS, Scorer
 
-FAMILY_WISE = Testing(correction=Correction.FAMILY_WISE)
+FWER = Testing(correction=Correction.FWER)
 # The standard errors from 0 at which a correlation settles a block's side: of one nearest lag, and of a disc of lags.
 _CLEAR_LAG, _CLEAR_DISC = 3.0, 1.5
 
@@ -121,7 +121,7 @@ def distanceclass(
     affected: Floats,
     folded: bool = False,
     max_lag: float | None = None,
-    testing: Testing = FAMILY_WISE,
+    testing: Testing = FWER,
     progress: Progress = SILENT,
 ) -> DistanceClasses:
     """Test at which lags pairs of affected trees (1, against 0; NaN at an empty site) are common or rare."""

@@ -1,15 +1,27 @@
-"""All that a consultant hands over: the findings of the analyses that suit the field, and the crew's list."""
+"""Gather the findings of the analyses that suit a field, and list the trees that the crew should visit.
 
-from ...report.findings import Findings
-from ..request import Request
-from .contents import Contents, contents
-from .gathering import gather
+The PDF and the project need QGIS, so ``frames`` gives only the finding and the layers.
 
+Examples
+--------
+>>> trees = frames.simulate()["OUTPUT"]
+>>> crew = frames.estatereport(trees, "health", present="Sick")["CREW"]
+>>> len(crew) > 0
+True
+"""
 
-def compile_report(request: Request) -> Contents:
-    """The report's words, figures and layers."""
-    return contents(gather(request))
+from ...core.text import tr
+from .. import parameters as shared
+from ..parameters import Kind, Output
 
-
-def analyse(request: Request) -> Findings:
-    return compile_report(request).findings
+PARAMETERS = (*shared.ANY_SURVEY, shared.STRATA, shared.NEIGHBOURS, shared.OFF_GRID, *shared.TESTING)
+OUTPUTS = (
+    Output(Kind.TREES, "TREES", tr("Trees"), tr("The trees, with their block, row, position and focus.")),
+    Output(Kind.POLYGONS, "BLOCKS", tr("Blocks"), tr("One polygon a block, with its figures.")),
+    Output(Kind.POLYGONS, "FOCI", tr("Foci"), tr("The outline of each focus, with its size, effect and place.")),
+    Output(Kind.POINTS, "GAPS", tr("Gaps"), tr("The sites that have no tree.")),
+    Output(Kind.LINES, "ROWS", tr("Rows"), tr("A line for each row, with its number.")),
+    Output(Kind.POINTS, "CREW", tr("Crew's list"), tr("The trees and gaps to visit, in walking order.")),
+    shared.P_VALUE,
+    shared.VERDICT,
+)

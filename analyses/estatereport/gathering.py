@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Callable, cast
+from typing import Any, cast
 
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.lattice.missing import missing_sites
 from ...core.options import Correction, Testing
-from ...core.progress import Progress
-from ...report.additions import with_strata
 from ...report.findings import Findings, Layer
 from ...survey.fields.values import Values
 from ...survey.survey import Survey
-from .. import clustering, distanceclass, fitlattice, latticevariance, scan
+from .. import analyse
+from ..fitlattice.findings import findings as lattice_findings
 from ..request import Request
 
 
@@ -25,7 +24,6 @@ class Part:
     """One analysis's findings."""
 
     findings: Findings
-    said: str  # its finding, without what it left out: the report says that once
     _made: dict[str, Layer] = field(default_factory=dict)
 
     def layer(self, name: str) -> Layer:
@@ -79,39 +77,22 @@ class Gathered:
         return np.concatenate([np.empty(0, dtype=np.int64), *(self.scan.findings.used or ())])
 
 
-class _Turn(Request):
-    """The same request for one analysis, with the field read already and a share of the progress bar."""
-
-    def __init__(self, request: Request, values: Values, progress: Progress) -> None:
-        vars(self).update(vars(request))
-        self.progress, self._values, self.said = progress, values, ""
-
-    def values(self, *, presence: bool = False) -> Values:
-        return self._values
-
-    def present(self, findings: Callable[..., Findings], *result: Any) -> Findings:
-        found = findings(self.survey, *result)
-        self.said = (with_strata(found, self.survey, self._strata) if self._strata else found).sentence
-        return super().present(lambda _: found)
-
-
 def gather(request: Request) -> Gathered:
     """Run the analyses that suit a status or a measurement."""
     values = request.values()
     lattice = request.survey.lattice
 
-    def run(analyse: Callable[[Request], Findings], start: float, stop: float, testing: Testing | None = None) -> Part:
-        turn = _Turn(request, values, request.progress.part(start, stop))
-        turn.testing = testing or request.testing
-        return Part(analyse(turn), turn.said)
+    def run(name: str, start: float, stop: float, **changes: Any) -> Part:
+        return Part(analyse(name, request.part(start, stop, **changes)))
 
-    fit, pattern, reach = run(fitlattice.analyse, 0, 0.05), None, None
+    fit = Part(request.complete(lattice_findings(request.survey, request.progress.part(0, 0.05))))
+    pattern, reach = None, None
     missing = missing_sites(lattice, request.progress.part(0.05, 0.1))
     sited = any(block.sound for block in lattice.blocks)
     if values.presence or sited:
-        pattern = run(clustering.analyse if values.presence else latticevariance.analyse, 0.1, 0.3)
+        pattern = run("clustering" if values.presence else "latticevariance", 0.1, 0.3)
     # With several blocks each has its own reach, and no one figure would speak for the estate.
     if pattern and pattern.findings.verdict == "clustered" and sited and len(lattice.blocks) == 1:
-        reach = run(distanceclass.analyse, 0.3, 0.4, replace(request.testing, correction=Correction.FAMILY_WISE))
-    foci = run(scan.analyse, 0.4, 1)
+        reach = run("distanceclass", 0.3, 0.4, correction=Correction.FWER)
+    foci = run("scan", 0.4, 1)
     return Gathered(request.survey, values, request.testing, fit, pattern, reach, foci, missing)

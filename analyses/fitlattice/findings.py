@@ -19,11 +19,19 @@ from ...report.charts import point_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.styles import MUTED, UNTESTED, Class, Style
 from ...survey.survey import Survey
+from ..request import Request
+from . import AZIMUTH, ROW_GAP, SPACING
 from .lines import links_layer, rows_layer
 
 _GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 # The typical distance from a site, in shortest spacings, up to which trees are rarely put on the wrong one.
 _GOOD_FIT = 0.23
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    request.refit(request[SPACING] or None, request[ROW_GAP] or None, request[AZIMUTH])
+    return request.complete(findings(request.survey, request.progress))
 
 
 def findings(survey: Survey, progress: Progress = SILENT) -> Findings:

@@ -1,14 +1,51 @@
-"""Where are the hot and cold spots?"""
+"""Find the trees whose surroundings have more, or fewer, affected trees or high values than chance allows.
 
-from ...core.options import DEFAULT_RADIUS
-from ...report.findings import Findings
-from ..request import Request
-from . import findings, statistic
+Examples
+--------
+>>> trees = frames.simulate()["OUTPUT"]
+>>> frames.hotspots(trees, "health", present="Sick", radius=2, correction="fdr").verdict
+'hot spot'
+"""
 
+from dataclasses import replace
 
-def analyse(request: Request, radius: int = DEFAULT_RADIUS) -> Findings:
-    values = request.values().data
-    result = statistic.hotspots(
-        request.survey.lattice, values, radius, request.neighbours, request.testing, request.progress
-    )
-    return request.present(findings.findings, result)
+from ...core.text import tr
+from .. import parameters as shared
+from ..parameters import Kind, Output
+
+MAX_RADIUS = 10
+_EXACT = tr("Has no effect here, because the test is exact and nothing is shuffled.")
+RADIUS = shared.integer(
+    "RADIUS",
+    tr("Radius in neighbour steps"),
+    tr(
+        "From 1 to {limit}. At 2 a window holds 25 trees on a square planting and 19 on a triangular one. "
+        "Choose about the radius of the patches that you expect, and choose it before you see the map.",
+        limit=MAX_RADIUS,
+    ),
+    2,
+)
+
+PARAMETERS = (
+    *shared.ANY_SURVEY,
+    RADIUS,
+    shared.NEIGHBOURS,
+    shared.OFF_GRID,
+    shared.ALPHA,
+    shared.CORRECTION,
+    *(replace(unused, help=_EXACT, ignored=True) for unused in (shared.PERMUTATIONS, shared.SEED)),
+)
+OUTPUTS = (
+    Output(
+        Kind.TREES,
+        "OUTPUT",
+        tr("Hot-spot trees"),
+        tr("The trees, each with its window's figures, its significance and the rank of its focus."),
+    ),
+    Output(Kind.POLYGONS, "CELLS", tr("Hot-spot cells"), tr("The same figures on one cell for each tree.")),
+    Output(
+        Kind.POLYGONS, "FOCI", tr("Foci"), tr("The outline of each significant patch, with its size, level and centre.")
+    ),
+    replace(shared.SUMMARY, by_default=False),
+    *shared.CONCLUSION,
+)

@@ -19,8 +19,19 @@ from ...report.focus_map import Outlined, all_cells, focus_maps
 from ...report.styles import Style, significance_style
 from ...survey.source import listing
 from ...survey.survey import Survey
+from ..request import Request
+from . import RADIUS
 from .focus_list import VERDICTS, Register
-from .statistic import HotSpots
+from .statistic import HotSpots, hotspots
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    values = request.values().data
+    result = hotspots(
+        request.survey.lattice, values, request[RADIUS], request.neighbours, request.testing, request.progress
+    )
+    return request.complete(findings(request.survey, result))
 
 
 def findings(survey: Survey, result: HotSpots) -> Findings:

@@ -15,9 +15,10 @@ from ...core.inference.tails import count_tails, graded, sum_tails
 from ...core.lattice.blocks import Lattice
 from ...core.lattice.raster import lay_out
 from ...core.lattice.samples import BlockSample, block_samples
-from ...core.options import DEFAULT_RADIUS, MAX_RADIUS, Correction, Neighbours, Testing
+from ...core.options import Correction, Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from . import MAX_RADIUS, RADIUS
 from .foci import Foci, find_foci
 
 # A value is wild beyond this many times the distance from the median that holds 99% of the others.
@@ -50,7 +51,7 @@ class HotSpots:
 def hotspots(
     lattice: Lattice,
     values: Floats,
-    radius: int = DEFAULT_RADIUS,
+    radius: int = RADIUS.default,
     neighbours: Neighbours = Neighbours.BY_PATTERN,
     testing: Testing = Testing(),
     progress: Progress = SILENT,
@@ -135,7 +136,7 @@ def _window_sums(
 
 def _any_spot(p_values: Floats, testing: Testing) -> float:
     """One p-value for many windows: Simes's (1986), or Bonferroni's under the family-wise correction."""
-    ranks = 1 if testing.correction == Correction.FAMILY_WISE else np.arange(1, len(p_values) + 1)
+    ranks = 1 if testing.correction == Correction.FWER else np.arange(1, len(p_values) + 1)
     return min(float(np.min(np.sort(p_values) / ranks)) * len(p_values), 1.0)
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.lattice.quadrats import is_gappy
 from ...core.text import tr
-from ...report.claims import Claim, Claims, group_words, is_gappy, times
+from ...report.claims import Claim, Claims, times
+from ...report.wording import group_words
 from .sampling import with_trees
 from .statistic import LatticeVariance, group_ratio
 

@@ -11,23 +11,33 @@ import numpy as np
 from ...core.arrays import Array, Bools, Floats
 from ...core.geometry.polygons import area
 from ...core.lattice.quadrats import Tiling
-from ...core.options import GroupShape
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.group_map import group_map, mean_style
 from ...report.styles import significance_style
 from ...survey.survey import Survey
+from ..request import Request
+from . import PARTIAL, PRECISION, SHAPE, GroupShape
 from .chart import variance_chart
 from .effect import claims
 from .group_variance import FEWEST_PLOTS, GroupVariances, model_check, plots_needed
-from .plan import Plan, margin_base, plan
+from .plan import Plan, checked_precision, margin_base, plan
 from .sampling import block_advice, estate_advice, percent, plot_layer
-from .statistic import LatticeVariance
+from .statistic import LatticeVariance, lattice_variance
 
 VERDICTS = ("patchy", "competition", "random")
 # The margins, in per cent of the mean, for which plots are counted.
 MARGINS = (5, 10)
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    precision, values = checked_precision(request[PRECISION]), request.values().data
+    result = lattice_variance(
+        request.stratified(), values, request[SHAPE], request[PARTIAL], request.testing, request.progress
+    )
+    return request.complete(findings(request.survey, result, precision))
 
 
 def findings(survey: Survey, result: LatticeVariance, precision: float) -> Findings:

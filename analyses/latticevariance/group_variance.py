@@ -15,8 +15,9 @@ from scipy import special
 from ...core.arrays import Array, Floats, Ints
 from ...core.lattice.lags import sample_lags
 from ...core.lattice.quadrats import QuadratGrid, Shape, rectangle, tile
-from ...core.options import GroupShape, Pattern
+from ...core.options import Pattern
 from ...core.progress import SILENT, Progress
+from . import GroupShape
 
 _DRAWINGS = {
     GroupShape.ELL: ("##", "#."),

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...core.arrays import Array, Ints, members
 from ...core.geometry.polygons import MultiPolygon
+from ...core.lattice.quadrats import is_gappy
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.claims import group_words, is_gappy
 from ...report.findings import Layer
 from ...report.styles import SEQUENTIAL, Class, Style
+from ...report.wording import group_words
 from ...survey.survey import Survey
 from .plan import SINGLE, Plan, margin_base, plan
 from .statistic import LatticeVariance
@@ -57,7 +58,7 @@ def block_advice(result: LatticeVariance, index: int, precision: float) -> str:
             if closer.shape == own.shape
             else tr("{sample}; for {margin} too few such plots fit, so measure {count:,} single trees", **texts)
         )
-    advice = tr("To know {aim}, 19 times in 20, measure {sample}.", aim=aim, advice=advice)
+    advice = tr("To know {aim}, 19 times in 20, measure {advice}.", aim=aim, advice=advice)
     return " ".join([advice, *_size(share), *_replaced(result, [own], [index])])
 
 

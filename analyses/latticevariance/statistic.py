@@ -26,9 +26,10 @@ from ...core.lattice.outline import outline
 from ...core.lattice.quadrats import QuadratGrid, Tiling, quadrat_grid, require_variation, tile
 from ...core.lattice.raster import lay_out
 from ...core.lattice.samples import BlockSample, chance_products, lattice_samples, within_strata
-from ...core.options import GroupShape, PartialGroups, Pattern, Testing
+from ...core.options import Pattern, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from . import GroupShape, PartialGroups
 from .group_variance import SHAPES, GroupVariances, group_variances, suits
 
 # With more canvas cells than this for each tree, it is quicker to look the pairs up.

@@ -20,16 +20,24 @@ from ...report.charts import survey_window
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.styles import Style, significance_style
 from ...survey.fields.bearings import wrapped
-from ...survey.points import GroundLines
+from ...survey.points import GroundLines, read_lines
 from ...survey.survey import Survey
-from . import charts
+from ..request import Request
+from . import BEARING_FIELD, DIRECTED, charts
 from .periodogram import TURNS, WAVES, Periodogram, periodogram
 from .sentences import sentences
-from .statistic import LinePattern
+from .statistic import LinePattern, line_pattern
 
 # By whether a bearing is favoured, plus twice whether the lines lie together.
 VERDICTS = ("random", "aligned", "together", "aligned and together")
 _LINE_VERDICTS = ("together", "", "not significant")
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    lines = read_lines(request.survey, request[BEARING_FIELD], request[DIRECTED], request.progress.part(0, 0.1))
+    result = line_pattern(lines, request[DIRECTED], request.testing, request.progress.part(0.1, 1))
+    return request.complete(findings(request.survey, lines, result))
 
 
 def findings(survey: Survey, lines: GroundLines, result: LinePattern) -> Findings:

@@ -83,7 +83,7 @@ def line_pattern(
     question_q = _shared(question_p, block_q)
     way_q = _shared(way_p, question_q[:, 1])
     # The least corrected p-value tests the layer as a whole (Simes's test), so the layer agrees with its blocks.
-    whole = correct(block_p, Correction.FALSE_DISCOVERY) if testing.correction == Correction.NONE else block_q
+    whole = correct(block_p, Correction.FDR) if testing.correction == Correction.NONE else block_q
     line_p, line_q = np.full((2, len(lines.block)), np.nan)
     for at, part in progress.part(0.88, 1).over(range(count)):
         stand = stands[at]

@@ -1,97 +1,100 @@
-"""Which tree of the census does each record of a survey belong to?"""
+"""Put the records of another survey on the trees of a census, one to one.
 
-from __future__ import annotations
+Examples
+--------
+>>> trees = frames.simulate()["OUTPUT"]
+>>> waypoints = trees[trees["health"] == "Sick"]
+>>> matched = frames.matchsurvey(trees, waypoints, kind="cases")["OUTPUT"]
+>>> bool(matched["found"].sum() == len(waypoints))
+True
+"""
 
-from collections.abc import Sequence
+from enum import IntEnum
+from typing import Callable
 
-import numpy as np
-
-from ...core.arrays import Array, Bools, Ints
-from ...core.errors import InputError
-from ...core.lattice.blocks import Flag
 from ...core.text import tr
-from ...report.findings import Findings
-from ...survey.lattice.duplicates import first_of_each
-from ...survey.source import Notes, Source, check_count, find_field
-from ...survey.survey import Survey
-from ...survey.tables import check_header, with_coordinates
-from ..request import Request
-from . import findings, positions, statistic
-from .sites import SiteFields, site_codes, site_fields
-from .statistic import Kind, Match, Outcome
+from ...survey.source import Source
+from .. import parameters as shared
+from ..parameters import Kind, Output, Parameter
 
 
-def analyse(
-    request: Request,
-    visit: Source,
-    fields: Sequence[str] = (),
-    kind: int = Kind.FULL,
-    max_dist: float | None = None,
-    align: bool = True,
-    sites: SiteFields = SiteFields(),
-) -> Findings:
-    census, kind = request.survey, Kind(kind)
-    check_count(visit.name, visit.count)
-    if max_dist is not None and not 0 < max_dist < np.inf:
-        raise InputError(tr("The greatest distance must be above 0. Leave it unset to have it chosen."))
-    if visit.xy is None:
-        check_header(visit)
-        visit = visit if sites.row else _located(visit, census.notes)
-    copied = [find_field(visit.name, visit.fields, name) for name in fields] or list(visit.fields)
-    named = site_fields(census, visit, sites)
-    match = _by_site(request, visit, named, kind) if named else _by_position(request, visit, kind, max_dist, align)
-    # Not through ``present``: the finding is itself the account of every tree and record.
-    return findings.findings(census, visit, match, kind, copied, named)
+class SurveyKind(IntEnum):
+    """What it means that a tree has no record."""
+
+    FULL = 0
+    CASES = 1
 
 
-def _located(visit: Source, notes: Notes) -> Source:
-    """A table as points. What is said of it bears its name, so that it is not taken to be about the census."""
+SURVEY: Parameter[Callable[[], Source]] = Parameter(
+    Kind.TREES,
+    "SURVEY",
+    tr("Survey"),
+    tr("Points or crowns in any CRS; or a table with coordinates, or with rows and positions."),
+)
+ALIGN = shared.switch(
+    "ALIGN",
+    tr("Find and undo a shift"),
+    tr("Finds the shift, turn and gentle warp between the layers. If it cannot be told, nothing is shifted."),
+    True,
+)
+FIELDS = shared.fields(
+    "FIELDS",
+    tr("Fields to copy"),
+    tr("Left blank, all are copied. One whose name is taken gets a number, as in health_2."),
+    parent=SURVEY.name,
+)
+KIND = shared.choice(
+    "KIND",
+    tr("The survey is"),
+    tr("A tree with no record is gone in a full survey, and unaffected in a list of cases."),
+    SurveyKind.FULL,
+    [tr("A full survey"), tr("A list of cases")],
+)
+MAX_DIST = shared.number(
+    "MAX_DIST",
+    tr("Greatest distance from record to tree"),
+    tr("In metres on the ground, after any shift. Left unset, it is half to three quarters of the spacing."),
+    None,
+    advanced=True,
+)
+SURVEY_ROW = shared.field(
+    "SURVEY_ROW",
+    tr("Row field of the survey"),
+    tr("To match by row and position. Not needed if it has the name of the census's row field."),
+    parent=SURVEY.name,
+    optional=True,
+    advanced=True,
+)
+SURVEY_COL = shared.field(
+    "SURVEY_COL",
+    tr("Position field of the survey"),
+    tr("Set it together with the row field."),
+    parent=SURVEY.name,
+    optional=True,
+    advanced=True,
+)
+SURVEY_BLOCK = shared.field(
+    "SURVEY_BLOCK",
+    tr("Block field of the survey"),
+    tr("For numbers that restart in each block. Not needed if it has the name of the census's block field."),
+    parent=SURVEY.name,
+    optional=True,
+    advanced=True,
+)
 
-    def say(text: str, warning: bool) -> None:
-        (notes.warn if warning else notes.remark)(tr('Layer "{layer}": {message}', layer=visit.name, message=text))
-
-    return with_coordinates(visit, Notes(say))
-
-
-def _by_site(request: Request, visit: Source, fields: SiteFields, kind: Kind) -> Match:
-    census = request.survey
-    trees, records = site_codes(census, visit, fields)
-    first = _firsts(visit, records >= 0, [records])
-    match = statistic.by_site(census.ground.xy, trees, records, first, census.spacing, kind)
-    match.outcome[(trees < 0) & (census.lattice.flag == Flag.DUPLICATE)] = Outcome.DUPLICATE
-    return match
-
-
-def _by_position(request: Request, visit: Source, kind: Kind, limit: float | None, align: bool) -> Match:
-    census = request.survey
-    trees, spacing, records = census.ground.xy, census.spacing, positions.on_ground(census, visit)
-    census.check_cancelled()
-    twins = _duplicates(census, kind), _firsts(visit, ~np.isnan(records[:, 0]), list(records.T))
-    match = statistic.by_position(trees, records, twins, spacing, kind, limit, align, request.progress)
-    if census.is_sited:
-        statistic.match_through_duplicates(match, trees, census.sited.holder, spacing)
-    if limit is None and not (match.record >= 0).any():
-        raise positions.apart_error(census.source, visit)
-    return match
-
-
-def _duplicates(census: Survey, kind: Kind) -> Bools:
-    """The census's second records of a tree. They take no match, which must go to the record that the tests use."""
-    trees = census.ground.xy
-    single = ~np.isnan(trees[:, 0])
-    try:
-        single &= census.lattice.flag != Flag.DUPLICATE
-    except InputError as error:
-        if kind == Kind.CASES:
-            raise
-        # Two full surveys can be compared with no lattice.
-        text = tr("The census has no lattice, so only records at the very same point count as one tree.")
-        census.notes.warn(f"{text} {error}")
-    return _firsts(census.source, single, list(trees.T)) != np.arange(len(trees))
-
-
-def _firsts(source: Source, known: Bools, keys: Sequence[Array]) -> Ints:
-    """For each record, the one that stands for all with its keys; -1 where they are not ``known``."""
-    first = np.full(source.count, -1)
-    first[known] = first_of_each(source, np.flatnonzero(known), keys)
-    return first
+PARAMETERS = (shared.INPUT, SURVEY, FIELDS, KIND, MAX_DIST, ALIGN, SURVEY_ROW, SURVEY_COL, SURVEY_BLOCK, *shared.SITING)
+OUTPUTS = (
+    Output(
+        Kind.TREES,
+        "OUTPUT",
+        tr("Matched trees"),
+        tr("The trees, with the copied fields, found, match, match_dist and outcome."),
+    ),
+    Output(
+        Kind.TABLE,
+        "UNMATCHED",
+        tr("Unmatched records"),
+        tr("The survey's other records, with all their fields and the reason, where they lie after any shift."),
+    ),
+    shared.REPORT,
+)

@@ -7,19 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.errors import InputError
+from ...core.lattice.blocks import Flag
 from ...core.text import tr
 from ...report import columns
 from ...report.charts import point_map
 from ...report.findings import Chart, Copied, Findings, Layer, Section
 from ...report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
+from ...survey.lattice.duplicates import first_of_each
 from ...survey.lattice.stored import STORED_FIELDS
-from ...survey.source import Source, listing
+from ...survey.source import Notes, Source, check_count, find_field, listing
 from ...survey.survey import Survey
-from . import sentences
+from ...survey.tables import check_header, with_coordinates
+from ..request import Request
+from . import (
+    ALIGN,
+    FIELDS,
+    KIND,
+    MAX_DIST,
+    SURVEY,
+    SURVEY_BLOCK,
+    SURVEY_COL,
+    SURVEY_ROW,
+    SurveyKind,
+    positions,
+    sentences,
+    statistic,
+)
 from .pairing import ODDS
-from .sites import SiteFields
-from .statistic import Kind, Match, Outcome, Spare
+from .sites import SiteFields, site_codes, site_fields
+from .statistic import Match, Outcome, Spare
 
 # Data, so never translated. In the order of ``Outcome`` and of ``Spare``.
 _OUTCOMES = ("sure", "doubtful", "gone", "not covered", "not listed", "duplicate", "no position")
@@ -28,8 +46,80 @@ _REASONS = ("no tree", "duplicate", "no position")
 _GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 
 
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    census, visit, kind, max_dist = request.survey, request[SURVEY](), request[KIND], request[MAX_DIST]
+    sites = SiteFields(request[SURVEY_ROW], request[SURVEY_COL], request[SURVEY_BLOCK])
+    check_count(visit.name, visit.count)
+    if max_dist is not None and not 0 < max_dist < np.inf:
+        raise InputError(tr("The greatest distance must be above 0. Leave it unset to have it chosen."))
+    if visit.xy is None:
+        check_header(visit)
+        visit = visit if sites.row else _located(visit, census.notes)
+    copied = [find_field(visit.name, visit.fields, name) for name in request[FIELDS]] or list(visit.fields)
+    named = site_fields(census, visit, sites)
+    match = (
+        _by_site(request, visit, named, kind) if named else _by_position(request, visit, kind, max_dist, request[ALIGN])
+    )
+    # Not through ``complete``: the finding is itself the account of every tree and record.
+    return findings(census, visit, match, kind, copied, named)
+
+
+def _located(visit: Source, notes: Notes) -> Source:
+    """A table as points. What is said of it bears its name, so that it is not taken to be about the census."""
+
+    def say(text: str, warning: bool) -> None:
+        (notes.warn if warning else notes.remark)(tr('Layer "{layer}": {message}', layer=visit.name, message=text))
+
+    return with_coordinates(visit, Notes(say))
+
+
+def _by_site(request: Request, visit: Source, fields: SiteFields, kind: SurveyKind) -> Match:
+    census = request.survey
+    trees, records = site_codes(census, visit, fields)
+    first = _firsts(visit, records >= 0, [records])
+    match = statistic.by_site(census.ground.xy, trees, records, first, census.spacing, kind)
+    match.outcome[(trees < 0) & (census.lattice.flag == Flag.DUPLICATE)] = Outcome.DUPLICATE
+    return match
+
+
+def _by_position(request: Request, visit: Source, kind: SurveyKind, limit: float | None, align: bool) -> Match:
+    census = request.survey
+    trees, spacing, records = census.ground.xy, census.spacing, positions.on_ground(census, visit)
+    census.check_cancelled()
+    twins = _duplicates(census, kind), _firsts(visit, ~np.isnan(records[:, 0]), list(records.T))
+    match = statistic.by_position(trees, records, twins, spacing, kind, limit, align, request.progress)
+    if census.is_sited:
+        statistic.match_through_duplicates(match, trees, census.sited.holder, spacing)
+    if limit is None and not (match.record >= 0).any():
+        raise positions.apart_error(census.source, visit)
+    return match
+
+
+def _duplicates(census: Survey, kind: SurveyKind) -> Bools:
+    """The census's second records of a tree. They take no match, which must go to the record that the tests use."""
+    trees = census.ground.xy
+    single = ~np.isnan(trees[:, 0])
+    try:
+        single &= census.lattice.flag != Flag.DUPLICATE
+    except InputError as error:
+        if kind == SurveyKind.CASES:
+            raise
+        # Two full surveys can be compared with no lattice.
+        text = tr("The census has no lattice, so only records at the very same point count as one tree.")
+        census.notes.warn(f"{text} {error}")
+    return _firsts(census.source, single, list(trees.T)) != np.arange(len(trees))
+
+
+def _firsts(source: Source, known: Bools, keys: Sequence[Array]) -> Ints:
+    """For each record, the one that stands for all with its keys; -1 where they are not ``known``."""
+    first = np.full(source.count, -1)
+    first[known] = first_of_each(source, np.flatnonzero(known), keys)
+    return first
+
+
 def findings(
-    census: Survey, visit: Source, match: Match, kind: Kind, fields: Sequence[str], sites: SiteFields | None
+    census: Survey, visit: Source, match: Match, kind: SurveyKind, fields: Sequence[str], sites: SiteFields | None
 ) -> Findings:
     """Present a match."""
     found = match.record >= 0
@@ -57,7 +147,7 @@ def findings(
         sections=lambda: _sections(census, match, style),
         settings={
             tr("Survey"): visit.name,
-            tr("The survey is"): tr("a full survey") if kind == Kind.FULL else tr("a list of cases"),
+            tr("The survey is"): tr("a full survey") if kind == SurveyKind.FULL else tr("a list of cases"),
             **({tr("Greatest distance"): sentences.length(census, match.movement.limit)} if match.movement else {}),
         },
         method=[tr("Each record goes to the tree with its block, row and position.")] if sites else _method(),
@@ -74,10 +164,12 @@ def _free_names(fields: Sequence[str], taken: Sequence[str]) -> dict[str, str]:
     return {name: new.get(name, name) for name in fields}
 
 
-def _unmatched(visit: Source, match: Match, kind: Kind) -> Layer:
+def _unmatched(visit: Source, match: Match, kind: SurveyKind) -> Layer:
     spare = np.flatnonzero(match.spare >= 0)
     classes = (
-        Class(_REASONS[Spare.NO_TREE], tr("New tree") if kind == Kind.FULL else tr("Near no tree"), _TEAL, 0.8, True),
+        Class(
+            _REASONS[Spare.NO_TREE], tr("New tree") if kind == SurveyKind.FULL else tr("Near no tree"), _TEAL, 0.8, True
+        ),
         Class(_REASONS[Spare.DUPLICATE], tr("Second record of a tree"), MUTED, 0.5, True),
         Class(None, tr("No position"), UNTESTED, 0.45),
     )
@@ -89,10 +181,10 @@ def _unmatched(visit: Source, match: Match, kind: Kind) -> Layer:
     )
 
 
-def _tree_style(kind: Kind) -> Style:
+def _tree_style(kind: SurveyKind) -> Style:
     doubtful = Class(_OUTCOMES[Outcome.DOUBTFUL], tr("Doubtful match"), _AMBER, 0.9)
     rest = Class(None, tr("Recorded twice, or no position"), UNTESTED, 0.45)
-    if kind == Kind.CASES:
+    if kind == SurveyKind.CASES:
         case = Class(_OUTCOMES[Outcome.SURE], tr("Case, sure match"), _PURPLE, 0.9)
         unlisted = Class(_OUTCOMES[Outcome.NOT_LISTED], tr("Not in the list"), SIG_COLOURS[0], 0.55)
         return Style("outcome", (doubtful, case, unlisted, rest))

@@ -11,13 +11,14 @@ from ...report.wording import figure
 from ...survey.lattice.duplicates import visits_advice
 from ...survey.source import Source, listing
 from ...survey.survey import Survey
+from . import SurveyKind
 from .sites import SiteFields
-from .statistic import Aligned, Kind, Match, Movement, Outcome, Spare
+from .statistic import Aligned, Match, Movement, Outcome, Spare
 
 _MANY = 0.2  # of the records
 
 
-def finding(census: Survey, match: Match, kind: Kind, sites: SiteFields | None, names: Mapping[str, str]) -> str:
+def finding(census: Survey, match: Match, kind: SurveyKind, sites: SiteFields | None, names: Mapping[str, str]) -> str:
     """How many were matched, what is left of either layer, and how the survey was moved."""
     trees = np.bincount(match.outcome, minlength=len(Outcome)).tolist()
     matched = trees[Outcome.SURE] + trees[Outcome.DOUBTFUL]
@@ -43,9 +44,9 @@ def length(census: Survey, size: float) -> str:
     return f"{figure(round(size, 2 - int(np.ceil(np.log10(census.spacing)))) + 0.0)} {census.unit}"
 
 
-def _remainder(match: Match, trees: list[int], kind: Kind, names: Mapping[str, str]) -> Iterator[str]:
+def _remainder(match: Match, trees: list[int], kind: SurveyKind, names: Mapping[str, str]) -> Iterator[str]:
     spare = np.bincount(match.spare[match.spare >= 0], minlength=len(Spare)).tolist()
-    if kind == Kind.FULL:
+    if kind == SurveyKind.FULL:
         yield tr(
             "Trees gone or missed: {gone:,}. New trees: {new:,}.", gone=trees[Outcome.GONE], new=spare[Spare.NO_TREE]
         )
@@ -64,7 +65,7 @@ def _remainder(match: Match, trees: list[int], kind: Kind, names: Mapping[str, s
             field=names["outcome"],
         )
     for count, words in (
-        (spare[Spare.NO_TREE] * (kind == Kind.CASES), tr("Cases that are on no tree")),
+        (spare[Spare.NO_TREE] * (kind == SurveyKind.CASES), tr("Cases that are on no tree")),
         (spare[Spare.DUPLICATE], tr("Second records of a tree")),
         (spare[Spare.NO_POSITION], tr("Records with no position")),
         (trees[Outcome.DUPLICATE], tr("Trees that the census has twice")),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints, as_complex, as_xy
 from ...core.progress import SILENT, Progress
+from . import SurveyKind
 from .coverage import uncovered
 from .pairing import FURTHEST, Pairs, pair, slipped
 from .shift import likely_shifts
@@ -19,13 +20,6 @@ from .warp import warped
 _MOST_OFFSET, _MOST_ERROR = 0.2, 0.25
 # A flight is often out by whole spacings, so less offset will do where its shift was looked for in vain.
 _MOST_UNTOLD_OFFSET = 0.05
-
-
-class Kind(IntEnum):
-    """What it means that a tree has no record."""
-
-    FULL = 0
-    CASES = 1
 
 
 class Outcome(IntEnum):
@@ -88,7 +82,7 @@ def by_position(
     records: Floats,
     twins: tuple[Bools, Ints],
     spacing: float,
-    kind: Kind,
+    kind: SurveyKind,
     limit: float | None = None,
     align: bool = True,
     progress: Progress = SILENT,
@@ -106,14 +100,14 @@ def by_position(
     aligned = Aligned.FOUND if len(fits) == 1 else Aligned.UNTOLD if align else Aligned.NOT_ASKED
     if aligned is Aligned.FOUND:
         moved = warped(targets, points, fits[0], progress.part(0.3, 0.5))
-    reach = limit / spacing if limit else FURTHEST if kind == Kind.CASES else None
+    reach = limit / spacing if limit else FURTHEST if kind == SurveyKind.CASES else None
     pairs = pair(targets, moved, reach, progress.part(0.5, 0.8))
     paired = pairs.tree >= 0
     fate, sparse = _unpaired(targets, moved, pairs.tree[paired], kind)
     progress(0.9)
     slips = paired & slipped(targets, moved, pairs.tree, fate == Outcome.GONE)
     ruled_out = len(fits) > 1 and min(abs(fit.terms[0]) for fit in fits) > HIT
-    untold_flight = aligned is Aligned.UNTOLD and kind == Kind.FULL
+    untold_flight = aligned is Aligned.UNTOLD and kind == SurveyKind.FULL
     astray = ruled_out or _astray(pairs, _MOST_UNTOLD_OFFSET if untold_flight else _MOST_OFFSET)
     repeated = np.bincount(first[first >= 0], minlength=len(first))[own_records] > 1
     fate[pairs.tree[paired]] = (pairs.doubtful | slips | repeated | astray)[paired]
@@ -155,13 +149,15 @@ def match_through_duplicates(match: Match, trees: Floats, holder: Ints, spacing:
             match.spare[record] = Spare.DUPLICATE
 
 
-def by_site(trees: Floats, tree_sites: Ints, record_sites: Ints, first: Ints, spacing: float, kind: Kind) -> Match:
+def by_site(
+    trees: Floats, tree_sites: Ints, record_sites: Ints, first: Ints, spacing: float, kind: SurveyKind
+) -> Match:
     """Sites are codes, -1 for none; no two trees share one. ``first`` is the record that holds each one's site."""
     holder = np.full(max(tree_sites.max(), record_sites.max()) + 2, -1)
     holder[record_sites[first >= 0]] = first[first >= 0]
     record = holder[tree_sites]
     paired, located = record >= 0, ~np.isnan(trees[:, 0])
-    outcome, sparse = np.full(len(trees), int(Outcome.GONE if kind == Kind.FULL else Outcome.NOT_LISTED)), False
+    outcome, sparse = np.full(len(trees), int(Outcome.GONE if kind == SurveyKind.FULL else Outcome.NOT_LISTED)), False
     if (paired & located).any():
         own = _in_map_order(trees, tree_sites >= 0)
         targets = Targets(as_complex(trees[own] - trees[own[0]]) / spacing)
@@ -179,11 +175,11 @@ def _in_map_order(xy: Floats, wanted: Bools) -> Ints:
     return own[np.lexsort(xy[own].T)]
 
 
-def _unpaired(targets: Targets, points: Array, paired: Ints, kind: Kind) -> tuple[Ints, bool]:
+def _unpaired(targets: Targets, points: Array, paired: Ints, kind: SurveyKind) -> tuple[Ints, bool]:
     """Each tree's outcome if it is not among the ``paired``, and whether the survey is too thin to be a full one."""
-    fate = np.full(len(targets.points), int(Outcome.GONE if kind == Kind.FULL else Outcome.NOT_LISTED))
+    fate = np.full(len(targets.points), int(Outcome.GONE if kind == SurveyKind.FULL else Outcome.NOT_LISTED))
     fate[paired] = Outcome.SURE
-    if kind == Kind.CASES or not len(paired):
+    if kind == SurveyKind.CASES or not len(paired):
         return fate, False
     lacking, records = np.flatnonzero(fate == Outcome.GONE), Targets(points)
     fate[lacking[uncovered(targets.points[lacking], records)]] = Outcome.NOT_COVERED

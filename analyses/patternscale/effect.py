@@ -7,9 +7,11 @@ from scipy import special
 
 from ...core.arrays import Floats
 from ...core.inference.intervals import TAIL, Estimate, jackknife, patch_totals, patches
+from ...core.lattice.quadrats import is_gappy
 from ...core.text import tr
 from ...report import wording
-from ...report.claims import Claim, Claims, group_words, is_gappy, times
+from ...report.claims import Claim, Claims, times
+from ...report.wording import group_words
 from .quadrats import Level, Nest
 from .statistic import PatternScale
 

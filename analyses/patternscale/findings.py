@@ -12,17 +12,19 @@ from scipy import special
 from ...core.arrays import Array, Floats
 from ...core.geometry.polygons import MultiPolygon
 from ...core.inference.shuffle_test import BlockTest
+from ...core.lattice.quadrats import is_gappy
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.claims import group_words, is_gappy
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.group_map import group_map, mean_style
 from ...report.styles import INK, MUTED, SIG_COLOURS, significance_style
+from ...report.wording import group_words
 from ...survey.survey import Survey
+from ..request import Request
 from .effect import claims
 from .incidence_report import fit_items, law_section
 from .quadrats import margin_squares, nested_squares, quadrat_outlines, variance_shares
-from .statistic import PatternScale, Scales, chance_variance
+from .statistic import PatternScale, Scales, chance_variance, pattern_scale
 
 VERDICTS = ("clustered", "regular", "random")
 # With fewer quadrats than this along the block, patches cannot be told from a trend.
@@ -33,6 +35,13 @@ _FIGURES = (
     *(f"{kind}_{margin}" for kind in ("chi2", "df") for margin in _MARGINS),
     *("ratio", "p_value", "q_value", "sig"),
 )
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    values = request.values().data
+    result = pattern_scale(request.survey.lattice, values, request.testing, request.progress)
+    return request.complete(findings(request.survey, result))
 
 
 def findings(survey: Survey, result: PatternScale) -> Findings:

@@ -10,20 +10,42 @@ from ...report import columns, wording
 from ...report.charts import tree_map
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.styles import significance_style
-from ...survey.series.rounds import History
+from ...survey.series.rounds import Form, History, read_history
 from ...survey.source import listing
 from ...survey.survey import Survey
+from ..request import Request
 from ..spread.findings import VERDICTS
-from . import charts, sentences, tables
+from . import DATE_FIELD, FIELDS, ONSET_FIELD, TIMES, charts, sentences, tables
 from .forecasts import WORTH
-from .statistic import Epidemic
+from .statistic import Epidemic, epidemic
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    form = Form(request[FIELDS], request[TIMES], request.field, request[DATE_FIELD], request[ONSET_FIELD])
+    history = read_history(request.survey, form, request.meaning, request.progress.part(0, 0.2))
+    request.survey = survey = history.survey  # It has one record a tree, even if the layer has one a visit.
+    lattice = request.stratified()
+    survey.fields = [history.ever]  # A tree is left out only if no survey assessed it.
+    result = epidemic(
+        lattice,
+        history.status,
+        history.times.values,
+        survey.spacing,
+        request.neighbours,
+        request.testing,
+        request.progress.part(0.2, 1),
+    )
+    return request.complete(findings(survey, history, result))
 
 
 def findings(survey: Survey, history: History, result: Epidemic) -> Findings:
     """Present an epidemic."""
     test, times = result.test, history.times
     style = significance_style(tr("Spreading"), tr("New cases avoid old ones"), test.testing.alpha, "wash")
-    untested = wording.untested(survey.lattice, [block.reason for block in test.blocks])
+    untested = wording.untested(
+        [block.name for block in survey.lattice.blocks], [block.reason for block in test.blocks]
+    )
     sentences.note_disorder(history, result)
     return Findings(
         title=tr("Disease progress over surveys"),

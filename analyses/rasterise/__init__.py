@@ -1,16 +1,36 @@
-"""A field as an image of the lattice."""
+"""Write a field to a GeoTIFF in which each tree fills its own cell.
 
-from ...report.findings import Findings
-from ..request import Request
-from . import findings, images
+Examples
+--------
+>>> import tempfile
+>>> trees = frames.simulate()["OUTPUT"]
+>>> with tempfile.TemporaryDirectory() as folder:
+...     raster = frames.rasterise(trees, "growth", f"{folder}/growth.tif", layout="sites")
+>>> raster["OUTPUT"].pixels.ndim
+2
+"""
+
+from enum import IntEnum
+
+from ...core.text import tr
+from .. import parameters as shared
+from ..parameters import Kind, Output
 
 
-def analyse(request: Request, layout: int = 0) -> Findings:
-    values = request.values()
-    lattice = request.survey.lattice
-    lattice.require_grid()
-    # Where no lattice is sound, a poor one is still worth a picture.
-    grids = [grid for block in lattice.blocks for grid in block.sound] or list(lattice.grids)
-    given = (grids, values.data, request.survey.ground.to_map)
-    image = images.site_image(*given) if layout else images.map_image(*given, request.progress)
-    return request.present(findings.findings, values, grids, image)
+class Layout(IntEnum):
+    """How the sites become pixels."""
+
+    MAP = 0
+    SITES = 1
+
+
+LAYOUT = shared.choice(
+    "LAYOUT",
+    tr("Layout"),
+    tr("A map to look at and overlay, or one pixel for each row and position."),
+    Layout.MAP,
+    [tr("Map"), tr("One cell a site")],
+)
+
+PARAMETERS = (*shared.ANY_SURVEY, LAYOUT)
+OUTPUTS = (Output(Kind.RASTER, "OUTPUT", tr("Lattice raster"), tr("A GeoTIFF of the field.")),)

@@ -11,6 +11,21 @@ from ...report.styles import Class, Style, range_style
 from ...survey.fields.values import Values
 from ...survey.source import listing
 from ...survey.survey import Survey
+from ..request import Request
+from . import LAYOUT, Layout
+from .images import map_image, site_image
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    values = request.values()
+    lattice = request.survey.lattice
+    lattice.require_grid()
+    # Where no lattice is sound, a poor one is still worth a picture.
+    grids = [grid for block in lattice.blocks for grid in block.sound] or list(lattice.grids)
+    given = (grids, values.data, request.survey.ground.to_map)
+    image = site_image(*given) if request[LAYOUT] == Layout.SITES else map_image(*given, request.progress)
+    return request.complete(findings(request.survey, values, grids, image))
 
 
 def findings(survey: Survey, values: Values, grids: list[Grid], image: Image) -> Findings:

@@ -1,11 +1,24 @@
-"""Does the disease run along the rows?"""
+"""Test whether disease runs along the rows, and measure the stretches of affected trees.
 
-from ...report.findings import Findings
-from ..request import Request
-from . import findings, statistic
+Examples
+--------
+>>> trees = frames.simulate()["OUTPUT"]
+>>> frames.rowruns(trees, "health", present="Sick").verdict
+'clustered'
+"""
 
+from ...core.text import tr
+from .. import parameters as shared
+from ..parameters import Kind, Output
 
-def analyse(request: Request) -> Findings:
-    affected = request.values(presence=True).data
-    result = statistic.row_runs(request.stratified(), affected, request.testing, request.progress)
-    return request.present(findings.findings, result)
+PARAMETERS = (*shared.STATUS_SURVEY, shared.STRATA, *shared.TESTING)
+OUTPUTS = (
+    Output(
+        Kind.LINES,
+        "OUTPUT",
+        tr("Runs by row"),
+        tr("One line a row, with its runs, the mean lengths of its stretches and its significance."),
+    ),
+    shared.SUMMARY,
+    *shared.CONCLUSION,
+)

@@ -14,15 +14,23 @@ from ...report import columns, effects, wording
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.styles import Style, as_lines, significance_style
 from ...survey.survey import Survey
+from ..request import Request
 from . import charts, sentences
 from .counts import Runs
-from .statistic import RowRuns
+from .statistic import RowRuns, row_runs
 from .two_phase import TwoPhase, along_rows, stretch
 
 VERDICTS = ("clustered", "regular", "random")
 _LISTED_ROWS = 30
 # For each block that was tested, its two-phase model.
 Models = Callable[[], list[Optional[TwoPhase]]]
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    affected = request.values(presence=True).data
+    result = row_runs(request.stratified(), affected, request.testing, request.progress)
+    return request.complete(findings(request.survey, result))
 
 
 def findings(survey: Survey, result: RowRuns) -> Findings:
@@ -91,7 +99,7 @@ def _summary(result: RowRuns, models: Models) -> dict[str, Array]:
         "rows": columns.whole(np.bincount(block, minlength=len(fits))),
         "rows_long": columns.whole(np.bincount(block[result.row_tests.sig > 0], minlength=len(fits))),
         **columns.block_significance(result.test, VERDICTS),
-        "local_p": result.second.local_p,
+        "local_p": result.restricted.local_p,
     }
 
 
@@ -139,7 +147,7 @@ def _block_section(survey: Survey, result: RowRuns, index: int, model: TwoPhase)
         tr("The planting is {planting}. Here {effect}.", planting=wording.planting(block, survey.unit), effect=effect)
     ]
     lead += effects.block_second(
-        result.second.local_p[index], test.sig, result.test.testing.alpha, *sentences.remaining()
+        result.restricted.local_p[index], test.sig, result.test.testing.alpha, *sentences.remaining()
     )
     chart = charts.block_chart(runs.observed[index], runs.changes[index], test, model, survey.unit)
     by_distance = list(zip(model.distance, model.pairs, model.observed, model.fitted(model.distance)))

@@ -34,7 +34,7 @@ def finding(survey: Survey, result: RowRuns) -> str:
         tr("affected and unaffected trees alternate along the rows more than chance would have it"),
         tr("there is no evidence that affected trees follow each other along the rows"),
     )
-    second = effects.second_sentences(lattice, test, result.second, *remaining())
+    second = effects.second_sentences(lattice, test, result.restricted, *remaining())
     return " ".join([*how_much, *_where(survey, result), how_sure, *second, *_direction(survey, result)])
 
 

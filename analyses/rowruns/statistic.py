@@ -43,7 +43,7 @@ class RowRuns:
     samples: tuple[BlockSample, ...]
     of_blocks: Runs
     test: LayerTest
-    second: RestrictedTest
+    restricted: RestrictedTest
 
 
 def row_runs(lattice: Lattice, affected: Floats, testing: Testing = Testing(), progress: Progress = SILENT) -> RowRuns:

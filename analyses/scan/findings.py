@@ -18,12 +18,21 @@ from ...report.findings import Findings, Layer, Section, Table
 from ...report.focus_map import Outlined, focus_maps
 from ...report.styles import INK, Class, Style, significance_style
 from ...survey.survey import Survey
+from ..request import Request
+from . import MAX_SHARE, SIDE
 from .foci import Focus
 from .focus_list import VERDICTS, Register, scale
-from .statistic import Scan
+from .statistic import Scan, scan
 
 # Added to ``sig`` in ``map_class``.
 _AFFECTED = 10
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    values = request.values().data
+    result = scan(request.stratified(), values, request[SIDE], request[MAX_SHARE], request.testing, request.progress)
+    return request.complete(findings(request.survey, result))
 
 
 def findings(survey: Survey, result: Scan) -> Findings:

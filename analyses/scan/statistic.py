@@ -16,6 +16,7 @@ from ...core.lattice.samples import BlockSample, block_samples, per_tree
 from ...core.options import Correction, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from . import MAX_SHARE, Side
 from .best_zone import BestZone
 from .foci import TIED, Focus, Search
 from .likelihood import Remainder
@@ -52,8 +53,8 @@ class Scan:
 def scan(
     lattice: Lattice,
     values: Floats,
-    side: int = 0,
-    max_share: float = 0.25,
+    side: Side = Side.BY_FIELD,
+    max_share: float = MAX_SHARE.default,
     testing: Testing = Testing(),
     progress: Progress = SILENT,
 ) -> Scan:
@@ -61,7 +62,7 @@ def scan(
 
     ``side`` is 1 for high, 2 for low, 3 for both, and 0 for high in a status and both in a measurement.
     """
-    _check(side, max_share)
+    _check(max_share)
     samples = block_samples(lattice, values)
     sides = ((1,) if samples[0].presence else (1, -1), (1,), (-1,), (1, -1))[side]
     scanners: dict[int, _Scanner] = {}
@@ -84,9 +85,7 @@ def scan(
     return Scan(tuple(samples), tuple(foci), rank, sig, sides, max_share, test)
 
 
-def _check(side: int, max_share: float) -> None:
-    if side not in range(4):
-        raise InputError(tr("The side is {side}. Enter 0 (by the field), 1 (high), 2 (low) or 3 (both).", side=side))
+def _check(max_share: float) -> None:
     if not 0 < max_share <= 0.5:
         raise InputError(
             tr(
@@ -101,9 +100,9 @@ def _any_block(test: LayerTest) -> LayerTest:
     """The layer has a focus if any block has: Simes's (1986) p-value, or Bonferroni's if family-wise."""
     if np.isnan(test.p_value):
         return test
-    strict = test.testing.correction == Correction.FAMILY_WISE
+    strict = test.testing.correction == Correction.FWER
     p_values = np.array([block.p_value for block in test.blocks])
-    q_values = correct(p_values, Correction.FAMILY_WISE if strict else Correction.FALSE_DISCOVERY)
+    q_values = correct(p_values, Correction.FWER if strict else Correction.FDR)
     p_value = float(np.nanmin(q_values))
     direction = max(block.direction for block in test.blocks if block.p_value == np.nanmin(p_values))
     return replace(test, p_value=p_value, sig=float(sig_class(p_value, direction, test.testing.alpha)))

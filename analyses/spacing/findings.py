@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from types import SimpleNamespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,80 +11,117 @@ import numpy as np
 from ...core.arrays import Array, as_xy
 from ...core.errors import NotTestable
 from ...core.geometry.polygons import MultiPolygon, hull
+from ...core.inference.intervals import jackknife, patch_totals, patches
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.charts import null_histogram, point_map
-from ...report.findings import Chart, Findings, Layer, Section, Table
-from ...report.styles import INK, MUTED, Class, Style, significance_style
+from ...report.columns import Column, Columns
+from ...report.effect import Effect
+from ...report.findings import Chart, Findings, Item, Layer, Section
+from ...report.presenter import Presenter, Verdict
+from ...report.styles import INK, MUTED, Class, Style
+from ...survey.points import read_points
 from ...survey.survey import Survey
-from .effect import claims
-from .point_spectrum import PATTERNS, PointSpectrum, point_spectrum
-from .statistic import Spacing, Stand, figures
-
-VERDICTS = ("clustered", "regular", "random")
+from ..request import Request
+from .statistic import PATTERNS, PointPattern, PointSpectrum, Spacing, figures, nearest, point_spectrum, spacing
 
 
-def findings(survey: Survey, names: Sequence[str], result: Spacing) -> Findings:
-    """Present a spacing test. ``names`` are those of the blocks."""
-    test = result.test
-    style = significance_style(tr("Clustered"), tr("Regular"), test.testing.alpha, "wash")
-    summary = _summary(names, result)
-    patterns = max(0 if stand.random is None else len(stand.random) for stand in result.stands)
-    return Findings(
-        title=tr("Spacing of trees"),
-        sentence=claims(names, result, survey.unit).leading(" ".join(_sentences(names, result, summary))),
-        outputs={
-            "OUTPUT": lambda: Layer(_trees(result), style=_distance_style(), of_trees=True),
-            "SUMMARY": lambda: Layer(summary, [_outline(survey, stand) for stand in result.stands], style),
-        },
-        sections=lambda: _sections(survey, result, summary),
-        settings={**wording.testing_settings(test.testing), tr("Random patterns made for a block"): f"{patterns:,}"},
-        method=_method(),
-        footnote=wording.footnote(tr("Nearest-neighbour distances against random points in the outline"), test.testing),
-        p_value=test.p_value,
-        verdict=str(columns.verdicts(test.sig, VERDICTS)),
-        warnings=[
-            *_cautions(result, summary),
-            *wording.untested(_named(names), [block.reason for block in test.blocks]),
-        ],
-    )
-
-
-def _named(names: Sequence[str]) -> Any:
-    """As much of a lattice as the shared wording reads."""
-    return SimpleNamespace(blocks=[SimpleNamespace(name=name) for name in names])
-
-
-def _sentences(names: Sequence[str], result: Spacing, summary: dict[str, Array]) -> Iterator[str]:
-    yield wording.layer_sentence(
-        _named(names),
+def analyse(request: Request) -> Findings:
+    """Test whether the trees stand in clumps, evenly or at random."""
+    survey = request.survey
+    xy, block, names = read_points(survey)
+    result = spacing(xy, block, request.testing, request.progress)
+    table = _columns(result, survey.unit)
+    fields = columns.fields_of(table)
+    patterns = max(0 if pattern.random is None else len(pattern.random) for pattern in result.blocks)
+    presenter = Presenter(
+        survey,
         result.test,
-        tr("the trees stand in clumps, more than random points in the same outline would"),
-        tr("the trees are spaced more evenly than random points in the same outline would be"),
-        tr("the trees are spaced like random points in the same outline"),
+        title=tr("Spacing of trees"),
+        test_name=tr("Nearest-neighbour distances against random points in the outline"),
+        verdicts=(
+            Verdict(
+                "clustered",
+                tr("the trees stand in clumps, more than random points in the same outline would"),
+                tr("Clustered"),
+            ),
+            Verdict(
+                "regular",
+                tr("the trees are spaced more evenly than random points in the same outline would be"),
+                tr("Regular"),
+            ),
+            Verdict("random", tr("the trees are spaced like random points in the same outline")),
+        ),
+        used=[pattern.trees for pattern in result.blocks],
+        block_columns=lambda: table,
+        outputs={"OUTPUT": lambda: Layer(_trees(result), style=_distance_style(), of_trees=True)},
+        method=_method(),
+        sources=[tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")],
+        effect=partial(_effect, result, survey.unit),
+        details=list(_details(result, fields)),
+        sections=partial(_plan, survey, result),
+        block_items=partial(_block_items, survey, names, result),
+        featured=wording.featured([test.p_value for test in result.test.blocks], 4),
+        settings={tr("Random patterns made for a block"): f"{patterns:,}"},
+        warnings=list(_warnings(result, fields)),
+        block_names=names,
+        outlines=lambda: [_outline(survey, pattern) for pattern in result.blocks],
     )
+    return request.complete(presenter.findings())
+
+
+def _effect(result: Spacing, unit: str, index: int) -> Effect:
+    """Return the mean distance, or Eberhardt's index if that decided a verdict which the mean contradicts."""
+    pattern = result.blocks[index]
+    points = pattern.points[np.asarray(pattern.counted)]
+    apart = pattern.distances if len(points) == len(pattern.points) else nearest(points[None])[0]
+    totals = patch_totals(patches(points.real, points.imag), np.ones(len(apart)), apart, apart**2)
+    usual_mean, usual_index = np.asarray(pattern.random).mean(axis=0)
+    if (usual_mean - apart.mean()) * result.test.blocks[index].sig < 0:
+        estimate = jackknife(totals, lambda trees, total, squares: trees * squares / total**2).interval(1)
+        found, usual = wording.figures(estimate.value, usual_index)
+        clause = tr(
+            "the unevenness of the distances to the nearest neighbour (Eberhardt's index) is {index}, against {usual} "
+            "by chance",
+            index=found,
+            usual=usual,
+        )
+        return Effect(*estimate, usual_index).worded(tr("Eberhardt's index"), clause)
+    estimate = jackknife(totals, lambda trees, total, _: total / trees).interval(0)
+    found, usual = wording.figures(estimate.value, usual_mean)
+    clause = tr(
+        "the nearest neighbour is {mean} {unit} away on average, against {expected} {unit} for random points",
+        mean=found,
+        expected=usual,
+        unit=unit,
+    )
+    measure = tr("Distance to the nearest neighbour ({unit})", unit=unit)
+    return Effect(*estimate, usual_mean, rises=False).worded(measure, clause)
+
+
+def _details(result: Spacing, fields: dict[str, Array]) -> Iterator[str]:
     test = result.test.blocks[0]
-    if len(names) > 1 or test.reason:
+    if len(result.blocks) > 1 or test.reason:
         return
     if test.part_sig[0] > 0 > test.part_sig[1]:
         yield tr("The distances are short but alike, as in close-planted rows that lie far apart.")
     elif test.part_sig[0] < 0 < test.part_sig[1]:
         yield tr("The distances are long but unequal, as in a planting with doubles or lone trees.")
-    if summary["pieces"][0] > 1:
-        yield tr("The ground between its {count} separate parcels is not counted.", count=summary["pieces"][0])
+    if fields["pieces"][0] > 1:
+        yield tr("The ground between its {count} separate parcels is not counted.", count=fields["pieces"][0])
 
 
-def _cautions(result: Spacing, summary: dict[str, Array]) -> Iterator[str]:
-    if repeats := int(summary["duplicates"].sum()):
+def _warnings(result: Spacing, fields: dict[str, Array]) -> Iterator[str]:
+    if repeats := int(fields["duplicates"].sum()):
         yield tr(
             "Records that repeat another's position: {count:,}. Their nn_dist is 0, and the statistics count each "
             "position once.",
             count=repeats,
         )
-    if strays := int(summary["strays"].sum()):
+    if strays := int(fields["strays"].sum()):
         yield tr("Trees far outside the outline, left out of the statistics: {count:,}.", count=strays)
-    if blank := len(result.distance) - int(summary["trees"].sum()):
+    if blank := len(result.distance) - int(fields["trees"].sum()):
         yield tr("Records with no position, left out of the statistics: {count:,}.", count=blank)
 
 
@@ -104,84 +141,69 @@ def _distance_style() -> Style:
 
 def _trees(result: Spacing) -> dict[str, Array]:
     usual = np.full(len(result.distance), np.nan)
-    for stand in result.stands:
-        usual[stand.trees] = np.median(stand.distances) if len(stand.distances) else np.nan
+    for pattern in result.blocks:
+        usual[pattern.trees] = np.median(pattern.distances) if len(pattern.distances) else np.nan
     return {"nn_dist": result.distance, "nn_rel": result.distance / usual}
 
 
-def _outline(survey: Survey, stand: Stand) -> MultiPolygon:
-    if stand.region:
-        return stand.region.outline()
+def _outline(survey: Survey, pattern: PointPattern) -> MultiPolygon:
+    if pattern.region:
+        return pattern.region.outline()
     margin = survey.spacing / 2 if np.isfinite(survey.spacing) else 1.0
-    return hull(as_xy(stand.points), margin) if len(stand.points) else []
+    return hull(as_xy(pattern.points), margin) if len(pattern.points) else []
 
 
-def _row(stand: Stand, test: BlockTest) -> dict[str, float]:
-    mean, index = figures(stand.distances) if len(stand.distances) else (np.nan, np.nan)
-    mean_exp, index_exp = (np.nan, np.nan) if stand.random is None else stand.random.mean(axis=0)
-    mean_p, index_p = (np.nan, np.nan) if test.reason else test.part_p
+def _columns(result: Spacing, unit: str) -> Columns:
+    blocks, unknown = result.blocks, (np.nan, np.nan)
+    mean, index = np.array([figures(block.distances) if len(block.distances) else unknown for block in blocks]).T
+    mean_exp, index_exp = np.array(
+        [unknown if block.random is None else block.random.mean(axis=0) for block in blocks]
+    ).T
+    mean_p, index_p = np.array([unknown if test.reason else test.part_p for test in result.test.blocks]).T
     return {
-        "per_ha": 10_000 * stand.region.density if stand.region else np.nan,
-        "nn_mean": mean,
-        "nn_exp": mean_exp,
-        "nn_ratio": mean / mean_exp,
+        "trees": Column(columns.whole(len(block.trees) for block in blocks), tr("Trees")),
+        "duplicates": columns.whole(len(block.trees) - len(block.points) for block in blocks),
+        "strays": columns.whole(0 if block.counted is None else int(np.sum(~block.counted)) for block in blocks),
+        "pieces": columns.whole(block.region.pieces if block.region else np.nan for block in blocks),
+        "per_ha": np.array([10_000 * block.region.density if block.region else np.nan for block in blocks]),
+        "nn_mean": Column(mean, tr("Mean distance ({unit})", unit=unit)),
+        "nn_exp": Column(mean_exp, tr("By chance")),
+        "nn_ratio": Column(mean / mean_exp, tr("Ratio")),
         "nn_p": mean_p,
-        "eberhardt": index,
-        "eber_exp": index_exp,
+        "eberhardt": Column(index, tr("Eberhardt's index"), ".3f"),  # It matters in its third decimal.
+        "eber_exp": Column(index_exp, tr("By chance"), ".3f"),
         "eber_p": index_p,
     }
 
 
-def _summary(names: Sequence[str], result: Spacing) -> dict[str, Array]:
-    stands = result.stands
-    rows = [_row(stand, test) for stand, test in zip(stands, result.test.blocks)]
-    return {
-        "block": columns.text(names),
-        "trees": columns.whole(len(stand.trees) for stand in stands),
-        "duplicates": columns.whole(len(stand.trees) - len(stand.points) for stand in stands),
-        "strays": columns.whole(0 if stand.counted is None else int(np.sum(~stand.counted)) for stand in stands),
-        "pieces": columns.whole(stand.region.pieces if stand.region else np.nan for stand in stands),
-        **{name: np.array([row[name] for row in rows]) for name in rows[0]},
-        **columns.block_significance(result.test, VERDICTS),
-    }
-
-
-def _sections(survey: Survey, result: Spacing, summary: dict[str, Array]) -> Iterator[Section]:
+def _plan(survey: Survey, result: Spacing) -> Iterator[Section]:
     if np.isfinite(survey.spacing):
         caption = tr("Each tree's distance to its nearest neighbour, against the median of its block.")
         relative = _trees(result)["nn_rel"]
         plan = point_map(survey.ground.xy, relative, _distance_style(), 1.3 * survey.spacing, survey.unit, caption)
         yield Section(tr("Plan"), [plan])
-    shown = ("block", "trees", "nn_mean", "nn_exp", "nn_ratio", "eberhardt", "eber_exp", "p_value", "q_value")
-    header = [tr("Block"), tr("Trees"), tr("Mean distance ({unit})", unit=survey.unit), tr("By chance"), tr("Ratio")]
-    header += [tr("Eberhardt's index"), tr("By chance"), "p", "q", tr("Verdict")]
-    # The index matters in its third decimal, which a table's usual rounding would drop.
-    cells = {**summary, "eberhardt": [None if np.isnan(index) else f"{index:.3f}" for index in summary["eberhardt"]]}
-    rows = sorted(zip(*(cells[name] for name in (*shown, "verdict"))), key=lambda row: np.nan_to_num(row[7], nan=2))
-    yield Section(tr("Blocks"), [Table(header, rows)])
-    yield from claims(summary["block"].tolist(), result, survey.unit).sections()
-    for index in wording.featured(summary["p_value"].tolist(), 4):
-        stand, items = result.stands[index], []
-        items.append(_distance_chart(stand, result.test.blocks[index], survey.unit))
-        try:
-            items.append(_spectrum_chart(point_spectrum(stand, result.test.testing.seed), survey.unit))
-        except NotTestable as reason:
-            survey.notes.remark(
-                tr("No spectrum for block {name}: {reason}.", name=summary["block"][index], reason=reason)
-            )
-        yield Section(tr("Block {name}", name=summary["block"][index]), items)
 
 
-def _distance_chart(stand: Stand, test: BlockTest, unit: str) -> Chart:
+def _block_items(survey: Survey, names: Sequence[str], result: Spacing, index: int) -> Iterator[Item]:
+    yield _distance_chart(result.blocks[index], result.test.blocks[index], survey.unit)
+    try:
+        yield _spectrum_chart(point_spectrum(result.blocks[index], result.test.testing.seed), survey.unit)
+    except NotTestable as reason:
+        survey.notes.remark(tr("No spectrum for block {name}: {reason}.", name=names[index], reason=reason))
+
+
+def _distance_chart(pattern: PointPattern, test: BlockTest, unit: str) -> Chart:
     def draw(figure: Any) -> None:
         panels = figure.subplots(1, 3)
-        sample, random = np.asarray(stand.sample), np.asarray(stand.random)
-        bins = np.linspace(0, 1.1 * max(np.quantile(own, 0.995) for own in (stand.distances, sample)), 26)
-        panels[0].hist(sample, bins, weights=np.full(len(sample), len(stand.distances) / len(sample)), color="#c4c6c9")
-        panels[0].hist(stand.distances, bins, histtype="step", color=INK, linewidth=1.5)
+        sample, random = np.asarray(pattern.sample), np.asarray(pattern.random)
+        bins = np.linspace(0, 1.1 * max(np.quantile(distances, 0.995) for distances in (pattern.distances, sample)), 26)
+        panels[0].hist(
+            sample, bins, weights=np.full(len(sample), len(pattern.distances) / len(sample)), color="#c4c6c9"
+        )
+        panels[0].hist(pattern.distances, bins, histtype="step", color=INK, linewidth=1.5)
         panels[0].set(xlabel=tr("Nearest neighbour ({unit})", unit=unit), ylabel=tr("Trees"))
         labels = tr("Mean distance ({unit})", unit=unit), tr("Eberhardt's index")
-        for part, observed in enumerate(figures(stand.distances)):
+        for part, observed in enumerate(figures(pattern.distances)):
             null_histogram(
                 panels[part + 1], random[:, part], float(f"{observed:.4g}"), labels[part], test.part_sig[part]
             )
@@ -199,8 +221,8 @@ def _spectrum_chart(found: PointSpectrum, unit: str) -> Chart:
 
         plane, rings = figure.subplots(1, 2)
         look = {"cmap": "viridis_r", "norm": LogNorm(1, max(20, found.power.max() / 4)), "shading": "gouraud"}
-        for own in (found.frequency, -found.frequency):
-            shown = plane.pcolormesh(own.real, own.imag, np.maximum(found.power, 1), **look)
+        for half in (found.frequency, -found.frequency):
+            shown = plane.pcolormesh(half.real, half.imag, np.maximum(found.power, 1), **look)
         figure.colorbar(shown, ax=plane, shrink=0.7, format="%g")
         plane.set(aspect="equal", xlabel=tr("East (cycles / {unit})", unit=unit))
         plane.set_ylabel(tr("North (cycles / {unit})", unit=unit))
@@ -233,5 +255,4 @@ def _method() -> list[str]:
             "and the others are scattered inside it. Where making every pattern would take too long, the rest are "
             "predicted from those made by Student's t. The periodogram has a test of its own, outside the verdict."
         ),
-        tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern."),
     ]

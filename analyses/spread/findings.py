@@ -9,18 +9,21 @@ import numpy as np
 from scipy import special
 
 from ...core.arrays import Array, Floats, Ints
-from ...core.inference.intervals import Ratio
+from ...core.inference.intervals import Estimate
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
 from ...report import columns, effects, wording
 from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.styles import HIGH, INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
+from ...survey.series.rounds import read_surveys
 from ...survey.source import listing
 from ...survey.survey import Survey
+from ..request import Request
+from . import LATER_FIELD
 from . import statistic as core
 from .risk import DIFFERENT, RAISED, Exposure
-from .statistic import BlockSpread, Contrast, Spread, pooled_ratio
+from .statistic import BlockSpread, Contrast, Spread, pooled_ratio, spread
 
 VERDICTS = ("spreading", "avoiding", "random")
 DIRECTIONS = ("all", "along", "across")
@@ -38,6 +41,15 @@ _COUNTS = {
     "vanished": [core.HEALTHY_GONE, core.AFFECTED_GONE],
     "appeared": [core.NEW_HEALTHY, core.NEW_AFFECTED],
 }
+
+
+def analyse(request: Request) -> Findings:
+    """Run the analysis."""
+    earlier, later = read_surveys(request.survey, request.field, request[LATER_FIELD], request.meaning)
+    result = spread(
+        request.stratified(), earlier.data, later.data, request.neighbours, request.testing, request.progress
+    )
+    return request.complete(findings(request.survey, result))
 
 
 def findings(survey: Survey, result: Spread) -> Findings:
@@ -80,7 +92,7 @@ def _sentence(survey: Survey, result: Spread, changes: Ints) -> str:
         block = result.blocks[0]
         parts = (_rates(block, result.test.blocks[0]) or parts) + _direction(block)
     lead = [effects.placed(survey.lattice, blocks, clause) for blocks, clause, _ in _effects(result)]
-    second = effects.second_sentences(survey.lattice, result.test, result.second, *_remaining())
+    second = effects.second_sentences(survey.lattice, result.test, result.restricted, *_remaining())
     parts = [*lead, finding, *second, *parts]
     if raised := int(_above(result).sum()):
         parts.append(tr("Healthy trees now at raised risk for their block: {count:,}.", count=raised))
@@ -116,7 +128,7 @@ def _groups(contrast: Contrast) -> dict[str, str]:
     return {"some": some, "place": _place(contrast), "rest": tr("none") if one else tr("fewer")}
 
 
-def _effect(contrast: Contrast, ratio: Ratio) -> str:
+def _effect(contrast: Contrast, ratio: Estimate) -> str:
     if np.isinf(ratio.value):
         text = tr("trees with {some}{place} fell ill, while no comparable tree with {rest} did")
     else:
@@ -124,7 +136,7 @@ def _effect(contrast: Contrast, ratio: Ratio) -> str:
     return text.format(times=effects.times(ratio.value), **_groups(contrast))
 
 
-def _effects(result: Spread) -> Iterator[tuple[list[int], str, Ratio]]:
+def _effects(result: Spread) -> Iterator[tuple[list[int], str, Estimate]]:
     """For each side, the blocks that share its commonest comparison, and their effect."""
     for side, blocks in effects.leading_blocks(result.test):
         alike: dict[str, dict[int, Contrast]] = {}
@@ -139,8 +151,8 @@ def _effects(result: Spread) -> Iterator[tuple[list[int], str, Ratio]]:
                 yield list(chosen), _effect(quoted[0], ratio), ratio
 
 
-def _ratio(block: BlockSpread) -> Ratio:
-    return contrast.ratio if (contrast := _quoted(block)) else Ratio()
+def _ratio(block: BlockSpread) -> Estimate:
+    return contrast.ratio if (contrast := _quoted(block)) else Estimate()
 
 
 def _remaining() -> tuple[str, str]:
@@ -309,7 +321,7 @@ def _summary(result: Spread) -> dict[str, Array]:
             DIRECTIONS[0 if own.axis is None else 1 + (own.axis > 0)] if own else None for own in quoted
         ),
         "ratio_near": columns.whole(own.least if own else np.nan for own in quoted),
-        "local_p": result.second.local_p,
+        "local_p": result.restricted.local_p,
     }
 
 

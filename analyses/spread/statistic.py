@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Array, Bools, Floats, Ints, members
 from ...core.errors import NotTestable
 from ...core.graph.neighbour_graph import Graph, graph_of
-from ...core.inference.intervals import Ratio, risk_ratio
+from ...core.inference.intervals import Estimate, risk_ratio
 from ...core.inference.restricted_permutation import RestrictedTest, RestrictedTrial, restricted_test
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import count_bits
@@ -46,12 +46,12 @@ class Contrast:
         return self.cases[0] / self.trees[0], self.cases[1] / self.trees[1]
 
     @property
-    def ratio(self) -> Ratio:
+    def ratio(self) -> Estimate:
         """How many times as likely the first group was to fall ill, like for like."""
         return pooled_ratio([self])
 
 
-def pooled_ratio(contrasts: Sequence[Contrast]) -> Ratio:
+def pooled_ratio(contrasts: Sequence[Contrast]) -> Estimate:
     """One ratio for several blocks, comparing trees only within a block and a stratum."""
     return risk_ratio(*np.concatenate([own.by_stratum for own in contrasts], axis=2))
 
@@ -101,7 +101,7 @@ class Spread:
     risk: Floats  # of falling ill over another interval as long; NaN unless the tree is now healthy
     raised: Floats  # 1 where neighbours raise that risk clearly above the block's average
     test: LayerTest
-    second: RestrictedTest
+    restricted: RestrictedTest
     relative: Floats  # ``risk`` over its mean among the block's healthy trees
 
 

@@ -22,7 +22,7 @@ def correct(p_values: Floats, correction: Correction) -> Floats:
     tested = np.flatnonzero(~np.isnan(q_values))
     order = tested[np.argsort(q_values[tested], kind="stable")]
     rank = np.arange(1, len(order) + 1)
-    if correction == Correction.FAMILY_WISE:
+    if correction == Correction.FWER:
         adjusted = np.maximum.accumulate(q_values[order] * rank[::-1])
     else:
         adjusted = np.minimum.accumulate((q_values[order] * len(order) / rank)[::-1])[::-1]

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from math import perm, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,8 +31,7 @@ _MOST_MIXTURES = 1000
 _SETS_AT_ONCE = 50_000
 
 
-@dataclass(frozen=True)
-class Moments:
+class Moments(NamedTuple):
     """A count's mean and standard deviation under the null hypothesis."""
 
     mean: float

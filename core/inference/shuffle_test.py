@@ -191,7 +191,7 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
         extreme, side = 0.4 * distance / (1 + distance) - _tails(score), np.sign(lower - upper)
         extreme, lead = np.round(extreme, 8), score.sum(axis=1)
     family = (extreme.max(axis=1) >= extreme[0, :, None]).sum(axis=1) / rows
-    within = family if testing.correction == Correction.FAMILY_WISE else np.minimum(family, _false_share(extreme))
+    within = family if testing.correction == Correction.FWER else np.minimum(family, _false_share(extreme))
     cut = int(rows * testing.alpha / 2)
     ends = [cut, rows - 1 - cut]
     test = BlockTest(

@@ -16,6 +16,9 @@ from .outline import outline
 from .samples import BlockSample
 from .site_geometry import HEXAGON_CELL, SQUARE_CELL, Frame
 
+# From this share of its sites with a tree, a group of 3 x 3 sites may be called one of 3 x 3 trees.
+_FULL = 0.9
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -223,3 +226,8 @@ def _ring(shape: Shape, lean: int, down: int, forward: int) -> tuple[Ints, Float
     ring = dissolve(plain, sites[:, 0], sites[:, 1])[0][0]
     owner = sites[np.linalg.norm(ring[:, None] - sites, axis=2).argmin(axis=1)]
     return owner, ring - owner
+
+
+def is_gappy(sample: BlockSample) -> bool:
+    """Whether so many sites of the planting have no tree with a value that a group's sites must not be called trees."""
+    return len(sample) < _FULL * len(outline(sample.grid).enclosed[0])

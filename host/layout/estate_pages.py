@@ -20,7 +20,7 @@ from .flow import BODY, FOOT, GREY, HEADING, MARGIN, SMALL, WIDTH, Flow, Grid, s
 from .page import unbroken
 
 if TYPE_CHECKING:
-    from ...analyses.estatereport.contents import Contents, Overview
+    from ...analyses.estatereport.findings import Contents, Overview
 
 _BLOCK_FOCI = 10  # the rows of a table that shares its page with a map
 # A mapped page takes longer to print than its block takes to test.

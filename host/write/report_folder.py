@@ -28,7 +28,7 @@ from .report_layers import Layers, write_layers
 from .report_names import ENDINGS, free_stem
 
 if TYPE_CHECKING:
-    from ...analyses.estatereport.contents import Contents
+    from ...analyses.estatereport.findings import Contents
 
 _MAPPED = ("FOCI", "TREES", "GAPS", "BLOCKS")
 

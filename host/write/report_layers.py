@@ -24,7 +24,7 @@ from .sinks import Route, write_layer
 from .writer import map_spacing
 
 if TYPE_CHECKING:
-    from ...analyses.estatereport.contents import Contents
+    from ...analyses.estatereport.findings import Contents
 
 Layers = dict[str, QgsVectorLayer]  # by the name of the output
 _COUNTED = ("FOCI", "TREES", "GAPS")

@@ -78,7 +78,7 @@ class Writer:
                 self._layers[name] = replace(written, target=hand_over(run, name, written.place))
             results[name] = self._layers[name].target
         # A raster's title is only the name of its field.
-        analysis = run.algorithm.displayName() if findings.title == run.text("FIELD") else findings.title
+        analysis = run.algorithm.displayName() if findings.title == run.value("FIELD") else findings.title
         self._name, self._report = run_name(analysis, run.survey, self._origin), results.get("REPORT", "")
         return {**results, **conclusion(findings, run.feedback)}
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -20,30 +19,12 @@ from .values import Meaning, Values, assessed_levels
 MAX_COUNT = 10**9
 
 
-class Family(IntEnum):
-    """What kind of value a field holds."""
-
-    BY_FIELD = 0
-    BINOMIAL = 1
-    POISSON = 2
-
-
 @dataclass(frozen=True, eq=False)
 class Counts:
     """Whole numbers for each tree, NaN at an empty site."""
 
     data: Floats
     trials: Floats | None = None  # None where a count has no limit
-
-
-def check_family(family: Family, trials: str) -> None:
-    """Trials go with the binomial family, and with no other."""
-    if family == Family.BINOMIAL and not trials:
-        raise InputError(
-            tr('A binomial count needs "Out of" (TRIALS): the field with how many were examined on each tree.')
-        )
-    if family != Family.BINOMIAL and trials:
-        raise InputError(tr('"Out of" (TRIALS) is for a binomial count. Choose that kind of value, or clear it.'))
 
 
 def read_counts(survey: Survey, field: str, meaning: Meaning, trials: str = "") -> Counts:

@@ -1,7 +1,6 @@
 """Run by test_frames.py, in a Python that has no QGIS: every job of a JSON file, with the results as JSON."""
 
 import importlib.util
-import inspect
 import json
 import sys
 from pathlib import Path
@@ -46,10 +45,4 @@ try:
     frames.fitlattice(geopandas.GeoDataFrame(geometry=crowns).dissolve(example.index % 5))
 except frames.InputError as error:
     answers["dissolved"] = str(error)
-answers["keywords"] = {name: kind.__forward_arg__ for name, kind in frames.Keywords.__annotations__.items()}
-answers["signatures"] = {
-    name: {own.name: own.kind.name for own in inspect.signature(getattr(frames, name)).parameters.values()}
-    for name in frames.__all__
-    if inspect.isfunction(getattr(frames, name))
-}
 (folder / "answers.json").write_text(json.dumps(answers))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from plantation_lattice.analyses.matchsurvey.statistic import Kind, by_position
+from plantation_lattice.analyses.matchsurvey import SurveyKind
+from plantation_lattice.analyses.matchsurvey.statistic import by_position
 from plantation_lattice.core.arrays import as_complex, as_xy
 from plantation_lattice.core.graph.natural_neighbours import typical_spacing
 from plantation_lattice.core.options import Pattern
@@ -47,7 +48,7 @@ def waypoints(trees, seed):
     return trees[kept] + noise(rng, len(kept), 0.15), kept
 
 
-def matched(trees, records, kind=Kind.FULL, **options):
+def matched(trees, records, kind=SurveyKind.FULL, **options):
     twins = np.zeros(len(trees), dtype=bool), np.arange(len(records))
     return by_position(trees, records, twins, typical_spacing(trees), kind, **options)
 

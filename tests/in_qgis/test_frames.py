@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import zipfile
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ import pytest
 from osgeo import gdal
 from running import close, column, make_layer, processing, records, run
 
-from plantation_lattice.analyses.request import Options
 from scripts import ROOT
 from support import grid_sites
 
@@ -138,20 +136,6 @@ def test_boxes_text_and_dissolved_crowns(folder):
     assert max(answers["boxes"][0], answers["text"][0]) < 1e-4
     assert {"geometry", "geometry_2"} <= set(answers["text"][1])
     assert "Multipart to singleparts" in answers["dissolved"]
-
-
-def test_the_keywords_are_the_fields_of_options(folder):
-    keywords = json.loads((folder / "answers.json").read_text())["keywords"]
-    assert keywords == {field.name: field.type for field in fields(Options)} | {"block_layer": "DataFrame | None"}
-
-
-def test_each_function_is_exported_and_names_the_keywords(folder):
-    signatures = json.loads((folder / "answers.json").read_text())["signatures"]
-    assert set(signatures) == {path.parent.name for path in (ROOT / "analyses").glob("*/__init__.py")}
-    del signatures["simulate"]  # It reads no trees.
-    for name, kinds in signatures.items():
-        assert {kinds.get(field.name) for field in fields(Options)} == {"KEYWORD_ONLY"}, name
-        assert "VAR_KEYWORD" not in kinds.values(), name
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])

@@ -99,9 +99,11 @@ def stray_geopandas(graph):
 
 
 def unused(graph):
-    """Modules of an analysis that its entry does not reach. The simulator's entry is its findings."""
+    """Modules of an analysis that its entry does not reach."""
     members = set(filter(analysis_of, graph))
-    waiting = [*(f"analyses.{name}.__init__" for name in set(map(analysis_of, members))), "analyses.simulate.findings"]
+    waiting = [
+        f"analyses.{name}.{part}" for name in set(map(analysis_of, members)) for part in ("__init__", "findings")
+    ]
     reached = set()
     while waiting:
         module = waiting.pop()
@@ -160,3 +162,19 @@ def unportable_calls(text):
 def test_sorts_are_stable_and_sparse_matrices_are_built_in_one_place(texts):
     assert [name for name, text in texts.items() if unportable_calls(text)] == ["core.graph.sparse"]
     assert unportable_calls("np.argsort(a); a.argsort(kind='stable'); csr_matrix(b)") == ["argsort", "csr_matrix"]
+
+
+def unfilled_texts(text):
+    """The texts whose placeholders are not the keywords that they are given, which fails only when they are shown."""
+    found = []
+    for call in (node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Call)):
+        given = {keyword.arg for keyword in call.keywords}
+        if getattr(call.func, "id", "") == "tr" and given and None not in given:
+            literal = call.args[0].value
+            found += [literal] * (set(re.findall(r"{(\w+)", literal)) != given)
+    return found
+
+
+def test_every_text_is_given_its_placeholders(texts):
+    assert [literal for text in texts.values() for literal in unfilled_texts(text)] == []
+    assert unfilled_texts('tr("{a} of {b:,}", a=1, c=2); tr("{a:.{n}f}", a=1, n=2)') == ["{a} of {b:,}"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from plantation_lattice.analyses import clustering, fitlattice, hotspots
-from plantation_lattice.analyses.request import Options, Request
+from plantation_lattice.analyses import analyse
+from plantation_lattice.analyses.request import Request
 from plantation_lattice.core.arrays import pair_keys
 from plantation_lattice.core.graph.sparse import sparse_matrix
 from scripts import plain
@@ -20,7 +20,7 @@ def test_random_maps_of_an_untidy_estate_are_seldom_coloured():
     xy, coloured = np.column_stack([data["x"], data["y"]]), 0
     for _ in range(8):
         source = plain.source_of("estate", {"sick": 1.0 * (rng.random(len(xy)) < 0.1)}, xy)
-        trees = hotspots.analyse(Request(source, "sick")).outputs["OUTPUT"]()
+        trees = analyse("hotspots", Request(source, field="sick")).outputs["OUTPUT"]()
         coloured += (np.nan_to_num(trees.columns["sig"].astype(float)) != 0).any()
     # At 5% a map, three of eight have a chance of 0.6%.
     assert coloured < 3
@@ -39,7 +39,7 @@ def test_a_planting_with_over_46_341_gaps():
     assert min((standing[1:] < standing[:-1]).sum(), (standing[:, 1:] < standing[:, :-1]).sum()) > 46_341
     sick = standing & (np.random.default_rng(2).random(standing.shape) < 0.1)
     source = plain.source_of("gappy", {"sick": 1.0 * sick.ravel()[kept]}, xy)
-    summary = fitlattice.analyse(Request(source)).outputs["SUMMARY"]().columns
+    summary = analyse("fitlattice", Request(source)).outputs["SUMMARY"]().columns
     assert (summary["trees"].tolist(), summary["missing"].tolist()) == ([kept.sum()], [(~kept).sum()])
-    summary = clustering.analyse(Request(source, "sick", Options(neighbours=1, permutations=19))).outputs["SUMMARY"]()
+    summary = analyse("clustering", Request(source, field="sick", neighbours=1, permutations=19)).outputs["SUMMARY"]()
     assert summary.columns["join_obs"].tolist() == [(sick[1:] & sick[:-1]).sum() + (sick[:, 1:] & sick[:, :-1]).sum()]

@@ -5,12 +5,12 @@ import pytest
 from automodel_cases import block
 from scipy.special import expit
 
-from plantation_lattice.analyses.automodel import determinant, gaussian
+from plantation_lattice.analyses.automodel import Method, Model, Terms, determinant, gaussian
 from plantation_lattice.analyses.automodel.fitting import Choice
 from plantation_lattice.analyses.automodel.statistic import automodel
 from plantation_lattice.core.errors import Cancelled
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.options import Method, Model, Pattern, Terms, Testing
+from plantation_lattice.core.options import Pattern, Testing
 from plantation_lattice.core.progress import Progress
 from scripts import automodel_study as study
 from support import grid_sites, read_data

@@ -5,14 +5,15 @@ import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
-from importlib import import_module
 
 import numpy as np
 import pytest
 
-from plantation_lattice.analyses.request import Options, Request
+from plantation_lattice.analyses import analyse
+from plantation_lattice.analyses.automodel import Method, Model, Terms
+from plantation_lattice.analyses.request import Request
 from plantation_lattice.core.geometry.polygons import to_wkb
-from plantation_lattice.core.options import Method, Model, Pattern, Terms
+from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.simulation.estate import Stand, simulate
 from plantation_lattice.core.simulation.planting import Design
 from plantation_lattice.report.findings import Chart, Layer
@@ -71,21 +72,20 @@ def fitted(name):
     return survey
 
 
-def complete(case, name, field, present="", **own):
+def complete(case, name, field, present="", **given):
     """The findings, once every output has been made and every chart drawn."""
     survey = copy.deepcopy(fitted(name))
     if case == "progress":
-        field, own = "", {"fields": [field, "health_2"]}
+        field, given = "", {"fields": [field, "health_2"]}
     if case == "linepattern":  # the affected trees fall, about north-east
         down = survey.source.column(field) == (float(present) if present.isdigit() else present)
         fall = np.where(down, np.random.default_rng(0).uniform(0, 90, len(down)), np.nan)
         survey = Request(plain.source_of(name, {"fall": fall}, survey.source.xy)).survey
-    request = Request(survey.source, field, Options(present=present))
-    request.survey = survey  # Its lattice is fitted once for all the cases.
-    analyse = import_module(f"plantation_lattice.analyses.{case.partition('_')[0]}").analyse
     if case == "matchsurvey":
-        own["visit"] = replace(survey.source, xy=survey.source.xy + 2.5)
-    findings = analyse(request, **CASES[case], **own)
+        given["survey"] = lambda: replace(survey.source, xy=survey.source.xy + 2.5)
+    request = Request(survey.source, field=field, present=present, **CASES[case], **given)
+    request.survey = survey  # Its lattice is fitted once for all the cases.
+    findings = analyse(case.partition("_")[0], request)
     for make in findings.outputs.values():
         output = make()
         if not isinstance(output, Layer):

@@ -9,19 +9,12 @@ import pytest
 from scipy import ndimage
 
 from plantation_lattice.analyses import (
-    automodel,
-    clustering,
-    correlogram,
-    distanceclass,
+    analyse,
     hotspots,
-    latticevariance,
-    patternscale,
-    rowruns,
-    spacing,
-    spread,
 )
-from plantation_lattice.analyses.request import Options, Request
-from plantation_lattice.core.options import PatternChoice, Terms
+from plantation_lattice.analyses.automodel import Terms
+from plantation_lattice.analyses.request import Request
+from plantation_lattice.core.options import PatternChoice, Testing
 from plantation_lattice.report import wording
 from plantation_lattice.report.findings import Table
 from plantation_lattice.survey.source import Source
@@ -68,11 +61,11 @@ class Estate:
         self.single, self.pattern = len(causes) == 1, pattern
         self.values = self.girth if seed % 2 else self.sick
 
-    def request(self, values, permutations=QUICK):
+    def request(self, values, permutations=QUICK, **given):
         numbered = {"block": self.block + 1, "row": self.row + 1, "col": self.col + 1}
         fields = {f"{name}_field": name for name in numbered}
         source = source_of(**numbered, value=values, later=self.later)
-        return Request(source, "value", Options(**fields, pattern=self.pattern, permutations=permutations))
+        return Request(source, field="value", **fields, pattern=self.pattern, permutations=permutations, **given)
 
 
 @pytest.fixture(scope="module")
@@ -123,7 +116,7 @@ def table(items, heading):
 def test_spread(estates):
     seen = Counter()
     for estate in [*estates, *(Estate(["clones"], SQUARE, seed, 30) for seed in range(20))]:
-        found = spread.analyse(estate.request(estate.sick), "later")
+        found = analyse("spread", estate.request(estate.sick, later_field="later"))
         texts = [(1, found.sentence)] * estate.single + [(name, prose(own)) for name, own in block_sections(found)]
         for block, text in texts:
             if way := told(found.sentence, "more often", "less often", block):
@@ -143,7 +136,7 @@ def test_clustering(estates):
     for estate in estates:
         if estate.pattern is ROWS:
             continue
-        found = clustering.analyse(estate.request(estate.sick))
+        found = analyse("clustering", estate.request(estate.sick))
         for block, items in block_sections(found):
             if way := told(found.sentence, "are clustered", "more evenly", block):
                 counts = {row["Count"].lower(): row["Observed"] - row["Expected"] for row in table(items, "Count")}
@@ -154,11 +147,11 @@ def test_clustering(estates):
 
 
 @pytest.mark.parametrize("name", ["clustering", "spread"])
-def test_effects_and_second_looks(estates, name):
+def test_effects_and_restricted_tests(estates, name):
     seen = Counter()
     for estate in estates:
         request = estate.request(estate.sick)
-        found = clustering.analyse(request) if name == "clustering" else spread.analyse(request, "later")
+        found = analyse(name, request.part(0, 1, later_field="later"))
         text, summary = found.sentence, found.outputs["SUMMARY"]().columns
         sig, local_p = summary["sig"].filled(0), summary["local_p"]
         assert (np.isnan(local_p) == (sig == 0)).all()
@@ -179,8 +172,8 @@ def test_hotspots(estates):
     for estate, radius in product(estates, (1, 3)):
         # A large mean with a small spread is where rounding would hide the difference.
         values = estate.values + 900 * (estate.values is estate.girth)
-        request = estate.request(values, Options.permutations)
-        text = hotspots.analyse(request, radius).sentence
+        request = estate.request(values, Testing.permutations, radius=radius)
+        text = analyse("hotspots", request).sentence
         # The side of the first focus, as the statistic has it.
         result = hotspots.statistic.hotspots(request.survey.lattice, values, radius)
         if result.foci:
@@ -195,7 +188,7 @@ def test_hotspots_quotes_no_mean_that_a_wild_value_has_turned_round():
     estate = Estate(["none"], SQUARE, 0)
     values = estate.girth + 4 * (np.hypot(estate.row - 5, estate.col - 5) < 3)
     values[-1] = 99_999
-    text = hotspots.analyse(estate.request(values, Options.permutations)).sentence
+    text = analyse("hotspots", estate.request(values, Testing.permutations)).sentence
     assert "hot spot" in text
     assert "Focus 1 is at" in text
     assert "mean of" not in text
@@ -204,7 +197,7 @@ def test_hotspots_quotes_no_mean_that_a_wild_value_has_turned_round():
 def test_distanceclass(estates):
     seen = Counter()
     for estate in estates[::2]:
-        found = distanceclass.analyse(estate.request(estate.sick), max_lag=3)
+        found = analyse("distanceclass", estate.request(estate.sick, max_lag=3))
         sections = block_sections(found)
         for block, items in sections:
             if way := told(found.sentence, "are clustered", "more evenly", block):
@@ -227,7 +220,7 @@ def test_rowruns(estates):
     for estate in alternating:
         estate.sick = np.where(estate.block == 0, np.maximum(estate.sick, estate.col % 2), estate.sick)
     for estate in [*estates, *alternating]:
-        found = rowruns.analyse(estate.request(estate.sick))
+        found = analyse("rowruns", estate.request(estate.sick))
         text, (rows, blocks) = found.sentence, (found.outputs[name]().columns for name in ("OUTPUT", "SUMMARY"))
         for table_of, way in product((rows, blocks), (1, -1)):
             chosen = table_of["sig"].filled(0) * way > 0
@@ -253,7 +246,7 @@ def test_rowruns(estates):
 def test_correlogram(estates):
     seen = Counter()
     for estate in (estate for estate in estates if estate.single):
-        text = correlogram.analyse(estate.request(estate.values), 4).sentence
+        text = analyse("correlogram", estate.request(estate.values, max_lag=4)).sentence
         if way := side(text, "are more alike", "are less alike"):
             assert numbers("clearest correlation is #", text)[0] * way > 0, text
             seen[way] += 1
@@ -263,7 +256,7 @@ def test_correlogram(estates):
 def test_patternscale(estates):
     seen = Counter()
     for estate in estates:
-        found = patternscale.analyse(estate.request(estate.values))
+        found = analyse("patternscale", estate.request(estate.values))
         rows, summary = (found.outputs[name]().columns for name in ("TABLE", "SUMMARY"))
         for block, shape in zip(summary["block"], summary["scale"]):
             if way := told(found.sentence, "differ more", "differ less", block):
@@ -281,7 +274,7 @@ def test_patternscale(estates):
 def test_latticevariance(estates):
     seen = Counter()
     for estate in estates:
-        found = latticevariance.analyse(estate.request(estate.values))
+        found = analyse("latticevariance", estate.request(estate.values))
         blocks = next(iter(found.sections())).items
         assert "competition" not in prose(blocks)
         for row in table(blocks, "Smith's b"):
@@ -306,18 +299,18 @@ def test_latticevariance(estates):
 
 
 @pytest.mark.parametrize(
-    ("analyse", "high", "low"),
+    ("name", "high", "low"),
     [
-        (lambda request: distanceclass.analyse(request, max_lag=3), "are clustered", "more evenly"),
-        (lambda request: correlogram.analyse(request, 3), "are more alike", "are less alike"),
-        (latticevariance.analyse, "differ more", "differ less"),
-        (patternscale.analyse, "differ more", "differ less"),
+        ("distanceclass", "are clustered", "more evenly"),
+        ("correlogram", "are more alike", "are less alike"),
+        ("latticevariance", "differ more", "differ less"),
+        ("patternscale", "differ more", "differ less"),
     ],
 )
-def test_the_leading_effect_agrees_with_the_verdict_and_its_interval(estates, analyse, high, low):
+def test_the_leading_effect_agrees_with_the_verdict_and_its_interval(estates, name, high, low):
     seen = Counter()
     for estate in estates[::4]:
-        found = analyse(estate.request(estate.sick if "clustered" in high else estate.values))
+        found = analyse(name, estate.request(estate.sick if "clustered" in high else estate.values, max_lag=3))
         lead, _, rest = found.sentence.partition(". ")
         block = "1" if estate.single else re.match(r"In block (\d)", lead)[1]
         items = next(own.items for own in found.sections() if own.title == "How much")
@@ -337,7 +330,7 @@ def test_automodel(estates):
     seen = Counter()
     for at, estate in enumerate(estates):
         terms = (Terms.ALONG_ACROSS, Terms.DIAGONALS, Terms.COMMON, Terms.ALONG_ACROSS)[at // 2 % 4]
-        found = automodel.analyse(estate.request(estate.values), terms=terms)
+        found = analyse("automodel", estate.request(estate.values, terms=terms))
         text = found.sentence
         if effect := re.match(r"[^.]*?(?:being affected|expected value) by (.*?)\.(?: |$)", text):
             block = 1 if estate.single else int((numbers("^In block #, ", text) or [0])[0])
@@ -370,7 +363,7 @@ def test_spacing():
         stands.append(np.vstack([grid, grid[rng.permutation(160)[:doubles]]]) + rng.normal(0, 0.02, (160 + doubles, 2)))
     for xy in stands:
         source = source_of(xy, block=np.ones(len(xy)))
-        text = spacing.analyse(Request(source, options=Options(block_field="block", permutations=QUICK))).sentence
+        text = analyse("spacing", Request(source, block_field="block", permutations=QUICK)).sentence
         if way := side(text, "in clumps", "more evenly"):
             distance, index = numbers(r"is # .*? away on average, against #", text), numbers("is #, against #", text)
             assert (index[0] - index[1] if index else distance[1] - distance[0]) * way > 0, text

@@ -12,9 +12,8 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from scipy.stats import multivariate_normal
 
-from plantation_lattice.analyses.automodel import fitting
+from plantation_lattice.analyses.automodel import Model, fitting
 from plantation_lattice.analyses.automodel import newton as climb
-from plantation_lattice.core.options import Model
 from support import grid_sites
 
 TABLES = ("SUMMARY", "TABLE", "ORDERS", "CODINGS", "COUNTS")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from running import NUMBERED, data_layer, make_layer, records, run
 
-from plantation_lattice.core.options import Method, Model, Terms
+from plantation_lattice.analyses.automodel import Method, Model, Terms
 
 
 def wheat(model, method, terms):

@@ -9,7 +9,7 @@ from latticevariance_cases import WORDS, smooth
 from running import NUMBERED, Log, column, data_layer, make_layer, opened, records, run, turned
 from scipy import stats
 
-from plantation_lattice.core.options import GroupShape
+from plantation_lattice.analyses.latticevariance import GroupShape
 from support import grid_sites, read_data
 
 

@@ -6,10 +6,11 @@ from qgis.core import QgsPointXY, QgsProcessingException
 from running import NUMBERED, column, make_layer, opened, records, run, turned
 from scipy import stats
 
+from plantation_lattice.analyses.latticevariance import GroupShape
 from plantation_lattice.analyses.latticevariance.plan import plan
 from plantation_lattice.analyses.latticevariance.statistic import lattice_variance
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.options import GroupShape, Testing
+from plantation_lattice.core.options import Testing
 from support import grid_sites, read_data
 
 QUICK = {"FIELD": "v", "PERMUTATIONS": 99}

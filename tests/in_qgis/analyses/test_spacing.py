@@ -7,7 +7,7 @@ from running import ORIGIN, Log, column, data_layer, make_layer, records, run, t
 from scipy.spatial.distance import cdist
 from spacing_cases import one_block, scattered
 
-from plantation_lattice.analyses.spacing.point_spectrum import periodogram, point_spectrum
+from plantation_lattice.analyses.spacing.statistic import periodogram, point_spectrum
 from support import grid_sites, read_data
 
 # Bartlett 1975, Table VIII: gulls' nests at each nearest-neighbour distance from 1 up.
@@ -109,9 +109,9 @@ def test_periodogram():
     points, first, second = scattered(30) @ [1, 1j], np.array([0.0, 0.13]), np.array([-0.2, 0.07])
     plain = [[np.exp(2j * np.pi * (p * points.real + q * points.imag)).sum() for q in second] for p in first]
     assert periodogram(points, first, second) == pytest.approx(np.array(plain), abs=1e-3)
-    random = point_spectrum(one_block(scattered(300, "ell")).stands[0], 1)
+    random = point_spectrum(one_block(scattered(300, "ell")).blocks[0], 1)
     assert (random.power.mean(), random.p_value > 0.05) == (pytest.approx(2, abs=0.15), True)
-    rows = point_spectrum(one_block(turned(*grid_sites(14, 20), spacing=3, gap=5, jitter=0.2)).stands[0], 1)
+    rows = point_spectrum(one_block(turned(*grid_sites(14, 20), spacing=3, gap=5, jitter=0.2)).blocks[0], 1)
     peak = rows.frequency.flat[rows.power.argmax()]
     assert (1 / abs(peak), np.degrees(np.angle(peak)) % 180) == pytest.approx((5, 117), rel=0.03)
     assert rows.p_value == 0.01

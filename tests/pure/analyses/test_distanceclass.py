@@ -20,7 +20,7 @@ from plantation_lattice.core.lattice.samples import lattice_samples
 from plantation_lattice.core.options import Correction, Pattern, Testing
 from support import grid_sites
 
-QUICK = Testing(correction=Correction.FAMILY_WISE, permutations=99)
+QUICK = Testing(correction=Correction.FWER, permutations=99)
 
 
 def test_the_tail_holds_among_a_million_trees():

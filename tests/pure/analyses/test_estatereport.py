@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from plantation_lattice.analyses import estatereport
-from plantation_lattice.analyses.request import Options, Request
+from plantation_lattice.analyses.estatereport.findings import compile_report
+from plantation_lattice.analyses.request import Request
 from plantation_lattice.core.options import PatternChoice
 from plantation_lattice.survey import survey
 from scripts.plain import source_of
@@ -21,7 +21,7 @@ def plot(lost=LOST):
 
 
 def crew_of(columns, xy, field="sick", **options):
-    contents = estatereport.compile_report(Request(source_of("plot", columns, xy), field, Options(**FEW, **options)))
+    contents = compile_report(Request(source_of("plot", columns, xy), field=field, **FEW, **options))
     crew = contents.findings.outputs["CREW"]()
     return contents, crew.columns, crew.geometry
 

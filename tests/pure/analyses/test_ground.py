@@ -120,7 +120,7 @@ def test_bearing_and_order_leave_the_second_look_alone(ground):
     found = []
     for own, at in ((lattice, slice(None)), (recover(np.column_stack([moved.real, moved.imag])[order]), order)):
         one, two = clustering(own, 1.0 * earlier[at]), spread(own, 1.0 * earlier[at], 1.0 * (earlier | new)[at])
-        found.append([*one.second.local_p, *two.second.local_p, one.counts[0].pairs.variance])
+        found.append([*one.restricted.local_p, *two.restricted.local_p, one.counts[0].pairs.variance])
     assert min(found[0]) > 0.01
     assert found[0] == pytest.approx(found[1])
 
@@ -130,8 +130,8 @@ def test_blocks_that_are_significant_only_together_are_looked_at_together():
     sick = np.random.default_rng(0).random(4000) < np.where((row % 9 == 0) | (col % 9 == 0), 0.2, 0.4)
     result = clustering(from_sites(row, col, block=block), 1.0 * sick, testing=Testing(permutations=199))
     assert result.test.sig > 0
-    assert np.isnan(result.second.local_p).all()
-    assert result.second.together > 0.05
+    assert np.isnan(result.restricted.local_p).all()
+    assert result.restricted.together > 0.05
 
 
 def test_the_layer_never_opposes_every_block():

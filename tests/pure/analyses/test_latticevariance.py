@@ -7,11 +7,12 @@ import pytest
 from latticevariance_cases import WORDS, smooth
 from scipy import stats
 
+from plantation_lattice.analyses.latticevariance import GroupShape
 from plantation_lattice.analyses.latticevariance.group_variance import SHAPES, predicted_variance, shell_pairs
 from plantation_lattice.analyses.latticevariance.statistic import lattice_variance
 from plantation_lattice.core.inference.shuffles import crossed_shuffles
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.options import Correction, GroupShape, Pattern, Testing
+from plantation_lattice.core.options import Correction, Pattern, Testing
 from support import grid_sites
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from resurveys import PLANTINGS, SPACING, flight, judged, matched, noise, planted, waypoints
 
-from plantation_lattice.analyses.matchsurvey.statistic import Aligned, Kind, Outcome, Spare
+from plantation_lattice.analyses.matchsurvey import SurveyKind
+from plantation_lattice.analyses.matchsurvey.statistic import Aligned, Outcome, Spare
 
 
 def assert_matched(trees, records, truth):
@@ -41,14 +42,14 @@ def test_waypoints(name):
     for seed in range(5):
         trees = planted(name, seed)
         records, truth = waypoints(trees, seed)
-        right += judged(matched(trees, records, Kind.CASES), truth)[0].sum() / len(truth) / 5
+        right += judged(matched(trees, records, SurveyKind.CASES), truth)[0].sum() / len(truth) / 5
     assert right >= 0.98
 
 
 def test_waypoints_on_the_wrong_tree_are_mostly_doubtful():
     trees = planted("triangular", 0, 150, 150, error=0.1)
     records, truth = trees[::3] + noise(np.random.default_rng(0), len(trees[::3]), 0.15), np.arange(len(trees))[::3]
-    right, sure = judged(matched(trees, records, Kind.CASES, align=False), truth)
+    right, sure = judged(matched(trees, records, SurveyKind.CASES, align=False), truth)
     assert (~right).sum() > 20
     assert sure[~right].mean() < 0.3 < 0.85 < sure[right].mean()
 
@@ -74,7 +75,7 @@ def test_matches_beyond_a_seam_are_doubtful():
 def test_a_second_waypoint_of_a_tree_does_not_make_a_case_of_its_neighbour():
     trees = planted("square", 0, error=0, empty=0)
     records = np.vstack([trees[::40], trees[80] + 0.28 * (trees[81] - trees[80])])
-    match = matched(trees, records, Kind.CASES)
+    match = matched(trees, records, SurveyKind.CASES)
     assert np.flatnonzero(match.record >= 0).tolist() == list(range(0, len(trees), 40))
     assert match.spare[-1] == Spare.DUPLICATE
 

@@ -3,6 +3,7 @@
 import io
 import os
 import subprocess
+import sys
 from shutil import which
 
 import numpy as np
@@ -15,6 +16,8 @@ image = pytest.importorskip("matplotlib.image")
 
 
 def require_font(language):
+    if sys.platform == "win32":
+        pytest.skip("fontconfig cannot tell which fonts Windows has")
     if not (which("fc-list") and subprocess.check_output(["fc-list", f":lang={language}"])):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no font for {language} is installed")
 

@@ -30,6 +30,7 @@ def test_a_failure_after_placing_puts_all_back(tmp_path):
     assert texts(tmp_path) == {"b.txt": "old"}
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such permissions, and links need a privilege")
 def test_a_link_and_permissions_are_kept(tmp_path):
     (tmp_path / "real.txt").write_text("old")
     (tmp_path / "real.txt").chmod(0o640)

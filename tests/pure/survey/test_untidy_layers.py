@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from plantation_lattice.analyses import clustering, fitlattice, hotspots
-from plantation_lattice.analyses.request import Options, Request
+from plantation_lattice.analyses import analyse
+from plantation_lattice.analyses.request import Request
 from plantation_lattice.core.errors import InputError
 from plantation_lattice.core.lattice.blocks import Flag
 from plantation_lattice.survey.fields.labels import block_codes, label_numbers
@@ -69,9 +69,9 @@ def untidy(rng):
 
 def outcome(analysis, columns, xy, options, order):
     source = plain.source_of("trees", {name: cells[order] for name, cells in columns.items()}, xy[order])
-    request = Request(source, "sick", options)
+    request = Request(source, field="sick", **options)
     try:
-        findings = analysis.analyse(request)
+        findings = analyse(analysis, request)
     except InputError as refusal:
         return str(refusal)
     for make in findings.outputs.values():
@@ -84,8 +84,8 @@ def test_an_untidy_layer_gives_one_result_in_any_order(seed):
     rng = np.random.default_rng(seed)
     columns, xy = untidy(rng)
     fields = [{}, {"block_field": "block"}, {"row_field": "row", "col_field": "col"}][seed % 3]
-    options, orders = Options(permutations=19, **fields), (np.arange(len(xy)), rng.permutation(len(xy)))
-    for analysis in (fitlattice, clustering, hotspots):
+    options, orders = {"permutations": 19, **fields}, (np.arange(len(xy)), rng.permutation(len(xy)))
+    for analysis in ("fitlattice", "clustering", "hotspots"):
         first, second = (outcome(analysis, columns, xy, options, order) for order in orders)
         assert first == second
 
@@ -93,7 +93,7 @@ def test_an_untidy_layer_gives_one_result_in_any_order(seed):
 def test_duplicates_along_image_seams_stay_so_until_their_twins_are_deleted():
     data = read_data("oilpalm_estate.csv")
     xy = np.column_stack([data["x"], data["y"]])
-    stored = fitlattice.analyse(Request(plain.source_of("estate", {}, xy))).outputs["OUTPUT"]().columns
+    stored = analyse("fitlattice", Request(plain.source_of("estate", {}, xy))).outputs["OUTPUT"]().columns
     stored = {n: c if c.dtype.kind == "O" else np.ma.filled(c.astype(float), np.nan) for n, c in stored.items()}
     double = stored["grid_flag"] == "duplicate"
 

@@ -34,8 +34,8 @@ def test_bits_are_counted():
 
 def test_corrections():
     p_values = np.array([0.04, np.nan, 0.001, 0.03, 0.5])
-    np.testing.assert_allclose(correct(p_values, Correction.FALSE_DISCOVERY), [0.16 / 3, np.nan, 0.004, 0.16 / 3, 0.5])
-    np.testing.assert_allclose(correct(p_values, Correction.FAMILY_WISE), [0.09, np.nan, 0.004, 0.09, 0.5])
+    np.testing.assert_allclose(correct(p_values, Correction.FDR), [0.16 / 3, np.nan, 0.004, 0.16 / 3, 0.5])
+    np.testing.assert_allclose(correct(p_values, Correction.FWER), [0.09, np.nan, 0.004, 0.09, 0.5])
     np.testing.assert_array_equal(correct(p_values, Correction.NONE), p_values)
 
 
@@ -51,7 +51,7 @@ def normal_trial(observed, fingerprint, scored):
 
 @pytest.mark.parametrize("scored", [False, True])
 def test_trying_several_statistics_is_paid_for(scored):
-    testing = Testing(correction=Correction.FAMILY_WISE, permutations=49_999)
+    testing = Testing(correction=Correction.FWER, permutations=49_999)
     (test,) = shuffle_test([normal_trial([0.3, -2.5, 1.0], 1, scored)], testing).blocks
     single = 2 * stats.norm.sf([0.3, 2.5, 1.0])
     assert test.part_p == pytest.approx(single, rel=0.15)

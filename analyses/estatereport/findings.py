@@ -15,10 +15,11 @@ from ...report.charts import survey_window, undrawn
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.styles import significance_style
 from ...survey.source import listing
+from ..request import Request
 from . import layers, tables
 from .crew import crew_list, has_lonlat
 from .gaps import gaps_of
-from .gathering import Gathered, Part
+from .gathering import Gathered, Part, gather
 from .verdict import headline
 
 # A number as it is printed, and what it counts.
@@ -53,13 +54,19 @@ class Contents:
     located: bool  # whether the crew's list has longitude and latitude
 
 
-def contents(found: Gathered) -> Contents:
-    """Put the findings into the words and figures of a report."""
+def analyse(request: Request) -> Findings:
+    """Run the analyses, and return the report's finding and layers."""
+    return compile_report(request).findings
+
+
+def compile_report(request: Request) -> Contents:
+    """Run the analyses, and put their findings into the words and figures of a report."""
+    found = gather(request)
     survey, values, lead = found.survey, found.values, (found.pattern or found.scan).findings
     gaps, blocks = gaps_of(survey, found.missing), layers.blocks_layer(found)
     crew, located = crew_list(found, gaps), has_lonlat(survey)
-    pattern = f"{found.pattern.said} {_reach(found)}".strip() if found.pattern else ""
-    said = list(dict.fromkeys(filter(None, (pattern, found.scan.said))))
+    pattern = f"{found.pattern.findings.conclusion} {_reach(found)}".strip() if found.pattern else ""
+    said = list(dict.fromkeys(filter(None, (pattern, found.scan.findings.conclusion))))
     planted = {name: column[found.planted] for name, column in blocks.columns.items()}
     first = Overview(_figures(found, planted), headline(found), said, tables.foci_table(found))
     left_out = " ".join(_left_out(found))
@@ -201,7 +208,8 @@ def _appendix(found: Gathered, warnings: list[str]) -> list[Section]:
         Section(tr("Settings"), [Table((), list(rows.items()))]),
         *(
             Section(
-                part.findings.title, [*([part.said] if part in (found.fit, found.reach) else []), *_method(found, part)]
+                part.findings.title,
+                [*([part.findings.conclusion] if part in (found.fit, found.reach) else []), *_method(found, part)],
             )
             for part in found.parts
         ),
