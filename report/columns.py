@@ -17,8 +17,8 @@ from ..core.lattice.samples import BlockSample
 from ..core.text import tr
 from ..survey.source import Notes
 from ..survey.survey import Survey
-from .charts import survey_window
 from .findings import Layer, Table
+from .ground_map import survey_window
 from .styles import Style
 
 NOT_TESTABLE = "not testable"
@@ -116,12 +116,6 @@ def stacked(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
         name: (np.ma.concatenate if np.ma.isMaskedArray(first) else np.concatenate)([part[name] for part in parts])
         for name, first in parts[0].items()
     }
-
-
-def joined_cells(cells: Sequence[Floats]) -> Floats:
-    """The cells of several blocks in one array. Among hexagons, a square repeats its last corner."""
-    most = max(own.shape[1] for own in cells)
-    return np.concatenate([own[:, np.minimum(np.arange(most), own.shape[1] - 1)] for own in cells])
 
 
 def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style, *, smooth: bool = True) -> Layer:

@@ -13,9 +13,10 @@ from numbers import Real
 from ..core.progress import SILENT, Progress
 from ..core.text import tr
 from ..survey.survey import Survey
-from .charts import png, tree_map
+from .charts import png
 from .columns import NOT_TESTABLE
 from .findings import Chart, Findings, Section, Table
+from .ground_map import tree_map
 from .packages import how_to_install
 from .styles import AFFECTED, SIG_COLOURS, UNTESTED, Class, Style, range_style
 from .wording import figure

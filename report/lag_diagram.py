@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
+from ..core.geometry.polygons import joined_cells
 from ..core.graph.natural_neighbours import planted_window, within
 from ..core.lattice.blocks import Grid, Lattice
 from ..core.options import Pattern
 from ..core.text import tr
 from . import columns
-from .charts import chosen, plain
+from .charts import plain
 from .findings import Layer
-from .styles import INK, MUTED, UNTESTED, Style
+from .styles import INK, MUTED, UNTESTED, Style, chosen
 
 # The share of its block that a diagram may cover on the map.
 _FILL = 0.9
@@ -59,7 +60,7 @@ def lag_layer(
         distance = np.hypot(diagram.along * frame.spacing, diagram.row * frame.row_gap)
         tables.append({**_lag_columns(diagram.grid.name, diagram.row, diagram.along, distance), **own})
         cells.append(_on_block(diagram))
-    return Layer(columns.stacked(tables), columns.joined_cells(cells) + (_clearance(beside) if beside else 0), style)
+    return Layer(columns.stacked(tables), joined_cells(cells) + (_clearance(beside) if beside else 0), style)
 
 
 def _clearance(lattice: Lattice) -> Floats:

@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.additions import SICK
-from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
+from ...report.ground_map import tree_map
 from ...report.styles import UNTESTED, Class, Style, range_style, significance_style
 from ...survey.fields.counts import read_counts
 from ...survey.fields.covariates import read_covariates

@@ -13,10 +13,11 @@ from ...core.inference.moments import Moments, large_lattice_moments
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.charts import null_histogram, tree_map
+from ...report.charts import null_histogram
 from ...report.columns import Column, Columns
 from ...report.effect import Effect, ratio_fields
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
+from ...report.ground_map import tree_map
 from ...report.presenter import Presenter, Verdict, leading_blocks
 from ...report.styles import UNTESTED, Class, Style
 from ...survey.source import listing

@@ -14,8 +14,8 @@ from ...core.lattice.samples import per_tree
 from ...core.options import Pattern
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
+from ...report.ground_map import tree_map
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
 from ...report.styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
 from ...survey.survey import Survey

@@ -11,8 +11,8 @@ from ...core.arrays import Array
 from ...core.text import tr
 from ...report import wording
 from ...report.additions import all_left_out
-from ...report.charts import survey_window, undrawn
 from ...report.findings import Findings, Layer, Section, Table
+from ...report.ground_map import survey_window, undrawn
 from ...report.styles import significance_style
 from ...survey.source import listing
 from ..request import Request

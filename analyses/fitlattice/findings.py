@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.geometry.polygons import joined_cells
 from ...core.lattice.blocks import Block, Flag, Grid, Lattice
 from ...core.lattice.missing import missing_sites
 from ...core.options import Pattern
@@ -15,8 +16,8 @@ from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.additions import UNSAID
-from ...report.charts import point_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
+from ...report.ground_map import point_map
 from ...report.styles import MUTED, UNTESTED, Class, Style
 from ...survey.survey import Survey
 from ..request import Request
@@ -178,7 +179,7 @@ def _sites(survey: Survey, missing: list[tuple[Array, Array]]) -> Layer:
             }
         )
     style = Style("state", (Class("missing", tr("Missing"), _AMBER), Class("planted", tr("Planted"), "#dfe9dc")))
-    return Layer(columns.stacked(parts), columns.joined_cells(cells), style)
+    return Layer(columns.stacked(parts), joined_cells(cells), style)
 
 
 def _summary(lattice: Lattice, missing: list[tuple[Array, Array]]) -> dict[str, Array]:

@@ -15,7 +15,7 @@ from ...core.options import Correction, Pattern
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.findings import Findings, Layer, Section, Table
-from ...report.focus_map import Outlined, all_cells, focus_maps
+from ...report.ground_map import Outlined, all_cells, focus_maps
 from ...report.styles import Style, significance_style
 from ...survey.source import listing
 from ...survey.survey import Survey

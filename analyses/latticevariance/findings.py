@@ -9,12 +9,12 @@ from typing import Callable
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats
-from ...core.geometry.polygons import area
+from ...core.geometry.polygons import area, joined_cells
 from ...core.lattice.quadrats import Tiling
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.findings import Findings, Layer, Section, Table
-from ...report.group_map import group_map, mean_style
+from ...report.ground_map import group_map, mean_style
 from ...report.styles import significance_style
 from ...survey.survey import Survey
 from ..request import Request
@@ -149,7 +149,7 @@ def _groups(result: LatticeVariance) -> Layer:
     block, shape = (np.repeat(columns.text(label[part] for label in labels), counts) for part in (0, 1))
     mean = np.concatenate(means)
     fields = {"block": block, "shape": shape, "trees": columns.whole(np.concatenate(trees)), "mean": mean}
-    return Layer(fields, columns.joined_cells(rings), mean_style(mean, result.samples[0].presence))
+    return Layer(fields, joined_cells(rings), mean_style(mean, result.samples[0].presence))
 
 
 def _rings(tiling: Tiling, shown: Bools) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 from ...core.arrays import Floats, as_xy
 from ...core.graph.natural_neighbours import planted_window, within
 from ...core.text import tr
-from ...report.charts import WIDTH, name_axes, plain, undrawn
+from ...report.charts import WIDTH, plain
 from ...report.findings import Chart
+from ...report.ground_map import name_axes, undrawn
 from ...report.styles import INK, MUTED, POWER, SEQUENTIAL, Style, chosen, line_colour
 from ...survey.points import GroundLines
 from .direction import Direction

@@ -16,8 +16,8 @@ from ...core.inference.corrections import sig_class
 from ...core.progress import Progress
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.charts import survey_window
 from ...report.findings import Findings, Layer, Section, Table
+from ...report.ground_map import survey_window
 from ...report.styles import Style, significance_style
 from ...survey.fields.bearings import wrapped
 from ...survey.points import GroundLines, read_lines

@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ...core.lattice.blocks import Flag
 from ...core.text import tr
 from ...report import columns
-from ...report.charts import point_map
 from ...report.findings import Chart, Copied, Findings, Layer, Section
+from ...report.ground_map import point_map
 from ...report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
 from ...survey.lattice.duplicates import first_of_each
 from ...survey.lattice.stored import STORED_FIELDS

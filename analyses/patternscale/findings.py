@@ -16,7 +16,7 @@ from ...core.lattice.quadrats import is_gappy
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.findings import Chart, Findings, Layer, Section, Table
-from ...report.group_map import group_map, mean_style
+from ...report.ground_map import group_map, mean_style
 from ...report.styles import INK, MUTED, SIG_COLOURS, significance_style
 from ...report.wording import group_words
 from ...survey.survey import Survey

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from ...core.arrays import Array
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.charts import tree_map
 from ...report.findings import Findings, Layer, Section, Table
+from ...report.ground_map import tree_map
 from ...report.styles import significance_style
 from ...survey.series.rounds import Form, History, read_history
 from ...survey.source import listing

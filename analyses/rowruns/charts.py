@@ -11,9 +11,10 @@ from ...core.geometry.polygons import Lines
 from ...core.graph.natural_neighbours import within
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
-from ...report.charts import WIDTH, chosen, name_axes, null_histogram, plain, survey_window
+from ...report.charts import WIDTH, null_histogram, plain
 from ...report.findings import Chart
-from ...report.styles import INK, MUTED, Style
+from ...report.ground_map import name_axes, survey_window
+from ...report.styles import INK, MUTED, Style, chosen
 from ...survey.survey import Survey
 from .two_phase import TwoPhase
 

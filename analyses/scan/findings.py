@@ -15,7 +15,7 @@ from ...core.options import Correction
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.findings import Findings, Layer, Section, Table
-from ...report.focus_map import Outlined, focus_maps
+from ...report.ground_map import Outlined, focus_maps
 from ...report.styles import INK, Class, Style, significance_style
 from ...survey.survey import Survey
 from ..request import Request

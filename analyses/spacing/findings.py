@@ -15,10 +15,11 @@ from ...core.inference.intervals import jackknife, patch_totals, patches
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.charts import null_histogram, point_map
+from ...report.charts import null_histogram
 from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer, Section
+from ...report.ground_map import point_map
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import INK, MUTED, Class, Style
 from ...survey.points import read_points

@@ -13,8 +13,8 @@ from ...core.inference.intervals import Estimate
 from ...core.inference.shuffle_test import BlockTest
 from ...core.text import tr
 from ...report import columns, effects, wording
-from ...report.charts import tree_map
 from ...report.findings import Chart, Findings, Layer, Section, Table
+from ...report.ground_map import tree_map
 from ...report.styles import HIGH, INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
 from ...survey.series.rounds import read_surveys
 from ...survey.source import listing

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Callable, Union
 
@@ -186,3 +187,9 @@ def _multipolygons(features: list[MultiPolygon], to_map: Callable[[Floats], Floa
                 pieces += [struct.pack("<I", len(ring) + 1), ring.tobytes(), ring[0].tobytes()]
         result.append(b"".join(pieces) if parts else None)
     return result
+
+
+def joined_cells(cells: Sequence[Floats]) -> Floats:
+    """The cells of several blocks in one array. Among hexagons, a square repeats its last corner."""
+    most = max(own.shape[1] for own in cells)
+    return np.concatenate([own[:, np.minimum(np.arange(most), own.shape[1] - 1)] for own in cells])

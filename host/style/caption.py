@@ -54,7 +54,7 @@ def caption_of(findings: Findings, survey: Survey | None, heading: str, origin: 
 def _window(survey: Survey) -> str:
     import numpy as np
 
-    from ...report.charts import survey_window
+    from ...report.ground_map import survey_window
 
     corners = survey.ground.to_map(np.array(list(product(*survey_window(survey).T))))
     box = np.concatenate([corners.min(axis=0), corners.max(axis=0)])

@@ -13,7 +13,7 @@ from plantation_lattice.core.inference.tails import SMALLEST_TAIL, graded, sum_t
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.site_geometry import SQUARE_CELL
 from plantation_lattice.core.options import Neighbours, Pattern
-from plantation_lattice.report.focus_map import Scene
+from plantation_lattice.report.ground_map import Scene
 from support import grid_sites
 
 STEPS = {

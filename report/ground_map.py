@@ -1,27 +1,31 @@
-"""A report's map of foci: cells, the outlines of the foci, and the affected trees."""
+"""Maps of the ground in charts.
+
+A report's map of foci: cells, the outlines of the foci, and the affected trees.
+
+Groups of trees, mapped by their means.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable, NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.geometry.hulls import tree_cells
-from ..core.geometry.polygons import MultiPolygon
-from ..core.graph.natural_neighbours import within
+from ..core.geometry.polygons import MultiPolygon, joined_cells
+from ..core.graph.natural_neighbours import planted_window, within
 from ..core.inference.shuffle_test import LayerTest
 from ..core.lattice.samples import is_presence
 from ..core.text import tr
 from ..survey.survey import Survey
-from .charts import WIDTH, chosen, name_axes, plain, survey_window, undrawn
-from .columns import joined_cells
-from .findings import Chart
-from .styles import INK, MUTED, UNTESTED, Class, Style, range_style
+from .charts import WIDTH, plain
+from .findings import Chart, Layer
+from .styles import INK, MUTED, SEQUENTIAL, UNTESTED, Class, Style, chosen, incidence_style, range_style
 
 _BLOCKS_MAPPED = 12
 # Cells narrower than this many points are drawn without edges or dots.
@@ -34,6 +38,66 @@ _LEGEND = {"ncol": 2, "frameon": False, "fontsize": 8.5}
 # A square panel: its title, block, middle and half-width.
 _View = tuple[str, int, Floats, float]
 _MAP_WIDTH, _MAP_HEIGHT = WIDTH - 0.8, 7.0
+# More polygons than this are too small to see, and slow to draw.
+_MOST_POLYGONS = 12_000
+
+
+def name_axes(axes: Any, unit: str) -> None:
+    """Label a map. A plan that is drawn from row numbers alone has no north."""
+    if unit == tr("steps"):
+        axes.set(xlabel=tr("Along the rows (steps)"), ylabel=tr("Across (steps)"))
+        axes.locator_params(integer=True)
+    else:
+        axes.set(xlabel=tr("East ({unit})", unit=unit), ylabel=tr("North ({unit})", unit=unit))
+
+
+def survey_window(survey: Survey) -> Floats:
+    """The ground that a map may show: that round the trees, less far strays and those outside the user's blocks."""
+    blocks, xy = survey.user_blocks, survey.ground.xy
+    inside = xy[(blocks.codes >= 0) & np.isfinite(xy[:, 0])] if blocks else xy
+    return planted_window(inside if len(inside) else xy, survey.spacing)
+
+
+def undrawn(xy: Floats, window: Floats) -> list[str]:
+    """A sentence on the points beyond a window, if there are any."""
+    count = int(np.sum(~within(xy, window) & ~np.isnan(xy[:, 0])))
+    return [tr("Far-off points not drawn: {count:,}.", count=count)] if count else []
+
+
+def point_map(
+    xy: Floats, values: Array, style: Style, spacing: float, unit: str, caption: str, window: Floats | None = None
+) -> Chart:
+    """Points drawn to scale in the classes of a style, north up, with a legend."""
+    window = planted_window(xy, spacing) if window is None else window
+    near, caption = within(xy, window), " ".join([caption, *undrawn(xy, window)])
+    xy, values = xy[near] - xy[near].min(axis=0), values[near]
+    extent = xy.max(axis=0) + 2 * spacing
+    height = float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 1.0, 6.5))
+    step = 72 * spacing * min((WIDTH - 0.9) / extent[0], height / extent[1])
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        handles, labels = [], []
+        for order, (entry, mask) in enumerate(chosen(style, values)):
+            size = float(np.clip(step * entry.size, 1.3 * entry.size, 14))
+            pale = entry.colour == UNTESTED
+            look = {"marker": "v" if entry.low else "o", "color": entry.colour, "linestyle": "", "mec": MUTED}
+            axes.plot(*xy[mask].T, ms=size, mew=0.4 if pale else 0, zorder=20 - order, **look)
+            handles += axes.plot([], [], ms=7, mew=0.6 if pale else 0, **look)
+            labels.append(plain(f"{entry.label} ({mask.sum():,})"))
+        axes.set(aspect="equal", xlim=(-spacing, extent[0] - spacing), ylim=(-spacing, extent[1] - spacing))
+        name_axes(axes, unit)
+        columns = 2 if max(map(len, labels), default=0) > 34 else 3
+        axes.legend(
+            handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=columns, frameon=False, fontsize=8.5
+        )
+
+    return Chart(draw, caption, height + 1.2, is_map=True)
+
+
+def tree_map(survey: Survey, values: Array, style: Style, caption: str) -> Chart:
+    """The planting plan, with each tree in the colour of its value."""
+    return point_map(survey.lattice.xy, values, style, survey.spacing, survey.unit, caption, survey_window(survey))
 
 
 class Outlined(NamedTuple):
@@ -245,3 +309,52 @@ def _draw_foci(axes: Any, scene: Scene, bounds: Floats, scale: float, block: int
             taken.append(top)
             look = {"fontsize": 7.5, "fontweight": "bold", "color": INK, "bbox": box, "zorder": 5}
             axes.annotate(str(index + 1), top, (0, 6), textcoords="offset points", ha="center", va="center", **look)
+
+
+def mean_style(means: Array, presence: bool = False) -> Style:
+    """Classes of the field ``mean``. Where many groups share the lowest, as at a yield of 0, it has its own."""
+    if presence:
+        return incidence_style("mean", means)
+    lowest = float(means.min(initial=np.inf))
+    rest = means[means > lowest]
+    if not 0 < len(rest) < 0.8 * len(means):
+        return range_style("mean", means)
+    floor = Class(
+        (lowest - 1e-9 * (1 + abs(lowest)), lowest + 1e-12 * (1 + abs(lowest))), f"{lowest:,.4g}", SEQUENTIAL[0]
+    )
+    return Style("mean", (*range_style("mean", np.unique(rest), SEQUENTIAL[1:]).classes, floor))
+
+
+def group_map(survey: Survey, layer: Layer, caption: str) -> Chart:
+    """A layer of polygons to scale, north up, in the classes of its style."""
+    style, geometry = layer.style or Style("mean", ()), cast("Array | list[MultiPolygon]", layer.geometry)
+    values = layer.columns[style.field]
+    if isinstance(geometry, np.ndarray):
+        rings: Any = geometry
+        owner, corners = np.arange(len(values)), geometry.reshape(-1, 2)
+    else:
+        rings = [part[0] for parts in geometry or [] for part in parts]
+        owner, corners = np.repeat(np.arange(len(values)), list(map(len, geometry or []))), np.concatenate(rings)
+    if len(rings) > _MOST_POLYGONS:
+        sizes = np.array([len(ring) for ring in rings])
+        centres = np.add.reduceat(corners, np.cumsum(sizes) - sizes) / sizes[:, None]
+        return point_map(centres, values[owner], style, 2 * float(np.ptp(rings[0], axis=0).min()), survey.unit, caption)
+    # A transect needs some ground beside it, or its axes would have no room.
+    extent = np.maximum(np.ptp(corners, axis=0), np.ptp(corners, axis=0).max() / 12)
+    corner = (corners.min(axis=0) + corners.max(axis=0) - extent) / 2
+
+    def draw(figure: Any) -> None:
+        from matplotlib.collections import PolyCollection
+        from matplotlib.patches import Patch
+
+        axes, handles = figure.subplots(), []
+        edge = 0.4 if len(rings) < 2000 else 0
+        for entry, mask in chosen(style, values):
+            own = [rings[index] - corner for index in np.flatnonzero(mask[owner])]
+            axes.add_collection(PolyCollection(own, facecolor=entry.colour, edgecolor="white", linewidth=edge))
+            handles.append(Patch(color=entry.colour, label=plain(f"{entry.label} ({mask.sum():,})")))
+        axes.set(aspect="equal", xlim=(0, extent[0]), ylim=(0, extent[1]))
+        name_axes(axes, survey.unit)
+        axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3, frameon=False, fontsize=8.5)
+
+    return Chart(draw, caption, float(np.clip((WIDTH - 0.9) * extent[1] / extent[0], 1, 5)) + 1.2, is_map=True)
