@@ -1,8 +1,6 @@
-"""What a finding leaves out. A printed map shows nothing but the finding, so the finding has to say it.
+"""What is added to every analysis's findings: what was left out, the marks on its maps, and its strata.
 
-What a map of a test shows beside the test: the affected trees, and the numbers of the rows.
-
-The strata of a run, compared.
+A printed map shows nothing but the finding, so the finding itself has to say what was left out.
 """
 
 from __future__ import annotations
@@ -45,14 +43,14 @@ def with_omissions(findings: Findings, survey: Survey) -> Findings:
 
 
 def all_left_out(findings: Findings, survey: Survey) -> list[str]:
-    """What was left out, however little."""
+    """Return the sentences on what was left out, however little that is."""
     return _left_out(_causes(findings, survey), survey, 0)
 
 
 def _only_cases(survey: Survey) -> list[str]:
-    """The advice for a layer that has no unaffected tree to compare with."""
+    """Return the advice for a layer that has no unaffected tree to compare with."""
     if not survey.fields or not all(
-        own.presence and (own.data == 1).any() and not (own.data == 0).any() for own in survey.fields
+        values.presence and (values.data == 1).any() and not (values.data == 0).any() for values in survey.fields
     ):
         return []
     advice = [
@@ -61,16 +59,16 @@ def _only_cases(survey: Survey) -> list[str]:
             'census" (plantation:matchsurvey), as a list of cases, and test the field "found".'
         )
     ]
-    if any(np.isnan(own.data).any() for own in survey.fields):
+    if any(np.isnan(values.data).any() for values in survey.fields):
         advice.append(tr('If its blanks are unaffected trees, set "A blank status means" (BLANK) to Unaffected.'))
     return advice
 
 
 def _causes(findings: Findings, survey: Survey) -> dict[str, Bools]:
-    """Each reason for leaving records out, with the records that it holds for."""
+    """Return each reason for leaving records out, with the records that it holds for."""
     causes = {tr("with no position"): np.isnan(survey.ground.xy[:, 0])} if survey.has_geometry else {}
-    if own := survey.user_blocks:
-        causes[tr("outside every block")] = own.codes < 0
+    if blocks := survey.user_blocks:
+        causes[tr("outside every block")] = blocks.codes < 0
     for values in survey.fields:
         causes[tr('with no value in "{field}"', field=values.field)] = np.isnan(values.data)
     causes.update(findings.omitted)
@@ -125,7 +123,10 @@ def _left_out(causes: dict[str, Bools], survey: Survey, unsaid: float = UNSAID) 
 
 
 def with_marks(findings: Findings, survey: Survey) -> Findings:
-    """Mark each layer that is coloured by ``sig`` and has a feature a tree, or whose style asks for ``SICK``."""
+    """Add fields that mark the affected trees and number the rows.
+
+    A layer gets them if it has a feature a tree, and is coloured by ``sig`` or has a style that asks for ``SICK``.
+    """
     place = re.escape(tr("row {row}, position {position}", row="\0", position="\0")).replace("\0", ".+")
     cited = bool(re.search(place, findings.sentence))
     outputs = {name: partial(_marked, make, survey, cited) for name, make in findings.outputs.items()}
@@ -150,7 +151,7 @@ def _marked(make: Callable[[], Layer | Raster], survey: Survey, cited: bool) -> 
 
 
 def row_ends(survey: Survey) -> tuple[Array, Floats]:
-    """At the first tree of the first and of every fifth row: its name, and the bearing that leads out of the row."""
+    """Return the name of row 1 and of every fifth row at its first tree, and the bearing that leads out of the row."""
     lattice = survey.lattice
     labels, bearings = np.full(len(lattice), None, dtype=object), np.full(len(lattice), np.nan)
     row, position = lattice.addresses
@@ -201,7 +202,7 @@ def _comparison(findings: Findings, survey: Survey, strata: Strata) -> Section:
     columns: list[list[object]] = [list(strata.names), counts.tolist()]
     for values in survey.fields:
         known = trees[~np.isnan(values.data[trees])]
-        total, size = (np.bincount(strata.codes[known], own, len(counts)) for own in (values.data[known], None))
+        total, size = (np.bincount(strata.codes[known], weights, len(counts)) for weights in (values.data[known], None))
         means = np.where(size > 0, total / np.maximum(size, 1), np.nan).tolist()
         label = tr('Affected in "{field}"') if values.presence else tr('Mean of "{field}"')
         header.append(label.format(field=values.field))

@@ -1,4 +1,4 @@
-"""Columns and layers that several analyses share."""
+"""The columns of output layers and of the report's tables, and the names that new fields get."""
 
 from __future__ import annotations
 
@@ -78,40 +78,40 @@ def block_means(samples: Sequence[BlockSample]) -> Column:
 
 
 def whole(values: Iterable[float] | Array) -> Array:
-    """An integer column, NULL where ``values`` is NaN."""
+    """Return an integer column that is NULL where ``values`` is NaN."""
     numbers = np.asarray(values if isinstance(values, np.ndarray) else list(values), dtype=float)
     return np.ma.masked_array(np.nan_to_num(numbers).astype(np.int64), np.isnan(numbers))
 
 
 def text(values: Iterable[str | None]) -> Array:
-    """A text column."""
+    """Return a text column."""
     return np.array(list(values), dtype=object)
 
 
 def coded(words: Sequence[str], codes: Ints) -> Array:
-    """A text column from indices into ``words``, NULL for -1."""
+    """Return a text column from indices into ``words``. An index of -1 gives NULL."""
     return text([*words, None])[codes]
 
 
 def verdicts(sig: Floats | float, words: Verdicts) -> Array:
-    """``sig`` in words."""
+    """Return the word for each ``sig``."""
     sig = np.asarray(sig)
     return text([*words, NOT_TESTABLE])[np.select([sig > 0, sig < 0, sig == 0], [0, 1, 2], 3)]
 
 
 def significance(p_value: Floats, q_value: Floats, sig: Floats, words: Verdicts) -> dict[str, Array]:
-    """The four columns of whatever is tested."""
+    """Return the four fields that everything tested has."""
     return {"p_value": p_value, "q_value": q_value, "verdict": verdicts(sig, words), "sig": whole(sig)}
 
 
 def block_significance(test: LayerTest, words: Verdicts) -> dict[str, Array]:
-    """Those columns for each block, with the ``reason`` for any that is not testable."""
+    """Return the fields of ``significance`` for each block, with the ``reason`` for any that is not testable."""
     p_value, q_value, sig = np.array([(block.p_value, block.q_value, block.sig) for block in test.blocks]).T
     return {**significance(p_value, q_value, sig, words), "reason": text(block.reason or None for block in test.blocks)}
 
 
 def stacked(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
-    """The same columns of one or more blocks, end to end."""
+    """Join the same columns of one or more blocks end to end."""
     return {
         name: (np.ma.concatenate if np.ma.isMaskedArray(first) else np.concatenate)([part[name] for part in parts])
         for name, first in parts[0].items()
@@ -119,7 +119,7 @@ def stacked(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
 
 
 def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style, *, smooth: bool = True) -> Layer:
-    """One polygon a block. ``left_out`` counts its records that are not among its ``trees``."""
+    """Return a layer of one polygon a block. ``left_out`` counts a block's records that are not among its ``trees``."""
     lattice = survey.lattice
     records = np.bincount(lattice.block[lattice.block >= 0], minlength=len(lattice.blocks))
     names = text(block.name for block in lattice.blocks)
@@ -131,9 +131,9 @@ def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style, *,
 
 
 def outlines(survey: Survey, *, smooth: bool = True) -> list[MultiPolygon]:
-    """Each block on the ground: as the user drew it, or else round its trees."""
-    if (own := survey.user_blocks) and own.shapes:
-        return [[[survey.ground.from_map(ring) for ring in part] for part in shape] for shape in own.shapes]
+    """Return the outline of each block: as the user drew it, or else round its trees."""
+    if (drawn := survey.user_blocks) and drawn.shapes:
+        return [[[survey.ground.from_map(ring) for ring in part] for part in shape] for shape in drawn.shapes]
     shapes = [block_outline(block, smooth=smooth) for block in survey.each_block()]
     if all(len(shape) < 2 for shape in shapes):
         return shapes
@@ -145,7 +145,7 @@ def outlines(survey: Survey, *, smooth: bool = True) -> list[MultiPolygon]:
 def merged_names(
     fields: Sequence[str], new: Sequence[str], notes: Notes | None = None
 ) -> tuple[dict[int, str], dict[str, str]]:
-    """The input's fields that stay, each by its index with its name, and what each new column is called beside them.
+    """Return the input's fields that stay, by their index, and the name that each new column gets beside them.
 
     New ``grid_*`` fields keep their names, by which later runs find them. They replace those of an earlier fit, and
     a user's field of such a name gets a suffix. In any other clash the new column gets it, within ten characters.
@@ -162,9 +162,9 @@ def merged_names(
     return kept, free_names(list(kept.values()), new, notes)
 
 
-def free_names(own: Sequence[str], new: Sequence[str], notes: Notes | None = None) -> dict[str, str]:
-    """What each ``new`` field is called beside those that a layer has."""
-    taken = {name.lower() for name in own}
+def free_names(fields: Sequence[str], new: Sequence[str], notes: Notes | None = None) -> dict[str, str]:
+    """Return a name for each ``new`` field that none of a layer's ``fields`` has."""
+    taken = {name.lower() for name in fields}
     names = {}
     for name in new:
         tries = (f"{name[: 9 - len(str(number))]}_{number}" for number in count(2))

@@ -40,7 +40,7 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Pixels, and GDAL's six numbers that place them on the map."""
+    """Pixels, and the geotransform that places them on the map."""
 
     pixels: Floats
     no_data: float

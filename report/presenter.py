@@ -74,7 +74,7 @@ class Presenter:
     outlines: Callable[[], list[MultiPolygon]] | None = None
 
     def findings(self) -> Findings:
-        """Put it all together."""
+        """Return the finding, the outputs and the report."""
         test, reasons = self.test, [block.reason for block in self.test.blocks]
         return Findings(
             title=self.title,
@@ -119,7 +119,7 @@ class Presenter:
         yield from filter(None, self.details)
 
     def _ranked(self) -> list[int]:
-        """The tested blocks: first those significant on the layer's side, by p-value, and last the others, by size."""
+        """Rank the tested blocks: the significant ones by p-value, the layer's side first, then the rest by size."""
 
         def rank(index: int) -> tuple:
             block = self.test.blocks[index]
@@ -133,7 +133,7 @@ class Presenter:
         return sorted((index for index, block in enumerate(self.test.blocks) if not block.reason), key=rank)
 
     def _clearest_effect(self) -> Iterator[str]:
-        """The effect in the first of the ranked blocks in which it does not contradict the verdict."""
+        """Give the effect in the first of the ranked blocks in which it does not contradict the verdict."""
         for place, index in enumerate(self._ranked()):
             effect, sig, name = self.effect and self.effect(index), self._sig[index], self._names[index]
             if effect and math.isfinite(effect.value) and effect.agrees(sig or self.test.sig):
@@ -147,7 +147,7 @@ class Presenter:
                 return
 
     def _about(self, blocks: Sequence[int], clause: str) -> str:
-        """A clause as a sentence that says of which blocks it is true."""
+        """Make a clause a sentence that says of which blocks it is true."""
         if len(self._names) == 1:
             return wording.sentence(clause)
         if len(blocks) == len(self._names):
@@ -205,7 +205,7 @@ class Presenter:
             yield wording.sentence(tr("{clause} (local {p})", clause=clause, p=wording.p_text(local_p)))
 
     def _restricted_clause(self, local_p: float, sig: float) -> str:
-        """It is blank for a block that was not tested again."""
+        """Return what the restricted test found, or nothing for a block that was not tested again."""
         if math.isnan(local_p):
             return ""
         if local_p > self.test.testing.alpha * (1 + 1e-9):
@@ -258,7 +258,7 @@ class Presenter:
             yield Section(tr("How much"), [Table(header, rows), note])
 
     def _block_lead(self, index: int) -> list[str]:
-        """A paragraph with a block's effect and what its restricted test found, if there is either."""
+        """Return a paragraph with a block's effect and what its restricted test found, if there is either."""
         effect = self.effect(index) if self.effect and not self.test.blocks[index].reason else None
         said = [wording.sentence(effect.with_interval)] if effect and not math.isnan(effect.value) else []
         if self.restricted:

@@ -1,7 +1,4 @@
-"""Numbers and test results in words.
-
-Figures that a sentence sets against each other, with the digits that show which is the greater.
-"""
+"""Numbers and test results in words."""
 
 from __future__ import annotations
 
@@ -24,7 +21,7 @@ _MOST_DIGITS = 12
 
 
 def figure(value: object) -> str:
-    """A table cell: about three significant digits, and a dash for nothing."""
+    """Return a value as a table prints it: with about three significant digits, or as a dash if it is missing."""
     if value is None or value is np.ma.masked or (isinstance(value, Real) and not math.isfinite(value)):
         return "–"
     if not isinstance(value, Real):
@@ -36,12 +33,12 @@ def figure(value: object) -> str:
 
 
 def p_text(p_value: float, symbol: str = "p") -> str:
-    """``p = 0.012``."""
+    """Return a p-value in the form ``p = 0.012``."""
     return f"{symbol} < 0.0001" if p_value < 0.0001 else f"{symbol} = {p_value:.{2 if p_value < 0.045 else 3}g}"
 
 
 def correction_name(testing: Testing) -> str:
-    """The correction, as a phrase."""
+    """Return the name of the correction for many tests."""
     return {
         Correction.FDR: tr("false discovery rate"),
         Correction.FWER: tr("family-wise error rate"),
@@ -50,7 +47,7 @@ def correction_name(testing: Testing) -> str:
 
 
 def testing_settings(testing: Testing, *, shuffled: bool = True) -> dict[str, str]:
-    """Rows for the report's settings."""
+    """Return the rows that a test adds to the report's settings."""
     rows = {tr("Significance level"): f"{testing.alpha:g}", tr("Correction"): correction_name(testing)}
     if shuffled:
         rows[tr("Permutations")] = tr("{count:,}, and more where the result needs them", count=testing.permutations)
@@ -59,7 +56,7 @@ def testing_settings(testing: Testing, *, shuffled: bool = True) -> dict[str, st
 
 
 def footnote(test_name: str, testing: Testing) -> str:
-    """The test and its correction, for under a map."""
+    """Name the test and its correction, for the footnote of a map."""
     return tr(
         "{test}. Significance level {alpha:g}; correction for many tests: {correction}.",
         test=test_name,
@@ -69,7 +66,7 @@ def footnote(test_name: str, testing: Testing) -> str:
 
 
 def group_words(shape: str, gappy: bool) -> str:
-    """``3x3 trees``, or ``3x3 sites`` where there are many gaps."""
+    """Return ``3x3 trees``, or ``3x3 sites`` where there are many gaps."""
     return tr("{shape} sites", shape=shape) if gappy else tr("{shape} trees", shape=shape)
 
 
@@ -79,7 +76,7 @@ def sentence(clause: str) -> str:
 
 
 def block_names(names: Sequence[str]) -> str:
-    """``block 3`` or ``blocks 1, 2 and 5``."""
+    """Return ``block 3`` or ``blocks 1, 2 and 5``."""
     if len(names) == 1:
         return tr("block {name}", name=names[0])
     return tr("blocks {names}", names=listing(names, 6))
@@ -123,7 +120,7 @@ def layer_sentence(lattice: Lattice, test: LayerTest, high: str, low: str, neith
 
 
 def untested(names: Sequence[str], reasons: Sequence[str]) -> list[str]:
-    """One warning for each reason why blocks were not tested. ``reasons`` has "" for a block that was."""
+    """Return one warning for each reason why blocks were not tested. ``reasons`` has "" for a block that was."""
     groups: dict[str, list[str]] = {}
     for name, reason in zip(names, reasons):
         if reason:
@@ -135,7 +132,7 @@ def untested(names: Sequence[str], reasons: Sequence[str]) -> list[str]:
 
 
 def planting(block: Block, unit: str) -> str:
-    """``triangular at 8.7 m``."""
+    """Describe how a block was planted, as in ``triangular at 8.7 m``."""
     if block.pattern is Pattern.IRREGULAR:
         return tr("irregular")
     if unit == tr("steps"):  # a table has no lengths
@@ -159,13 +156,13 @@ def planting(block: Block, unit: str) -> str:
 
 
 def featured(p_values: Sequence[float], most: int = 6) -> list[int]:
-    """The blocks that get charts of their own: all that were tested, or the most significant."""
+    """Return the blocks that get charts of their own: all that were tested, or the most significant."""
     tested = [index for index, p_value in enumerate(p_values) if not math.isnan(p_value)]
     return sorted(sorted(tested, key=lambda index: p_values[index])[:most])
 
 
 def figures(first: float, second: float) -> tuple[str, str]:
-    """Two numbers as in a table, or with more digits if that rounding would hide their difference."""
+    """Round two numbers as in a table, or with more digits if that rounding would hide their difference."""
     texts = figure(first), figure(second)
     for digits in range(4, _MOST_DIGITS):
         if _ordered(texts, first, second):
@@ -175,7 +172,7 @@ def figures(first: float, second: float) -> tuple[str, str]:
 
 
 def shares(first: float, second: float, decimals: int = 1) -> tuple[str, str]:
-    """Two shares in per cent. The first has at least ``decimals``, and the second at least one."""
+    """Put two shares in per cent, with enough digits to show which is greater. The first has at least ``decimals``."""
     for digits in range(decimals, _MOST_DIGITS):
         texts = f"{first:.{digits}%}", f"{second:.{max(digits, 1)}%}"
         if _ordered(texts, first, second):
@@ -184,7 +181,7 @@ def shares(first: float, second: float, decimals: int = 1) -> tuple[str, str]:
 
 
 def signed(value: float, sign: str = "") -> str:
-    """Two decimals, or four if it takes them to show on which side of 0 it lies. ``sign`` may be "+"."""
+    """Round to two decimals, or to four if it takes them to show the sign. ``sign`` may be "+"."""
     return f"{value:{sign}.4f}" if 0.00005 < abs(value) <= 0.005 else f"{value:{sign}.2f}"
 
 

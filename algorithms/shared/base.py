@@ -79,7 +79,7 @@ class Listed:
     GROUP = Group.TESTS
 
     def texts(self) -> Texts:
-        """A method, so that they are in the language of the moment."""
+        """Return the title, the search words and the help."""
         raise NotImplementedError
 
     def displayName(self) -> str:
@@ -104,8 +104,8 @@ class Listed:
         return "\n".join(escape(paragraph, quote=False) for paragraph in self.texts().paragraphs)
 
 
-def _letting_go(process: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
-    """PyQGIS keeps the exception of a failed run for good, and through its traceback the layers and their files."""
+def _releasing_files(process: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
+    """Clear the traceback of a failed run. PyQGIS keeps it for good, and through it the layers and their files."""
 
     @wraps(process)
     def wrapped(*arguments: Any) -> dict[str, Any]:
@@ -127,12 +127,12 @@ class Base(Listed, QgsProcessingAlgorithm):
     NEEDS_DIALOG = False  # whether it needs more inputs than the panel has
 
     def definitions(self) -> Sequence[Definition]:
-        """The parameters and outputs, in order."""
+        """Return the parameters and outputs, in order."""
         raise NotImplementedError
 
     def __init_subclass__(cls) -> None:
         if "processAlgorithm" in vars(cls):
-            cls.processAlgorithm = _letting_go(cls.processAlgorithm)  # type: ignore[method-assign]
+            cls.processAlgorithm = _releasing_files(cls.processAlgorithm)  # type: ignore[method-assign]
 
     def name(self) -> str:
         return type(self).__module__.rpartition(".")[2]

@@ -44,14 +44,6 @@ def shell(*command, **options):
 
 
 @pytest.fixture(scope="module")
-def python():
-    path = Path(os.environ.get("FRAMES_PYTHON", ROOT / "build/env/frames/bin/python"))
-    if not path.exists():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("make test builds the Python that has GeoPandas")
-    return path
-
-
-@pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     """A copy under another name, since pip builds in place."""
     copy = tmp_path_factory.mktemp("frames") / "some-clone"
@@ -59,12 +51,23 @@ def checkout(tmp_path_factory):
     return copy
 
 
-def install(python, source, folder):
-    shell(python, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--target", folder, source)
+def install(frames_python, source, folder):
+    shell(
+        frames_python,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        folder,
+        source,
+    )
     return {"env": {**CLEAN, "PYTHONPATH": str(folder)}, "cwd": folder.parent}
 
 
-def test_an_estates_outline_keeps_only_the_ground_that_no_block_has(python, checkout, tmp_path):
+def test_an_estates_outline_keeps_only_the_ground_that_no_block_has(frames_python, checkout, tmp_path):
     script = """
 import geopandas, shapely
 from plantation_lattice import frames
@@ -73,12 +76,12 @@ boxes = [(0, 0, 50, 100), (50, 0, 100, 100), (-10, -10, 110, 110)]
 blocks = geopandas.GeoDataFrame(geometry=[shapely.box(*box) for box in boxes])
 print(frames.fitlattice(trees, block_layer=blocks)["SUMMARY"].area.tolist())
 """
-    areas = json.loads(shell(python, "-c", script, **install(python, checkout, tmp_path / "site")))
+    areas = json.loads(shell(frames_python, "-c", script, **install(frames_python, checkout, tmp_path / "site")))
     assert areas == pytest.approx([5000, 5000, 120**2 - 100**2])
 
 
 @pytest.fixture(scope="module")
-def folder(python, checkout, tmp_path_factory):
+def folder(frames_python, checkout, tmp_path_factory):
     folder = tmp_path_factory.mktemp("jobs")
     trees = run(
         "simulate", None, BLOCKS=2, ROWS=16, COLS=20, AZIMUTH=63, INCIDENCE=0.15, OUTPUT=str(folder / "trees.gpkg")
@@ -93,7 +96,12 @@ def folder(python, checkout, tmp_path_factory):
     table = make_layer({"row": row, "col": col, "sick": np.array(["Y", "N", None, "N", "n"] * 22, dtype=object)[:108]})
     processing.run("native:savefeatures", {"INPUT": table, "OUTPUT": str(folder / "table.gpkg")})
     (folder / "jobs.json").write_text(json.dumps(JOBS))
-    shell(python, ROOT / "tests" / "helpers" / "frames_side.py", folder, **install(python, checkout, folder / "site"))
+    shell(
+        frames_python,
+        ROOT / "tests" / "helpers" / "frames_side.py",
+        folder,
+        **install(frames_python, checkout, folder / "site"),
+    )
     return folder
 
 
@@ -139,9 +147,9 @@ def test_boxes_text_and_dissolved_crowns(folder):
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_other_ways_to_install(python, checkout, tmp_path, way):
+def test_other_ways_to_install(frames_python, checkout, tmp_path, way):
     if way == "wheel":
-        shell(python, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, checkout)
+        shell(frames_python, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, checkout)
         (source,) = tmp_path.glob("*.whl")
         assert not [name for name in zipfile.ZipFile(source).namelist() if name.endswith("/setup.py")]
     else:
@@ -149,8 +157,8 @@ def test_other_ways_to_install(python, checkout, tmp_path, way):
         shell("git", "add", ".", ":!build", cwd=checkout)
         shell("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-qm", "Add all", cwd=checkout)
         source = f"git+{checkout.as_uri()}"
-    where = install(python, source, tmp_path / "site")
+    where = install(frames_python, source, tmp_path / "site")
     script = "from plantation_lattice.frames import *; import plantation_lattice.frames as f; print(f.__file__)"
     installed = tmp_path / "site" / "plantation_lattice"
-    assert Path(shell(python, "-c", script, **where).strip()) == installed / "frames.py"
+    assert Path(shell(frames_python, "-c", script, **where).strip()) == installed / "frames.py"
     assert not (installed / "setup.py").exists()

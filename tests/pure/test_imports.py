@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 import pytest
 
@@ -30,15 +31,15 @@ def imported(module, text):
 
 def imports_of(module, text, modules):
     """The plugin's modules, and the other packages, that a module imports."""
-    own, others = set(), set()
+    inner, others = set(), set()
     for name in imported(module, text):
         top, *parts = name.split(".")
         if top != PACKAGE:
             others.add(top)
             continue
         stems = [".".join(parts[:end]) for end in range(len(parts), 0, -1)]
-        own.add(next((one for stem in stems for one in (stem, f"{stem}.__init__") if one in modules), "__init__"))
-    return own, others
+        inner.add(next((one for stem in stems for one in (stem, f"{stem}.__init__") if one in modules), "__init__"))
+    return inner, others
 
 
 @pytest.fixture(scope="module")
@@ -70,18 +71,18 @@ def rank(module):
 def upward(graph):
     return {
         module
-        for module, (own, _) in graph.items()
-        if any(rank(other) <= rank(module) for other in own if folder_of(other) != folder_of(module))
+        for module, (inner, _) in graph.items()
+        if any(rank(other) <= rank(module) for other in inner if folder_of(other) != folder_of(module))
     }
 
 
 def between_analyses(graph):
     return {
         module
-        for module, (own, _) in graph.items()
+        for module, (inner, _) in graph.items()
         if folder_of(module) == "analyses"
         and analysis_of(module) not in GATHERERS
-        and set(map(analysis_of, own)) - {None, analysis_of(module)}
+        and set(map(analysis_of, inner)) - {None, analysis_of(module)}
     }
 
 
@@ -95,7 +96,9 @@ def stray_matplotlib(graph):
 
 
 def stray_geopandas(graph):
-    return {module for module, (own, others) in graph.items() if others & GEOPANDAS or own & FRAMES_SIDE} - FRAMES_SIDE
+    return {
+        module for module, (inner, others) in graph.items() if others & GEOPANDAS or inner & FRAMES_SIDE
+    } - FRAMES_SIDE
 
 
 def unused(graph):
@@ -108,7 +111,7 @@ def unused(graph):
     while waiting:
         module = waiting.pop()
         reached.add(module)
-        waiting += [own for own in graph[module][0] - reached if analysis_of(own) == analysis_of(module)]
+        waiting += [name for name in graph[module][0] - reached if analysis_of(name) == analysis_of(module)]
     return members - reached
 
 
@@ -178,3 +181,9 @@ def unfilled_texts(text):
 def test_every_text_is_given_its_placeholders(texts):
     assert [literal for text in texts.values() for literal in unfilled_texts(text)] == []
     assert unfilled_texts('tr("{a} of {b:,}", a=1, c=2); tr("{a:.{n}f}", a=1, n=2)') == ["{a} of {b:,}"]
+
+
+def test_no_two_classes_share_a_name(texts):
+    nodes = (node for text in texts.values() for node in ast.walk(ast.parse(text)))
+    counts = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == ["Algorithm"]

@@ -66,7 +66,7 @@ def fitted(name):
     else:
         trees = simulate([Stand(Design(Pattern[name], 18, 24, 4.0, azimuth=70, error=0.04, empty=0.05))], 3)
         columns = {"sick": trees.sick, "health_2": trees.sick_later, "growth": trees.growth}
-        source = plain.source_of(name, {key: 1.0 * own for key, own in columns.items()}, trees.planting.xy)
+        source = plain.source_of(name, {key: 1.0 * values for key, values in columns.items()}, trees.planting.xy)
     survey = Request(source).survey
     assert survey.lattice.blocks
     return survey
@@ -136,12 +136,11 @@ def test_the_oil_palm_survey(analysis):
 
 @pytest.mark.parametrize(
     "choice",
-    [{"model": own} for own in Model] + [{"method": own} for own in Method] + [{"terms": own} for own in Terms],
+    [{kind.__name__.lower(): member} for kind in (Model, Method, Terms) for member in kind],
     ids=str,
 )
 def test_each_choice_of_neighbour_model(choice):
-    asked = ("sick", "1") if "LOGISTIC" in repr(choice) else ("growth",)
-    findings = complete("automodel", "SQUARE", *asked, **choice, trend=True, covariates=("health_2",))
+    findings = complete("automodel", "SQUARE", "growth", **choice, trend=True, covariates=("health_2",))
     assert 0 <= findings.p_value <= 1
 
 

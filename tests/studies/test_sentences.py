@@ -81,7 +81,7 @@ def estates():
 def numbers(pattern, text):
     """The numbers at each # of a pattern, or None if the text does not have it."""
     match = re.search(pattern.replace("#", NUMBER), text)
-    return match and [float(own.replace(",", "")) for own in match.groups()]
+    return match and [float(number.replace(",", "")) for number in match.groups()]
 
 
 def side(text, high, low):
@@ -117,7 +117,7 @@ def test_spread(estates):
     seen = Counter()
     for estate in [*estates, *(Estate(["clones"], SQUARE, seed, 30) for seed in range(20))]:
         found = analyse("spread", estate.request(estate.sick, later_field="later"))
-        texts = [(1, found.sentence)] * estate.single + [(name, prose(own)) for name, own in block_sections(found)]
+        texts = [(1, found.sentence)] * estate.single + [(name, prose(items)) for name, items in block_sections(found)]
         for block, text in texts:
             if way := told(found.sentence, "more often", "less often", block):
                 cases, trees, near, beside, far, apart = numbers(

@@ -51,16 +51,20 @@ def links_of(xy, **parameters):
 
 
 def counts(near, sick):
-    iso = sum(not sick[tree] and not any(sick[other] for other in own) for tree, own in enumerate(near))
-    core = sum(sick[tree] and all(sick[other] for other in own) for tree, own in enumerate(near))
-    return iso, core, sum(sick[tree] and sick[other] for tree, own in enumerate(near) for other in own) / 2
+    iso = sum(not sick[tree] and not any(sick[other] for other in neighbours) for tree, neighbours in enumerate(near))
+    core = sum(sick[tree] and all(sick[other] for other in neighbours) for tree, neighbours in enumerate(near))
+    return (
+        iso,
+        core,
+        sum(sick[tree] and sick[other] for tree, neighbours in enumerate(near) for other in neighbours) / 2,
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_moments_on_a_small_irregular_graph_equal_enumeration(seed):
     xy = scattered(13, 12, seed)
     near = links_of(xy, PATTERN=4)
-    every = [counts(near, np.isin(np.arange(13), own)) for own in combinations(range(13), 4)]
+    every = [counts(near, np.isin(np.arange(13), chosen)) for chosen in combinations(range(13), 4)]
     sick = 1 * (np.arange(13) < 4)
     (block,) = records(run("clustering", make_layer({"sick": sick}, xy), FIELD="sick", PATTERN=4)["SUMMARY"])
     for name, null, observed in zip(("iso", "core", "join"), np.transpose(every), counts(near, sick)):
@@ -80,11 +84,11 @@ def test_every_analysis_of_neighbours_uses_the_links():
     assert (block["iso_obs"], block["core_obs"], block["join_obs"]) == counts(near, sick)
     pairs = sum(map(len, near)) / 2
     assert block["join_exp"] == pytest.approx(pairs * sick.sum() * (sick.sum() - 1) / len(xy) / (len(xy) - 1))
-    beside = [sick[list(own)].sum() for own in near]
+    beside = [sick[list(neighbours)].sum() for neighbours in near]
     assert column(run("spread", layer, FIELD="sick", LATER_FIELD="later")["OUTPUT"], "near_then") == beside
     spots = run("hotspots", layer, FIELD="sick", RADIUS=1)["OUTPUT"]
     assert column(spots, "win_value") == (beside + sick).tolist()
-    wider = [{tree, *own}.union(*(near[other] for other in own)) for tree, own in enumerate(near)]
+    wider = [{tree, *neighbours}.union(*(near[other] for other in neighbours)) for tree, neighbours in enumerate(near)]
     found = column(run("hotspots", layer, FIELD="girth")["OUTPUT"], "win_value")
     loose = np.flatnonzero(np.array(column(run("fitlattice", layer)["OUTPUT"], "grid_flag")) == "off-grid")
     assert [found[tree] for tree in loose] == pytest.approx([girth[list(wider[tree])].mean() for tree in loose])
@@ -93,8 +97,8 @@ def test_every_analysis_of_neighbours_uses_the_links():
 def test_one_common_term_off_the_lattice_maximises_the_plain_likelihood():
     xy = scattered(150, 40)
     near = np.zeros((150, 150))
-    for tree, own in enumerate(links_of(xy)):
-        near[tree, list(own)] = 1
+    for tree, neighbours in enumerate(links_of(xy)):
+        near[tree, list(neighbours)] = 1
     girth = np.linalg.solve(np.linalg.cholesky(np.eye(150) - 0.13 * near).T, np.random.default_rng(1).normal(size=150))
 
     def likelihood(weight):
@@ -105,15 +109,15 @@ def test_one_common_term_off_the_lattice_maximises_the_plain_likelihood():
     weights = np.linspace(-0.1, 0.999 / np.linalg.eigvalsh(near)[-1], 1500)
     table = records(run("automodel", make_layer({"girth": girth}, xy), FIELD="girth", TERMS=1)["TABLE"])
     (common,) = (row["estimate"] for row in table if row["term"] == "common")
-    assert common == pytest.approx(weights[np.argmax([likelihood(own) for own in weights])], abs=5e-4)
+    assert common == pytest.approx(weights[np.argmax([likelihood(weight) for weight in weights])], abs=5e-4)
 
 
 def test_no_link_crosses_a_road_or_a_clearing():
     xy = scattered(900, 75)
     x, y = (xy - ORIGIN).T
     xy = xy[(np.abs(x - 30) > 3.5) & (np.hypot(x - 55, y - 40) > 6)]
-    for tree, own in enumerate(links_of(xy)):
-        for other in own:
+    for tree, neighbours in enumerate(links_of(xy)):
+        for other in neighbours:
             assert (xy[tree, 0] - ORIGIN[0] < 30) == (xy[other, 0] - ORIGIN[0] < 30)
             assert np.hypot(*((xy[tree] + xy[other]) / 2 - ORIGIN - (55, 40))) > 4
 
@@ -150,7 +154,7 @@ def test_pairs_never_span_two_lattices_of_a_block():
     def pairs(trees):
         layer = make_layer({"sick": sick[trees], "b": np.ones(240, int)[trees]}, xy[trees])
         table = records(run("distanceclass", layer, FIELD="sick", BLOCK_FIELD="b", MAX_LAG=4, FOLDED=True)["OUTPUT"])
-        return {(own["lag_row"], own["lag_col"]): own["pairs"] for own in table}
+        return {(lag["lag_row"], lag["lag_col"]): lag["pairs"] for lag in table}
 
     first, second = pairs(slice(120)), pairs(slice(120, None))
     assert pairs(slice(None)) == {lag: first[lag] + second[lag] for lag in first}
@@ -163,11 +167,11 @@ def test_random_points_are_irregular_and_only_lags_are_refused():
     assert column(fit["SUMMARY"], "pattern") == ["irregular"]
     assert set(column(fit["OUTPUT"], "grid_row")) == {None}
     assert fit["SITES"].featureCount() == fit["ROWS"].featureCount() == 0
-    for own in (layer, fit["OUTPUT"]):
-        assert run("clustering", own, FIELD="sick")["VERDICT"] == "clustered"
+    for trees in (layer, fit["OUTPUT"]):
+        assert run("clustering", trees, FIELD="sick")["VERDICT"] == "clustered"
         for algorithm, parameters in (("distanceclass", {}), ("rasterise", {}), ("clustering", {"OFF_GRID": 1})):
             with pytest.raises(QgsProcessingException, match="No planting lattice was found"):
-                run(algorithm, own, FIELD="sick", **parameters)
+                run(algorithm, trees, FIELD="sick", **parameters)
 
 
 def test_the_disease_survey_model_runs_with_no_lattice():
