@@ -131,7 +131,7 @@ def _docstring(description: str, parameters: Sequence[Parameter], outputs: Seque
     taken = [line for parameter in parameters if not parameter.ignored for line in _parameter_lines(parameter)]
     ignored = ", ".join(parameter.keyword for parameter in parameters if parameter.ignored)
     if ignored:
-        taken += [fill(ignored, 100), "    They are accepted, but have no effect here, and a note says so."]
+        taken += [fill(ignored, 100), "    Accepted, but without effect here. A note says so."]
     given = [line for output in (*outputs, shared.FINDING) for line in _output_lines(output)]
     given += ["results.notes : list of str", "    The warnings, and what was used and left out. They are not printed."]
     parts = ["Parameters", "----------", *taken, "", "Returns", "-------", *given, "", heading + example]
