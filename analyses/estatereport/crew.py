@@ -1,24 +1,35 @@
-"""The crew's list: the trees to inspect and the gaps to replant, block by block in walking order."""
+"""The crew's list: the trees to inspect and the gaps to replant, block by block in walking order.
+
+The missing trees, addressed as the crew counts its rows and positions.
+
+The order in which a crew passes its stops: up one row and down the next.
+"""
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass
 
-from ...core.arrays import Floats, members
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...core.arrays import Floats, Ints, members, run_starts
+from ...core.lattice.blocks import Block, Grid
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Layer
 from ...report.styles import INK, Class, Style
 from ...survey.ground import in_degrees
 from ...survey.survey import Survey
-from .gaps import Gaps
-from .gathering import Gathered
-from .walking import walking_order
+from .statistic import Gathered
 
 # They are data, so never translated.
 TASKS = ("inspect", "replant")
 REASONS = ("affected", "in a focus", "high focus", "low focus", "missing")
 GAP_COLOUR = "#d98a00"
+# A stop within this many spacings of a row is visited from that row.
+_BESIDE = 1.5
+# Where there are no rows, the ground is swept in strips of this many spacings.
+_STRIP = 5
 
 
 def crew_list(found: Gathered, gaps: Gaps) -> Layer:
@@ -81,3 +92,93 @@ def _lonlat(survey: Survey, xy: Floats) -> Floats:
 def _is_in_degrees(survey: Survey) -> bool:
     xy = np.asarray(survey.source.xy)
     return survey.ground.in_metres and (survey.source.crs.geographic or in_degrees(xy[np.isfinite(xy).all(axis=1)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """An element for each missing tree."""
+
+    xy: Floats
+    block: Ints
+    row: Ints  # as in ``Lattice.addresses``
+    addresses: list[tuple[str, str]]
+
+
+def gaps_of(survey: Survey, missing: list[tuple[Ints, Ints]]) -> Gaps:
+    """``missing`` has the sites of each grid."""
+    lattice = survey.lattice
+    xy, blocks, rows = [np.empty((0, 2))], [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
+    addresses: list[tuple[str, str]] = []
+    for grid, (row, col) in zip(lattice.grids, missing):
+        survey.check_cancelled()
+        if not len(row):
+            continue
+        xy.append(grid.frame.locate(row, col))
+        blocks.append(np.full(len(row), lattice.block[grid.trees[0]]))
+        rows.append(row + grid.rows_before)
+        if survey.sited.labels is None:
+            addresses += zip(map(str, rows[-1]), map(str, grid.position(row, col)))
+        else:
+            addresses += [_own_address(survey, grid, *site) for site in zip(row, col)]
+    return Gaps(np.concatenate(xy), np.concatenate(blocks), np.concatenate(rows), addresses)
+
+
+def _own_address(survey: Survey, grid: Grid, row: int, col: int) -> tuple[str, str]:
+    """The user's numbers, carried on from the two trees beside a gap. Numbers that do not count it give it none."""
+    first, end = np.searchsorted(grid.row, [row, row + 1])
+    if first == end:
+        return "", ""
+    after = max(min(first + np.searchsorted(grid.col[first:end], col), end - 1), first + 1)
+    pair = [index for index in (after - 1, after) if index < end]
+    (name, _), *_ = beside = [survey.address(grid.trees[index]) for index in pair]
+    cols, labels = grid.col[pair].tolist(), [position for _, position in beside]
+    if len(pair) == 2 and all(label.removeprefix("-").isdecimal() for label in labels):
+        step, rest = divmod(int(labels[1]) - int(labels[0]), cols[1] - cols[0])
+        if step and not rest:
+            return name, str(int(labels[0]) + step * (col - cols[0]))
+    if cols[0] < col < cols[-1]:
+        return name, tr("between {one} and {other}", one=labels[0], other=labels[1])
+    return name, tr("beyond {position}", position=labels[0 if col < cols[0] else -1])
+
+
+def walking_order(block: Block, xy: Floats, row: Floats, spacing: float) -> Ints:
+    """The order of one block's stops. ``row`` is the crew's number, and NaN for a stop that has none."""
+    lane, along = _lanes(block, xy, row, spacing)
+    order = np.lexsort((*xy.round(3).T, along, lane))
+    walked: list[Ints] = []
+    for stops in np.split(order, np.flatnonzero(run_starts(lane[order]))[1:]):
+        # Each lane is entered at the end that is nearer to the last stop.
+        ends = np.hypot(*(xy[stops[[0, -1]]] - xy[walked[-1][-1]]).T).round(3) if walked else (0, 0)
+        walked.append(stops[::-1] if ends[1] < ends[0] else stops)
+    return np.concatenate(walked)
+
+
+def _lanes(block: Block, xy: Floats, row: Floats, spacing: float) -> tuple[Floats, Floats]:
+    """Each stop's lane, and its place along it. Strips come after the rows."""
+    lane, along = row.copy(), np.zeros(len(xy))
+    if block.sound:
+        trees = np.concatenate([grid.xy for grid in block.sound])
+        rows = np.concatenate([grid.row + grid.rows_before for grid in block.sound])
+        if (unnumbered := np.isnan(row)).any():
+            distance, near = cKDTree(trees).query(xy[unnumbered])
+            lane[unnumbered] = np.where(distance <= _BESIDE * spacing, rows[near], np.nan)
+        numbers = np.nan_to_num(lane, nan=-1).astype(np.int64)
+        for own, stops in zip(members(rows, numbers.max() + 1), members(numbers, numbers.max() + 1)):
+            if len(stops):
+                along[stops] = _along(trees[own], xy[stops])
+    if (loose := np.isnan(lane)).any():
+        long = int(np.ptp(xy[loose], axis=0).argmax())
+        across = xy[loose, 1 - long]
+        lane[loose] = np.nanmax(np.append(lane, 0)) + 1 + (across - across.min()) // (_STRIP * spacing)
+        along[loose] = xy[loose, long]
+    return lane, along
+
+
+def _along(trees: Floats, xy: Floats) -> Floats:
+    """How far stops lie along a row, which may curve. Its ``trees`` are in order."""
+    if len(trees) < 2:
+        return xy[:, 0]
+    steps = np.diff(trees, axis=0)
+    lengths = np.maximum(np.hypot(*steps.T), 1e-9)
+    step = np.minimum(cKDTree(trees).query(xy)[1], len(steps) - 1)
+    return (np.cumsum(lengths) - lengths)[step] + np.sum((xy - trees[step]) * steps[step], axis=1) / lengths[step]

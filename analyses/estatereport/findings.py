@@ -1,4 +1,9 @@
-"""What the report says: its first page, its table of blocks, the blocks' own pages and its appendix."""
+"""What the report says: its first page, its table of blocks, the blocks' own pages and its appendix.
+
+The finding in a few words, and how sure it is.
+
+The tables of foci and of blocks. Cells are text, ready to print.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +12,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Ints
+from ...core.inference.corrections import sig_class
 from ...core.text import tr
 from ...report import wording
 from ...report.additions import all_left_out
 from ...report.findings import Findings, Layer, Section, Table
 from ...report.ground_map import survey_window, undrawn
-from ...report.styles import significance_style
+from ...report.styles import evidence_words, significance_style
 from ...survey.source import listing
 from ..request import Request
-from . import layers, tables
-from .crew import crew_list, has_lonlat
-from .gaps import gaps_of
-from .gathering import Gathered, Part, gather
-from .verdict import headline
+from . import layers
+from .crew import crew_list, gaps_of, has_lonlat
+from .statistic import Gathered, Part, gather
 
 # A number as it is printed, and what it counts.
 Figure = tuple[str, str]
@@ -68,7 +72,7 @@ def compile_report(request: Request) -> Contents:
     pattern = f"{found.pattern.findings.conclusion} {_reach(found)}".strip() if found.pattern else ""
     said = list(dict.fromkeys(filter(None, (pattern, found.scan.findings.conclusion))))
     planted = {name: column[found.planted] for name, column in blocks.columns.items()}
-    first = Overview(_figures(found, planted), headline(found), said, tables.foci_table(found))
+    first = Overview(_figures(found, planted), headline(found), said, foci_table(found))
     left_out = " ".join(_left_out(found))
     warnings = [*dict.fromkeys(warning for part in _main(found) for warning in part.findings.warnings)]
     outputs = {
@@ -102,8 +106,8 @@ def compile_report(request: Request) -> Contents:
         first,
         _advice(found, crew, located),
         left_out.removeprefix(tr("Left out") + ": ") or tr("Nothing: every record was used."),
-        *tables.blocks_table(found, blocks),
-        [_block_page(found, blocks, index) for index in tables.with_findings(blocks)],
+        *blocks_table(found, blocks),
+        [_block_page(found, blocks, index) for index in with_findings(blocks)],
         located,
     )
 
@@ -139,7 +143,7 @@ def _figures(found: Gathered, blocks: dict[str, Array]) -> list[Figure]:
         level = wording.figure(mean), tr("mean of {field}", field=found.values.field)
     return [
         (f"{trees:,}", tr("trees in {count:,} blocks", count=count) if count > 1 else tr("trees")),
-        (tables.hectares(hectares), tr("hectares") if np.isfinite(hectares) else tr("hectares: no map scale")),
+        (hectares(hectares), tr("hectares") if np.isfinite(hectares) else tr("hectares: no map scale")),
         level,
         (f"{missing.sum():,}", tr("missing")) if missing.count() else ("–", tr("missing: no rows found")),  # type: ignore[attr-defined]
     ]
@@ -147,11 +151,11 @@ def _figures(found: Gathered, blocks: dict[str, Array]) -> list[Figure]:
 
 def _block_page(found: Gathered, blocks: Layer, index: int) -> Overview:
     own, block = {name: column[[index]] for name, column in blocks.columns.items()}, found.survey.lattice.blocks[index]
-    parts = [tables.block_result(found, blocks, index)]
+    parts = [block_result(found, blocks, index)]
     parts.append(tr("The planting is {planting}.", planting=wording.planting(block, found.survey.unit)))
     if left_out := int(own["left_out"][0]):
         parts.append(tr("Records left out: {count:,}.", count=left_out))
-    foci = tables.foci_table(found, block.name)
+    foci = foci_table(found, block.name)
     return Overview(_figures(found, own), headline(found, index), [" ".join(parts).strip()], foci, block.name)
 
 
@@ -214,3 +218,148 @@ def _appendix(found: Gathered, warnings: list[str]) -> list[Section]:
             for part in found.parts
         ),
     ]
+
+
+def evidence(found: Gathered, sig: float) -> str:
+    """How sure a significant result is."""
+    return evidence_words(found.testing.alpha)[int(abs(sig)) - 1]
+
+
+def pattern_word(found: Gathered, sig: float) -> str:
+    """A block's verdict, for a table."""
+    if np.isnan(sig) or found.pattern is None:
+        return tr("Not tested")
+    if not sig:
+        return tr("Could be chance")
+    high, low = (tr("Clustered"), tr("Evenly spread")) if found.values.presence else (tr("Patchy"), tr("Competition"))
+    return f"{high if sig > 0 else low}: {evidence(found, sig)}"
+
+
+def headline(found: Gathered, block: int | None = None) -> str:
+    """On the whole estate, or on the block of that index."""
+    foci = found.scan.column("FOCI", "sig")
+    sig = np.full(1, np.nan) if found.pattern is None else found.pattern.column("SUMMARY", "sig")
+    if block is not None:
+        foci = foci[found.foci["block"] == found.survey.lattice.blocks[block].name]
+        pattern = _pattern(found, sig[block] if found.pattern else np.nan)
+    elif found.planted.sum() > 1 and np.any(sig > 0):
+        counts = {"count": int(np.sum(sig > 0)), "blocks": int(found.planted.sum())}
+        pattern = (
+            tr("Affected trees are clustered in {count:,} of {blocks:,} blocks.", **counts)
+            if found.values.presence
+            else tr("The stand is patchy in {count:,} of {blocks:,} blocks.", **counts)
+        )
+    else:
+        pattern = _pattern(found, _layer_sig(found))
+    if not len(foci):
+        searched = not np.isnan(found.scan.column("SUMMARY", "sig")[slice(None) if block is None else block]).all()
+        none = tr("No focus stands out.") if searched else ""
+        return f"{pattern}\n{none}".strip() or tr("Nothing could be tested.")
+    stand_out = (
+        tr("One focus stands out, with {evidence}.")
+        if len(foci) == 1
+        else tr("{count:,} foci stand out, the first with {evidence}.")
+    )
+    return f"{pattern}\n{stand_out.format(count=len(foci), evidence=evidence(found, foci[0]))}".strip()
+
+
+def _layer_sig(found: Gathered) -> float:
+    if found.pattern is None or found.pattern.findings.p_value is None:
+        return np.nan
+    side = {"clustered": 1, "patchy": 1, "regular": -1, "competition": -1}.get(str(found.pattern.findings.verdict), 0)
+    return abs(side) * float(sig_class(found.pattern.findings.p_value, side, found.testing.alpha))
+
+
+def _pattern(found: Gathered, sig: float) -> str:
+    presence = found.values.presence
+    if np.isnan(sig):
+        return ""
+    if not sig:
+        return tr("No evidence of general clustering.") if presence else tr("No evidence of general patchiness.")
+    if sig > 0:
+        claim = tr("Affected trees are clustered") if presence else tr("The stand is patchy")
+    else:
+        claim = tr("Affected trees are evenly spread") if presence else tr("Neighbours are unlike each other")
+    return tr("{claim}, with {evidence}.", claim=claim, evidence=evidence(found, sig))
+
+
+def hectares(area: float) -> str:
+    """An area, with a dash where there is no scale."""
+    if not area >= 0.005:
+        return "–" if np.isnan(area) else f"{area:.4f}"
+    return f"{area:,.{2 if area < 10 else 1}f}"
+
+
+def foci_table(found: Gathered, block: str | None = None) -> Table:
+    """All foci by rank, or those of one block."""
+    foci, presence = found.foci, found.values.presence
+    level = [tr("Affected"), tr("Expected")] if presence else [tr("Mean"), tr("Expected")]
+    rows = []
+    for index in range(len(foci["focus"])) if block is None else np.flatnonzero(foci["block"] == block):
+        own = {name: column[index] for name, column in foci.items()}
+        if presence:
+            figures = [f"{own['affected']:,} ({own['affected'] / own['trees']:.0%})", f"{own['expected']:,.1f}"]
+        else:
+            figures = list(wording.figures(own["mean"], own["expected"]))
+        place = own["place"][:1].upper() + own["place"][1:]
+        sure = evidence(found, own["sig"])
+        sure = sure.capitalize() if presence else f"{tr('High') if own['sig'] > 0 else tr('Low')}: {sure}"
+        rows.append([str(own["focus"]), place, f"{own['trees']:,}", hectares(own["hectares"]), *figures, sure])
+    return _filled([tr("Focus"), tr("Walk to"), tr("Trees"), tr("Hectares"), *level, tr("How sure")], rows)
+
+
+def blocks_table(found: Gathered, blocks: Layer) -> tuple[Table, str]:
+    """Every block that has trees, the worst first, and a note on how to read them."""
+    own, presence = blocks.columns, found.values.presence
+    sig, rows = np.ma.filled(own["sig"].astype(float), np.nan), []
+    order = np.argsort(own["rank"], kind="stable")
+    for index in order[found.planted[order]]:
+        if presence:
+            share = own["incidence"][index]
+            level = [f"{own['affected'][index]:,}", "–" if np.isnan(share) else f"{share:.1%}"]
+        else:
+            level = [wording.figure(own["mean"][index])]
+        size = [f"{own['trees'][index]:,}", hectares(own["hectares"][index])]
+        counts = [wording.figure(own[name][index]) for name in ("missing", "foci")]
+        rows.append([own["block"][index], *size, *level, *counts, pattern_word(found, sig[index])])
+    level = [tr("Affected"), tr("Share")] if presence else [tr("Mean")]
+    header = [tr("Block"), tr("Trees"), tr("Hectares"), *level, tr("Missing"), tr("Foci"), tr("Pattern")]
+    note = (
+        tr("The highest share of affected trees comes first. A block can be badly affected without being clustered.")
+        if presence
+        else tr("The lowest mean comes first. A block can be poor without being patchy.")
+    )
+    return _filled(header, rows), note
+
+
+def _filled(header: list[str], rows: list[list[str]]) -> Table:
+    """Without the columns that have nothing but dashes."""
+    kept = [index for index in range(len(header)) if any(row[index] != "–" for row in rows)]
+    return Table([header[index] for index in kept], [[row[index] for index in kept] for row in rows])
+
+
+def with_findings(blocks: Layer) -> Ints:
+    """The blocks that differ from chance or have a focus, the worst first."""
+    order = np.argsort(blocks.columns["rank"], kind="stable")
+    return order[((np.ma.filled(blocks.columns["sig"], 0) != 0) | (blocks.columns["foci"] > 0))[order]]
+
+
+def block_result(found: Gathered, blocks: Layer, index: int) -> str:
+    """How a block stands among the others, and what its own test gave."""
+    own, data, parts = {name: column[index] for name, column in blocks.columns.items()}, found.values.data, []
+    if (count := int(found.planted.sum())) > 1:
+        facts = {"rank": own["rank"], "count": count, "mean": data[found.counted].mean()}
+        parts.append(
+            tr("It ranks {rank:,} of {count:,} by share affected; the whole estate has {mean:.1%}.", **facts)
+            if found.values.presence
+            else tr(
+                "It ranks {rank:,} of {count:,} from the lowest mean; the whole estate has {mean}.",
+                **{**facts, "mean": wording.figure(facts["mean"])},
+            )
+        )
+    if found.pattern and own["reason"]:
+        parts.append(tr("Its pattern could not be tested: {reason}.", reason=own["reason"]))
+    elif found.pattern:
+        test = tr("clustering") if found.values.presence else tr("patchiness")
+        parts.append(tr("Its test of {test} gives {q}.", test=test, q=wording.p_text(own["q_value"], "q")))
+    return " ".join(parts)

@@ -15,9 +15,8 @@ from ...report import columns
 from ...report.additions import ROW_END, ROW_LABEL, row_ends
 from ...report.findings import Layer
 from ...report.styles import AFFECTED, INCIDENCE, UNTESTED, Class, Style, range_style
-from .crew import GAP_COLOUR
-from .gaps import Gaps
-from .gathering import Gathered
+from .crew import GAP_COLOUR, Gaps
+from .statistic import Gathered
 
 _CORNERS = 32
 

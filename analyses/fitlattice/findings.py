@@ -1,4 +1,7 @@
-"""The outputs and report of a fitted lattice."""
+"""The outputs and report of a fitted lattice.
+
+The rows and the pairs of neighbours, as lines.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.geometry.polygons import joined_cells
+from ...core.geometry.polygons import Lines, joined_cells
+from ...core.graph.neighbour_graph import block_links
 from ...core.lattice.blocks import Block, Flag, Grid, Lattice
 from ...core.lattice.missing import missing_sites
+from ...core.lattice.rows import rows_of
 from ...core.options import Pattern
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -22,7 +27,6 @@ from ...report.styles import MUTED, UNTESTED, Class, Style
 from ...survey.survey import Survey
 from ..request import Request
 from . import AZIMUTH, ROW_GAP, SPACING
-from .lines import links_layer, rows_layer
 
 _GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 # The typical distance from a site, in shortest spacings, up to which trees are rarely put on the wrong one.
@@ -273,3 +277,38 @@ def _sections(survey: Survey, missing: list[tuple[Array, Array]]) -> Iterator[Se
 
         caption = tr("Beyond the dashed line a tree may be as near to another site as to its own.")
         yield Section(tr("How sure the fit is"), [Chart(draw, caption, 2.3)])
+
+
+def rows_layer(survey: Survey) -> Layer:
+    """A line through the trees of each row of a sound grid. A lone tree has a line of no length."""
+    lattice = survey.lattice
+    rows = rows_of(lattice)
+    first = rows.first
+    curved = np.array([grid.curved for grid in lattice.grids], dtype=int)
+    table = {
+        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[first]),
+        "grid_row": columns.whole(lattice.addresses[0, first]),
+        "trees": rows.counts,
+        "kind": columns.coded(("straight", "curved"), curved[lattice.grid[first]]),
+    }
+    classes = (Class("straight", tr("Row"), "#7d9b84"), Class("curved", tr("Curved row"), "#a5763b"))
+    return Layer(table, rows.lines(), Style("kind", classes, "lines"))
+
+
+def links_layer(survey: Survey) -> Layer:
+    """A line from tree to tree for each pair of neighbours."""
+    lattice = survey.lattice
+    found = [(block, block_links(block)) for block in survey.each_block()]
+    ends = np.hstack([block.trees[links.ends] for block, links in found])
+    table = {
+        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[ends[0]]),
+        "kind": columns.coded(("lattice", "ground"), np.concatenate([links.ground for _, links in found]).astype(int)),
+        "length": np.hypot(*np.subtract(*lattice.xy[ends]).T),
+    }
+    classes = (
+        Class("ground", tr("Neighbours on the ground"), "#a5763b"),
+        Class("lattice", tr("Neighbours on the lattice"), MUTED, 0.5),
+    )
+    return Layer(
+        table, Lines(lattice.xy[ends.T.ravel()], 2 * np.arange(ends.shape[1] + 1)), Style("kind", classes, "lines")
+    )

@@ -14,8 +14,7 @@ from ...report import columns
 from ...report.findings import Layer, Table
 from ...report.styles import significance_style
 from ...survey.survey import Survey
-from .foci import Focus
-from .statistic import HotSpots
+from .statistic import Focus, HotSpots
 
 VERDICTS = ("hot spot", "cold spot", "not significant")
 

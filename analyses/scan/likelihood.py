@@ -1,17 +1,31 @@
-"""The score of a zone: the log likelihood ratio of one level inside and another outside, against one level."""
+"""The score of a zone: the log likelihood ratio of one level inside and another outside, against one level.
+
+The best zone's score in each of many shuffles.
+
+Zones are added up in whole numbers, for hundreds of shuffles at once. Only the few sums that pass a limit, worked
+out beforehand for each zone, are then scored.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri, xlogy
 
 from ...core.arrays import Array, Floats, Ints
+from ...core.inference.shuffles import packed_shuffles, shuffles
 from ...core.lattice.samples import BlockSample
+from ...core.progress import Progress
+from .zones import Family
 
 # Normal scores are cut off at so many standard deviations, and counted in so many steps to each.
 _REACH, _STEPS = 3, 8
+# Scores count from this far below the logarithm of the number of zones. Nearly every shuffle has a better one.
+_DEPTH = 5.0
+# Trees times shuffles in one pass, and the fewest and most shuffles.
+_HELD, _FEWEST, _MOST = 34_000_000, 64, 1024
 
 
 @dataclass(frozen=True)
@@ -92,3 +106,120 @@ class Remainder:
     def expected(self, trees: Ints) -> float:
         """The expected sum of some trees' own values."""
         return float((self._tally[3] / np.maximum(self._tally[0], 1))[self._strata[trees]].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class _Sieve:
+    """One family's zones (sizes, centres), and for each side the sums beyond which they are worth scoring."""
+
+    family: Family
+    trees: Floats
+    expected: Floats
+    limits: dict[int, Array]
+    dtype: np.dtype
+
+
+class BestZone:
+    """The scan statistic of one block, on the ``sides`` 1 (high), -1 (low) or both."""
+
+    def __init__(
+        self, block: Remainder, families: Sequence[Family], sides: Sequence[int], most: int, progress: Progress
+    ) -> None:
+        self._block, self._baseline, self._most, self._progress = block, block.baseline, most, progress.part(1, 1)
+        self._top = int(block.grades.max())
+        self._floor = max(np.log(sum(len(own.ends) * own.table.shape[1] for own in families)) - _DEPTH, 0.1)
+        columns = block.columns()[:, [0, 2]]
+        self._sieves = [self._sieve(family, columns, sides) for family, _ in progress.over(families)]
+
+    def observed(self) -> Floats:
+        """The statistic in the field: one score, negative if its zone is low."""
+        return self.of((self._block.grades * self._block.left)[:, None])
+
+    def shuffled(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        """The same for ``count`` shuffles of the trees that are left, in batches."""
+        left = self._block.left
+        for batch, used in self._shuffles(rng, count):
+            whole = batch
+            if len(batch) < len(left):
+                whole = np.zeros((len(left), batch.shape[1]), dtype=np.uint8)
+                whole[left] = batch
+            yield self.of(whole)[:used]
+
+    def _shuffles(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Array, int]]:
+        """Grades (trees, shuffles), and how many of the shuffles to use."""
+        sample, left = self._block.sample, self._block.left
+        grades = self._block.grades[left]
+        strata = None if sample.strata is None else np.unique(sample.strata[left], return_inverse=True)[1]
+        width = int(np.clip(_HELD // len(sample) // 64 * 64, _FEWEST, _MOST))
+        if sample.presence:
+            for bits, used in packed_shuffles(grades == 1, rng, count, strata):
+                for start in range(0, used, width):
+                    octets = bits.view(np.uint8)[:, start // 8 : (start + width) // 8]
+                    yield np.unpackbits(octets, axis=1, bitorder="little"), used - start
+            return
+        for start in range(0, count, width):
+            batches = []
+            for batch in shuffles(grades.astype(np.int64), rng, min(width, count - start), strata):
+                self._progress(1)
+                batches.append(batch.astype(np.uint8))
+            yield np.concatenate(batches).T, width
+
+    def of(self, arrangements: Array) -> Floats:
+        """The statistic for grades shaped (trees, arrangements)."""
+        count = arrangements.shape[1]
+        padded = np.zeros((len(arrangements), -(-count // 8) * 8), dtype=np.uint8)
+        padded[:, :count] = arrangements
+        best = {1: np.zeros(padded.shape[1]), -1: np.zeros(padded.shape[1])}
+        cells = None
+        for sieve in self._sieves:
+            if sieve.family.cells is not cells:
+                cells = sieve.family.cells
+                in_cells = cells.sums(padded.astype(self._holding(cells.largest * self._top), copy=False))
+            self._raise(best, sieve, in_cells.astype(sieve.dtype, copy=False), count)
+        return np.where(best[1] >= best[-1], best[1], -best[-1])[:count]
+
+    def _raise(self, best: dict[int, Floats], sieve: _Sieve, in_cells: Array, count: int) -> None:
+        """Raise each side's best scores to those of one family."""
+        passed: dict[int, list[tuple[Ints, Array]]] = {side: [] for side in sieve.limits}
+        width, centres_in_all = in_cells.shape[1], sieve.trees.shape[1]
+        for size, centres, total in sieve.family.sums(in_cells):
+            if not size:
+                self._progress(1)
+            for side, limit in sieve.limits.items():
+                at = np.flatnonzero((np.greater if side > 0 else np.less)(total, limit[size, centres, None]))
+                at = at[at % width < count] if count < width else at
+                passed[side].append((at + (size * centres_in_all + centres.start) * width, total.ravel()[at]))
+        for side, found in passed.items():
+            at, total = map(np.concatenate, zip(*found))
+            zone, arrangement = np.divmod(at, width)
+            score = self._baseline.score(sieve.trees.ravel()[zone], total, sieve.expected.ravel()[zone])
+            np.maximum.at(best[side], arrangement, side * score - sieve.family.penalty)
+
+    def _holding(self, largest: float) -> np.dtype:
+        return np.min_scalar_type(int(min(largest, self._baseline.total)) + 1)
+
+    def _sieve(self, family: Family, columns: Floats, sides: Sequence[int]) -> _Sieve:
+        trees, expected = family.totals(columns, self._progress)
+        dtype = self._holding(float(trees.max()) * self._top)
+        limits = {side: np.empty(trees.shape, dtype) for side in sides}
+        step = max(1, 500_000 // len(trees))
+        for start, _ in self._progress.over(range(0, trees.shape[1], step)):
+            part = np.s_[:, start : start + step]
+            # Most zones are alike in both, so the pair is read as one number and solved once.
+            kinds, kind = np.unique(np.stack([trees[part], expected[part]], -1).view(np.int64), return_inverse=True)
+            size, usual = kinds.view(np.float32).reshape(-1, 2).T.astype(float)
+            for side in sides:
+                limit = self._limit(size, usual, side, self._floor + family.penalty)
+                limit = np.where(size > self._most, side * np.inf, limit).clip(0, np.iinfo(dtype).max)
+                limits[side][part] = limit[kind].reshape(len(trees), -1)
+        return _Sieve(family, trees, expected, limits, dtype)
+
+    def _limit(self, trees: Floats, expected: Floats, side: int, floor: float) -> Floats:
+        """By bisection, the furthest whole sum on one side that scores under ``floor``."""
+        near = side * np.floor(side * expected)
+        far = np.minimum(trees * self._top, self._baseline.total) + 1 if side > 0 else 0 * trees - 1
+        while (open_ := np.abs(far - near) > 1).any():
+            middle = (near + far) // 2
+            under = side * self._baseline.score(trees, middle, expected) < floor
+            near, far = np.where(open_ & under, middle, near), np.where(open_ & ~under, middle, far)
+        return near

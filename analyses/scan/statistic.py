@@ -17,11 +17,9 @@ from ...core.options import Correction, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from . import MAX_SHARE, Side
-from .best_zone import BestZone
 from .foci import TIED, Focus, Search
-from .likelihood import Remainder
-from .plan import plan_of
-from .zones import families
+from .likelihood import BestZone, Remainder
+from .zones import families, plan_of
 
 _SMALLEST_ZONE = 3
 # A score this far above that of every shuffle needs no fresh shuffles, nor does one this far short of significance.

@@ -7,12 +7,10 @@ import pytest
 from scipy import stats
 
 from plantation_lattice.analyses.hotspots.statistic import hotspots
-from plantation_lattice.analyses.scan.best_zone import BestZone
 from plantation_lattice.analyses.scan.focus_list import interval
-from plantation_lattice.analyses.scan.likelihood import Remainder
-from plantation_lattice.analyses.scan.plan import plan_of
+from plantation_lattice.analyses.scan.likelihood import BestZone, Remainder
 from plantation_lattice.analyses.scan.statistic import scan
-from plantation_lattice.analyses.scan.zones import families
+from plantation_lattice.analyses.scan.zones import families, plan_of
 from plantation_lattice.core.errors import Cancelled, InputError
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.samples import block_samples
