@@ -1,8 +1,6 @@
 """The crew's list: the trees to inspect and the gaps to replant, block by block in walking order.
 
-The missing trees, addressed as the crew counts its rows and positions.
-
-The order in which a crew passes its stops: up one row and down the next.
+Gaps are addressed as the crew counts its rows and positions. The walk goes up one row and down the next.
 """
 
 from __future__ import annotations
@@ -17,12 +15,13 @@ from ...core.lattice.blocks import Block, Grid
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Layer
+from ...report.foci import address_fields
 from ...report.styles import INK, Class, Style
 from ...survey.ground import in_degrees
 from ...survey.survey import Survey
-from .statistic import Gathered
+from .statistic import EstateResults
 
-# They are data, so never translated.
+# These are data, so they are never translated.
 TASKS = ("inspect", "replant")
 REASONS = ("affected", "in a focus", "high focus", "low focus", "missing")
 GAP_COLOUR = "#d98a00"
@@ -32,34 +31,43 @@ _BESIDE = 1.5
 _STRIP = 5
 
 
-def crew_list(found: Gathered, gaps: Gaps) -> Layer:
-    """To inspect: every tree of a focus, and every affected tree that has a place in a block."""
-    survey, lattice, data = found.survey, found.survey.lattice, found.values.data
-    if found.values.presence:
-        reason = np.select([data == 1, found.focus_sig > 0], [0, 1], -1)
+@dataclass(frozen=True, eq=False)
+class MissingTrees:
+    """The gaps of a layer, with an element for each."""
+
+    xy: Floats
+    block: Ints
+    row: Ints  # as in ``Lattice.addresses``
+    addresses: list[tuple[str, str]]
+
+
+def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
+    """Return the stops: every tree of a focus, every affected tree that has a place in a block, and every gap."""
+    survey, lattice, data = results.survey, results.survey.lattice, results.values.data
+    if results.values.presence:
+        reason = np.select([data == 1, results.focus_sig > 0], [0, 1], -1)
     else:
-        reason = np.select([found.focus_sig > 0, found.focus_sig < 0], [2, 3], -1)
+        reason = np.select([results.focus_sig > 0, results.focus_sig < 0], [2, 3], -1)
     # A stray that no test could use is still a sick tree. One that was recorded twice is visited once.
     placed = (lattice.block >= 0) & (survey.sited.holder < 0) & ~np.isnan(lattice.xy[:, 0])
     trees = np.flatnonzero((reason >= 0) & placed)
-    xy, block = np.concatenate([lattice.xy[trees], gaps.xy]), np.append(lattice.block[trees], gaps.block)
+    xy, owner = np.concatenate([lattice.xy[trees], gaps.xy]), np.append(lattice.block[trees], gaps.block)
     trusted = np.array([*(not grid.doubt for grid in lattice.grids), False])[lattice.grid[trees]]
     row = np.append(np.where(trusted, lattice.addresses[0, trees], np.nan), gaps.row)
     addresses = [survey.address(tree) if sure else ("", "") for tree, sure in zip(trees, trusted)] + gaps.addresses
     walks = [
-        stops[walking_order(own, xy[stops], row[stops], survey.spacing)]
-        for own, stops in zip(survey.each_block(), members(block, len(lattice.blocks)))
+        stops[_walking_order(block, xy[stops], row[stops], survey.spacing)]
+        for block, stops in zip(survey.each_block(), members(owner, len(lattice.blocks)))
         if len(stops)
     ]
     order, blank = np.concatenate([trees[:0], *walks]), np.full(len(gaps.xy), np.nan)
     table = {
-        "block": columns.coded([own.name for own in lattice.blocks], block),
-        "row": columns.text(row or None for row, _ in addresses),
-        "position": columns.text(position or None for _, position in addresses),
+        "block": columns.coded([block.name for block in lattice.blocks], owner),
+        **address_fields(addresses, "row", "position"),
         "task": columns.coded(TASKS, (np.arange(len(xy)) >= len(trees)).astype(int)),
         "reason": columns.coded(REASONS, np.append(reason[trees], np.full(len(blank), REASONS.index("missing")))),
-        "focus": columns.whole(np.append(found.scan.column("OUTPUT", "focus")[trees], blank)),
-        **({} if found.values.presence else {"value": np.append(data[trees], blank)}),
+        "focus": columns.whole(np.append(results.scan.column("OUTPUT", "focus")[trees], blank)),
+        **({} if results.values.presence else {"value": np.append(data[trees], blank)}),
         **_coordinates(survey, xy),
     }
     classes = (Class("inspect", tr("Inspect"), INK), Class("replant", tr("Replant"), GAP_COLOUR))
@@ -68,12 +76,12 @@ def crew_list(found: Gathered, gaps: Gaps) -> Layer:
 
 
 def has_lonlat(survey: Survey) -> bool:
-    """Whether the trees have a place on the Earth."""
+    """Return whether the trees have a place on the Earth."""
     return bool(np.isfinite(_lonlat(survey, np.nanmedian(survey.ground.xy, axis=0, keepdims=True))).all())
 
 
 def _coordinates(survey: Survey, xy: Floats) -> dict[str, Floats]:
-    """Longitude and latitude, blank where they are unknown; and the layer's own coordinates, if they are others."""
+    """Return longitude and latitude, NaN where unknown, and the layer's x and y if those are not in degrees."""
     table = dict(zip(("lon", "lat"), _lonlat(survey, xy).round(7).T))
     if survey.has_geometry and not _is_in_degrees(survey):
         table.update(zip("xy", survey.ground.to_map(xy).round(2).T))
@@ -94,18 +102,8 @@ def _is_in_degrees(survey: Survey) -> bool:
     return survey.ground.in_metres and (survey.source.crs.geographic or in_degrees(xy[np.isfinite(xy).all(axis=1)]))
 
 
-@dataclass(frozen=True, eq=False)
-class Gaps:
-    """An element for each missing tree."""
-
-    xy: Floats
-    block: Ints
-    row: Ints  # as in ``Lattice.addresses``
-    addresses: list[tuple[str, str]]
-
-
-def gaps_of(survey: Survey, missing: list[tuple[Ints, Ints]]) -> Gaps:
-    """``missing`` has the sites of each grid."""
+def missing_trees(survey: Survey, missing: list[tuple[Ints, Ints]]) -> MissingTrees:
+    """Locate and address the missing sites of each grid."""
     lattice = survey.lattice
     xy, blocks, rows = [np.empty((0, 2))], [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
     addresses: list[tuple[str, str]] = []
@@ -119,12 +117,15 @@ def gaps_of(survey: Survey, missing: list[tuple[Ints, Ints]]) -> Gaps:
         if survey.sited.labels is None:
             addresses += zip(map(str, rows[-1]), map(str, grid.position(row, col)))
         else:
-            addresses += [_own_address(survey, grid, *site) for site in zip(row, col)]
-    return Gaps(np.concatenate(xy), np.concatenate(blocks), np.concatenate(rows), addresses)
+            addresses += [_users_address(survey, grid, *site) for site in zip(row, col)]
+    return MissingTrees(np.concatenate(xy), np.concatenate(blocks), np.concatenate(rows), addresses)
 
 
-def _own_address(survey: Survey, grid: Grid, row: int, col: int) -> tuple[str, str]:
-    """The user's numbers, carried on from the two trees beside a gap. Numbers that do not count it give it none."""
+def _users_address(survey: Survey, grid: Grid, row: int, col: int) -> tuple[str, str]:
+    """Return a gap's address in the user's numbers, carried on from the two trees beside it.
+
+    If those numbers leave no room for the gap, its position is given in words, such as "between 4 and 5".
+    """
     first, end = np.searchsorted(grid.row, [row, row + 1])
     if first == end:
         return "", ""
@@ -141,8 +142,8 @@ def _own_address(survey: Survey, grid: Grid, row: int, col: int) -> tuple[str, s
     return name, tr("beyond {position}", position=labels[0 if col < cols[0] else -1])
 
 
-def walking_order(block: Block, xy: Floats, row: Floats, spacing: float) -> Ints:
-    """The order of one block's stops. ``row`` is the crew's number, and NaN for a stop that has none."""
+def _walking_order(block: Block, xy: Floats, row: Floats, spacing: float) -> Ints:
+    """Return the order of one block's stops. ``row`` is the crew's number, and NaN for a stop that has none."""
     lane, along = _lanes(block, xy, row, spacing)
     order = np.lexsort((*xy.round(3).T, along, lane))
     walked: list[Ints] = []
@@ -154,7 +155,7 @@ def walking_order(block: Block, xy: Floats, row: Floats, spacing: float) -> Ints
 
 
 def _lanes(block: Block, xy: Floats, row: Floats, spacing: float) -> tuple[Floats, Floats]:
-    """Each stop's lane, and its place along it. Strips come after the rows."""
+    """Return each stop's lane and its distance along it. A lane is a row, or else a strip. Strips come last."""
     lane, along = row.copy(), np.zeros(len(xy))
     if block.sound:
         trees = np.concatenate([grid.xy for grid in block.sound])
@@ -163,9 +164,9 @@ def _lanes(block: Block, xy: Floats, row: Floats, spacing: float) -> tuple[Float
             distance, near = cKDTree(trees).query(xy[unnumbered])
             lane[unnumbered] = np.where(distance <= _BESIDE * spacing, rows[near], np.nan)
         numbers = np.nan_to_num(lane, nan=-1).astype(np.int64)
-        for own, stops in zip(members(rows, numbers.max() + 1), members(numbers, numbers.max() + 1)):
+        for row_trees, stops in zip(members(rows, numbers.max() + 1), members(numbers, numbers.max() + 1)):
             if len(stops):
-                along[stops] = _along(trees[own], xy[stops])
+                along[stops] = _along(trees[row_trees], xy[stops])
     if (loose := np.isnan(lane)).any():
         long = int(np.ptp(xy[loose], axis=0).argmax())
         across = xy[loose, 1 - long]
@@ -175,7 +176,7 @@ def _lanes(block: Block, xy: Floats, row: Floats, spacing: float) -> tuple[Float
 
 
 def _along(trees: Floats, xy: Floats) -> Floats:
-    """How far stops lie along a row, which may curve. Its ``trees`` are in order."""
+    """Return how far stops lie along a row, which may curve. Its ``trees`` are in order."""
     if len(trees) < 2:
         return xy[:, 0]
     steps = np.diff(trees, axis=0)

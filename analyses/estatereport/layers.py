@@ -7,35 +7,37 @@ from typing import cast
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ranks
 from ...core.geometry.polygons import MultiPolygon, area
 from ...core.lattice.rows import rows_of
 from ...core.text import tr
 from ...report import columns
 from ...report.additions import ROW_END, ROW_LABEL, row_ends
 from ...report.findings import Layer
+from ...report.foci import address_fields, hectares
 from ...report.styles import AFFECTED, INCIDENCE, UNTESTED, Class, Style, range_style
-from .crew import GAP_COLOUR, Gaps
-from .statistic import Gathered
+from .crew import GAP_COLOUR, MissingTrees
+from .statistic import EstateResults
 
+# The most corners that a ring keeps on the locator map.
 _CORNERS = 32
 
 
-def trees_layer(found: Gathered) -> Layer:
-    """The user's records with their sites, what was read of them, and their foci."""
-    data = np.full(len(found.values.data), np.nan)
-    data[found.counted] = found.values.data[found.counted]
-    labels, bearings = row_ends(found.survey)
-    table = {**found.fit.layer("OUTPUT").columns, ROW_LABEL: labels, ROW_END: columns.whole(bearings)}
+def trees_layer(results: EstateResults) -> Layer:
+    """Return the user's records with their sites, the values that were read from them, and their foci."""
+    data = np.full(len(results.values.data), np.nan)
+    data[results.counted] = results.values.data[results.counted]
+    labels, bearings = row_ends(results.survey)
+    table = {**results.fit.layer("OUTPUT").columns, ROW_LABEL: labels, ROW_END: columns.whole(bearings)}
     # A fit counts every block from 1, but stored numbers may have been edited, and the pages cite them as they are.
-    table["grid_row"], table["grid_col"] = map(columns.whole, found.survey.addresses)
-    table.update({name: found.scan.layer("OUTPUT").columns[name] for name in ("focus", "sig")})
+    table["grid_row"], table["grid_col"] = map(columns.whole, results.survey.addresses)
+    table.update({name: results.scan.layer("OUTPUT").columns[name] for name in ("focus", "sig")})
     rows = (ROW_LABEL, ROW_END)
-    if not found.values.presence:
+    if not results.values.presence:
         shades = replace(range_style("measured", data), rows=rows)
         return Layer({**table, "measured": data}, style=shades, of_trees=True)
     # An affected tree shows even if no test could use it.
-    state = np.select([(found.values.data == 1) & (found.survey.sited.holder < 0), data == 0], [0, 1], -1)
+    state = np.select([(results.values.data == 1) & (results.survey.sited.holder < 0), data == 0], [0, 1], -1)
     classes = (
         Class("affected", tr("Affected"), AFFECTED, 0.9),
         Class("unaffected", tr("Unaffected"), "#b3c9b4", 0.5),
@@ -45,24 +47,22 @@ def trees_layer(found: Gathered) -> Layer:
     return Layer(table, style=Style("condition", classes, rows=rows), of_trees=True)
 
 
-def blocks_layer(found: Gathered) -> Layer:
-    """The test of each block, with its planting. ``rank`` is 1 for the highest incidence, or the lowest mean."""
-    test, fit = (found.pattern or found.scan).layer("SUMMARY"), found.fit.layer("SUMMARY")
-    lattice, count = found.survey.lattice, len(found.survey.lattice.blocks)
-    owner = lattice.block[found.counted]
-    trees, total = np.bincount(owner, minlength=count), np.bincount(owner, found.values.data[found.counted], count)
+def blocks_layer(results: EstateResults) -> Layer:
+    """Return each block's test and planting. ``rank`` is 1 for the highest incidence, or for the lowest mean."""
+    test, fit = (results.pattern or results.scan).layer("SUMMARY"), results.fit.layer("SUMMARY")
+    lattice, count = results.survey.lattice, len(results.survey.lattice.blocks)
+    owner = lattice.block[results.counted]
+    trees, total = np.bincount(owner, minlength=count), np.bincount(owner, results.values.data[results.counted], count)
     mean = total / np.where(trees, trees, np.nan)
-    worst_first = np.argsort(-mean if found.values.presence else mean, kind="stable")
-    measured = found.survey.has_geometry and found.survey.ground.in_metres
     sited = np.array([bool(block.sound) for block in lattice.blocks])
     table: dict[str, Array] = {
         "block": test.columns["block"],
-        "rank": np.argsort(worst_first, kind="stable") + 1,
+        "rank": ranks(-mean if results.values.presence else mean) + 1,
         "trees": trees,
-        "hectares": np.array([area(shape) / 10_000 if measured else np.nan for shape in _outlines(fit)]),
-        **({"affected": columns.whole(total), "incidence": mean} if found.values.presence else {"mean": mean}),
+        "hectares": hectares(results.survey, np.array([area(shape) for shape in _outlines(fit)])),
+        **({"affected": columns.whole(total), "incidence": mean} if results.values.presence else {"mean": mean}),
         "missing": columns.whole(np.where(sited, fit.columns["missing"], np.nan)),
-        "foci": np.array([np.sum(found.foci["block"] == block.name) for block in lattice.blocks]),
+        "foci": np.array([np.sum(results.foci["block"] == block.name) for block in lattice.blocks]),
         "left_out": np.bincount(lattice.block[lattice.block >= 0], minlength=count) - trees,
     }
     rest = {name: column for part in (fit, test) for name, column in part.columns.items() if name not in table}
@@ -73,43 +73,42 @@ def _outlines(blocks: Layer) -> list[MultiPolygon]:
     return cast("list[MultiPolygon]", blocks.geometry)
 
 
-def levels_layer(found: Gathered, blocks: Layer) -> Layer:
-    """The blocks that have trees, shaded by their incidence or their mean."""
-    if found.values.presence:
+def levels_layer(results: EstateResults, blocks: Layer) -> Layer:
+    """Return the blocks that have trees, shaded by their incidence or their mean."""
+    if results.values.presence:
         levels = (100 * blocks.columns["incidence"]).round(1)
         style = range_style("percent", levels, INCIDENCE[:-1], "%")
     else:
         levels = blocks.columns["mean"]
         style = range_style("mean", levels)
-    shapes = [shape if planted else [] for shape, planted in zip(_outlines(blocks), found.planted)]
+    shapes = [shape if planted else [] for shape, planted in zip(_outlines(blocks), results.planted)]
     return Layer({"block": blocks.columns["block"], style.field: levels}, shapes, style)
 
 
-def locator_layer(found: Gathered, blocks: Layer) -> Layer:
-    """The blocks that have trees, with few corners, since every block's page has a small map of them all."""
+def locator_layer(results: EstateResults, blocks: Layer) -> Layer:
+    """Return the blocks that have trees, simplified, since every block's page has a small map of them all."""
     shapes = [
         [[ring[np.unique(np.linspace(0, len(ring) - 1, _CORNERS).astype(int))] for ring in part] for part in shape]
         if planted
         else []
-        for shape, planted in zip(_outlines(blocks), found.planted)
+        for shape, planted in zip(_outlines(blocks), results.planted)
     ]
     return Layer({"block": blocks.columns["block"]}, shapes)
 
 
-def gaps_layer(found: Gathered, gaps: Gaps) -> Layer:
-    """A point for each missing tree."""
+def gaps_layer(results: EstateResults, gaps: MissingTrees) -> Layer:
+    """Return a point for each missing tree."""
     table = {
-        "block": columns.coded([block.name for block in found.survey.lattice.blocks], gaps.block),
-        "row": columns.text(row or None for row, _ in gaps.addresses),
-        "position": columns.text(position or None for _, position in gaps.addresses),
+        "block": columns.coded([block.name for block in results.survey.lattice.blocks], gaps.block),
+        **address_fields(gaps.addresses, "row", "position"),
         "state": columns.text(["missing"] * len(gaps.xy)),
     }
     return Layer(table, gaps.xy, Style("state", (Class("missing", tr("Missing tree"), GAP_COLOUR, 0.55),)))
 
 
-def rows_layer(found: Gathered) -> Layer:
-    """The fit's rows. ``row`` is the name that the crew's list gives to each."""
-    rows, survey = found.fit.layer("ROWS"), found.survey
+def rows_layer(results: EstateResults) -> Layer:
+    """Return the fitted rows. ``row`` is the name that the crew's list gives to each."""
+    rows, survey = results.fit.layer("ROWS"), results.survey
     first = rows_of(survey.lattice).first
     numbers, names = columns.whole(survey.addresses[0, first]), columns.text(survey.address(tree)[0] for tree in first)
     return replace(rows, columns={**rows.columns, "grid_row": numbers, "row": names})

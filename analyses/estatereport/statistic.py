@@ -1,4 +1,4 @@
-"""The single analyses, run in turn on one reading of the trees and one lattice."""
+"""The analyses behind the estate report, run in turn on one reading of the trees and one lattice."""
 
 from __future__ import annotations
 
@@ -15,45 +15,50 @@ from ...report.findings import Findings, Layer
 from ...survey.fields.values import Values
 from ...survey.survey import Survey
 from .. import analyse
-from ..fitlattice.findings import findings as lattice_findings
+from ..fitlattice.findings import lattice_findings
 from ..request import Request
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """One analysis's findings."""
+class AnalysisResult:
+    """One analysis's findings, with the layers that have been made from them."""
 
     findings: Findings
     _made: dict[str, Layer] = field(default_factory=dict)
 
     def layer(self, name: str) -> Layer:
-        """An output, made once."""
+        """Return an output, which is made only once."""
         if name not in self._made:
             self._made[name] = cast(Layer, self.findings.outputs[name]())
         return self._made[name]
 
     def column(self, output: str, name: str) -> Floats:
-        """Numbers of an output, with NaN for NULL."""
+        """Return a numeric field of an output, with NaN for NULL."""
         return np.ma.filled(self.layer(output).columns[name].astype(float), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class Gathered:
-    """What the analyses found."""
+class EstateResults:
+    """The results of all the analyses that were run."""
 
     survey: Survey
     values: Values
     testing: Testing
-    fit: Part
-    pattern: Part | None  # clustering, or lattice variance; None for a measurement with no lattice
-    reach: Part | None  # distance classes, where the layer is one clustered block on a lattice
-    scan: Part
-    missing: list[tuple[Ints, Ints]]  # the sites of each grid
+    fit: AnalysisResult
+    pattern: AnalysisResult | None  # clustering, or lattice variance; None for a measurement with no lattice
+    reach: AnalysisResult | None  # distance classes, where the layer is one clustered block on a lattice
+    scan: AnalysisResult
+    missing: list[tuple[Ints, Ints]]  # the row and col of each grid's missing sites
 
     @property
-    def parts(self) -> list[Part]:
-        """Those that were run, in the order in which the report speaks of them."""
+    def parts(self) -> list[AnalysisResult]:
+        """The analyses that were run, in the order in which the report speaks of them."""
         return [part for part in (self.pattern, self.scan, self.reach, self.fit) if part]
+
+    @property
+    def main_parts(self) -> list[AnalysisResult]:
+        """The analyses whose warnings and settings the report repeats. The reach gives it only one sentence."""
+        return [part for part in self.parts if part is not self.reach]
 
     @property
     def foci(self) -> dict[str, Array]:
@@ -77,17 +82,17 @@ class Gathered:
         return np.concatenate([np.empty(0, dtype=np.int64), *(self.scan.findings.used or ())])
 
 
-def gather(request: Request) -> Gathered:
+def run_analyses(request: Request) -> EstateResults:
     """Run the analyses that suit a status or a measurement."""
     values = request.values()
     lattice = request.survey.lattice
 
-    def run(name: str, start: float, stop: float, **changes: Any) -> Part:
-        return Part(analyse(name, request.part(start, stop, **changes)))
+    def run(name: str, start: float, stop: float, **changes: Any) -> AnalysisResult:
+        return AnalysisResult(analyse(name, request.part(start, stop, **changes)))
 
-    fit = Part(request.complete(lattice_findings(request.survey, request.progress.part(0, 0.05))))
+    missing = missing_sites(lattice, request.progress.part(0, 0.1))
+    fit = AnalysisResult(request.complete(lattice_findings(request.survey, missing)))
     pattern, reach = None, None
-    missing = missing_sites(lattice, request.progress.part(0.05, 0.1))
     sited = any(block.sound for block in lattice.blocks)
     if values.presence or sited:
         pattern = run("clustering" if values.presence else "latticevariance", 0.1, 0.3)
@@ -95,4 +100,4 @@ def gather(request: Request) -> Gathered:
     if pattern and pattern.findings.verdict == "clustered" and sited and len(lattice.blocks) == 1:
         reach = run("distanceclass", 0.3, 0.4, correction=Correction.FWER)
     foci = run("scan", 0.4, 1)
-    return Gathered(request.survey, values, request.testing, fit, pattern, reach, foci, missing)
+    return EstateResults(request.survey, values, request.testing, fit, pattern, reach, foci, missing)

@@ -1,7 +1,4 @@
-"""The outputs and report of a fitted lattice.
-
-The rows and the pairs of neighbours, as lines.
-"""
+"""The outputs and report of a fitted lattice."""
 
 from __future__ import annotations
 
@@ -10,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Ints
 from ...core.geometry.polygons import Lines, joined_cells
 from ...core.graph.neighbour_graph import block_links
 from ...core.lattice.blocks import Block, Flag, Grid, Lattice
 from ...core.lattice.missing import missing_sites
 from ...core.lattice.rows import rows_of
 from ...core.options import Pattern
-from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.additions import UNSAID
-from ...report.findings import Chart, Findings, Layer, Section, Table
+from ...report.columns import Column, Columns
+from ...report.findings import Chart, Findings, Layer, Section
 from ...report.ground_map import point_map
 from ...report.styles import MUTED, UNTESTED, Class, Style
 from ...survey.survey import Survey
@@ -31,28 +28,31 @@ from . import AZIMUTH, ROW_GAP, SPACING
 _GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 # The typical distance from a site, in shortest spacings, up to which trees are rarely put on the wrong one.
 _GOOD_FIT = 0.23
+# The row and col of the missing sites of each grid.
+MissingSites = list[tuple[Ints, Ints]]
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
+    """Fit the lattice afresh, with the user's hints."""
     request.refit(request[SPACING] or None, request[ROW_GAP] or None, request[AZIMUTH])
-    return request.complete(findings(request.survey, request.progress))
+    missing = missing_sites(request.survey.lattice, request.progress)
+    return request.complete(lattice_findings(request.survey, missing))
 
 
-def findings(survey: Survey, progress: Progress = SILENT) -> Findings:
-    """Present a survey's lattice."""
+def lattice_findings(survey: Survey, missing: MissingSites) -> Findings:
+    """Present a survey's lattice, whether it was fitted or stored."""
     lattice = survey.lattice
-
-    missing = missing_sites(lattice, progress)
     return Findings(
         title=tr("Planting lattice"),
         sentence=_sentence(survey, missing),
         outputs={
-            "OUTPUT": lambda: Layer(_tree_columns(lattice), style=_flag_style(), of_trees=True),
-            "SITES": lambda: _sites(survey, missing),
-            "ROWS": lambda: rows_layer(survey),
-            "LINKS": lambda: links_layer(survey),
-            "SUMMARY": lambda: columns.summary_layer(survey, _summary(lattice, missing), _fit_style()),
+            "OUTPUT": lambda: Layer(_tree_fields(lattice), style=_flag_style(), of_trees=True),
+            "SITES": lambda: _sites_layer(survey, missing),
+            "ROWS": lambda: _rows_layer(survey),
+            "LINKS": lambda: _links_layer(survey),
+            "SUMMARY": lambda: columns.summary_layer(
+                survey, columns.fields_of(_summary(survey, missing)), _fit_style()
+            ),
         },
         sections=lambda: _sections(survey, missing),
         numbers={"LATTICES": sum(len(block.sound) for block in lattice.blocks)},
@@ -76,7 +76,7 @@ def findings(survey: Survey, progress: Progress = SILENT) -> Findings:
     )
 
 
-def _sentence(survey: Survey, missing: list[tuple[Array, Array]]) -> str:
+def _sentence(survey: Survey, missing: MissingSites) -> str:
     lattice = survey.lattice
     largest = max(lattice.blocks, key=lambda block: len(block.trees))
     planting = wording.planting(largest, survey.unit)
@@ -99,11 +99,8 @@ def _sentence(survey: Survey, missing: list[tuple[Array, Array]]) -> str:
         parts.append(tr("{placed:,} of {count:,} trees ({share:.1%}) have a site.", **share))
         fits = {_fit(grid) for grid in lattice.grids}
         quality = tr("poor") if "poor" in fits else tr("fair") if "fair" in fits else tr("good")
-        parts.append(
-            (tr("The fit is {quality}.") if len(fits) == 1 else tr("The worst fit is {quality}.")).format(
-                quality=quality
-            )
-        )
+        text = tr("The fit is {quality}.") if len(fits) == 1 else tr("The worst fit is {quality}.")
+        parts.append(text.format(quality=quality))
         parts.append(tr("Missing trees: {count:,}.", count=sum(len(row) for row, _ in missing)))
     if loose := sum(len(block.trees) - block.on_sites for block in lattice.blocks):
         parts.append(tr("Trees that are tested with their nearest neighbours instead: {count:,}.", count=loose))
@@ -124,7 +121,7 @@ def _fit(grid: Grid) -> str:
     return "good" if _rms_error(grid) <= _GOOD_FIT * min(grid.frame.spacing, grid.frame.row_gap) else "fair"
 
 
-def _tree_columns(lattice: Lattice) -> dict[str, Array]:
+def _tree_fields(lattice: Lattice) -> dict[str, Array]:
     distance, part = np.full((2, len(lattice)), np.nan)
     kind = columns.coded([grid.pattern.value for grid in lattice.grids], lattice.grid)
     for block in lattice.blocks:
@@ -166,7 +163,7 @@ def _fit_style() -> Style:
     return Style("fit", classes, "wash")
 
 
-def _sites(survey: Survey, missing: list[tuple[Array, Array]]) -> Layer:
+def _sites_layer(survey: Survey, missing: MissingSites) -> Layer:
     nothing = np.empty(0, dtype=np.int64)
     parts = [{"grid_block": columns.text([]), "grid_row": nothing, "grid_col": nothing, "state": columns.text([])}]
     cells = [np.empty((0, 4, 2))]
@@ -186,36 +183,73 @@ def _sites(survey: Survey, missing: list[tuple[Array, Array]]) -> Layer:
     return Layer(columns.stacked(parts), joined_cells(cells), style)
 
 
-def _summary(lattice: Lattice, missing: list[tuple[Array, Array]]) -> dict[str, Array]:
-    """The spacings, bearing and fit of a block are those of its largest sound grid."""
-    blocks = lattice.blocks
+def _rows_layer(survey: Survey) -> Layer:
+    """Return a line through the trees of each row of a sound grid. A lone tree has a line of no length."""
+    lattice = survey.lattice
+    rows = rows_of(lattice)
+    first = rows.first
+    curved = np.array([grid.curved for grid in lattice.grids], dtype=int)
+    table = {
+        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[first]),
+        "grid_row": columns.whole(lattice.addresses[0, first]),
+        "trees": rows.counts,
+        "kind": columns.coded(("straight", "curved"), curved[lattice.grid[first]]),
+    }
+    classes = (Class("straight", tr("Row"), "#7d9b84"), Class("curved", tr("Curved row"), "#a5763b"))
+    return Layer(table, rows.lines(), Style("kind", classes, "lines"))
+
+
+def _links_layer(survey: Survey) -> Layer:
+    """Return a line from tree to tree for each pair of neighbours."""
+    lattice = survey.lattice
+    found = [(block, block_links(block)) for block in survey.each_block()]
+    ends = np.hstack([block.trees[links.ends] for block, links in found])
+    table = {
+        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[ends[0]]),
+        "kind": columns.coded(("lattice", "ground"), np.concatenate([links.ground for _, links in found]).astype(int)),
+        "length": np.hypot(*np.subtract(*lattice.xy[ends]).T),
+    }
+    classes = (
+        Class("ground", tr("Neighbours on the ground"), "#a5763b"),
+        Class("lattice", tr("Neighbours on the lattice"), MUTED, 0.5),
+    )
+    return Layer(
+        table, Lines(lattice.xy[ends.T.ravel()], 2 * np.arange(ends.shape[1] + 1)), Style("kind", classes, "lines")
+    )
+
+
+def _summary(survey: Survey, missing: MissingSites) -> Columns:
+    """Return the columns of ``SUMMARY``. A block's spacings, bearing and fit are those of its largest sound grid."""
+    lattice, blocks, unit = survey.lattice, survey.lattice.blocks, survey.unit
     owner = [index for index, block in enumerate(blocks) for _ in block.grids]
     lost = np.bincount(np.array(owner, dtype=int), [len(row) for row, _ in missing], len(blocks)).astype(np.int64)
     mains = [None if block.pattern is Pattern.IRREGULAR else block.sound[0] for block in blocks]
     # A table has no ground to measure.
     spacing, gap, azimuth, error = np.array([_measures(grid if lattice.measured else None) for grid in mains]).T
     trees, on_sites = np.array([(len(block.trees), block.on_sites) for block in blocks]).T
+    rows = np.array([sum(len(np.unique(grid.row)) for grid in block.sound) for block in blocks])
+    fits = (_fit(grid) if grid else "poor" if _doubt(block) else None for block, grid in zip(blocks, mains))
+    sites_ha = 10_000 / (spacing * gap)
     return {
-        "pattern": columns.text(block.pattern.value for block in blocks),
-        "spacing": spacing,
-        "row_gap": gap,
-        "azimuth": azimuth,
-        "rows": np.array([sum(len(np.unique(grid.row)) for grid in block.sound) for block in blocks]),
-        "trees": trees,
-        "missing": lost,
-        "per_ha": 10_000 / (spacing * gap) * on_sites / np.maximum(on_sites + lost, 1),
-        "sites_ha": 10_000 / (spacing * gap),
-        "rms_error": error,
-        "fit": columns.text(
-            _fit(grid) if grid else "poor" if _doubt(block) else None for block, grid in zip(blocks, mains)
-        ),
+        "pattern": Column(columns.text(block.pattern.value for block in blocks), tr("Pattern")),
+        "spacing": Column(spacing, tr("Spacing ({unit})", unit=unit)),
+        "row_gap": Column(gap, tr("Row gap ({unit})", unit=unit)),
+        "azimuth": Column(azimuth, tr("Bearing (°)")),
+        "rows": Column(rows, tr("Rows")),
+        "trees": Column(trees, tr("Trees")),
+        "missing": Column(lost, tr("Missing")),
+        "per_ha": Column(sites_ha * on_sites / np.maximum(on_sites + lost, 1), tr("Trees a hectare")),
+        "sites_ha": sites_ha,
+        "rms_error": Column(error, tr("Error ({unit})", unit=unit)),
+        "fit": Column(columns.text(fits), tr("Fit")),
         "reason": columns.text(_doubt(block) for block in blocks),
         "lattices": np.array([len(block.sound) for block in blocks]),
-        "off_grid": trees - on_sites,
+        "off_grid": Column(trees - on_sites, tr("With no site")),
     }
 
 
 def _measures(grid: Grid | None) -> tuple[float, ...]:
+    """Return a grid's spacing, row gap, bearing and error, with NaN for any that it does not have."""
     if grid is None or len(grid.trees) == 1:
         return (np.nan,) * 4
     frame = grid.frame
@@ -228,11 +262,11 @@ def _measures(grid: Grid | None) -> tuple[float, ...]:
 
 
 def _doubt(block: Block) -> str | None:
-    """Why the lattice that most of a block's trees were given cannot be trusted."""
+    """Return why the lattice that most of a block's trees were given cannot be trusted, if it cannot."""
     return next((grid.doubt for grid in block.grids if grid.doubt and 2 * len(grid.trees) > len(block.trees)), None)
 
 
-def _sections(survey: Survey, missing: list[tuple[Array, Array]]) -> Iterator[Section]:
+def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:
     lattice, unit = survey.lattice, survey.unit
     gaps = np.concatenate(
         [np.empty((0, 2)), *(grid.frame.locate(*sites) for grid, sites in zip(lattice.grids, missing))]
@@ -245,22 +279,8 @@ def _sections(survey: Survey, missing: list[tuple[Array, Array]]) -> Iterator[Se
     plan = point_map(np.concatenate([lattice.xy, gaps]), words, style, survey.spacing, unit, caption)
     yield Section(tr("Planting plan"), [plan])
 
-    summary = _summary(lattice, missing)
-    header = {
-        "pattern": tr("Pattern"),
-        "spacing": tr("Spacing ({unit})", unit=unit),
-        "row_gap": tr("Row gap ({unit})", unit=unit),
-        "azimuth": tr("Bearing (°)"),
-        "rows": tr("Rows"),
-        "trees": tr("Trees"),
-        "off_grid": tr("With no site"),
-        "missing": tr("Missing"),
-        "per_ha": tr("Trees a hectare"),
-        "rms_error": tr("Error ({unit})", unit=unit),
-        "fit": tr("Fit"),
-    }
-    rows = list(zip((block.name for block in lattice.blocks), *(summary[name] for name in header)))
-    yield Section(tr("Blocks"), [Table([tr("Block"), *header.values()], rows)])
+    names = Column(columns.text(block.name for block in lattice.blocks), tr("Block"))
+    yield Section(tr("Blocks"), [columns.table_of({"block": names, **_summary(survey, missing)})])
 
     errors = [
         grid.errors / min(grid.frame.spacing, grid.frame.row_gap)
@@ -277,38 +297,3 @@ def _sections(survey: Survey, missing: list[tuple[Array, Array]]) -> Iterator[Se
 
         caption = tr("Beyond the dashed line a tree may be as near to another site as to its own.")
         yield Section(tr("How sure the fit is"), [Chart(draw, caption, 2.3)])
-
-
-def rows_layer(survey: Survey) -> Layer:
-    """A line through the trees of each row of a sound grid. A lone tree has a line of no length."""
-    lattice = survey.lattice
-    rows = rows_of(lattice)
-    first = rows.first
-    curved = np.array([grid.curved for grid in lattice.grids], dtype=int)
-    table = {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[first]),
-        "grid_row": columns.whole(lattice.addresses[0, first]),
-        "trees": rows.counts,
-        "kind": columns.coded(("straight", "curved"), curved[lattice.grid[first]]),
-    }
-    classes = (Class("straight", tr("Row"), "#7d9b84"), Class("curved", tr("Curved row"), "#a5763b"))
-    return Layer(table, rows.lines(), Style("kind", classes, "lines"))
-
-
-def links_layer(survey: Survey) -> Layer:
-    """A line from tree to tree for each pair of neighbours."""
-    lattice = survey.lattice
-    found = [(block, block_links(block)) for block in survey.each_block()]
-    ends = np.hstack([block.trees[links.ends] for block, links in found])
-    table = {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[ends[0]]),
-        "kind": columns.coded(("lattice", "ground"), np.concatenate([links.ground for _, links in found]).astype(int)),
-        "length": np.hypot(*np.subtract(*lattice.xy[ends]).T),
-    }
-    classes = (
-        Class("ground", tr("Neighbours on the ground"), "#a5763b"),
-        Class("lattice", tr("Neighbours on the lattice"), MUTED, 0.5),
-    )
-    return Layer(
-        table, Lines(lattice.xy[ends.T.ravel()], 2 * np.arange(ends.shape[1] + 1)), Style("kind", classes, "lines")
-    )

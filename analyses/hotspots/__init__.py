@@ -1,4 +1,4 @@
-"""Find the trees whose surroundings have more, or fewer, affected trees or high values than chance allows.
+"""Find the trees whose neighbourhoods have more, or fewer, affected trees or high values than chance allows.
 
 Examples
 --------

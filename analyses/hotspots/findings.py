@@ -2,86 +2,91 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array, Floats
+from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.graph.neighbour_graph import window
-from ...core.lattice.samples import BlockSample, per_tree
+from ...core.lattice.samples import BlockSample
 from ...core.options import Correction, Pattern
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.findings import Findings, Layer, Section, Table
-from ...report.ground_map import Outlined, all_cells, focus_maps
-from ...report.styles import Style, significance_style
+from ...report.columns import Column, Columns
+from ...report.findings import Findings, Layer, Section
+from ...report.foci import Focus, FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
+from ...report.ground_map import all_cells
+from ...report.presenter import Presenter, Verdict
+from ...report.styles import significance_style
 from ...survey.source import listing
 from ...survey.survey import Survey
 from ..request import Request
 from . import RADIUS
-from .focus_list import VERDICTS, Register
 from .statistic import HotSpots, hotspots
+
+VERDICTS = ("hot spot", "cold spot", "not significant")
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
-    values = request.values().data
-    result = hotspots(
-        request.survey.lattice, values, request[RADIUS], request.neighbours, request.testing, request.progress
-    )
-    return request.complete(findings(request.survey, result))
-
-
-def findings(survey: Survey, result: HotSpots) -> Findings:
-    """Present the hot and cold spots."""
-    testing, register = result.test.testing, Register(survey, result)
-    wash = significance_style(tr("Has a hot spot"), tr("Has only cold spots"), testing.alpha, "wash")
-    tested = [sample for sample, test in zip(result.samples, result.test.blocks) if not test.reason]
+    """Find the hot and cold spots."""
+    survey, values, radius = request.survey, request.values().data, request[RADIUS]
+    result = hotspots(survey.lattice, values, radius, request.neighbours, request.testing, request.progress)
+    table, (hot, cold, neither) = FocusTable(survey, result), VERDICTS
+    tested = [sample for sample, block in zip(result.samples, result.test.blocks) if not block.reason]
     sizes = sorted({_full_window(sample, result) for sample in tested})
-    return Findings(
+    presenter = Presenter(
+        survey,
+        result.test,
         title=tr("Hot spots of affected trees") if result.presence else tr("Hot and cold spots"),
-        sentence=_sentence(survey, result, register),
+        test_name=tr("Exact test of the trees within {radius} steps of each tree, against its block", radius=radius),
+        verdicts=(
+            Verdict(hot, legend=tr("Has a hot spot")),
+            Verdict(cold, legend=tr("Has only cold spots")),
+            Verdict(neither),
+        ),
+        used=[sample.trees for sample in result.samples],
+        block_columns=partial(_block_columns, result),
         outputs={
-            "OUTPUT": lambda: Layer(_tree_columns(result), style=_style(result), of_trees=True),
-            "CELLS": lambda: _cell_layer(survey, result),
-            "FOCI": register.layer,
-            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), wash),
-        },
-        sections=lambda: _sections(survey, result, register),
-        settings={
-            tr("Radius in steps"): str(result.radius),
-            tr("Trees in a full window"): listing([str(size) for size in sizes]),
-            **wording.testing_settings(testing, shuffled=False),
+            "OUTPUT": lambda: Layer(_tree_fields(result), style=tree_style(result), of_trees=True),
+            "CELLS": partial(_cell_layer, survey, result),
+            "FOCI": partial(_foci_layer, result, table),
         },
         method=_method(result.presence),
-        footnote=wording.footnote(
-            tr("Exact test of the trees within {radius} steps of each tree, against its block", radius=result.radius),
-            testing,
-        ),
-        p_value=result.test.p_value,
-        verdict=str(columns.verdicts(result.test.sig, VERDICTS)),
-        warnings=list(_cautions(survey, result)),
-        reasons=[block.reason for block in result.test.blocks],
-        used=[sample.trees for sample in result.samples],
+        finding=_finding(survey, result, table) if tested else "",
+        sections=partial(_sections, survey, result, table),
+        settings={
+            tr("Radius in steps"): str(radius),
+            tr("Trees in a full window"): listing([str(size) for size in sizes]),
+        },
+        warnings=list(_warnings(survey, result, tested)),
+        shuffled=False,
     )
+    return request.complete(presenter.findings())
 
 
 def _full_window(sample: BlockSample, result: HotSpots) -> int:
+    """Return the number of trees in a window away from edges and gaps. Off the lattice it is a typical number."""
     if sample.on_grid:
         return int(window(sample.grid.layout, result.neighbours, result.radius).sum())
     return int(np.quantile(result.win_trees[sample.trees], 0.7))
 
 
-def _style(result: HotSpots) -> Style:
-    sides = (tr("Many affected"), tr("Few affected")) if result.presence else (tr("High values"), tr("Low values"))
-    return significance_style(*sides, result.test.testing.alpha)
+def _peaks(result: HotSpots) -> Ints:
+    """Return the tree with the smallest p-value in each focus. Its window is the focus's strongest."""
+    return np.array([focus.trees[result.p_value[focus.trees].argmin()] for focus in result.foci], dtype=np.int64)
 
 
-def _sentence(survey: Survey, result: HotSpots, register: Register) -> str:
-    if math.isnan(result.test.p_value):
-        return wording.layer_sentence(survey.lattice, result.test, "", "", "")
+def _p_family(result: HotSpots) -> Floats:
+    """Return each focus's smallest p-value times the number of trees tested (Bonferroni)."""
+    return np.minimum(result.p_value[_peaks(result)] * np.isfinite(result.p_value).sum(), 1)
+
+
+def _tentative(result: HotSpots) -> Bools:
+    return _p_family(result) > result.test.testing.alpha
+
+
+def _finding(survey: Survey, result: HotSpots, table: FocusTable) -> str:
     p = wording.p_text(result.test.p_value)
     if not result.foci:
         advice = tr('For broad patches and runs along a row, use "Foci of any size and shape" (plantation:scan).')
@@ -104,9 +109,9 @@ def _sentence(survey: Survey, result: HotSpots, register: Register) -> str:
         lead = tr("Without correction the map shows {found}, but chance alone could do that ({p}).", found=found, p=p)
     else:
         lead = tr("Found {found} ({p}).", found=found, p=p)
-        if tentative := int((register.p_family > result.test.testing.alpha).sum()):
+        if tentative := int(_tentative(result).sum()):
             lead += " " + tr("The evidence is only tentative for {count:,} of them.", count=tentative)
-    return f"{lead} {_first_focus(survey, result, register)}"
+    return f"{lead} {_first_focus(survey, result, table)}"
 
 
 def _no_focus(result: HotSpots, p: str) -> str:
@@ -123,10 +128,9 @@ def _no_focus(result: HotSpots, p: str) -> str:
     return tr("No single patch has higher or lower values than chance could give it ({p}).", p=p)
 
 
-def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
-    focus, peak = result.foci[0], register.peaks[0]
-    trees, total = len(focus.members), focus.sample.values[focus.members].sum()
-    middle = register.middle(0)
+def _first_focus(survey: Survey, result: HotSpots, table: FocusTable) -> str:
+    focus, peak = result.foci[0], _peaks(result)[0]
+    trees, total, middle = len(focus.members), focus.values.sum(), table.walk_to(focus)
     usual = focus.sample.values.mean()
     if trees < result.win_trees[peak] or (total / trees - usual) * focus.side <= 0:
         # The evidence for a small focus, or one whose own trees are ordinary, lies outside it, in its strongest window.
@@ -144,7 +148,7 @@ def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
             share=share,
             usual=block,
         )
-    if (total / trees - usual) * focus.side <= 0:  # A wild value elsewhere has dragged the block's mean past it.
+    if (total / trees - usual) * focus.side <= 0:  # An outlier elsewhere has pulled the block's mean past it.
         return tr("Focus 1 is at {place}.", place=place)
     mean, block = wording.figures(total / trees, usual)
     return tr(
@@ -156,41 +160,33 @@ def _first_focus(survey: Survey, result: HotSpots, register: Register) -> str:
     )
 
 
-def _cautions(survey: Survey, result: HotSpots) -> Iterator[str]:
-    tested = [sample for sample, test in zip(result.samples, result.test.blocks) if not test.reason]
-    if in_rows := [own.block.name for own in tested if own.on_grid and own.grid.layout is Pattern.ROWS]:
+def _warnings(survey: Survey, result: HotSpots, tested: list[BlockSample]) -> Iterator[str]:
+    if in_rows := [sample.block.name for sample in tested if sample.on_grid and sample.grid.layout is Pattern.ROWS]:
         yield tr(
             "In {blocks} positions do not line up between rows, so each window runs along its own row only. A larger "
             "radius finds weaker foci.",
             blocks=wording.block_names(in_rows),
         )
-    if len(wild := np.flatnonzero(result.wild)):
+    if len(outliers := np.flatnonzero(result.outlier)):
         yield tr(
             "Values far beyond all the others: {count:,}, such as {value:g} at {place}. The test took them as less "
             "extreme, so that they hide no real patch; the means still include them. If they are errors or codes, "
             "enter them among the values that mean no tree.",
-            count=len(wild),
-            value=_values(result)[wild[0]],
-            place=survey.place(wild[0]),
+            count=len(outliers),
+            value=result.values[outliers[0]],
+            place=survey.place(outliers[0]),
         )
     if tested and result.test.testing.correction == Correction.NONE:
         yield tr("With no correction, chance alone colours some trees of almost any large planting.")
 
 
-def _values(result: HotSpots) -> Floats:
-    return per_tree(len(result.sig), [(sample, sample.values) for sample in result.samples])
-
-
-def _tree_columns(result: HotSpots) -> dict[str, Array]:
-    ranks = np.full(len(result.sig), np.nan)
-    for rank, focus in enumerate(result.foci, 1):
-        ranks[focus.trees] = rank
+def _tree_fields(result: HotSpots) -> dict[str, Array]:
     return {
         "win_trees": columns.whole(result.win_trees),
         "win_value": result.win_value,
         "win_exp": result.win_exp,
         **columns.significance(result.p_value, result.q_value, result.sig, VERDICTS),
-        "focus": columns.whole(ranks),
+        "focus": columns.whole(result.rank),
     }
 
 
@@ -201,53 +197,77 @@ def _cell_layer(survey: Survey, result: HotSpots) -> Layer:
         "grid_block": columns.coded([block.name for block in blocks], survey.lattice.block[trees]),
         "grid_row": columns.whole(survey.addresses[0, trees]),
         "grid_col": columns.whole(survey.addresses[1, trees]),
-        "value": _values(result)[trees],
+        "value": result.values[trees],
     }
-    table = {**site, **{name: own[trees] for name, own in _tree_columns(result).items()}}
-    return Layer(table, cells, _style(result), trees=trees)
+    fields = {**site, **{name: column[trees] for name, column in _tree_fields(result).items()}}
+    return Layer(fields, cells, tree_style(result), trees=trees)
 
 
-def _summary(result: HotSpots) -> dict[str, Array]:
-    table = {
-        "trees": columns.whole(len(sample) for sample in result.samples),
-        "affected": columns.whole(sample.values.sum() if sample.presence else np.nan for sample in result.samples),
-        "mean": np.array([sample.values.mean() if len(sample) else np.nan for sample in result.samples]),
+def _foci_layer(result: HotSpots, table: FocusTable) -> Layer:
+    peaks = _peaks(result)
+    means = {sample: sample.values.mean() for sample in result.samples if len(sample)}
+    fields = {
+        **table.pick("focus", "block", "trees", "affected", "incidence", "mean"),
+        "block_mean": np.array([means[focus.sample] for focus in result.foci], dtype=float),
+        **table.pick("area", "centre_x", "centre_y", "centre_row", "centre_col"),
+        "win_trees": columns.whole(result.win_trees[peaks]),
+        "win_value": result.win_value[peaks],
+        **columns.significance(result.p_value[peaks], result.q_value[peaks], result.sig[peaks], VERDICTS),
+        "p_family": _p_family(result),
     }
-    untested = np.array([np.nan if test.reason else 0 for test in result.test.blocks])
-    for name, side in (("hot", 1), ("cold", -1)):
-        foci = Counter(id(focus.sample) for focus in result.foci if focus.side == side)
-        trees = [np.count_nonzero(result.sig[sample.trees] * side > 0) for sample in result.samples]
-        table[f"{name}_foci"] = columns.whole(untested + np.array([foci[id(sample)] for sample in result.samples]))
-        table[f"{name}_trees"] = columns.whole(untested + trees)
-    return {**table, **columns.block_significance(result.test, VERDICTS)}
+    return table.layer(fields, significance_style(tr("Hot spot"), tr("Cold spot"), result.test.testing.alpha))
 
 
-def _sections(survey: Survey, result: HotSpots, register: Register) -> Iterator[Section]:
-    yield _map_section(survey, result, register)
-    tentative = register.p_family > result.test.testing.alpha
-    advice = tr("* Tentative: not significant by the stricter family-wise rule. Look before acting on it.")
-    for side, title in ((1, tr("Hot spots")), (-1, tr("Cold spots"))):
-        if listed := [index for index, focus in enumerate(result.foci) if focus.side == side]:
-            yield Section(title, [register.table(side), *([advice] if tentative[listed].any() else [])])
-    summary = _summary(result)
-    if result.presence:
-        summary["mean"] = columns.text(f"{share:.1%}" if share >= 0 else None for share in summary["mean"])
-    names = ("trees", "mean", "hot_foci", "cold_foci", "p_value", "q_value", "verdict")
-    header = [tr("Block"), tr("Trees"), tr("Affected") if result.presence else tr("Mean")]
-    header += [tr("Hot spots"), tr("Cold spots"), "p", "q", tr("Verdict")]
-    rows = zip([block.name for block in survey.lattice.blocks], *(summary[name] for name in names))
-    yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[5], nan=2)))])
+def _block_columns(result: HotSpots) -> Columns:
+    return {
+        **level_columns(result),
+        "hot_foci": Column(foci_per_block(result, [1]), tr("Hot spots")),
+        "hot_trees": trees_per_block(result, result.sig > 0),
+        "cold_foci": Column(foci_per_block(result, [-1]), tr("Cold spots")),
+        "cold_trees": trees_per_block(result, result.sig < 0),
+    }
 
 
-def _map_section(survey: Survey, result: HotSpots, register: Register) -> Section:
+def _sections(survey: Survey, result: HotSpots, table: FocusTable) -> Iterator[Section]:
     caption = tr(
         "Each cell is one tree. Its colour describes the trees round it and not the tree itself, so a focus can reach "
         "up to {radius} steps beyond the trees that cause it. Foci are outlined and numbered by rank.",
         radius=result.radius,
     )
-    foci = Outlined(register.outlines, register.centres, survey.lattice.block[register.peaks])
-    charts = focus_maps(survey, result.test, _values(result), result.sig, _style(result), foci, caption)
-    return Section(tr("Map"), charts)
+    yield Section(tr("Map"), table.maps(caption))
+    shown, tentative = _focus_columns(survey, result, table), _tentative(result)
+    note = tr("* Tentative: not significant by the stricter family-wise rule. Look before acting on it.")
+    for side, title in ((1, tr("Hot spots")), (-1, tr("Cold spots"))):
+        if len(rows := np.flatnonzero([focus.side == side for focus in result.foci])):
+            yield Section(title, [columns.table_of(shown, rows), *([note] if tentative[rows].any() else [])])
+
+
+def _focus_columns(survey: Survey, result: HotSpots, table: FocusTable) -> Columns:
+    peaks, fields = _peaks(result), table.fields
+    ranks = [f"{rank}{'*' if tentative else ''}" for rank, tentative in zip(fields["focus"], _tentative(result))]
+    strongest = result.win_value[peaks]
+    if result.presence:
+        windows = zip(strongest, result.win_trees[peaks])
+        strongest = columns.text(tr("{count:.0f} of {trees}", count=count, trees=int(size)) for count, size in windows)
+    no_hectares = np.isnan(fields["hectares"]).any()
+    return {
+        **focus_columns(fields, result.presence),
+        "focus": Column(columns.text(ranks), tr("Focus")),
+        "rows": Column(columns.text(_span(survey, focus, 0) for focus in result.foci), tr("Rows")),
+        "positions": Column(columns.text(_span(survey, focus, 1) for focus in result.foci), tr("Positions")),
+        "win_value": Column(strongest, tr("Strongest window")),
+        "area": Column(fields["area"], tr("Area ({unit}²)", unit=survey.unit) if no_hectares else ""),
+        "q": Column(columns.text(q if q >= 0.0001 else "<0.0001" for q in result.q_value[peaks]), tr("Smallest q")),
+    }
+
+
+def _span(survey: Survey, focus: Focus, axis: int) -> str:
+    """Return a focus's first and last rows (axis 0) or positions (axis 1), such as ``13–21``."""
+    numbers = survey.lattice.addresses[axis, focus.trees]
+    if np.isnan(numbers).all():
+        return "–"
+    low, high = (survey.address(focus.trees[end])[axis] for end in (np.nanargmin(numbers), np.nanargmax(numbers)))
+    return low if low == high else f"{low}–{high}"
 
 
 def _method(presence: bool) -> list[str]:

@@ -1,7 +1,4 @@
-"""Hot and cold spots: an exact test of the window round each tree against the rest of its block.
-
-Foci: the patches that significant trees form, and their outlines.
-"""
+"""Hot and cold spots: an exact test of the window round each tree, and the foci that significant trees form."""
 
 from __future__ import annotations
 
@@ -30,17 +27,32 @@ from ...core.lattice.samples import BlockSample, block_samples
 from ...core.options import Correction, Neighbours, Pattern, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from ...report.foci import FociResult, Focus
 from . import MAX_RADIUS, RADIUS
 
-# A value is wild beyond this many times the distance from the median that holds 99% of the others.
-WILD = 10
+# An outlier lies beyond this many times the distance from the median that holds 99% of the other values.
+_OUTLIER = 10
 
 
 @dataclass(frozen=True, eq=False)
-class HotSpots:
+class Spot(Focus):
+    """A patch of trees that are all significantly high (a hot spot), or all significantly low (a cold spot)."""
+
+    gaps: Ints  # (2, sites): row and col of the empty sites between its trees
+
+    def outline(self) -> MultiPolygon:
+        """Return the cells of its trees and of the gaps between them, dissolved into one shape."""
+        if not self.sample.on_grid:
+            return sample_hull(self.sample, self.members)
+        sites = np.hstack([[self.sample.row[self.members], self.sample.col[self.members]], self.gaps])
+        frame = self.sample.grid.frame
+        return rounded(dissolve(frame, *sites), min(frame.spacing, frame.row_gap))
+
+
+@dataclass(frozen=True, eq=False)
+class HotSpots(FociResult):
     """The result for a layer. Arrays have an element for each tree, NaN where it was not tested."""
 
-    samples: tuple[BlockSample, ...]
     radius: int
     neighbours: Neighbours
     win_trees: Floats
@@ -48,15 +60,7 @@ class HotSpots:
     win_exp: Floats
     p_value: Floats
     q_value: Floats
-    sig: Floats
-    wild: Bools  # so far out that the test took a less extreme value in its place
-    foci: Foci
-    test: LayerTest
-
-    @property
-    def presence(self) -> bool:
-        """Whether the values say affected or not."""
-        return self.samples[0].presence
+    outlier: Bools  # so far out that the test took a less extreme value in its place
 
 
 def hotspots(
@@ -69,52 +73,54 @@ def hotspots(
 ) -> HotSpots:
     """Test the trees within ``radius`` steps of each tree, corrected over all the trees of the layer.
 
-    The null distribution is that of shuffling within the block, worked out rather than simulated.
+    The null distribution is that of shuffling within the block. It is computed exactly, not simulated.
     """
     if not 1 <= radius <= MAX_RADIUS:
         raise InputError(tr("The radius is {radius}. Enter from 1 to {limit} steps.", radius=radius, limit=MAX_RADIUS))
     samples = block_samples(lattice, values, neighbours)
     size, value, expected, lower, upper = figures = np.full((5, len(lattice)), np.nan)
-    wild = np.zeros(len(lattice), dtype=bool)
+    outlier = np.zeros(len(lattice), dtype=bool)
     reasons = [""] * len(samples)
     for (index, sample), part in progress.part(0.1, 0.8).over(list(enumerate(samples))):
         try:
             sample.require_testable(one_row=neighbours == Neighbours.TWO)
-            tamed = sample.values if sample.presence else _tamed(sample.values)
-            figures[:, sample.trees] = _windows(sample, tamed, neighbours, radius, part)
-            wild[sample.trees] = tamed != sample.values
+            clipped = sample.values if sample.presence else _winsorised(sample.values)
+            figures[:, sample.trees] = _windows(sample, clipped, neighbours, radius, part)
+            outlier[sample.trees] = clipped != sample.values
         except NotTestable as reason:
             reasons[index] = str(reason)
     p_value = two_sided(lower, upper)
     q_value = correct(p_value, testing.correction)
     sig = sig_class(q_value, lower - upper, testing.alpha)
-    foci = find_foci(lattice, samples, sig, p_value, progress.part(0.85, 1))
+    foci = _find_spots(lattice, samples, sig, p_value, progress.part(0.85, 1))
     blocks = [
         BlockTest(reason)
         if reason
-        else _overall(p_value[sample.trees], q_value[sample.trees], sig[sample.trees], testing)
+        else _combined_test(p_value[sample.trees], q_value[sample.trees], sig[sample.trees], testing)
         for sample, reason in zip(samples, reasons)
     ]
     test = _layer_test(blocks, p_value, q_value, sig, testing)
-    return HotSpots(tuple(samples), radius, neighbours, size, value, expected, p_value, q_value, sig, wild, foci, test)
+    return HotSpots(
+        tuple(samples), test, foci, sig, radius, neighbours, size, value, expected, p_value, q_value, outlier
+    )
 
 
-def _tamed(values: Floats) -> Floats:
-    """Draw wild values in to the range of the others: one slip of the keyboard would hide every real hot spot.
+def _winsorised(values: Floats) -> Floats:
+    """Clip outliers to the range of the other values, since one typing error would hide every real hot spot.
 
-    The rule is blind to where the values stand, so the test stays exact.
+    The rule does not depend on where the values stand, so the test stays exact.
     """
     distance = np.abs(values - np.partition(values, len(values) // 2)[len(values) // 2])
     apart = distance[distance > 0]
     if len(apart) < 10:
         return values
     rank = int(0.99 * (len(apart) - 1))
-    usual = values[distance <= WILD * np.partition(apart, rank)[rank]]
+    usual = values[distance <= _OUTLIER * np.partition(apart, rank)[rank]]
     return np.clip(values, usual.min(), usual.max())
 
 
-def _windows(sample: BlockSample, tamed: Floats, neighbours: Neighbours, radius: int, progress: Progress) -> Floats:
-    """For each window: its trees, its value, the expected value, and the lower and upper tail areas."""
+def _windows(sample: BlockSample, clipped: Floats, neighbours: Neighbours, radius: int, progress: Progress) -> Floats:
+    """Return each window's number of trees, its value, its expected value, and its lower and upper tail areas."""
     # Two bytes hold any window's count, and are the quickest to add.
     ones = np.ones(len(sample), dtype=np.int16)
     values = sample.values.astype(np.int16) if sample.presence else sample.values
@@ -128,7 +134,7 @@ def _windows(sample: BlockSample, tamed: Floats, neighbours: Neighbours, radius:
     if sample.presence:
         tails = count_tails(len(sample), int(sample.values.sum()), size, value.astype(np.int64))
         return np.array([size, value, size * mean, *tails])
-    grades = graded(tamed, int(size.max()))
+    grades = graded(clipped, int(size.max()))
     (total,) = _window_sums(sample, neighbours, radius, [grades], progress.part(0.4, 0.6))
     tails = sum_tails(grades, size, total, progress.part(0.6, 1))
     return np.array([size, value / size, np.full(len(sample), mean), *tails])
@@ -137,26 +143,26 @@ def _windows(sample: BlockSample, tamed: Floats, neighbours: Neighbours, radius:
 def _window_sums(
     sample: BlockSample, neighbours: Neighbours, radius: int, columns: list[Array], progress: Progress
 ) -> list[Array]:
-    """The sum of each column over each tree's window."""
+    """Sum each column over each tree's window."""
     if sample.on_grid:
         raster, footprint = lay_out(sample.row, sample.col, radius), window(sample.grid.layout, neighbours, radius)
         return [raster.sums(column, footprint) for column, _ in progress.over(columns)]
     parts = [[near @ column for column in columns] for near in within_steps(sample, neighbours, radius, None, progress)]
-    return [np.concatenate(own) for own in zip(*parts)]
+    return [np.concatenate(sums) for sums in zip(*parts)]
 
 
-def _any_spot(p_values: Floats, testing: Testing) -> float:
-    """One p-value for many windows: Simes's (1986), or Bonferroni's under the family-wise correction."""
+def _combined_p(p_values: Floats, testing: Testing) -> float:
+    """Combine the p-values of many windows by Simes (1986), or by Bonferroni under the family-wise correction."""
     ranks = 1 if testing.correction == Correction.FWER else np.arange(1, len(p_values) + 1)
     return min(float(np.min(np.sort(p_values) / ranks)) * len(p_values), 1.0)
 
 
-def _overall(p_values: Floats, q_values: Floats, sig: Floats, testing: Testing) -> BlockTest:
-    """Trees taken together are significant if one of them is, and if they would be with no others beside them.
+def _combined_test(p_values: Floats, q_values: Floats, sig: Floats, testing: Testing) -> BlockTest:
+    """Test many trees together. They are significant if one of them is, and if their combined p-value is too.
 
     Where there are both hot and cold spots, the hot ones give the class.
     """
-    p_value = _any_spot(p_values, testing)
+    p_value = _combined_p(p_values, testing)
     direction = 1 if sig.max() > 0 else -1
     q_value = max(p_value, float((q_values[sig > 0] if direction > 0 else q_values).min()))
     level = float(sig_class(q_value, direction, testing.alpha)) if sig.any() else 0.0
@@ -165,118 +171,84 @@ def _overall(p_values: Floats, q_values: Floats, sig: Floats, testing: Testing) 
 
 def _layer_test(blocks: list[BlockTest], p_value: Floats, q_value: Floats, sig: Floats, testing: Testing) -> LayerTest:
     tested = ~np.isnan(p_value)
-    live = [block for block in blocks if not block.reason]
-    if len(live) > 1:
-        whole = _overall(p_value[tested], q_value[tested], sig[tested], testing)
+    tested_blocks = [block for block in blocks if not block.reason]
+    if len(tested_blocks) > 1:
+        whole = _combined_test(p_value[tested], q_value[tested], sig[tested], testing)
     else:
-        whole = live[0] if live else BlockTest()
+        whole = tested_blocks[0] if tested_blocks else BlockTest()
     return LayerTest(tuple(blocks), whole.p_value, whole.sig, testing)
 
 
-@dataclass(frozen=True, eq=False)
-class Focus:
-    """One patch of trees that are all significantly high, or all significantly low."""
+def _find_spots(
+    lattice: Lattice, samples: Sequence[BlockSample], sig: Floats, p_value: Floats, progress: Progress
+) -> tuple[Spot, ...]:
+    """Join significant trees of one side that lie within three steps of each other, and rank the patches.
 
-    sample: BlockSample
-    members: Ints  # index into the census
-    side: int  # 1 for hot, -1 for cold
-    gaps: Ints  # (2, sites): row and col of the empty sites between its trees
-
-    @property
-    def trees(self) -> Ints:
-        """Its trees' indices in the layer."""
-        return self.sample.trees[self.members]
-
-    def outline(self) -> MultiPolygon:
-        """The cells of its trees and of the gaps between them."""
-        if not self.sample.on_grid:
-            return sample_hull(self.sample, self.members)
-        sites = np.hstack([[self.sample.row[self.members], self.sample.col[self.members]], self.gaps])
-        frame = self.sample.grid.frame
-        return rounded(dissolve(frame, *sites), min(frame.spacing, frame.row_gap))
-
-
-# By smallest p-value and then by size. For a presence, the hot ones come first.
-Foci = tuple[Focus, ...]
-
-
-def find_foci(
-    lattice: Lattice, samples: Sequence[BlockSample], sig: Floats, p_value: Floats, progress: Progress = SILENT
-) -> Foci:
-    """Join significant trees of one side that lie within three steps of each other.
-
-    Their windows overlap, so a fleck on the rim of a patch is not counted as a focus of its own. Nor is a hot
-    patch that holds no affected tree: it only stands between affected ones, and a crew would find nothing there.
+    Their windows overlap, so a few trees on the rim of a patch are not counted as a separate focus. A hot patch that
+    holds no affected tree is dropped: it only stands between affected ones, and a crew would find nothing there.
+    The ranking is by smallest p-value and then by size. For a status, the hot spots come first.
     """
-    foci: list[Focus] = []
-    coloured = np.unique(lattice.block[np.abs(sig) > 0])
-    for index, _ in progress.over(coloured.tolist()):
+    spots: list[Spot] = []
+    for index, _ in progress.over(np.unique(lattice.block[np.abs(sig) > 0]).tolist()):
         sample = samples[index]
         for side in (1, -1):
-            chosen = sig[sample.trees] * side > 0
-            if chosen.any():
-                join = (
-                    _on_ground
-                    if not sample.on_grid
-                    else _in_rows
-                    if sample.grid.layout is Pattern.ROWS
-                    else _on_lattice
-                )
-                found = join(sample, chosen, side)
-                foci += [own for own in found if side < 0 or not sample.presence or sample.values[own.members].any()]
+            inside = np.flatnonzero(sig[sample.trees] * side > 0)
+            if len(inside):
+                found = _join(sample, inside, side)
+                spots += [spot for spot in found if side < 0 or not sample.presence or spot.values.any()]
 
-    def rank(focus: Focus) -> tuple[float, ...]:
+    def rank(spot: Spot) -> tuple[float, ...]:
         # Rounding keeps ties as ties, whatever order the terms of a p-value were added in.
-        smallest = float(f"{p_value[focus.trees].min():.3g}")
-        return (
-            -focus.side * focus.sample.presence,
-            smallest,
-            -len(focus.members),
-            focus.sample.fingerprint,
-            focus.members[0],
-        )
+        smallest = float(f"{p_value[spot.trees].min():.3g}")
+        return -spot.side * spot.sample.presence, smallest, -len(spot.members), spot.sample.fingerprint, spot.members[0]
 
-    return tuple(sorted(foci, key=rank))
+    return tuple(sorted(spots, key=rank))
 
 
-def _on_ground(sample: BlockSample, chosen: Bools, side: int) -> list[Focus]:
-    inside = np.flatnonzero(chosen)
-    near = sparse.vstack([own[:, inside] for own in within_steps(sample, Neighbours.BY_PATTERN, 3, inside)])
-    count, labels = connected_components(near, directed=False)
-    return [Focus(sample, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]
+def _join(sample: BlockSample, inside: Ints, side: int) -> list[Spot]:
+    """Group the trees ``inside`` into patches. Only on a lattice with two axes does a patch have gaps."""
+    if sample.on_grid and sample.grid.layout is not Pattern.ROWS:
+        return _join_on_lattice(sample, inside, side)
+    labels = _patches_in_rows(sample, inside) if sample.on_grid else _patches_on_ground(sample, inside)
+    no_gaps = np.empty((2, 0), dtype=np.int64)
+    return [Spot(sample, inside[patch], side, no_gaps) for patch in members(labels, labels.max() + 1)]
 
 
-def _on_lattice(sample: BlockSample, chosen: Bools, side: int) -> list[Focus]:
-    brush = as_image(neighbour_lags(sample.grid.layout))
+def _join_on_lattice(sample: BlockSample, inside: Ints, side: int) -> list[Spot]:
+    """Find the patches by dilating the site raster, and their gaps by a morphological closing."""
+    footprint = as_image(neighbour_lags(sample.grid.layout))
     raster = lay_out(sample.row, sample.col, 3)
-    # The canvas has its margin after the last row and col; a closing needs one on every side.
+    # The site raster has its margin after the last row and col; a closing needs one on every side.
     i, j = raster.i + 1, raster.j + 1
     patches, empty = np.zeros(raster.shape, dtype=bool), np.ones(raster.shape, dtype=bool)
-    patches[i[chosen], j[chosen]], empty[i, j] = True, False
-    grown = ndimage.binary_dilation(patches, brush)
-    labels, count = ndimage.label(grown, brush)
-    gap_i, gap_j = np.nonzero(ndimage.binary_erosion(grown, brush) & empty)
-    # Sites this near a tree keep their true distance from it on the canvas.
-    gaps = np.array([_numbers(gap_i, i, sample.row), _numbers(gap_j, j, sample.col)])
-    inside = np.flatnonzero(chosen)
+    patches[i[inside], j[inside]], empty[i, j] = True, False
+    grown = ndimage.binary_dilation(patches, footprint)
+    labels, count = ndimage.label(grown, footprint)
+    gap_i, gap_j = np.nonzero(ndimage.binary_erosion(grown, footprint) & empty)
+    # Sites this near a tree keep their true distance from it on the raster.
+    gaps = np.array([_site_numbers(gap_i, i, sample.row), _site_numbers(gap_j, j, sample.col)])
     groups = zip(members(labels[i[inside], j[inside]] - 1, count), members(labels[gap_i, gap_j] - 1, count))
-    return [Focus(sample, inside[own], side, gaps[:, between]) for own, between in groups]
+    return [Spot(sample, inside[patch], side, gaps[:, between]) for patch, between in groups]
 
 
-def _numbers(wanted: Ints, places: Ints, numbers: Ints) -> Ints:
-    """The row or col numbers of places on the canvas."""
+def _site_numbers(wanted: Ints, places: Ints, numbers: Ints) -> Ints:
+    """Convert indices on the site raster to row or col numbers, given the ``places`` and ``numbers`` of the trees."""
     shift = np.zeros(places.max() + 2, dtype=np.int64)
     for beside in (-1, 1, 0):
         shift[places + beside] = numbers - places
     return wanted + shift[wanted]
 
 
-def _in_rows(sample: BlockSample, chosen: Bools, side: int) -> list[Focus]:
-    """Positions say nothing across rows, so trees adjoin by their places on the ground."""
-    frame, inside = sample.grid.frame, np.flatnonzero(chosen)
+def _patches_in_rows(sample: BlockSample, inside: Ints) -> Ints:
+    """Number each tree's patch. Positions do not line up across rows, so trees adjoin by their places on the ground."""
+    frame = sample.grid.frame
     forward = frame.along / frame.spacing
     along = frame.locate(sample.row[inside], sample.col[inside]) @ forward / frame.spacing
     pairs = cKDTree(np.column_stack([along / 3.3, sample.row[inside]])).query_pairs(1, p=np.inf, output_type="ndarray")
-    labels = components(pairs.T, len(inside))
-    count = labels.max(initial=-1) + 1
-    return [Focus(sample, inside[own], side, np.empty((2, 0), dtype=np.int64)) for own in members(labels, count)]
+    return components(pairs.T, len(inside))
+
+
+def _patches_on_ground(sample: BlockSample, inside: Ints) -> Ints:
+    """Number each tree's patch by steps between natural neighbours."""
+    near = sparse.vstack([rows[:, inside] for rows in within_steps(sample, Neighbours.BY_PATTERN, 3, inside)])
+    return connected_components(near, directed=False)[1]

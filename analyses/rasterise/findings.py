@@ -1,7 +1,4 @@
-"""The output of rasterising a field.
-
-Values on the lattice as images.
-"""
+"""A field as a raster: a map of the trees' cells, or one pixel for each site."""
 
 from __future__ import annotations
 
@@ -14,7 +11,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.lattice.blocks import Grid
 from ...core.options import MAX_PIXELS, Pattern
-from ...core.progress import SILENT, Progress
+from ...core.progress import Progress
 from ...core.text import tr
 from ...report.findings import Findings, Image, Raster
 from ...report.styles import Class, Style, range_style
@@ -24,25 +21,25 @@ from ...survey.survey import Survey
 from ..request import Request
 from . import LAYOUT, Layout
 
-# Pixels to the shortest spacing: the finest that keeps the image comfortable, and the least that draws a cell.
+# The most pixels to the shortest spacing, and the fewest that still draw a cell.
 _FINEST, _COARSEST = 8, 3
-_COMFORTABLE = 20_000_000
+# Between those limits, the image is kept to about this size.
+_PREFERRED_PIXELS = 20_000_000
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
+    """Rasterise a field."""
     values = request.values()
     lattice = request.survey.lattice
     lattice.require_grid()
     # Where no lattice is sound, a poor one is still worth a picture.
     grids = [grid for block in lattice.blocks for grid in block.sound] or list(lattice.grids)
     given = (grids, values.data, request.survey.ground.to_map)
-    image = site_image(*given) if request[LAYOUT] == Layout.SITES else map_image(*given, request.progress)
-    return request.complete(findings(request.survey, values, grids, image))
+    image = _site_image(*given) if request[LAYOUT] == Layout.SITES else _map_image(*given, request.progress)
+    return request.complete(_findings(request.survey, values, grids, image))
 
 
-def findings(survey: Survey, values: Values, grids: list[Grid], image: Image) -> Findings:
-    """Present a raster of one field."""
+def _findings(survey: Survey, values: Values, grids: list[Grid], image: Image) -> Findings:
     used = [grid.trees for grid in grids]
     placed = values.data[np.concatenate(used)]
     if values.presence:
@@ -77,10 +74,8 @@ def findings(survey: Survey, values: Values, grids: list[Grid], image: Image) ->
     )
 
 
-def map_image(
-    grids: Sequence[Grid], values: Floats, to_map: Callable[[Floats], Floats], progress: Progress = SILENT
-) -> Image:
-    """A north-up image with each tree's cell painted in its value."""
+def _map_image(grids: Sequence[Grid], values: Floats, to_map: Callable[[Floats], Floats], progress: Progress) -> Image:
+    """Return a north-up image with each tree's cell painted in its value."""
     frames = [grid.frame for grid in grids]
     centres = [to_map(grid.frame.locate(grid.row, grid.col)) for grid in grids]
     steps = np.array([_map_steps(grid, to_map) for grid in grids])
@@ -91,27 +86,29 @@ def map_image(
     low = np.min([xy.min(axis=0) for xy in centres], axis=0) - margin
     high = np.max([xy.max(axis=0) for xy in centres], axis=0) + margin
     in_spacings = (high - low) / (stretch * shortest)
-    fineness = np.clip(np.sqrt(_COMFORTABLE / in_spacings.prod()), _COARSEST, _FINEST)
+    fineness = np.clip(np.sqrt(_PREFERRED_PIXELS / in_spacings.prod()), _COARSEST, _FINEST)
     width, height = np.ceil(in_spacings * fineness).astype(np.int64)
-    pixels, no_data = _blank(int(height), int(width), values)
+    pixels, no_data = _empty_pixels(int(height), int(width), values)
     pixel, corner = stretch * shortest / fineness * (1, -1), np.array([low[0], high[1]])
     # Cells a little too large go first, so that no hairline shows between the true ones on a bend.
     for grow, stage in progress.over((1.15, 1.0)):
         for index, part in stage.over(range(len(frames))):
             grid = grids[index]
-            own = np.nan_to_num(values[grid.trees], nan=no_data)
-            _stamp(pixels, (centres[index] - corner) / pixel, own, grow * steps[index] / pixel, grid.layout, part)
+            painted = np.nan_to_num(values[grid.trees], nan=no_data)
+            _paint_cells(
+                pixels, (centres[index] - corner) / pixel, painted, grow * steps[index] / pixel, grid.layout, part
+            )
     return Image(pixels, no_data, (corner[0], pixel[0], 0.0, corner[1], 0.0, pixel[1]))
 
 
-def site_image(grids: Sequence[Grid], values: Floats, to_map: Callable[[Floats], Floats]) -> Image:
-    """One pixel a site: line ``grid_row - 1``, column ``grid_col - 1``.
+def _site_image(grids: Sequence[Grid], values: Floats, to_map: Callable[[Floats], Floats]) -> Image:
+    """Return an image with one pixel a site, at line ``grid_row - 1`` and column ``grid_col - 1``.
 
     A lone grid is placed on the map by a rotated transform. Several are stacked, a blank line apart.
     """
     positions = [grid.position(grid.row, grid.col) for grid in grids]
     firsts = np.cumsum([0] + [grid.row.max() + 1 for grid in grids])
-    pixels, no_data = _blank(int(firsts[-1]) - 1, int(max(own.max() for own in positions)), values)
+    pixels, no_data = _empty_pixels(int(firsts[-1]) - 1, int(max(position.max() for position in positions)), values)
     for grid, position, first in zip(grids, positions, firsts):
         pixels[first + grid.row - 1, position - 1] = np.nan_to_num(values[grid.trees], nan=no_data)
     first_lines = tuple(firsts[:-1].tolist())
@@ -126,13 +123,14 @@ def site_image(grids: Sequence[Grid], values: Floats, to_map: Callable[[Floats],
 
 
 def _map_steps(grid: Grid, to_map: Callable[[Floats], Floats]) -> Floats:
-    """The steps along and across the rows, in map units."""
+    """Return the steps along and across the rows, in map units."""
     middle = grid.xy.mean(axis=0)
     mapped = to_map(np.array([middle, middle + grid.frame.along, middle + grid.frame.across]))
     return mapped[1:] - mapped[0]
 
 
-def _blank(height: int, width: int, values: Floats) -> tuple[Floats, float]:
+def _empty_pixels(height: int, width: int, values: Floats) -> tuple[Floats, float]:
+    """Return empty pixels of the smallest float type that holds the values exactly, and their no-data value."""
     if height * width > MAX_PIXELS:
         raise InputError(
             tr(
@@ -150,7 +148,9 @@ def _blank(height: int, width: int, values: Floats) -> tuple[Floats, float]:
     return np.full((height, width), no_data, dtype=kind), no_data
 
 
-def _stamp(pixels: Floats, centres: Floats, values: Floats, steps: Floats, layout: Pattern, progress: Progress) -> None:
+def _paint_cells(
+    pixels: Floats, centres: Floats, values: Floats, steps: Floats, layout: Pattern, progress: Progress
+) -> None:
     """Paint the pixels whose centres fall in each cell. Everything is in pixel coordinates."""
     # A cell is the ground within half a step of its centre, measured towards each neighbour.
     towards = [[1, 0.5], [0.5, 1], [0.5, -0.5]] if layout is Pattern.TRIANGULAR else [[1, 0], [0, 1]]
@@ -160,11 +160,11 @@ def _stamp(pixels: Floats, centres: Floats, values: Floats, steps: Floats, layou
     offsets = offsets[(np.abs(offsets @ measure) <= 0.5 + np.abs(measure).sum(axis=0) / 2).all(axis=1)]
     chunk = max(1, 500_000 // len(offsets))
     for start, _ in progress.over(range(0, len(centres), chunk)):
-        own = centres[start : start + chunk]
-        home = np.floor(own).astype(np.int64)
-        inside = np.ones((len(own), len(offsets)), dtype=bool)
+        batch = centres[start : start + chunk]
+        home = np.floor(batch).astype(np.int64)
+        inside = np.ones((len(batch), len(offsets)), dtype=bool)
         for axis in measure.T:
-            inside &= np.abs(np.add.outer((home + 0.5 - own) @ axis, offsets @ axis)) <= 0.5
+            inside &= np.abs(np.add.outer((home + 0.5 - batch) @ axis, offsets @ axis)) <= 0.5
         tree, offset = np.nonzero(inside)
         x, y = (home[tree] + offsets[offset]).T
         pixels[y, x] = values[start + tree]

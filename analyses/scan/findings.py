@@ -3,79 +3,77 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.lattice.samples import per_tree
 from ...core.options import Correction
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.findings import Findings, Layer, Section, Table
-from ...report.ground_map import Outlined, focus_maps
+from ...report.columns import Column, Columns
+from ...report.effect import Effect
+from ...report.findings import Findings, Layer, Section
+from ...report.foci import FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
+from ...report.presenter import Presenter, Verdict
 from ...report.styles import INK, Class, Style, significance_style
 from ...survey.survey import Survey
 from ..request import Request
 from . import MAX_SHARE, SIDE
-from .foci import Focus
-from .focus_list import VERDICTS, Register, scale
+from .foci import ScanFocus
 from .statistic import Scan, scan
+from .zones import DISC, ELLIPSE, ROW
 
-# Added to ``sig`` in ``map_class``.
+VERDICTS = ("high focus", "low focus", "no focus")
+# In the field ``map_class``, this is added to the ``sig`` of an affected tree.
 _AFFECTED = 10
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
-    values = request.values().data
+    """Scan each block for foci."""
+    survey, values = request.survey, request.values().data
     result = scan(request.stratified(), values, request[SIDE], request[MAX_SHARE], request.testing, request.progress)
-    return request.complete(findings(request.survey, result))
-
-
-def findings(survey: Survey, result: Scan) -> Findings:
-    """Present the foci."""
-    testing, register = result.test.testing, Register(survey, result)
-    wash = significance_style(tr("Has a high focus"), tr("Strongest focus is low"), testing.alpha, "wash")
+    table, (high, low, neither) = FocusTable(survey, result, centre_on_tree=True), VERDICTS
     sides = {(1,): tr("high"), (-1,): tr("low"), (1, -1): tr("high and low")}
-    return Findings(
+    presenter = Presenter(
+        survey,
+        result.test,
         title=tr("Foci of affected trees") if result.presence else tr("Foci of high and low values"),
-        sentence=_sentence(survey, result, register),
+        test_name=tr("Scan of discs, ellipses and rows in each block (Kulldorff 1997)"),
+        verdicts=(
+            Verdict(high, legend=tr("Has a high focus")),
+            Verdict(low, legend=tr("Strongest focus is low")),
+            Verdict(neither),
+        ),
+        used=[sample.trees for sample in result.samples],
+        block_columns=partial(_block_columns, result),
         outputs={
-            "OUTPUT": lambda: _tree_layer(result),
-            "FOCI": register.layer,
-            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), wash),
-        },
-        sections=lambda: _sections(survey, result, register),
-        settings={
-            tr("Foci looked for"): sides[result.sides],
-            tr("Largest share of a block"): f"{result.max_share:g}",
-            **wording.testing_settings(testing),
+            "OUTPUT": partial(_tree_layer, result),
+            "FOCI": lambda: table.layer(_focus_fields(result, table), tree_style(result), result.sides),
         },
         method=_method(),
-        footnote=wording.footnote(tr("Scan of discs, ellipses and rows in each block (Kulldorff 1997)"), testing),
-        p_value=result.test.p_value,
-        verdict=str(columns.verdicts(result.test.sig, VERDICTS)),
-        warnings=list(_cautions(result)),
-        reasons=[block.reason for block in result.test.blocks],
-        used=[sample.trees for sample in result.samples],
+        sources=[tr("Kulldorff, M. (1997). A spatial scan statistic.")],
+        finding="" if math.isnan(result.test.p_value) else _finding(survey, result, table),
+        sections=partial(_sections, result, table),
+        settings={tr("Foci looked for"): sides[result.sides], tr("Largest share of a block"): f"{result.max_share:g}"},
+        warnings=list(_warnings(result)),
     )
+    return request.complete(presenter.findings())
 
 
-def _sentence(survey: Survey, result: Scan, register: Register) -> str:
-    if math.isnan(result.test.p_value):
-        return wording.layer_sentence(survey.lattice, result.test, "", "", "")
+def _finding(survey: Survey, result: Scan, table: FocusTable) -> str:
     if not result.foci:
         return _no_focus(result)
-    first, hectares = result.foci[0], register.hectares(0)
+    first = result.foci[0]
     size = tr("{count:,} trees", count=len(first.members))
-    if not math.isnan(hectares):
+    if not math.isnan(hectares := table.hectares(first)):
         size = tr("{trees} on {area} ha", trees=size, area=f"{hectares:,.0f}" if hectares >= 10 else f"{hectares:.2g}")
     name = tr("One focus") if len(result.foci) == 1 else tr("The strongest focus")
     sure = wording.p_text(first.q_value, "p" if first.q_value == first.p_value else "q")
-    parts = [_effect(first, name, size), tr("Walk to {place} ({p}).", place=survey.place(register.middle(0)), p=sure)]
+    place = survey.place(table.walk_to(first))
+    parts = [_effect_sentence(first, name, size), tr("Walk to {place} ({p}).", place=place, p=sure)]
     if len(result.foci) > 1:
         parts.append(_all_foci(result))
     if result.test.sig == 0:
@@ -84,7 +82,7 @@ def _sentence(survey: Survey, result: Scan, register: Register) -> str:
     return " ".join(parts)
 
 
-def _effect(focus: Focus, name: str, size: str) -> str:
+def _effect_sentence(focus: ScanFocus, name: str, size: str) -> str:
     total, trees = float(focus.values.sum()), len(focus.members)
     if not focus.sample.presence:
         mean, usual = wording.figures(total / trees, focus.expected / trees)
@@ -98,15 +96,14 @@ def _effect(focus: Focus, name: str, size: str) -> str:
         return text.format(
             name=name, side=tr("high") if focus.side > 0 else tr("low"), mean=mean, usual=usual, size=size
         )
-    ratio = total / focus.expected
+    ratio = Effect(total / focus.expected)
     if focus.side > 0:
         text = tr(
             "{name} has {ratio} times as many affected trees as expected: {count:,} against {usual}, among {size}."
         )
     else:
         text = tr("{name} has fewer affected trees than expected: {count:,} against {usual}, among {size}.")
-    times = f"{ratio:.{0 if ratio >= 10 else 1 if ratio >= 1.2 else 2}f}"
-    return text.format(name=name, ratio=times, count=int(total), usual=wording.figure(focus.expected), size=size)
+    return text.format(name=name, ratio=ratio, count=int(total), usual=wording.figure(focus.expected), size=size)
 
 
 def _all_foci(result: Scan) -> str:
@@ -143,7 +140,7 @@ def _no_focus(result: Scan) -> str:
     )
 
 
-def _cautions(result: Scan) -> Iterator[str]:
+def _warnings(result: Scan) -> Iterator[str]:
     full = [
         focus.sample.block.name
         for focus in result.foci
@@ -158,74 +155,97 @@ def _cautions(result: Scan) -> Iterator[str]:
         yield tr("With no correction, chance alone gives a focus to some of many blocks.")
 
 
-def _values(result: Scan) -> Array:
-    return per_tree(len(result.sig), [(sample, sample.values) for sample in result.samples])
-
-
 def _tree_layer(result: Scan) -> Layer:
     p_value, q_value = np.full((2, len(result.sig)), np.nan)
     for focus in result.foci:
         p_value[focus.trees], q_value[focus.trees] = focus.p_value, focus.q_value
-    table = {"focus": columns.whole(result.rank), **columns.significance(p_value, q_value, result.sig, VERDICTS)}
+    fields = {"focus": columns.whole(result.rank), **columns.significance(p_value, q_value, result.sig, VERDICTS)}
     if not result.presence:
-        return Layer(table, style=scale(result), of_trees=True)
+        return Layer(fields, style=tree_style(result), of_trees=True)
     # An affected tree has a class of its own, so that it shows in a focus and outside one.
-    affected = _values(result) == 1
+    affected = result.values == 1
     marks = np.where(affected, _AFFECTED + np.nan_to_num(result.sig).clip(0), result.sig)
-    return Layer({**table, "map_class": columns.whole(marks)}, style=_marked(result, marks), of_trees=True)
+    return Layer({**fields, "map_class": columns.whole(marks)}, style=_status_style(result, marks), of_trees=True)
 
 
-def _marked(result: Scan, marks: Array) -> Style:
-    """The scale of ``sig``, with affected trees large and the others small."""
+def _status_style(result: Scan, marks: Array) -> Style:
+    """Return the colour scale of ``sig``, with affected trees large and the others small."""
     alpha = result.test.testing.alpha
-    plain, untested = (own for own in scale(result).classes if not own.value)
+    plain, untested = (entry for entry in tree_style(result).classes if not entry.value)
     sick = significance_style(tr("Affected, in a focus"), "", alpha).classes[:3]
     well = significance_style(tr("Unaffected, in a focus"), tr("Unaffected, in a low focus"), alpha).classes
     classes = (
-        *(replace(own, value=_AFFECTED + sig) for sig, own in zip((3, 2, 1), sick)),
+        *(replace(entry, value=_AFFECTED + sig) for sig, entry in zip((3, 2, 1), sick)),
         Class(_AFFECTED, tr("Affected, elsewhere") if result.foci else tr("Affected"), INK, 0.7),
-        *(replace(own, size=0.5) for own in well[:3]),
+        *(replace(entry, size=0.5) for entry in well[:3]),
         replace(plain, label=tr("Unaffected, elsewhere") if result.foci else tr("Unaffected")),
-        *(own for own in well if own.low),
+        *(entry for entry in well if entry.low),
         untested,
     )
-    return Style("map_class", tuple(own for own in classes if not own.value or (marks == own.value).any()))
+    return Style("map_class", tuple(entry for entry in classes if not entry.value or (marks == entry.value).any()))
 
 
-def _summary(result: Scan) -> dict[str, Array]:
-    samples = result.samples
-    untested = np.array([np.nan if test.reason else 0 for test in result.test.blocks])
-    foci = Counter(id(focus.sample) for focus in result.foci)
+def _focus_fields(result: Scan, table: FocusTable) -> dict[str, Array]:
+    rows = [
+        (focus.values.sum(), focus.expected, *focus.interval(), focus.p_value, focus.q_value, focus.sig)
+        for focus in result.foci
+    ]
+    total, expected, low, high, p_value, q_value, sig = np.reshape(rows, (-1, 7)).T.astype(float)
+    # A ratio means nothing on a scale that runs below zero.
+    signed = any(sample.values.min(initial=0) < 0 for sample in result.samples)
     return {
-        "trees": columns.whole(len(sample) for sample in samples),
-        "affected": columns.whole(sample.values.sum() if sample.presence else np.nan for sample in samples),
-        "mean": np.array([sample.values.mean() if len(sample) else np.nan for sample in samples]),
-        "foci": columns.whole(untested + [foci[id(sample)] for sample in samples]),
-        "in_foci": columns.whole(untested + [np.isfinite(result.rank[sample.trees]).sum() for sample in samples]),
-        **columns.block_significance(result.test, VERDICTS),
+        **table.pick("focus", "block"),
+        "shape": columns.text(focus.shape for focus in result.foci),
+        **table.pick("trees", "affected", "mean"),
+        "expected": expected if result.presence else expected / [len(focus.members) for focus in result.foci],
+        "ratio": total / np.where((expected > 0) & (not signed), expected, np.nan),
+        "ci_low": low,
+        "ci_high": high,
+        **table.pick("area", "hectares", "place", "centre_x", "centre_y", "centre_row", "centre_col"),
+        **columns.significance(p_value, q_value, sig, VERDICTS),
     }
 
 
-def _sections(survey: Survey, result: Scan, register: Register) -> Iterator[Section]:
+def _block_columns(result: Scan) -> Columns:
+    return {
+        **level_columns(result),
+        "foci": Column(foci_per_block(result), tr("Foci")),
+        "in_foci": Column(trees_per_block(result, np.isfinite(result.rank)), tr("Trees in foci")),
+    }
+
+
+def _sections(result: Scan, table: FocusTable) -> Iterator[Section]:
     if result.foci:
         note = tr(
             "Expected is what the same trees would have if they were like their block, without the foci found before. "
             "The intervals take each outline as given. It was drawn round the most striking trees, so a weak focus's "
             "true effect is likely to lie towards the modest end."
         )
-        yield Section(tr("Foci"), [register.table(), note])
+        yield Section(
+            tr("Foci"), [columns.table_of(_focus_columns(_focus_fields(result, table), result.presence)), note]
+        )
     caption = tr(
         "Each cell is one tree. Foci are outlined and numbered by rank. A tree in a focus may itself be ordinary."
     )
-    foci = Outlined(register.outlines, survey.lattice.xy[register.middles], survey.lattice.block[register.middles])
-    values = _values(result)
-    yield Section(tr("Map"), focus_maps(survey, result.test, values, result.sig, scale(result), foci, caption))
-    summary = _summary(result)
-    names = ("trees", "affected" if result.presence else "mean", "foci", "in_foci", "p_value", "q_value", "verdict")
-    header = [tr("Block"), tr("Trees"), tr("Affected") if result.presence else tr("Mean"), tr("Foci")]
-    header += [tr("Trees in foci"), "p", "q", tr("Verdict")]
-    rows = zip([block.name for block in survey.lattice.blocks], *(summary[name] for name in names))
-    yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[5], nan=2)))])
+    yield Section(tr("Map"), table.maps(caption))
+
+
+def _focus_columns(fields: dict[str, Array], presence: bool) -> Columns:
+    """Return the report's columns. The interval is that of the ratio for a status, and otherwise that of the mean."""
+    shapes = {DISC: tr("round"), ELLIPSE: tr("long"), ROW: tr("along a row")}
+    ratios = list(map(Effect, fields["ratio"], fields["ci_low"], fields["ci_high"]))
+    if presence:
+        intervals = [ratio.interval for ratio in ratios]
+    else:
+        limits = zip(map(wording.figure, fields["ci_low"]), map(wording.figure, fields["ci_high"]))
+        intervals = [tr("{low} to {high}", low=low, high=high) for low, high in limits]
+    return {
+        **focus_columns(fields, presence),
+        "ratio": Column(columns.text(map(str, ratios)), tr("Ratio") if presence else ""),
+        "interval": Column(columns.text(intervals), tr("95% interval") if presence else tr("95% interval of the mean")),
+        "shape": Column(columns.text(shapes[shape] for shape in fields["shape"]), tr("Shape")),
+        "q_value": Column(fields["q_value"], "q"),
+    }
 
 
 def _method() -> list[str]:
@@ -243,5 +263,4 @@ def _method() -> list[str]:
             "compare the blocks in their table. A focus does not prove contagion: soil, drainage or planting stock "
             "can cause one too."
         ),
-        tr("Kulldorff, M. (1997). A spatial scan statistic."),
     ]

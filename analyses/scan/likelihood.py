@@ -1,9 +1,8 @@
-"""The score of a zone: the log likelihood ratio of one level inside and another outside, against one level.
+"""The score of a zone, and the best score in the field and in each of many shuffles.
 
-The best zone's score in each of many shuffles.
-
-Zones are added up in whole numbers, for hundreds of shuffles at once. Only the few sums that pass a limit, worked
-out beforehand for each zone, are then scored.
+The score is the log likelihood ratio of one level inside the zone and another outside, against one level for all. Zones
+are summed in whole numbers, for hundreds of shuffles at once. Only the few sums that pass a limit, worked out
+beforehand for each zone, are then scored.
 """
 
 from __future__ import annotations
@@ -18,27 +17,30 @@ from ...core.arrays import Array, Floats, Ints
 from ...core.inference.shuffles import packed_shuffles, shuffles
 from ...core.lattice.samples import BlockSample
 from ...core.progress import Progress
-from .zones import Family
+from .zones import ZoneFamily
 
-# Normal scores are cut off at so many standard deviations, and counted in so many steps to each.
+# Normal scores are cut off at this many standard deviations, and rounded to this many steps in each.
 _REACH, _STEPS = 3, 8
 # Scores count from this far below the logarithm of the number of zones. Nearly every shuffle has a better one.
 _DEPTH = 5.0
-# Trees times shuffles in one pass, and the fewest and most shuffles.
+# One pass holds this many trees times shuffles, within these limits on the number of shuffles.
 _HELD, _FEWEST, _MOST = 34_000_000, 64, 1024
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The trees that a zone is compared with, its own among them."""
+    """The trees that a zone is compared with, including those inside it."""
 
     trees: float
     total: float
     variance: float | None  # within strata; None for a status
 
     def score(self, trees: Array, total: Array, expected: Array) -> Floats:
-        """Negative for a zone below expectation. Bernoulli for a status (Kulldorff 1997), and otherwise normal."""
-        trees, total, expected = (np.asarray(own, dtype=float) for own in (trees, total, expected))
+        """Return the log likelihood ratio of zones, with a minus sign for those below expectation.
+
+        The model is Bernoulli for a status (Kulldorff 1997), and normal for a measurement.
+        """
+        trees, total, expected = (np.asarray(sums, dtype=float) for sums in (trees, total, expected))
         excess = total - expected
         if self.variance is not None:
             spread = 2 * self.variance * trees * (1 - trees / self.trees)
@@ -53,7 +55,7 @@ class Baseline:
 
 
 def grades(sample: BlockSample) -> Array:
-    """The values as small whole numbers: 0 and 1, or normal scores, in which no wild value outweighs a patch."""
+    """Return the values as small whole numbers: 0 and 1, or normal scores, in which no outlier outweighs a patch."""
     if sample.presence:
         return sample.values.astype(np.uint8)
     residual = sample.values
@@ -77,10 +79,10 @@ class Remainder:
         self._tally = self._tallied(np.arange(len(sample)))
 
     def _tallied(self, trees: Ints) -> Floats:
-        """For each stratum: trees, and the sums of their grades, squared grades and values."""
+        """Return, for each stratum, the number of trees and the sums of their grades, squared grades and values."""
         graded = self.grades[trees].astype(float)
         weights = np.ones(len(trees)), graded, graded**2, self.sample.values[trees]
-        return np.array([np.bincount(self._strata[trees], own, self._count) for own in weights])
+        return np.array([np.bincount(self._strata[trees], weight, self._count) for weight in weights])
 
     def take_out(self, trees: Ints) -> None:
         """Leave a focus out of all that follows."""
@@ -89,30 +91,33 @@ class Remainder:
 
     @property
     def baseline(self) -> Baseline:
-        """Of the trees that are left."""
+        """The baseline of the trees that are left."""
         trees, total, squares, _ = self._tally
         variance = (squares - total**2 / np.maximum(trees, 1)).sum() / max(trees.sum(), 1)
         return Baseline(trees.sum(), total.sum(), None if self.sample.presence else variance)
 
     def columns(self, trees: Ints | slice = slice(None)) -> Floats:
-        """What ``Baseline.score`` takes, a row for each tree: 1, its grade and its expected grade; 0 if taken out."""
+        """Return a row for each tree: 1, its grade and its expected grade, or zeros if it was taken out.
+
+        ``Baseline.score`` takes the sums of these columns over a zone.
+        """
         expected = (self._tally[1] / np.maximum(self._tally[0], 1))[self._strata[trees]]
         return np.column_stack([np.ones(len(expected)), self.grades[trees], expected]) * self.left[trees, None]
 
     def score(self, trees: Ints) -> float:
-        """Of some trees as one zone."""
+        """Return the score of some trees as one zone."""
         return float(self.baseline.score(*self.columns(trees).sum(axis=0)))
 
     def expected(self, trees: Ints) -> float:
-        """The expected sum of some trees' own values."""
+        """Return the expected sum of some trees' values, in the units of the field and not in grades."""
         return float((self._tally[3] / np.maximum(self._tally[0], 1))[self._strata[trees]].sum())
 
 
 @dataclass(frozen=True, eq=False)
-class _Sieve:
+class _ZoneLimits:
     """One family's zones (sizes, centres), and for each side the sums beyond which they are worth scoring."""
 
-    family: Family
+    family: ZoneFamily
     trees: Floats
     expected: Floats
     limits: dict[int, Array]
@@ -123,30 +128,30 @@ class BestZone:
     """The scan statistic of one block, on the ``sides`` 1 (high), -1 (low) or both."""
 
     def __init__(
-        self, block: Remainder, families: Sequence[Family], sides: Sequence[int], most: int, progress: Progress
+        self, block: Remainder, families: Sequence[ZoneFamily], sides: Sequence[int], most: int, progress: Progress
     ) -> None:
         self._block, self._baseline, self._most, self._progress = block, block.baseline, most, progress.part(1, 1)
         self._top = int(block.grades.max())
-        self._floor = max(np.log(sum(len(own.ends) * own.table.shape[1] for own in families)) - _DEPTH, 0.1)
+        self._floor = max(np.log(sum(len(family.ends) * family.table.shape[1] for family in families)) - _DEPTH, 0.1)
         columns = block.columns()[:, [0, 2]]
-        self._sieves = [self._sieve(family, columns, sides) for family, _ in progress.over(families)]
+        self._zones = [self._zone_limits(family, columns, sides) for family, _ in progress.over(families)]
 
     def observed(self) -> Floats:
-        """The statistic in the field: one score, negative if its zone is low."""
-        return self.of((self._block.grades * self._block.left)[:, None])
+        """Return the statistic in the field: one score, which is negative if its zone is low."""
+        return self._statistic((self._block.grades * self._block.left)[:, None])
 
     def shuffled(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        """The same for ``count`` shuffles of the trees that are left, in batches."""
+        """Yield the statistic for ``count`` shuffles of the trees that are left, in batches."""
         left = self._block.left
         for batch, used in self._shuffles(rng, count):
             whole = batch
             if len(batch) < len(left):
                 whole = np.zeros((len(left), batch.shape[1]), dtype=np.uint8)
                 whole[left] = batch
-            yield self.of(whole)[:used]
+            yield self._statistic(whole)[:used]
 
     def _shuffles(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Array, int]]:
-        """Grades (trees, shuffles), and how many of the shuffles to use."""
+        """Yield batches of grades (trees, shuffles), each with the number of its shuffles to use."""
         sample, left = self._block.sample, self._block.left
         grades = self._block.grades[left]
         strata = None if sample.strata is None else np.unique(sample.strata[left], return_inverse=True)[1]
@@ -164,43 +169,44 @@ class BestZone:
                 batches.append(batch.astype(np.uint8))
             yield np.concatenate(batches).T, width
 
-    def of(self, arrangements: Array) -> Floats:
-        """The statistic for grades shaped (trees, arrangements)."""
+    def _statistic(self, arrangements: Array) -> Floats:
+        """Return the best score in each arrangement of grades, which are shaped (trees, arrangements)."""
         count = arrangements.shape[1]
         padded = np.zeros((len(arrangements), -(-count // 8) * 8), dtype=np.uint8)
         padded[:, :count] = arrangements
         best = {1: np.zeros(padded.shape[1]), -1: np.zeros(padded.shape[1])}
         cells = None
-        for sieve in self._sieves:
-            if sieve.family.cells is not cells:
-                cells = sieve.family.cells
-                in_cells = cells.sums(padded.astype(self._holding(cells.largest * self._top), copy=False))
-            self._raise(best, sieve, in_cells.astype(sieve.dtype, copy=False), count)
+        for zones in self._zones:
+            if zones.family.cells is not cells:
+                cells = zones.family.cells
+                in_cells = cells.sums(padded.astype(self._dtype_for(cells.largest * self._top), copy=False))
+            self._update_best(best, zones, in_cells.astype(zones.dtype, copy=False), count)
         return np.where(best[1] >= best[-1], best[1], -best[-1])[:count]
 
-    def _raise(self, best: dict[int, Floats], sieve: _Sieve, in_cells: Array, count: int) -> None:
-        """Raise each side's best scores to those of one family."""
-        passed: dict[int, list[tuple[Ints, Array]]] = {side: [] for side in sieve.limits}
-        width, centres_in_all = in_cells.shape[1], sieve.trees.shape[1]
-        for size, centres, total in sieve.family.sums(in_cells):
+    def _update_best(self, best: dict[int, Floats], zones: _ZoneLimits, in_cells: Array, count: int) -> None:
+        """Raise each side's best scores to those of one family, where these are higher."""
+        passed: dict[int, list[tuple[Ints, Array]]] = {side: [] for side in zones.limits}
+        width, centres_in_all = in_cells.shape[1], zones.trees.shape[1]
+        for size, centres, total in zones.family.sums(in_cells):
             if not size:
                 self._progress(1)
-            for side, limit in sieve.limits.items():
+            for side, limit in zones.limits.items():
                 at = np.flatnonzero((np.greater if side > 0 else np.less)(total, limit[size, centres, None]))
                 at = at[at % width < count] if count < width else at
                 passed[side].append((at + (size * centres_in_all + centres.start) * width, total.ravel()[at]))
         for side, found in passed.items():
             at, total = map(np.concatenate, zip(*found))
             zone, arrangement = np.divmod(at, width)
-            score = self._baseline.score(sieve.trees.ravel()[zone], total, sieve.expected.ravel()[zone])
-            np.maximum.at(best[side], arrangement, side * score - sieve.family.penalty)
+            score = self._baseline.score(zones.trees.ravel()[zone], total, zones.expected.ravel()[zone])
+            np.maximum.at(best[side], arrangement, side * score - zones.family.penalty)
 
-    def _holding(self, largest: float) -> np.dtype:
+    def _dtype_for(self, largest: float) -> np.dtype:
+        """Return the smallest integer type that holds sums up to ``largest``."""
         return np.min_scalar_type(int(min(largest, self._baseline.total)) + 1)
 
-    def _sieve(self, family: Family, columns: Floats, sides: Sequence[int]) -> _Sieve:
+    def _zone_limits(self, family: ZoneFamily, columns: Floats, sides: Sequence[int]) -> _ZoneLimits:
         trees, expected = family.totals(columns, self._progress)
-        dtype = self._holding(float(trees.max()) * self._top)
+        dtype = self._dtype_for(float(trees.max()) * self._top)
         limits = {side: np.empty(trees.shape, dtype) for side in sides}
         step = max(1, 500_000 // len(trees))
         for start, _ in self._progress.over(range(0, trees.shape[1], step)):
@@ -212,10 +218,10 @@ class BestZone:
                 limit = self._limit(size, usual, side, self._floor + family.penalty)
                 limit = np.where(size > self._most, side * np.inf, limit).clip(0, np.iinfo(dtype).max)
                 limits[side][part] = limit[kind].reshape(len(trees), -1)
-        return _Sieve(family, trees, expected, limits, dtype)
+        return _ZoneLimits(family, trees, expected, limits, dtype)
 
     def _limit(self, trees: Floats, expected: Floats, side: int, floor: float) -> Floats:
-        """By bisection, the furthest whole sum on one side that scores under ``floor``."""
+        """Find by bisection the furthest whole sum on one side that scores under ``floor``."""
         near = side * np.floor(side * expected)
         far = np.minimum(trees * self._top, self._baseline.total) + 1 if side > 0 else 0 * trees - 1
         while (open_ := np.abs(far - near) > 1).any():

@@ -9,7 +9,7 @@ from ...report import columns
 from ...report.findings import Findings, Layer
 from ...report.styles import Class, Style
 
-# These are data, so never translated.
+# These are data, so they are never translated.
 HEALTH = ("Healthy", "Sick")
 KINDS = ("tree", "double", "stray")
 
@@ -41,7 +41,7 @@ def findings(estate: Estate, xy: Floats, spacing: float) -> Findings:
 
 
 def estate_columns(estate: Estate) -> dict[str, Array]:
-    """Each point's true site, as a crew would number it, and its values. A stray has no site."""
+    """Return each point's true site, as a crew would number it, and its values. A stray has no site."""
     planting = estate.planting
     site = estate.lattice.addresses.copy()
     site[:, planting.double] = site[:, originals(planting)]

@@ -9,7 +9,7 @@ from running import NUMBERED, Log, column, data_layer, make_layer, records, run,
 from support import grid_sites
 
 
-def test_a_wild_value_hides_no_focus_and_is_reported():
+def test_an_outlier_hides_no_focus_and_is_reported():
     row, col = grid_sites(30, 30)
     values = np.random.default_rng(8).normal(100, 10, 900) + 15 * (np.hypot(row - 8, col - 8) < 4)
     values[-40] = 99999

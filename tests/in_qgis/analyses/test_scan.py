@@ -39,7 +39,7 @@ def test_affected_trees_show_where_there_is_no_focus():
     result = run("scan", layer, FIELD="sick", **NUMBERED)
     assert (result["VERDICT"], records(result["FOCI"])) == ("no focus", [])
     renderer = result["OUTPUT"].renderer()
-    colours = {own.value(): own.symbol().color().lightness() for own in renderer.categories()}
+    colours = {category.value(): category.symbol().color().lightness() for category in renderer.categories()}
     assert {(tree["sick"], colours[tree[renderer.classAttribute()]] < 100) for tree in records(result["OUTPUT"])} == {
         (0, False),
         (1, True),

@@ -38,7 +38,7 @@ def test_the_seed_decides_and_the_disease_leaves_the_rest_alone():
         return [f.geometry().asWkt() for f in layer.getFeatures()], column(layer, "growth"), column(layer, "health")
 
     assert made() == made()
-    assert all(one != other for one, other in zip(made(), made(SEED=2)))
+    assert all(first != second for first, second in zip(made(), made(SEED=2)))
     assert made(DISEASE=3)[:2] == made()[:2]
 
 
@@ -57,7 +57,7 @@ def test_doubles_repeat_their_tree_and_strays_have_no_site():
     kinds = {"tree": [], "double": [], "stray": []}
     for point in points:
         kinds[point.pop("true_kind")].append(point)
-    assert [len(own) for own in kinds.values()] == [300, 30, 15]
+    assert [len(group) for group in kinds.values()] == [300, 30, 15]
     assert all(double in kinds["tree"] for double in kinds["double"])
     assert {(stray["true_row"], stray["true_col"]) for stray in kinds["stray"]} == {(None, None)}
 

@@ -53,7 +53,7 @@ def test_each_row_is_walked_once_in_one_direction_from_its_nearer_end():
 def test_the_order_of_the_records_changes_nothing(pattern):
     _, _, sick, xy = plot()
     order = np.random.default_rng(0).permutation(len(sick))
-    walks = [crew_of({"sick": sick[own]}, xy[own], pattern=pattern)[2] for own in (slice(None), order)]
+    walks = [crew_of({"sick": sick[records]}, xy[records], pattern=pattern)[2] for records in (slice(None), order)]
     assert walks[0] == pytest.approx(walks[1], abs=1e-6)
 
 

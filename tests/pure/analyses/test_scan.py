@@ -7,10 +7,9 @@ import pytest
 from scipy import stats
 
 from plantation_lattice.analyses.hotspots.statistic import hotspots
-from plantation_lattice.analyses.scan.focus_list import interval
 from plantation_lattice.analyses.scan.likelihood import BestZone, Remainder
 from plantation_lattice.analyses.scan.statistic import scan
-from plantation_lattice.analyses.scan.zones import families, plan_of
+from plantation_lattice.analyses.scan.zones import scan_plan, zone_families
 from plantation_lattice.core.errors import Cancelled, InputError
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.samples import block_samples
@@ -31,11 +30,11 @@ def infected(inside, incidence, seed=0):
 
 
 def plain_score(values, inside, presence):
-    one, other = values[inside], values[~inside]
+    within, outside = values[inside], values[~inside]
     if presence:
-        fits = [stats.bernoulli.logpmf(own, own.mean()).sum() for own in (one, other, values)]
-        return (fits[0] + fits[1] - fits[2]) * np.sign(one.mean() - other.mean())
-    z = (one.mean() - other.mean()) / values.std() / np.sqrt(1 / len(one) + 1 / len(other))
+        fits = [stats.bernoulli.logpmf(group, group.mean()).sum() for group in (within, outside, values)]
+        return (fits[0] + fits[1] - fits[2]) * np.sign(within.mean() - outside.mean())
+    z = (within.mean() - outside.mean()) / values.std() / np.sqrt(1 / len(within) + 1 / len(outside))
     return z * abs(z) / 2
 
 
@@ -44,7 +43,7 @@ def test_the_statistic_is_the_best_likelihood_ratio_of_all_zones(presence, side)
     row, col = grid_sites(10, 11, empty=0.1)
     values = np.random.default_rng(3).normal(size=len(row)) + 1.5 * side * (np.hypot(row - 4, col - 5) < 2.6)
     (sample,) = block_samples(from_sites(row, col), 1.0 * (values > 0) if presence else values)
-    block, zones = Remainder(sample), families(plan_of(sample), 40, SILENT)
+    block, zones = Remainder(sample), zone_families(scan_plan(sample), 40, SILENT)
     scores = [
         side * plain_score(1.0 * block.grades, np.isin(np.arange(len(row)), trees), presence) - family.penalty
         for family in zones
@@ -66,7 +65,7 @@ def test_sums_too_large_for_a_byte_do_not_overflow():
 def test_separate_foci_come_out_separately(centres):
     discs = [disc(*centre, 2.6) for centre in centres]
     foci = scan(SQUARE, infected(np.any(discs, axis=0), 0.85)).foci
-    met = sorted([bool(own[focus.trees].any()) for own in discs] for focus in foci)
+    met = sorted([bool(inside[focus.trees].any()) for inside in discs] for focus in foci)
     assert met == sorted(np.eye(len(discs), dtype=bool).tolist())
 
 
@@ -106,7 +105,7 @@ def test_expected_values_follow_the_strata():
 def test_the_interval_is_the_exact_binomial_one():
     focus = scan(SQUARE, infected(disc(15, 15, 4), 0.6)).foci[0]
     trees, affected = len(focus.members), focus.values.sum()
-    low, high = np.array(interval(focus)) * focus.expected / trees
+    low, high = np.array(focus.interval()) * focus.expected / trees
     assert (stats.binom.sf(affected - 1, trees, low), stats.binom.cdf(affected, trees, high)) == pytest.approx(
         [0.025] * 2
     )
@@ -124,19 +123,24 @@ def test_blocks_are_corrected_for_their_number_and_one_may_be_untestable():
 
 def test_numbering_from_another_corner_changes_nothing():
     sick = infected(disc(9, 20, 4), 0.3, seed=4)
-    one, other = scan(SQUARE, sick), scan(from_sites(COL, 40 - ROW), sick)
-    assert one.test.p_value == other.test.p_value
-    assert one.foci
-    np.testing.assert_array_equal(one.rank, other.rank)
+    plain, renumbered = scan(SQUARE, sick), scan(from_sites(COL, 40 - ROW), sick)
+    assert plain.test.p_value == renumbered.test.p_value
+    assert plain.foci
+    np.testing.assert_array_equal(plain.rank, renumbered.rank)
 
 
-@pytest.mark.parametrize("wrong", [{"side": 4}, {"max_share": 0}, {"max_share": 25}, {"max_share": np.nan}])
-def test_bad_settings_are_refused(wrong):
+@pytest.mark.parametrize("share", [0, 25, np.nan])
+def test_a_bad_share_is_refused(share):
     with pytest.raises(InputError, match="Enter"):
-        scan(SQUARE, infected(ROW < 0, 0), **wrong)
+        scan(SQUARE, infected(ROW < 0, 0), max_share=share)
 
 
-def test_a_cancel_is_heeded_among_the_shuffles():
+def test_a_bad_side_is_refused():
+    with pytest.raises(InputError, match=r'side cannot be 4\. It takes: "by_field"'):
+        scan(SQUARE, infected(ROW < 0, 0), side=4)
+
+
+def test_it_can_be_cancelled_among_the_shuffles():
     def listener(share):
         if share > 0.1:
             raise Cancelled
