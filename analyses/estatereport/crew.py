@@ -138,7 +138,7 @@ def _users_address(survey: Survey, grid: Grid, row: int, col: int) -> tuple[str,
         if step and not rest:
             return name, str(int(labels[0]) + step * (col - cols[0]))
     if cols[0] < col < cols[-1]:
-        return name, tr("between {one} and {other}", one=labels[0], other=labels[1])
+        return name, tr("between {first} and {second}", first=labels[0], second=labels[1])
     return name, tr("beyond {position}", position=labels[0 if col < cols[0] else -1])
 
 

@@ -44,7 +44,7 @@ class Contents:
     """The words, figures and tables of a report. ``findings`` has the layers, and the appendix as its sections."""
 
     findings: Findings
-    subject: str  # the layer and the field
+    subject: str  # the field and what it means
     measure: str  # the legend's heading for the trees
     level: str  # the legend's heading for the shades of the blocks
     first: Overview
@@ -97,17 +97,17 @@ def compile_report(request: Request) -> Contents:
     )
     meaning = tr('Affected: "{field}" is {values}', field=values.field, values=values.affected)
     return Contents(
-        findings,
-        meaning if values.presence else tr('Measurement: "{field}"', field=values.field),
-        tr("Trees") if values.presence else values.field,
-        tr("Share affected") if values.presence else tr("Mean of {field}", field=values.field),
-        first,
-        _advice(results, crew, located),
-        left_out.removeprefix(tr("Left out") + ": ") or tr("Nothing: every record was used."),
-        _blocks_table(results, blocks),
-        _blocks_note(values.presence),
-        [_block_page(results, blocks, index) for index in _blocks_with_findings(blocks)],
-        located,
+        findings=findings,
+        subject=meaning if values.presence else tr('Measurement: "{field}"', field=values.field),
+        measure=tr("Trees") if values.presence else values.field,
+        level=tr("Share affected") if values.presence else tr("Mean of {field}", field=values.field),
+        first=first,
+        advice=_advice(results, crew, located),
+        left_out=left_out.removeprefix(tr("Left out") + ": ") or tr("Nothing: every record was used."),
+        blocks=_blocks_table(results, blocks),
+        blocks_note=_blocks_note(values.presence),
+        pages=[_block_page(results, blocks, index) for index in _blocks_with_findings(blocks)],
+        located=located,
     )
 
 

@@ -221,9 +221,8 @@ def _sections(result: Scan, table: FocusTable) -> Iterator[Section]:
             "The intervals take each outline as given. It was drawn round the most striking trees, so a weak focus's "
             "true effect is likely to lie towards the modest end."
         )
-        yield Section(
-            tr("Foci"), [columns.table_of(_focus_columns(_focus_fields(result, table), result.presence)), note]
-        )
+        shown = _focus_columns(_focus_fields(result, table), result.presence)
+        yield Section(tr("Foci"), [columns.table_of(shown), note])
     caption = tr(
         "Each cell is one tree. Foci are outlined and numbered by rank. A tree in a focus may itself be ordinary."
     )

@@ -126,9 +126,8 @@ class FocusSearch:
     def _candidates(self, least: float, progress: Progress) -> Iterator[tuple[int, float, ZoneFamily, Ints]]:
         """Yield the zones worth trimming on the side of the best, best first, each with the score that it must keep."""
         columns = self._block.columns()
-        zones = np.hstack(
-            [self._scored_zones(number, columns, least, progress) for number in range(len(self._families))]
-        )
+        numbers = range(len(self._families))
+        zones = np.hstack([self._scored_zones(number, columns, least, progress) for number in numbers])
         if zones.size:
             zones = zones[:, np.argsort(-zones[0].round(6), kind="stable")]
             side, threshold = int(zones[1, 0]), max(least, _SHARE_OF_BEST * zones[0, 0])
@@ -185,9 +184,10 @@ def _trimmed(
     A zone that spans two foci gives the stronger, if that alone scores ``least``.
     """
     for _ in range(4):
-        trees, shape = (
-            (_trim_run(zone, lines, side, block, most), ROW) if lines else _trim_patch(zone, side, block, plan, most)
-        )
+        if lines:
+            trees, shape = _trim_run(zone, lines, side, block, most), ROW
+        else:
+            trees, shape = _trim_patch(zone, side, block, plan, most)
         if side * block.score(trees) < side * block.score(zone) / 2:
             trees = zone
         part = _stronger_end(trees, side, block, plan)
