@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...core.arrays import Array, Bools, Floats, Ints, as_xy, run_starts
+from ...core.matching import match_between
 from ...core.progress import Progress
 from .targets import HIT, Targets
 
@@ -40,7 +41,7 @@ def pair(targets: Targets, points: Array, limit: float | None, progress: Progres
     margin = 2 * error**2 * np.log(ODDS)
     record, choice = np.nonzero((distance <= limit) & (distance**2 <= distance[:, :1] ** 2 + margin))
     trees, lengths = tree[record, choice], distance[record, choice]
-    taken = _shortest_first(record, trees, lengths, progress.part(0.5, 1))
+    taken = match_between(record, trees, lengths, progress.part(0.5, 1))
     rivalled = np.zeros(len(record), dtype=bool)
     for own in (record, trees):
         best_other = np.full(own.max(initial=0) + 1, np.inf)
@@ -60,18 +61,6 @@ def _error(distances: Floats) -> float:
     return float(
         np.sqrt((len(distances) * variance + _USUAL_WEIGHT * _USUAL_ERROR**2) / (len(distances) + _USUAL_WEIGHT))
     )
-
-
-def _shortest_first(record: Ints, tree: Ints, length: Floats, progress: Progress) -> Bools:
-    """Which pairs are taken. In each round, those that are the shortest left for both their ends."""
-    taken, left = np.zeros(len(record), dtype=bool), np.argsort(length, kind="stable")
-    while len(left):
-        progress(1 - len(left) / len(record))
-        for_record, for_tree = (np.unique(own[left], return_index=True)[1] for own in (record, tree))
-        won = left[np.intersect1d(for_record, for_tree, assume_unique=True)]
-        taken[won] = True
-        left = left[~np.isin(record[left], record[won]) & ~np.isin(tree[left], tree[won])]
-    return taken
 
 
 def slipped(targets: Targets, points: Array, tree: Ints, gone: Bools) -> Bools:

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Array, Floats, Ints, as_xy
 from ...graph.sparse import in_order
+from ...matching import match_within
 from ...progress import Progress
 from ..grid import dot
 
@@ -35,14 +36,9 @@ def link(point: Array, way: Array, pairs: Ints, mate: Ints | None = None) -> Int
     """The end that each end is joined to, or -1. Free ends join where each is the other's best."""
     mate = np.full(2 * len(point), -1) if mate is None else mate.copy()
     ends, cost = _offers(point, way, pairs)
-    for _ in range(3):
-        free = (mate[ends[0]] < 0) & (mate[ends[1]] < 0)
-        ends, cost = ends[:, free], cost[free]
-        best = np.full(len(mate), -1)
-        order = np.argsort(-cost, kind="stable")
-        best[ends[:, order].T.ravel()] = np.repeat(order, 2)
-        one, two = ends[:, (best[ends] == np.arange(len(cost))).all(axis=0)]
-        mate[one], mate[two] = two, one
+    free = np.flatnonzero((mate[ends] < 0).all(axis=0))[::-1]  # Of equal offers, the later is taken.
+    one, two = ends[:, free[match_within(ends[:, free], cost[free], passes=3)]]
+    mate[one], mate[two] = two, one
     return mate
 
 
