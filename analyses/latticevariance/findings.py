@@ -3,101 +3,130 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats
+from ...core.errors import InputError
 from ...core.geometry.polygons import area, joined_cells
-from ...core.lattice.quadrats import Tiling
+from ...core.lattice.quadrats import Tiling, is_gappy
+from ...core.lattice.samples import BlockSample
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.findings import Findings, Layer, Section, Table
+from ...report.charts import log_scale, size_axis
+from ...report.columns import Column, Columns
+from ...report.effect import Effect
+from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import group_map, mean_style
-from ...report.styles import significance_style
+from ...report.presenter import Presenter, Verdict
+from ...report.styles import INK, MUTED, SEQUENTIAL
+from ...report.wording import group_words
 from ...survey.survey import Survey
 from ..request import Request
 from . import PARTIAL, PRECISION, SHAPE, GroupShape
-from .chart import variance_chart
-from .effect import claims
 from .group_variance import FEWEST_PLOTS, GroupVariances, model_check, plots_needed
-from .plan import Plan, checked_precision, margin_base, plan
-from .sampling import block_advice, estate_advice, percent, plot_layer
-from .statistic import LatticeVariance, lattice_variance
+from .sampling import SamplePlan, block_advice, estate_advice, margin_base, percent, plot_layer, sample_plan, with_trees
+from .statistic import LatticeVariance, group_ratio, lattice_variance
 
 VERDICTS = ("patchy", "competition", "random")
 # The margins, in per cent of the mean, for which plots are counted.
 MARGINS = (5, 10)
+# With no verdict, the effect is quoted for the first of these groups that was tested.
+_USUAL_GROUPS = ("2x2", "triangle", "1x4", "4x1")
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
-    precision, values = checked_precision(request[PRECISION]), request.values().data
+    """Test whether plots vary more or less than by chance, and plan a sample of them."""
+    survey, precision = request.survey, request[PRECISION]
+    if not 0 < precision < 1:
+        raise InputError(
+            tr("The precision is {value:g}. Enter a share above 0 and below 1, such as 0.1 for 10%.", value=precision)
+        )
+    values = request.values().data
     result = lattice_variance(
         request.stratified(), values, request[SHAPE], request[PARTIAL], request.testing, request.progress
     )
-    return request.complete(findings(request.survey, result, precision))
-
-
-def findings(survey: Survey, result: LatticeVariance, precision: float) -> Findings:
-    """Present a lattice-variance analysis."""
-    test = result.test
-    style = significance_style(tr("Patchy"), tr("Competition"), test.testing.alpha, "wash")
-    groups = cache(lambda: _groups(result))
+    blocks, groups = range(len(result.samples)), cache(lambda: _group_layer(result))
     shapes = dict.fromkeys(kind.word for kind, _ in result.mapped)
-    plans = [plan(result, index, precision) for index, _ in result.progress.over(range(len(result.samples)))]
-    return Findings(
+    plans = [sample_plan(result, index, precision) for index, _ in result.progress.over(blocks)]
+    presenter = Presenter(
+        survey,
+        result.test,
         title=tr("Lattice variance and plot size"),
-        sentence=claims(result).leading(_sentence(survey, result, plans, precision)),
+        test_name=tr("Shuffle test of the variance of group means"),
+        verdicts=_verdicts(any(sample.presence for sample in result.samples)),
+        used=[sample.trees for sample in result.samples],
+        block_columns=partial(_block_columns, result),
         outputs={
             "OUTPUT": groups,
-            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), style, smooth=False),
-            "TABLE": lambda: Layer(_table(result, range(len(result.samples)))),
-            "PLOTS": lambda: plot_layer(survey, result, plans),
-        },
-        sections=lambda: _sections(survey, result, groups, precision),
-        settings={
-            tr("Groups mapped"): ", ".join(shapes),
-            tr("Precision"): percent(precision),
-            **wording.testing_settings(test.testing),
+            "TABLE": lambda: Layer(columns.fields_of(_shape_columns(result, blocks))),
+            "PLOTS": partial(plot_layer, survey, result, plans),
         },
         method=_method(),
-        footnote=wording.footnote(tr("Shuffle test of the variance of group means"), test.testing),
-        p_value=test.p_value,
-        verdict=str(columns.verdicts(test.sig, VERDICTS)),
+        effect=partial(_effect, result),
+        details=_details(result, plans, precision),
+        table_notes=partial(_table_notes, result),
+        sections=lambda: _map_section(survey, groups()),
+        block_items=partial(_block_items, result, precision),
+        settings={tr("Groups mapped"): ", ".join(shapes), tr("Precision"): percent(precision)},
         warnings=list(_unmapped(result)),
-        reasons=[block.reason for block in test.blocks],
-        used=[sample.trees for sample in result.samples],
+        smooth=False,
     )
+    return request.complete(presenter.findings())
 
 
-def _sentence(survey: Survey, result: LatticeVariance, plans: Sequence[Plan | None], precision: float) -> str:
-    if any(sample.presence for sample in result.samples):
+def _verdicts(presence: bool) -> tuple[Verdict, Verdict, Verdict]:
+    if presence:
         high = tr("affected trees occur in patches, so plots differ more than chance would have it")
         low = tr("affected trees are evenly spread, so plots differ less than chance would have it")
     else:
         high = tr("the stand is patchy: neighbours are alike, so plots differ more than chance would have it")
         low = tr("neighbours are unlike, as under competition, so plots differ less than chance would have it")
     neither = tr("plots differ as chance would have it, with no evidence of patches or competition")
-    finding = wording.layer_sentence(survey.lattice, result.test, high, low, neither)
+    return (
+        Verdict(VERDICTS[0], high, tr("Patchy")),
+        Verdict(VERDICTS[1], low, tr("Competition")),
+        Verdict(VERDICTS[2], neither),
+    )
+
+
+def _effect(result: LatticeVariance, index: int) -> Effect | None:
+    """Return the ratio of the group that departs furthest on the verdict's side, or else of one of about 4 trees."""
+    sample, ratios, test = result.samples[index], result.ratios[index], result.test.blocks[index]
+    if not ratios:
+        return None
+    name = next((usual for usual in _USUAL_GROUPS if usual in ratios.names), ratios.names[0])
+    if test.sig:
+        name = ratios.names[np.lexsort((test.sig * ratios.observed, test.part_sig * test.sig > 0))[-1]]
+    (estimate, trees), gappy = group_ratio(sample, name), is_gappy(sample)
+    plots = {
+        "pair": (tr("two adjoining trees"), tr("two adjoining sites")),
+        "forward": (tr("two trees slanting forward across rows"), tr("two sites slanting forward across rows")),
+        "back": (tr("two trees slanting back across rows"), tr("two sites slanting back across rows")),
+        "triangle": (tr("three trees in a triangle"), tr("three sites in a triangle")),
+        "hex7": (tr("seven trees in a hexagon"), tr("seven sites in a hexagon")),
+    }.get(name, [group_words(name, gappy)] * 2)[gappy]
+    if gappy and trees > 0:
+        plots = with_trees(plots, trees)
+    ratio = Effect(*estimate)
+    clause = tr("plots of {plots} vary {ratio} times as much as by chance", plots=plots, ratio=ratio)
+    # A survey meets the differences between strata too, which this ratio leaves out.
+    if test.sig and sample.strata is None and estimate.value > 0.1 and trees > 0:
+        worth = f"{trees / estimate.value:.1f}"
+        clause = tr("{ratio}, so one plot tells as much as {worth} scattered trees", ratio=clause, worth=worth)
+    return ratio.worded(tr("Variance ratio for plots of {plots}", plots=plots), clause)
+
+
+def _details(result: LatticeVariance, plans: Sequence[SamplePlan | None], precision: float) -> list[str]:
     if len(result.samples) == 1 and result.variances[0]:
-        return " ".join([finding, *_exceptions(result, 0), block_advice(result, 0, precision)])
-    return " ".join([finding, *estate_advice(result, plans, precision)])
-
-
-def _label(name: str) -> str:
-    """A tested group in words."""
-    return {
-        "pair": tr("1x2 and 2x1 together"),
-        "forward": tr("pair slanting forward across rows"),
-        "back": tr("pair slanting back across rows"),
-        "triangle": tr("triangle of three"),
-    }.get(name, name)
+        return [*_exceptions(result, 0), block_advice(result, 0, precision)]
+    return list(estate_advice(result, plans, precision))
 
 
 def _exceptions(result: LatticeVariance, index: int) -> list[str]:
-    """Which groups bear a verdict out, if others are significant the opposite way."""
+    """Say which group bears out the verdict, if another is significant the opposite way."""
     test, ratios = result.test.blocks[index], result.ratios[index]
     if not ratios or not test.sig or not test.part_sig.min() < 0 < test.part_sig.max():
         return []
@@ -106,16 +135,25 @@ def _exceptions(result: LatticeVariance, index: int) -> list[str]:
         tr(
             "The verdict follows the strongest shape: full plots vary {more} times as much as by chance for {high}, "
             "but {less} times for {low}, as when the rows themselves differ.",
-            more=wording.figures(ratios.observed[high], 1)[0],
-            high=_label(ratios.names[high]),
-            less=wording.figures(ratios.observed[low], 1)[0],
-            low=_label(ratios.names[low]),
+            more=Effect(ratios.observed[high]),
+            high=_group_name(ratios.names[high]),
+            less=Effect(ratios.observed[low]),
+            low=_group_name(ratios.names[low]),
         )
     ]
 
 
+def _group_name(name: str) -> str:
+    return {
+        "pair": tr("1x2 and 2x1 together"),
+        "forward": tr("pair slanting forward across rows"),
+        "back": tr("pair slanting back across rows"),
+        "triangle": tr("triangle of three"),
+    }.get(name, name)
+
+
 def _unmapped(result: LatticeVariance) -> Iterator[str]:
-    """Why the map lacks blocks."""
+    """Say why the map lacks some blocks."""
     unsuited, bare = [], []
     for sample, quadrats, (_, tiling) in zip(result.samples, result.quadrat_grids, result.mapped):
         if quadrats and not tiling:
@@ -137,7 +175,26 @@ def _unmapped(result: LatticeVariance) -> Iterator[str]:
         )
 
 
-def _groups(result: LatticeVariance) -> Layer:
+def _block_columns(result: LatticeVariance) -> Columns:
+    figures = np.full((len(result.samples), 8), np.nan)
+    for row, sample, variances in zip(figures, result.samples, result.variances):
+        if variances:
+            row[:] = variances.mean, variances.variance, *variances.rho, variances.smith_b
+        elif len(sample) > 1:
+            row[:2] = sample.values.mean(), sample.values.var(ddof=1)
+    mean, variance, *rho, smith_b = figures.T
+    return {
+        "trees": columns.tree_counts(result.samples),
+        "mean": columns.block_means(result.samples)._replace(values=mean),
+        "variance": Column(variance, tr("Variance")),
+        "rho_1": Column(rho[0], tr("Shell 1")),
+        "rho_2": Column(rho[1], tr("Shell 2")),
+        **{f"rho_{shell}": rho[shell - 1] for shell in (3, 4, 5)},
+        "smith_b": Column(smith_b, tr("Smith's b")),
+    }
+
+
+def _group_layer(result: LatticeVariance) -> Layer:
     labels, rings, trees, means = [], [np.empty((0, 4, 2))], [np.empty(0)], [np.empty(0)]
     for (kind, tiling), _ in result.progress.over(result.mapped):
         if tiling and (shown := result.shown(tiling)).any():
@@ -145,7 +202,7 @@ def _groups(result: LatticeVariance) -> Layer:
             trees.append(tiling.trees[shown])
             means.append(tiling.mean[shown])
             labels.append((tiling.quadrats.sample.grid.name, kind.word))
-    counts = np.array([len(own) for own in means[1:]], dtype=np.int64)
+    counts = np.array([len(block) for block in means[1:]], dtype=np.int64)
     block, shape = (np.repeat(columns.text(label[part] for label in labels), counts) for part in (0, 1))
     mean = np.concatenate(means)
     fields = {"block": block, "shape": shape, "trees": columns.whole(np.concatenate(trees)), "mean": mean}
@@ -153,7 +210,7 @@ def _groups(result: LatticeVariance) -> Layer:
 
 
 def _rings(tiling: Tiling, shown: Bools) -> Floats:
-    """The groups, cut to the block's outline. One that is cut in two keeps its larger part, to stay one polygon."""
+    """Return the groups cut to the block's outline. One that is cut in two keeps its larger part, as one polygon."""
     rings = tiling.outlines(shown)
     cut = {at: max(parts, key=lambda part: area([part]))[0] for at, parts in tiling.overhanging(shown).items()}
     corners = np.arange(max([rings.shape[1], *map(len, cut.values())]))
@@ -163,66 +220,43 @@ def _rings(tiling: Tiling, shown: Bools) -> Floats:
     return rings
 
 
-def _summary(result: LatticeVariance) -> dict[str, Array]:
-    figures = np.full((len(result.samples), 8), np.nan)
-    for row, sample, found in zip(figures, result.samples, result.variances):
-        if found:
-            row[:] = found.mean, found.variance, *found.rho, found.smith_b
-        elif len(sample) > 1:
-            row[:2] = sample.values.mean(), sample.values.var(ddof=1)
-    names = ["mean", "variance", *(f"rho_{shell}" for shell in range(1, 6)), "smith_b"]
-    return {
-        "trees": columns.whole(len(sample) for sample in result.samples),
-        **dict(zip(names, figures.T)),
-        **columns.block_significance(result.test, VERDICTS),
-    }
-
-
-def _table(result: LatticeVariance, indices: Sequence[int]) -> dict[str, Array]:
-    """A row for each shape in each of these blocks."""
-    blocks = [(result.samples[index], own) for index in indices if (own := result.variances[index])]
-    counts = np.array([len(own.shapes) for _, own in blocks], dtype=np.int64)
+def _shape_columns(result: LatticeVariance, indices: Sequence[int]) -> Columns:
+    """Return the columns of ``TABLE``, with a row for each shape in each of these blocks."""
+    blocks = [(result.samples[index], variances) for index in indices if (variances := result.variances[index])]
+    counts = np.array([len(variances.shapes) for _, variances in blocks], dtype=np.int64)
 
     def by_shape(name: str) -> Floats:
-        return np.concatenate([np.empty(0), *(getattr(own, name) for _, own in blocks)])
+        return np.concatenate([np.empty(0), *(getattr(variances, name) for _, variances in blocks)])
 
     def by_block(name: str) -> Floats:
-        return np.repeat([float(getattr(own, name)) for _, own in blocks], counts)
+        return np.repeat([float(getattr(variances, name)) for _, variances in blocks], counts)
 
-    size, groups, variance = by_shape("size"), by_shape("groups"), by_block("variance")
-    words = {kind: kind.word for kind in GroupShape}
-    table = {
-        "block": np.repeat(columns.text(sample.grid.name for sample, _ in blocks), counts),
-        "shape": columns.text(words[kind] for _, own in blocks for kind in own.shapes),
-        "size": columns.whole(size),
-        "groups": columns.whole(groups),
-        "var_obs": by_shape("observed"),
-        "var_shell": by_shape("by_shells"),
-        "var_full": by_shape("by_lags"),
-        "var_indep": variance / size,
-        "var_smith": variance / size ** by_block("smith_b"),
-    }
-    table["chi2"], table["chi2_p"] = model_check(groups, table["var_obs"], table["var_shell"])
-    block = by_block("trees"), by_block("stocking")
+    size, groups, observed, by_shells, by_lags = map(by_shape, ("size", "groups", "observed", "by_shells", "by_lags"))
+    variance, trees, stocking, smith_b = map(by_block, ("variance", "trees", "stocking", "smith_b"))
+    chi2, chi2_p = model_check(groups, observed, by_shells)
     mean = np.repeat([margin_base(sample.values) for sample, _ in blocks], counts)
+    plots = {}
     for margin in MARGINS:
-        needed = plots_needed(variance, table["var_full"], size, *block, mean * margin / 100)
-        table[f"plots_{margin}"] = columns.whole(np.where(needed <= by_shape("room"), needed, np.nan))
-    return table
+        needed = plots_needed(variance, by_lags, size, trees, stocking, mean * margin / 100)
+        plots[f"plots_{margin}"] = columns.whole(np.where(needed <= by_shape("room"), needed, np.nan))
+    words = {kind: kind.word for kind in GroupShape}
+    return {
+        "block": np.repeat(columns.text(sample.grid.name for sample, _ in blocks), counts),
+        "shape": Column(columns.text(words[kind] for _, variances in blocks for kind in variances.shapes), tr("Shape")),
+        "size": Column(columns.whole(size), tr("Trees")),
+        "groups": Column(columns.whole(groups), tr("Complete groups")),
+        "var_obs": Column(observed, tr("Observed")),
+        "var_shell": Column(by_shells, tr("From two shells")),
+        "var_full": Column(by_lags, tr("From every lag")),
+        "var_indep": Column(variance / size, tr("If independent")),
+        "var_smith": Column(variance / size**smith_b, tr("By Smith's law")),
+        "chi2": Column(chi2, "χ²"),
+        "chi2_p": chi2_p,
+        **plots,
+    }
 
 
-def _sections(
-    survey: Survey, result: LatticeVariance, groups: Callable[[], Layer], precision: float
-) -> Iterator[Section]:
-    summary = _summary(result)
-    names = [block.name for block in survey.lattice.blocks]
-    plantings = [wording.planting(block, survey.unit) for block in survey.each_block()]
-    shown = [summary[name] for name in ("trees", "mean", "variance", "rho_1", "rho_2", "smith_b", "p_value", "q_value")]
-    header = [tr("Block"), tr("Planting"), tr("Trees"), tr("Mean"), tr("Variance"), tr("Shell 1"), tr("Shell 2")]
-    if result.samples[0].presence:
-        header[3], shown[1] = tr("Affected"), columns.text(None if np.isnan(own) else f"{own:.1%}" for own in shown[1])
-    header += [tr("Smith's b"), "p", "q", tr("Verdict")]
-    rows = sorted(zip(names, plantings, *shown, summary["verdict"]), key=lambda row: np.nan_to_num(row[8], nan=2))
+def _table_notes(result: LatticeVariance) -> Iterator[str]:
     key = tr(
         "Shells 1 and 2 are the correlations of nearest and second-nearest trees. Smith's b says how fast the variance "
         "falls as plots grow, and is about 1 for independent trees. It is one rough slope through shapes of every size "
@@ -233,56 +267,42 @@ def _sections(
             "Only the verdict and its variance ratios allow for the strata. The other figures and the numbers of plots "
             "describe the block as a survey would meet it, strata and all."
         )
-    yield Section(tr("Blocks"), [Table(header, rows), key, *_against_smith(names, summary["smith_b"], result)])
-    yield from claims(result).sections()
-    if len(groups().columns["mean"]):
-        caption = tr(
-            "Each group by its mean, or its share affected. Groups with few trees reach the extremes more easily."
-        )
-        yield Section(tr("Group means"), [group_map(survey, groups(), caption)])
-    for index in wording.featured([test.p_value for test in result.test.blocks]):
-        if (found := result.variances[index]) and found.shapes:
-            yield Section(
-                tr("Block {name}: how many plots", name=names[index]), _advice(result, index, found, precision)
-            )
-            yield Section(tr("Block {name}: variances", name=names[index]), _evidence(result, index, found))
-
-
-def _against_smith(names: list[str], smith_b: Floats, result: LatticeVariance) -> Iterator[str]:
-    """Patches usually put b below 1, and competition above."""
-    if odd := [name for name, b, test in zip(names, smith_b, result.test.blocks) if (b - 1) * test.sig > 0]:
+    yield key
+    # Patches usually put b below 1, and competition above.
+    if unusual := [
+        sample.grid.name
+        for sample, variances, test in zip(result.samples, result.variances, result.test.blocks)
+        if variances and (variances.smith_b - 1) * test.sig > 0
+    ]:
         yield tr(
             "In {blocks} b lies on the other side of 1 than is usual for the verdict. Go by the verdict, which tests "
             "small groups in every place: b is no test.",
-            blocks=wording.block_names(odd),
+            blocks=wording.block_names(unusual),
         )
 
 
-def _plans(result: LatticeVariance, index: int, found: GroupVariances) -> list[tuple]:
-    """For single trees and each shape: its name and trees, then the plots and trees needed for each margin.
-
-    Both are None for a margin that would take more plots than fit.
-    """
-    table, margins = _table(result, [index]), margin_base(result.samples[index].values) * np.array(MARGINS) / 100
-    singles = plots_needed(found.variance, found.variance, 1, found.trees, 1, margins)
-    needed = [np.ma.filled(table[f"plots_{margin}"].astype(float), np.nan) for margin in MARGINS]
-    plans = [("1x1", 1.0, *singles), *zip(table["shape"], found.size * found.stocking, *needed)]
-
-    def whole(count: float) -> int | None:
-        return None if np.isnan(count) else min(round(count), found.trees)
-
-    return [
-        (shape, round(trees, 1), *(whole(n) for count in counts for n in (count, count * trees)))
-        for shape, trees, *counts in plans
-        if not np.isnan(counts).all()
-    ]
+def _map_section(survey: Survey, groups: Layer) -> Iterator[Section]:
+    if len(groups.columns["mean"]):
+        caption = tr(
+            "Each group by its mean, or its share affected. Groups with few trees reach the extremes more easily."
+        )
+        yield Section(tr("Group means"), [group_map(survey, groups, caption)])
 
 
-def _advice(result: LatticeVariance, index: int, found: GroupVariances, precision: float) -> list[str | Table]:
-    rows = _plans(result, index, found)
-    lead = block_advice(result, index, precision)
+def _block_items(result: LatticeVariance, precision: float, index: int) -> Iterator[Item]:
+    variances = result.variances[index]
+    if variances and variances.shapes:
+        shapes = _shape_columns(result, [index])
+        yield block_advice(result, index, precision)
+        yield from _plot_count_items(result.samples[index], variances, columns.fields_of(shapes))
+        yield from _variance_items(variances, shapes)
+        yield from _test_items(result, index)
+
+
+def _plot_count_items(sample: BlockSample, variances: GroupVariances, table: dict[str, Array]) -> list[Item]:
+    rows = _plot_counts(sample, variances, table)
     if not rows:
-        return [lead]
+        return []
     header = [tr("Plot (rows x sites)"), tr("Trees in a plot")]
     for margin in MARGINS:
         header += [tr("Plots for {margin}%", margin=margin), tr("Trees to measure")]
@@ -293,54 +313,96 @@ def _advice(result: LatticeVariance, index: int, found: GroupVariances, precisio
             "do not fit, and a shape if the block holds fewer than {fewest} such plots. With skewed values, a count "
             "under 10 is too hopeful. The plan above may exceed the table, if the mapped plots vary more than "
             "predicted.",
-            share=found.stocking,
+            share=variances.stocking,
             fewest=FEWEST_PLOTS,
         )
     ]
-    if result.samples[index].presence:
+    if sample.presence:
         notes.append(tr("The margin is a share of the incidence: 10% of an incidence of 20% is 18% to 22%."))
-    return [lead, Table(header, rows), " ".join(notes)]
+    return [Table(header, rows), " ".join(notes)]
 
 
-def _evidence(result: LatticeVariance, index: int, found: GroupVariances) -> list:
-    table = _table(result, [index])
-    header = [tr("Shape"), tr("Trees"), tr("Complete groups"), tr("Observed"), tr("From two shells")]
-    header += [tr("From every lag"), tr("If independent"), tr("By Smith's law"), "χ²", tr("p of χ²")]
-    names = ("shape", "size", "groups", "var_obs", "var_shell", "var_full", "var_indep", "var_smith", "chi2")
-    p_values = [_small(p_value) for p_value in table["chi2_p"]]
-    items: list = [variance_chart(found, table), Table(header, list(zip(*(table[name] for name in names), p_values)))]
-    items.append(
-        tr(
-            "χ² checks the prediction from two shells. A small p says that the likeness of trees reaches further, or "
-            "differs along and across rows. It is not the verdict."
-        )
+def _plot_counts(sample: BlockSample, variances: GroupVariances, table: dict[str, Array]) -> list[tuple]:
+    """Return rows for single trees and each shape: the name, the trees, and the plots and trees for each margin.
+
+    Both counts are None for a margin that would take more plots than fit.
+    """
+    margins = margin_base(sample.values) * np.array(MARGINS) / 100
+    singles = plots_needed(variances.variance, variances.variance, 1, variances.trees, 1, margins)
+    needed = [np.ma.filled(table[f"plots_{margin}"].astype(float), np.nan) for margin in MARGINS]
+    plans = [("1x1", 1.0, *singles), *zip(table["shape"], variances.size * variances.stocking, *needed)]
+
+    def whole(count: float) -> int | None:
+        return None if np.isnan(count) else min(round(count), variances.trees)
+
+    return [
+        (shape, round(trees, 1), *(whole(n) for count in counts for n in (count, count * trees)))
+        for shape, trees, *counts in plans
+        if not np.isnan(counts).all()
+    ]
+
+
+def _variance_items(variances: GroupVariances, shapes: Columns) -> Iterator[Item]:
+    fields = columns.fields_of(shapes)
+    p_values = columns.text("< 0.0001" if p_value < 0.0001 else p_value for p_value in fields["chi2_p"])
+    yield _variance_chart(variances, fields)
+    yield columns.table_of({**shapes, "chi2_p": Column(p_values, tr("p of χ²"))})
+    yield tr(
+        "χ² checks the prediction from two shells. A small p says that the likeness of trees reaches further, or "
+        "differs along and across rows. It is not the verdict."
     )
-    if found.stocking < 0.95:
-        items.append(
-            tr(
-                "The observed variances and Smith's b come from complete groups alone. This block has gaps, so those "
-                "groups may be untypical, as when sick trees stand beside felled ones. The predictions use every tree."
-            )
+    if variances.stocking < 0.95:
+        yield tr(
+            "The observed variances and Smith's b come from complete groups alone. This block has gaps, so those "
+            "groups may be untypical, as when sick trees stand beside felled ones. The predictions use every tree."
         )
-    test, ratios = result.test.blocks[index], result.ratios[index]
-    if ratios:
-        spans = [tr("{low:.3f} to {high:.3f}", low=low, high=high) for low, high in test.part_range.T]
-        header = [tr("Group tested"), tr("Variance ratio"), tr("Range by chance"), "q", tr("Verdict")]
-        tested = [_label(name) for name in ratios.names]
-        rows = list(zip(tested, ratios.observed, spans, test.part_q, columns.verdicts(test.part_sig, VERDICTS)))
-        items += [
-            tr(
-                "The verdict rests on these groups, laid in every place. The ratio is that of a group with no gaps, "
-                "and is 1 for independent trees."
+
+
+def _variance_chart(variances: GroupVariances, table: dict[str, Array]) -> Chart:
+
+    def draw(figure: Any) -> None:
+        axes, ends = figure.subplots(), np.array([1.0, variances.size.max()])
+        axes.plot(ends, variances.variance / ends, "--", color=MUTED, label=tr("Independent trees"))
+        if not np.isnan(variances.smith_b):
+            label = tr("Smith's law, b = {b:.2f}", b=variances.smith_b)
+            axes.plot(ends, variances.variance / ends**variances.smith_b, color=MUTED, linewidth=1, label=label)
+        for name, label, look in (
+            ("var_shell", tr("Predicted from two shells"), {"marker": "x", "color": "#c9820a"}),
+            (
+                "var_full",
+                tr("Predicted from every lag"),
+                {"marker": "o", "color": SEQUENTIAL[2], "mfc": "none", "ms": 8},
             ),
-            Table(header, rows),
-            *_exceptions(result, index),
-        ]
-    return items
+            ("var_obs", tr("Observed"), {"marker": "o", "color": INK, "ms": 4}),
+        ):
+            drawn = table[name] > 1e-6 * variances.variance
+            axes.plot(variances.size[drawn], table[name][drawn], linestyle="", label=label, **look)
+        size_axis(axes, variances.size, tr("Trees in a group"))
+        log_scale(axes)
+        axes.set_ylabel(tr("Variance of the group mean"))
+        axes.legend(frameon=False, fontsize=8.5, loc="center left", bbox_to_anchor=(1, 0.5))
+
+    caption = tr(
+        "Each dot is one shape. Above the dashed line, neighbours are alike and a larger plot gains less than its "
+        "size promises. Below it, they offset each other. The dots are no test: chance scatters them about the line, "
+        "and the large shapes most."
+    )
+    return Chart(draw, caption, 3.6)
 
 
-def _small(p_value: float) -> float | str:
-    return "< 0.0001" if p_value < 0.0001 else p_value
+def _test_items(result: LatticeVariance, index: int) -> Iterator[Item]:
+    test, ratios = result.test.blocks[index], result.ratios[index]
+    if not ratios:
+        return
+    yield tr(
+        "The verdict rests on these groups, laid in every place. The ratio is that of a group with no gaps, and is 1 "
+        "for independent trees."
+    )
+    header = [tr("Group tested"), tr("Variance ratio"), tr("Range by chance"), "q", tr("Verdict")]
+    spans = [tr("{low:.3f} to {high:.3f}", low=low, high=high) for low, high in test.part_range.T]
+    verdicts = columns.verdicts(test.part_sig, VERDICTS)
+    yield Table(header, list(zip(map(_group_name, ratios.names), ratios.observed, spans, test.part_q, verdicts)))
+    yield from _exceptions(result, index)
 
 
 def _method() -> list[str]:

@@ -44,7 +44,7 @@ FEWEST_PLOTS = 10
 _REACH = 8
 # A longer run of empty sites in a row is a break in the planting, where no plot would be laid.
 _LONGEST_GAP = 10
-# Lags in a table of all those within reach.
+# The length of a table of all the lags within reach.
 _CELLS = _REACH * (4 * _REACH + 1) + 2 * _REACH + 1
 _Figures = Union[Array, float]
 
@@ -68,30 +68,8 @@ class GroupVariances:
     by_lags: Floats
 
 
-def suits(kind: GroupShape, layout: Pattern) -> bool:
-    """Whether a shape can be laid on a pattern."""
-    if layout is Pattern.ROWS:
-        return len(SHAPES[kind].drawing) == 1
-    return kind is not GroupShape.HEXAGON or layout is Pattern.TRIANGULAR
-
-
-def shell_pairs(shape: Shape, layout: Pattern) -> Ints:
-    """l(k) of eq. 3.2: how many of a shape's pairs lie in each shell."""
-    return _in_shells(layout) @ _lag_pairs(shape, layout)
-
-
-def predicted_variance(variance: float, size: Array | int, pairs: Ints, rho: Floats) -> Floats:
-    """Eqs 3.1 and 3.4. ``pairs`` is (..., classes), and ``rho`` the correlation in each class.
-
-    NaN where a correlation that is needed is unknown, or where the estimates add up to less than nothing.
-    """
-    unknown = np.isnan(rho)
-    predicted = variance / size * (1 + 2 / size * (pairs @ np.where(unknown, 0, rho)))
-    return np.where((pairs @ unknown > 0) | (predicted < -1e-9 * variance), np.nan, np.maximum(predicted, 0))
-
-
 def group_variances(quadrats: QuadratGrid, progress: Progress = SILENT) -> GroupVariances:
-    """The figures for every shape of which the block has room for two."""
+    """Compute the observed and predicted variances of every shape of which the block has room for two."""
     sample = quadrats.sample
     layout, variance = sample.grid.layout, float(sample.values.var(ddof=1))
     kinds, measures, by_lag, by_shell = _catalogue(layout)
@@ -129,8 +107,31 @@ def group_variances(quadrats: QuadratGrid, progress: Progress = SILENT) -> Group
     )
 
 
+def suits(kind: GroupShape, layout: Pattern) -> bool:
+    """Return whether a shape can be laid on a pattern."""
+    if layout is Pattern.ROWS:
+        return len(SHAPES[kind].drawing) == 1
+    return kind is not GroupShape.HEXAGON or layout is Pattern.TRIANGULAR
+
+
+def shell_pairs(shape: Shape, layout: Pattern) -> Ints:
+    """Count a shape's pairs in each shell, which is l(k) of equation 3.2."""
+    return _in_shells(layout) @ _lag_pairs(shape, layout)
+
+
+def predicted_variance(variance: float, size: Array | int, pairs: Ints, rho: Floats) -> Floats:
+    """Predict the variance of a group's mean by equations 3.1 and 3.4.
+
+    ``pairs`` is shaped (..., classes), and ``rho`` is the correlation in each class. The result is NaN where a
+    correlation that is needed is unknown, or where the estimates give a negative variance.
+    """
+    unknown = np.isnan(rho)
+    predicted = variance / size * (1 + 2 / size * (pairs @ np.where(unknown, 0, rho)))
+    return np.where((pairs @ unknown > 0) | (predicted < -1e-9 * variance), np.nan, np.maximum(predicted, 0))
+
+
 def smith_exponent(variance: float, size: Ints, observed: Floats, groups: Ints) -> float:
-    """Fairfield Smith's (1938) b, by eq. 2.4: least squares weighted by degrees of freedom."""
+    """Fit Fairfield Smith's (1938) b by equation 2.4: least squares weighted by degrees of freedom."""
     known = observed > 1e-12 * variance
     if not known.any():
         return np.nan
@@ -140,7 +141,7 @@ def smith_exponent(variance: float, size: Ints, observed: Floats, groups: Ints) 
 
 
 def model_check(groups: Ints, observed: Floats, predicted: Floats) -> tuple[Floats, Floats]:
-    """The chi-square of an observed variance against a predicted one, and its two-sided p-value."""
+    """Return the chi-square of an observed variance against a predicted one, and its two-sided p-value."""
     chi2 = _ratio((groups - 1) * observed, predicted)
     upper = special.chdtrc(np.maximum(groups - 1, 1), chi2)
     return chi2, 2 * np.minimum(upper, 1 - upper)
@@ -149,10 +150,10 @@ def model_check(groups: Ints, observed: Floats, predicted: Floats) -> tuple[Floa
 def plots_needed(
     variance: _Figures, group_variance: _Figures, size: _Figures, trees: _Figures, stocking: _Figures, margin: Floats
 ) -> Floats:
-    """The fewest plots, drawn at random without overlap, that give the block's mean to ``margin`` at ``CONFIDENCE``.
+    """Return the fewest random plots, with no overlap, that give the block's mean to ``margin`` at ``CONFIDENCE``.
 
-    By Student's t, with the correction for a finite block. A plot with a share f of its sites stocked
-    has f times the trees and f squared times the pairs of a complete group. NaN where there is no answer.
+    This uses Student's t and the correction for a finite block. A plot with a share f of its sites stocked has f times
+    the trees and f squared times the pairs of a complete group. The result is NaN where there is no answer.
     """
     spread = group_variance + variance / size * (1 / stocking - 1)
     room = np.broadcast_to(trees / (size * stocking), margin.shape)
@@ -178,7 +179,7 @@ def _ratio(above: Floats, below: Array) -> Floats:
 
 
 def _cell(rows: Ints, halves: Ints) -> Ints:
-    """Where a lag, in rows and half steps along them, falls in a table of lags. Its opposite falls there too."""
+    """Return the index of a lag, given in rows and half steps, in a table of lags. Its opposite has the same."""
     return np.abs(rows * (4 * _REACH + 1) + halves)
 
 
@@ -190,7 +191,7 @@ def _lag_pairs(shape: Shape, layout: Pattern) -> Ints:
 
 @cache
 def _in_shells(layout: Pattern) -> Ints:
-    """1 where a lag is in a shell: (shells, lags)."""
+    """Return a table of (shells, lags) that is 1 where a lag is in a shell."""
     rows, halves = np.divmod(np.arange(_CELLS) + 2 * _REACH, 4 * _REACH + 1)
     squared = (halves - 2 * _REACH) ** 2 + rows**2 * (3 if layout is Pattern.TRIANGULAR else 4)
     return (squared == 4 * np.array(SHELLS[layout])[:, None]).astype(np.int64)
@@ -198,7 +199,7 @@ def _in_shells(layout: Pattern) -> Ints:
 
 @cache
 def _catalogue(layout: Pattern) -> tuple[list[GroupShape], Ints, Floats, Floats]:
-    """A pattern's shapes; their height, width and size; and their pairs at each lag and in each shell."""
+    """Return a pattern's shapes; their height, width and size; and their pairs at each lag and in each shell."""
     kinds = [kind for kind in SHAPES if suits(kind, layout)]
     shapes = [SHAPES[kind] for kind in kinds]
     return (
@@ -210,7 +211,7 @@ def _catalogue(layout: Pattern) -> tuple[list[GroupShape], Ints, Floats, Floats]
 
 
 def _lag_sums(quadrats: QuadratGrid) -> tuple[Floats, Floats]:
-    """The products of standardised values, and the pairs, at each lag as the shapes are drawn."""
+    """Sum the products of standardised values, and count the pairs, at each lag as the shapes are drawn."""
     values = quadrats.sample.values
     lags = sample_lags(quadrats.sample, _REACH)
     mirror = quadrats.heading[0] * quadrats.heading[1] * (quadrats.lean or 1)
@@ -220,7 +221,7 @@ def _lag_sums(quadrats: QuadratGrid) -> tuple[Floats, Floats]:
 
 
 def _filled(quadrats: QuadratGrid) -> QuadratGrid:
-    """The ruling with a tree of no value on every gap between two trees of a row."""
+    """Return the quadrat grid with a dummy tree in every gap between two trees of a row."""
     width = quadrats.extent[1] + _LONGEST_GAP + 1
     first = int(quadrats.position.min())
     sites = np.sort(quadrats.row * (width - first) + quadrats.position - first)
@@ -235,7 +236,7 @@ def _filled(quadrats: QuadratGrid) -> QuadratGrid:
 
 
 def _stocking(quadrats: QuadratGrid) -> float:
-    """The share of sites with a tree, between trees of the same row."""
+    """Return the share of sites that have a tree, counting between trees of the same row."""
     steps = np.diff(np.sort(quadrats.row * (quadrats.extent[1] + _LONGEST_GAP + 1) + quadrats.position))
     steps = steps[steps <= _LONGEST_GAP + 1]
     return len(steps) / int(steps.sum()) if len(steps) else 1.0

@@ -1,7 +1,7 @@
-"""Do the means of groups of neighbouring trees vary more, or less, than under shuffling?
+"""Test whether the means of groups of neighbouring trees vary more, or less, than under shuffling.
 
-The test lays each shape in every place, so it needs no complete groups and no starting corner. The
-squared deviations of all those groups add up to a constant plus a weighted sum of products at each lag.
+The test lays each shape in every place, so it needs no complete groups and no starting corner. The squared deviations
+of all those groups add up to a constant plus a weighted sum of products at each lag.
 """
 
 from __future__ import annotations
@@ -32,10 +32,10 @@ from ...core.text import tr
 from . import GroupShape, PartialGroups
 from .group_variance import SHAPES, GroupVariances, group_variances, suits
 
-# With more canvas cells than this for each tree, it is quicker to look the pairs up.
-_SPARSE = 16
+# With more raster cells than this for each tree, it is quicker to look the pairs up.
+_SPARSE_CELLS = 16
 # A map of complete groups alone must show this share of the trees.
-_ENOUGH = 0.75
+_LEAST_MAPPED = 0.75
 
 
 def _box(rows: int, cols: int) -> list[tuple[int, int]]:
@@ -65,7 +65,7 @@ _TESTED = {
 
 
 @dataclass(frozen=True, eq=False)
-class Ratios:
+class VarianceRatios:
     """The groups tested in one block, and the variance of their means over that of independent trees."""
 
     names: tuple[str, ...]
@@ -77,7 +77,7 @@ class LatticeVariance:
     """The result for a layer, with an element for each block. Tilings are worked out when asked for."""
 
     samples: tuple[BlockSample, ...]
-    ratios: tuple[Ratios | None, ...]
+    ratios: tuple[VarianceRatios | None, ...]
     test: LayerTest
     numbered: bool
     shape: GroupShape
@@ -89,7 +89,7 @@ class LatticeVariance:
         """Where each block's tilings start. A block with no values, or a doubtful lattice, has none."""
         return [
             quadrat_grid(sample, self.numbered) if len(sample) and not sample.grid.doubt else None
-            for sample in self._each()
+            for sample in self._each_sample()
         ]
 
     @cached_property
@@ -99,7 +99,7 @@ class LatticeVariance:
         for quadrats, ratios in zip(self.quadrat_grids, self.ratios):
             try:
                 found.append(group_variances(quadrats, self.progress) if quadrats and ratios else None)
-            except NotTestable:  # the block is too sparse for a canvas with room for the largest shapes
+            except NotTestable:  # the block is too sparse for a site raster with room for the largest shapes
                 found.append(None)
         return found
 
@@ -107,18 +107,18 @@ class LatticeVariance:
     def mapped(self) -> list[tuple[GroupShape, Tiling | None]]:
         """The shape to map in each block, and its groups if it can be laid there."""
         found = []
-        for sample, quadrats in zip(self._each(), self.quadrat_grids):
+        for sample, quadrats in zip(self._each_sample(), self.quadrat_grids):
             kind = self.shape or _usual_shape(sample)
             found.append((kind, tile(quadrats, SHAPES[kind]) if quadrats and suits(kind, sample.grid.layout) else None))
         return found
 
     def shown(self, tiling: Tiling) -> Bools:
-        """Which of a block's groups go on the map."""
+        """Mark the groups of a block that go on the map."""
         if self.partial is PartialGroups.WHERE_MANY:
-            return tiling.complete | (tiling.trees[tiling.complete].sum() < _ENOUGH * tiling.trees.sum())
+            return tiling.complete | (tiling.trees[tiling.complete].sum() < _LEAST_MAPPED * tiling.trees.sum())
         return tiling.complete | (self.partial is PartialGroups.ALWAYS)
 
-    def _each(self) -> Iterator[BlockSample]:
+    def _each_sample(self) -> Iterator[BlockSample]:
         return (sample for sample, _ in self.progress.over(self.samples))
 
 
@@ -132,7 +132,7 @@ def lattice_variance(
 ) -> LatticeVariance:
     """Test each block. ``values`` is a measurement, or 1 and 0 for a presence, with NaN at an empty site."""
     samples = lattice_samples(lattice, values)
-    ratios: list[Ratios | None] = [None] * len(samples)
+    ratios: list[VarianceRatios | None] = [None] * len(samples)
     trials: list[Trial | NotTestable] = []
     for (index, sample), _ in progress.part(0, 0.1).over(list(enumerate(samples))):
         try:
@@ -144,7 +144,7 @@ def lattice_variance(
     return LatticeVariance(tuple(samples), tuple(ratios), test, lattice.numbered, shape, partial, progress.part(1, 1))
 
 
-def _kind(sample: BlockSample) -> str:
+def _layout_name(sample: BlockSample) -> str:
     if sample.grid.layout is Pattern.ROWS or np.ptp(sample.row) == 0:
         return "row"
     if sample.grid.layout is Pattern.TRIANGULAR:
@@ -154,26 +154,30 @@ def _kind(sample: BlockSample) -> str:
 
 def _usual_shape(sample: BlockSample) -> GroupShape:
     return {"row": GroupShape.R1X4, "column": GroupShape.R4X1}.get(
-        _kind(sample) if len(sample) else "", GroupShape.R2X2
+        _layout_name(sample) if len(sample) else "", GroupShape.R2X2
     )
 
 
 @cache
-def _weights(kind: str) -> tuple[Ints, Floats, Ints]:
-    """The lags within the tested groups, each group's pairs at each of them, and each group's size."""
+def _weights(layout: str) -> tuple[Ints, Floats, Ints]:
+    """Return the lags within the tested groups, each group's pairs at each lag, and each group's size."""
     pairs = [
         [(b[0] - a[0], b[1] - a[1]) for sites in pooled for a, b in combinations(sites, 2)]
-        for pooled in _TESTED[kind].values()
+        for pooled in _TESTED[layout].values()
     ]
     lags = sorted(set().union(*pairs))
-    sizes = [len(pooled[0]) for pooled in _TESTED[kind].values()]
-    return np.array(lags), np.array([[own.count(lag) for own in pairs] for lag in lags], dtype=float), np.array(sizes)
+    sizes = [len(pooled[0]) for pooled in _TESTED[layout].values()]
+    return (
+        np.array(lags),
+        np.array([[group_lags.count(lag) for group_lags in pairs] for lag in lags], dtype=float),
+        np.array(sizes),
+    )
 
 
-def _trial(sample: BlockSample) -> tuple[Ratios, Trial]:
+def _trial(sample: BlockSample) -> tuple[VarianceRatios, Trial]:
     require_variation(sample)
-    kind = _kind(sample)
-    lags, weights, sizes = _weights(kind)
+    layout = _layout_name(sample)
+    lags, weights, sizes = _weights(layout)
     slots, products = _lag_products(sample, lags)
     pairs = products((slots < len(sample))[None].astype(float))[0] @ weights
     if not pairs.any():
@@ -184,37 +188,37 @@ def _trial(sample: BlockSample) -> tuple[Ratios, Trial]:
     scores, base = standard_scores(deviations), np.ones(weights.shape[1])
     if sample.strata is not None:
         chance = chance_products(sample, neighbour_table(sample.row, sample.col, lags))
-        base -= np.array([own.sum() for own in chance]) @ weights / deviations.var()
+        base -= np.array([expected.sum() for expected in chance]) @ weights / deviations.var()
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
         for batch in crossed_within(sample.strata, scores, slots, rng, count):
             yield base + products(batch) @ weights
 
     observed = base + products(np.append(scores.astype(float), 0)[None, slots])[0] @ weights
-    names = tuple(name for name, count in zip(_TESTED[kind], pairs) if count)
-    return Ratios(names, observed), Trial(observed, draw, len(sample), sample.fingerprint)
+    names = tuple(name for name, count in zip(_TESTED[layout], pairs) if count)
+    return VarianceRatios(names, observed), Trial(observed, draw, len(sample), sample.fingerprint)
 
 
 def group_ratio(sample: BlockSample, name: str) -> tuple[Estimate, float]:
-    """The variance ratio of plots of a tested shape, gaps and all, with its interval; and their mean count of trees.
+    """Return the variance ratio of plots of a tested shape, gaps included, and their mean number of trees.
 
     The ratio is 1 plus the mean correlation of a plot's pairs, times the number of others that share a tree's plot.
-    In a block with no gaps it is that of the block's ``Ratios``.
+    In a block with no gaps it is that of the block's ``VarianceRatios``.
     """
-    kind = _kind(sample)
-    (lags, weights, sizes), group = _weights(kind), list(_TESTED[kind]).index(name)
-    used, counts = weights[:, group] > 0, _plot_trees(sample, _TESTED[kind][name])
+    layout = _layout_name(sample)
+    (lags, weights, sizes), group = _weights(layout), list(_TESTED[layout]).index(name)
+    used, counts = weights[:, group] > 0, _plot_trees(sample, _TESTED[layout][name])
     others = float(np.sum(counts * (counts - 1)) / counts.sum()) if len(counts) else sizes[group] - 1
     table, deviations = neighbour_table(sample.row, sample.col, lags[used]), sample.values - sample.expected
     products = deviations * np.append(deviations, 0)[table] - np.array(list(chance_products(sample, table)))
-    by_tree = (weights[used, group] @ own for own in (products, table < len(sample)))
+    by_tree = (weights[used, group] @ terms for terms in (products, table < len(sample)))
     totals = patch_totals(sample_patches(sample), *by_tree, deviations**2, np.ones(len(sample)))
     found = jackknife(totals, lambda joint, pairs, squares, trees: 1 + others * joint / pairs / squares * trees)
     return found.interval(0), float(counts.mean()) if len(counts) else np.nan
 
 
 def _plot_trees(sample: BlockSample, shapes: list[list[tuple[int, int]]]) -> Ints:
-    """The trees in a plot, for every place inside the planted outline at which it holds any."""
+    """Count the trees in a plot, at every place inside the planted outline where it holds any."""
     row, col = outline(sample.grid).enclosed
     stocked = np.append(np.isin(row + 1j * col, sample.row + 1j * sample.col), False)
     tables = [neighbour_table(row, col, np.subtract(sites, sites[0])) for sites in shapes]
@@ -223,11 +227,11 @@ def _plot_trees(sample: BlockSample, shapes: list[list[tuple[int, int]]]) -> Int
 
 
 def _lag_products(sample: BlockSample, lags: Ints) -> tuple[Ints, Callable[[Floats], Floats]]:
-    """Slots to lay values out in, and the way from (arrangements, slots) to the sum of products at each lag."""
+    """Return slots to lay values out in, and a function from (arrangements, slots) to the products at each lag."""
     count = len(sample)
     raster = lay_out(sample.row, sample.col, int(np.abs(lags).max()))
     flat = raster.flat - raster.flat.min()
-    if flat.max() > _SPARSE * count:
+    if flat.max() > _SPARSE_CELLS * count:
         table = neighbour_table(sample.row, sample.col, lags)
         return np.arange(count + 1), lambda laid: _dots([(laid[:, :-1], laid.take(heads, axis=1)) for heads in table])
     slots = np.full(flat.max() + 1, count)

@@ -1,183 +1,228 @@
-"""The outputs and report of a matched survey."""
+"""The outputs and report of a survey matched to a census."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.arrays import Floats
 from ...core.errors import InputError
-from ...core.lattice.blocks import Flag
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Chart, Copied, Findings, Layer, Section
 from ...report.ground_map import point_map
 from ...report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
-from ...survey.lattice.duplicates import first_of_each
+from ...report.wording import figure
+from ...survey.lattice.duplicates import visits_advice
 from ...survey.lattice.stored import STORED_FIELDS
-from ...survey.source import Notes, Source, check_count, find_field, listing
+from ...survey.source import Source, check_count, find_field, listing
 from ...survey.survey import Survey
-from ...survey.tables import check_header, with_coordinates
+from ...survey.tables import check_header
 from ..request import Request
-from . import (
-    ALIGN,
-    FIELDS,
-    KIND,
-    MAX_DIST,
-    SURVEY,
-    SURVEY_BLOCK,
-    SURVEY_COL,
-    SURVEY_ROW,
-    SurveyKind,
-    positions,
-    sentences,
-    statistic,
-)
+from . import ALIGN, FIELDS, KIND, MAX_DIST, SURVEY, SURVEY_BLOCK, SURVEY_COL, SURVEY_ROW, SurveyKind
 from .pairing import ODDS
-from .sites import SiteFields, site_codes, site_fields
-from .statistic import Match, Outcome, Spare
+from .records import SiteFields, as_points, match_by_position, match_by_site, site_fields
+from .statistic import Alignment, Match, Outcome, ShiftSearch, Unmatched
 
-# Data, so never translated. In the order of ``Outcome`` and of ``Spare``.
+# These are data, so they are never translated. They follow the order of ``Outcome`` and of ``Unmatched``.
 _OUTCOMES = ("sure", "doubtful", "gone", "not covered", "not listed", "duplicate", "no position")
 _REASONS = ("no tree", "duplicate", "no position")
-# A match is no test, so it keeps clear of red and blue.
+# A match is not a test result, so it avoids the red and blue of significance.
 _GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
+_MANY_DUPLICATES = 0.2  # of the records
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
-    census, visit, kind, max_dist = request.survey, request[SURVEY](), request[KIND], request[MAX_DIST]
-    sites = SiteFields(request[SURVEY_ROW], request[SURVEY_COL], request[SURVEY_BLOCK])
-    check_count(visit.name, visit.count)
+    """Put each record of the survey on a tree of the census."""
+    census, resurvey, kind, max_dist = request.survey, request[SURVEY](), request[KIND], request[MAX_DIST]
+    given = SiteFields(request[SURVEY_ROW], request[SURVEY_COL], request[SURVEY_BLOCK])
+    check_count(resurvey.name, resurvey.count)
     if max_dist is not None and not 0 < max_dist < np.inf:
         raise InputError(tr("The greatest distance must be above 0. Leave it unset to have it chosen."))
-    if visit.xy is None:
-        check_header(visit)
-        visit = visit if sites.row else _located(visit, census.notes)
-    copied = [find_field(visit.name, visit.fields, name) for name in request[FIELDS]] or list(visit.fields)
-    named = site_fields(census, visit, sites)
-    match = (
-        _by_site(request, visit, named, kind) if named else _by_position(request, visit, kind, max_dist, request[ALIGN])
-    )
-    # Not through ``complete``: the finding is itself the account of every tree and record.
-    return findings(census, visit, match, kind, copied, named)
+    if resurvey.xy is None:
+        check_header(resurvey)
+        resurvey = resurvey if given.row else as_points(resurvey, census.notes)
+    copied = [find_field(resurvey.name, resurvey.fields, name) for name in request[FIELDS]] or list(resurvey.fields)
+    if sites := site_fields(census, resurvey, given):
+        match = match_by_site(census, resurvey, sites, kind)
+    else:
+        match = match_by_position(census, resurvey, kind, max_dist, request[ALIGN], request.progress)
+    # ``request.complete`` would add what was left out, but this finding already accounts for every tree and record.
+    return _findings(census, resurvey, match, kind, copied, sites)
 
 
-def _located(visit: Source, notes: Notes) -> Source:
-    """A table as points. What is said of it bears its name, so that it is not taken to be about the census."""
-
-    def say(text: str, warning: bool) -> None:
-        (notes.warn if warning else notes.remark)(tr('Layer "{layer}": {message}', layer=visit.name, message=text))
-
-    return with_coordinates(visit, Notes(say))
-
-
-def _by_site(request: Request, visit: Source, fields: SiteFields, kind: SurveyKind) -> Match:
-    census = request.survey
-    trees, records = site_codes(census, visit, fields)
-    first = _firsts(visit, records >= 0, [records])
-    match = statistic.by_site(census.ground.xy, trees, records, first, census.spacing, kind)
-    match.outcome[(trees < 0) & (census.lattice.flag == Flag.DUPLICATE)] = Outcome.DUPLICATE
-    return match
-
-
-def _by_position(request: Request, visit: Source, kind: SurveyKind, limit: float | None, align: bool) -> Match:
-    census = request.survey
-    trees, spacing, records = census.ground.xy, census.spacing, positions.on_ground(census, visit)
-    census.check_cancelled()
-    twins = _duplicates(census, kind), _firsts(visit, ~np.isnan(records[:, 0]), list(records.T))
-    match = statistic.by_position(trees, records, twins, spacing, kind, limit, align, request.progress)
-    if census.is_sited:
-        statistic.match_through_duplicates(match, trees, census.sited.holder, spacing)
-    if limit is None and not (match.record >= 0).any():
-        raise positions.apart_error(census.source, visit)
-    return match
-
-
-def _duplicates(census: Survey, kind: SurveyKind) -> Bools:
-    """The census's second records of a tree. They take no match, which must go to the record that the tests use."""
-    trees = census.ground.xy
-    single = ~np.isnan(trees[:, 0])
-    try:
-        single &= census.lattice.flag != Flag.DUPLICATE
-    except InputError as error:
-        if kind == SurveyKind.CASES:
-            raise
-        # Two full surveys can be compared with no lattice.
-        text = tr("The census has no lattice, so only records at the very same point count as one tree.")
-        census.notes.warn(f"{text} {error}")
-    return _firsts(census.source, single, list(trees.T)) != np.arange(len(trees))
-
-
-def _firsts(source: Source, known: Bools, keys: Sequence[Array]) -> Ints:
-    """For each record, the one that stands for all with its keys; -1 where they are not ``known``."""
-    first = np.full(source.count, -1)
-    first[known] = first_of_each(source, np.flatnonzero(known), keys)
-    return first
-
-
-def findings(
-    census: Survey, visit: Source, match: Match, kind: SurveyKind, fields: Sequence[str], sites: SiteFields | None
+def _findings(
+    census: Survey, resurvey: Source, match: Match, kind: SurveyKind, fields: Sequence[str], sites: SiteFields | None
 ) -> Findings:
-    """Present a match."""
     found = match.record >= 0
     unknown = np.isin(match.outcome, (Outcome.NOT_COVERED, Outcome.DUPLICATE, Outcome.NO_POSITION))
-    own = {
+    added = {
         "found": columns.whole(np.where(unknown, np.nan, found)),
         "match": columns.coded(("sure", "doubtful", "none"), np.minimum(match.outcome, Outcome.GONE)),
         "match_dist": match.distance,
         "outcome": columns.coded(_OUTCOMES, match.outcome),
     }
-    names = columns.merged_names(census.source.fields, list(own))[1]
+    names = columns.merged_names(census.source.fields, list(added))[1]
     copies = _free_names(fields, [*census.source.fields, *names.values(), *STORED_FIELDS])
     renamed = [f'"{name}" → "{new}"' for name, new in copies.items() if name != new]
     if renamed:
         census.notes.warn(tr("Copied under new names, since their own are taken: {names}.", names=listing(renamed, 30)))
-    sentences.add_caveats(census, visit, match)
+    _add_caveats(census, resurvey, match)
     style = _tree_style(kind)
     return Findings(
         title=tr("Survey matched to the census"),
-        sentence=sentences.finding(census, match, kind, sites, names),
+        sentence=_sentence(census, match, kind, sites, names),
         outputs={
-            "OUTPUT": lambda: Layer(own, style=style, of_trees=True, copied=Copied(copies, match.record)),
-            "UNMATCHED": lambda: _unmatched(visit, match, kind),
+            "OUTPUT": lambda: Layer(added, style=style, of_trees=True, copied=Copied(copies, match.record)),
+            "UNMATCHED": lambda: _unmatched_layer(resurvey, match, kind),
         },
         sections=lambda: _sections(census, match, style),
         settings={
-            tr("Survey"): visit.name,
+            tr("Survey"): resurvey.name,
             tr("The survey is"): tr("a full survey") if kind == SurveyKind.FULL else tr("a list of cases"),
-            **({tr("Greatest distance"): sentences.length(census, match.movement.limit)} if match.movement else {}),
+            **({tr("Greatest distance"): _length(census, match.alignment.limit)} if match.alignment else {}),
         },
         method=[tr("Each record goes to the tree with its block, row and position.")] if sites else _method(),
-        footnote=tr('Records of "{layer}", matched one to one.', layer=visit.name),
+        footnote=tr('Records of "{layer}", matched one to one.', layer=resurvey.name),
         trees=int((~unknown).sum()),
     )
 
 
 def _free_names(fields: Sequence[str], taken: Sequence[str]) -> dict[str, str]:
-    """A name for each copied field. A GeoPackage keeps "fid" for itself."""
+    """Return a name for each copied field that is not taken. A GeoPackage keeps "fid" for itself."""
     used = {"fid", *(name.lower() for name in taken)}
     clashing = [name for name in fields if name.lower() in used]
     new = columns.free_names([*used, *fields], clashing)
     return {name: new.get(name, name) for name in fields}
 
 
-def _unmatched(visit: Source, match: Match, kind: SurveyKind) -> Layer:
-    spare = np.flatnonzero(match.spare >= 0)
+def _sentence(
+    census: Survey, match: Match, kind: SurveyKind, sites: SiteFields | None, names: Mapping[str, str]
+) -> str:
+    """Say how many records were matched, what is left of either layer, and how the survey was moved."""
+    trees = np.bincount(match.outcome, minlength=len(Outcome)).tolist()
+    matched = trees[Outcome.SURE] + trees[Outcome.DOUBTFUL]
+    parts = [
+        tr(
+            "{matched:,} of {records:,} records were matched to a tree, {doubtful:,} of them doubtfully.",
+            matched=matched,
+            records=len(match.unmatched),
+            doubtful=trees[Outcome.DOUBTFUL],
+        ),
+        *_unmatched_sentences(match, trees, kind, names),
+    ]
+    if sites:
+        fields = listing([f'"{name}"' for name in (sites.block, sites.row, sites.col) if name])
+        parts.append(tr("They were matched by {fields}.", fields=fields))
+    if match.alignment:
+        parts += _alignment_sentences(census, match.alignment)
+    return " ".join([*parts, *census.notes.caveats])
+
+
+def _unmatched_sentences(match: Match, trees: list[int], kind: SurveyKind, names: Mapping[str, str]) -> Iterator[str]:
+    records = np.bincount(match.records[match.records >= 0], minlength=len(Unmatched)).tolist()
+    if kind == SurveyKind.FULL:
+        yield tr(
+            "Trees gone or missed: {gone:,}. New trees: {new:,}.",
+            gone=trees[Outcome.GONE],
+            new=records[Unmatched.NO_TREE],
+        )
+    else:
+        yield tr(
+            'Field "{field}" is 1 for these trees and 0 for the other {count:,}, and can be tested as a status.',
+            field=names["found"],
+            count=trees[Outcome.NOT_LISTED],
+        )
+    if trees[Outcome.NOT_COVERED]:
+        yield tr(
+            "Trees on ground that the survey did not cover, or that was cleared whole: {count:,}. They are not counted "
+            'as gone: "{found}" is blank for them, and "{field}" tells them apart.',
+            count=trees[Outcome.NOT_COVERED],
+            found=names["found"],
+            field=names["outcome"],
+        )
+    for count, words in (
+        (records[Unmatched.NO_TREE] * (kind == SurveyKind.CASES), tr("Cases that are on no tree")),
+        (records[Unmatched.DUPLICATE], tr("Second records of a tree")),
+        (records[Unmatched.NO_POSITION], tr("Records with no position")),
+        (trees[Outcome.DUPLICATE], tr("Trees that the census has twice")),
+        (trees[Outcome.NO_POSITION], tr("Trees with no position")),
+    ):
+        if count:
+            yield f"{words}: {count:,}."
+
+
+def _alignment_sentences(census: Survey, alignment: Alignment) -> Iterator[str]:
+    if alignment.search is ShiftSearch.AMBIGUOUS:
+        yield tr("The records cannot tell one shift from the next, so nothing was shifted.")
+    elif alignment.search is ShiftSearch.FOUND and max(abs(alignment.shift), alignment.warp) < 0.01 * census.spacing:
+        yield tr("The survey is not shifted from the census.")
+    elif alignment.search is ShiftSearch.FOUND:
+        east, north = alignment.shift.real, alignment.shift.imag
+        yield tr(
+            "The survey lay {x} {east} and {y} {north} of the census, turned {turn:.2f}° {way} and warped by up to "
+            "{warp}; this was undone.",
+            x=_length(census, abs(east)),
+            east=tr("east") if east >= 0 else tr("west"),
+            y=_length(census, abs(north)),
+            north=tr("north") if north >= 0 else tr("south"),
+            turn=abs(alignment.turn),
+            way=tr("clockwise") if alignment.turn >= 0 else tr("anticlockwise"),
+            warp=_length(census, alignment.warp),
+        )
+
+
+def _length(census: Survey, size: float) -> str:
+    """Format a distance to about a hundredth of the spacing."""
+    return f"{figure(round(size, 2 - int(np.ceil(np.log10(census.spacing)))) + 0.0)} {census.unit}"
+
+
+def _add_caveats(census: Survey, resurvey: Source, match: Match) -> None:
+    """Note what puts the match as a whole in doubt."""
+    notes, alignment = census.notes, match.alignment
+    if alignment and alignment.misaligned:
+        notes.caveat(
+            tr("The records as a whole do not sit on the trees, so every match is doubtful."),
+            tr("Move the survey onto the census by a few known trees, or match by row and position."),
+        )
+    elif alignment and alignment.slipped:
+        notes.caveat(
+            tr(
+                "In places the survey seems out by whole spacings, as beyond a seam of the image, so the {count:,} "
+                "matches there are doubtful.",
+                count=alignment.slipped,
+            ),
+            tr("Select each part of the survey and match it on its own."),
+        )
+    if match.sparse:
+        notes.caveat(
+            tr("Most trees have no record, so the survey may have missed many, or may list only cases."),
+            tr('If it lists only cases, set "The survey is" (KIND) to A list of cases.'),
+        )
+    if np.sum(match.unmatched == Unmatched.DUPLICATE) > max(_MANY_DUPLICATES * resurvey.count, 3):
+        notes.caveat(tr("Many trees have several records, of which only one was copied."), visits_advice())
+
+
+def _unmatched_layer(resurvey: Source, match: Match, kind: SurveyKind) -> Layer:
+    records = np.flatnonzero(match.records >= 0)
     classes = (
         Class(
-            _REASONS[Spare.NO_TREE], tr("New tree") if kind == SurveyKind.FULL else tr("Near no tree"), _TEAL, 0.8, True
+            _REASONS[Unmatched.NO_TREE],
+            tr("New tree") if kind == SurveyKind.FULL else tr("Near no tree"),
+            _TEAL,
+            0.8,
+            True,
         ),
-        Class(_REASONS[Spare.DUPLICATE], tr("Second record of a tree"), MUTED, 0.5, True),
+        Class(_REASONS[Unmatched.DUPLICATE], tr("Second record of a tree"), MUTED, 0.5, True),
         Class(None, tr("No position"), UNTESTED, 0.45),
     )
     return Layer(
-        {"reason": columns.coded(_REASONS, match.spare[spare])},
-        None if match.xy is None else match.xy[spare],
+        {"reason": columns.coded(_REASONS, match.records[records])},
+        None if match.xy is None else match.xy[records],
         None if match.xy is None else Style("reason", classes),
-        copied=Copied(_free_names(visit.fields, []), spare),
+        copied=Copied(_free_names(resurvey.fields, []), records),
     )
 
 
@@ -197,16 +242,18 @@ def _tree_style(kind: SurveyKind) -> Style:
 def _sections(census: Survey, match: Match, style: Style) -> Iterator[Section]:
     xy, words = census.ground.xy, columns.coded(_OUTCOMES, match.outcome)
     if match.xy is not None:
-        spare = match.xy[match.spare == Spare.NO_TREE]
-        xy, words = np.vstack([xy, spare]), np.append(words, [_REASONS[Spare.NO_TREE]] * len(spare))
+        new = match.xy[match.new == Unmatched.NO_TREE]
+        xy, words = np.vstack([xy, new]), np.append(words, [_REASONS[Unmatched.NO_TREE]] * len(new))
         style = Style(style.field, (Class(_REASONS[0], tr("Record on no tree"), _TEAL, 0.9, True), *style.classes))
     items = [point_map(xy, words, style, census.spacing, census.unit, tr("What became of each tree."))]
     if match.xy is not None and (found := match.record >= 0).any():
-        items.append(_misses(match.xy[match.record[found]] - census.ground.xy[found], census.spacing, census.unit))
+        items.append(
+            _offset_chart(match.xy[match.record[found]] - census.ground.xy[found], census.spacing, census.unit)
+        )
     yield Section(tr("The match"), items)
 
 
-def _misses(offsets: Floats, spacing: float, unit: str) -> Chart:
+def _offset_chart(offsets: Floats, spacing: float, unit: str) -> Chart:
     def draw(figure: Any) -> None:
         axes = figure.subplots()
         shown = offsets[:: 1 + len(offsets) // 5000]

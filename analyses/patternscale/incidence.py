@@ -11,12 +11,12 @@ from scipy import optimize, special
 
 from ...core.arrays import Floats, Ints
 from ...core.inference.intervals import TAIL, Estimate
-from .quadrats import Level, Nest
+from .quadrats import Nest, QuadratLevel
 
 FEWEST_BLOCKS = 3
 FEWEST_QUADRATS = 10
 _MOST_STEPS = 60
-# Where theta is first sought. Unequal quadrats can give the likelihood more than one summit.
+# Theta is first sought on this grid, because unequal quadrats can give the likelihood more than one maximum.
 _THETAS = np.append(0, np.logspace(-6, 5, 23))
 
 
@@ -39,35 +39,36 @@ class PowerLaw:
     b: Estimate
 
 
-def affected_counts(nest: Nest, level: Level) -> Ints:
-    """The affected trees in each quadrat."""
+def affected_counts(nest: Nest, level: QuadratLevel) -> Ints:
+    """Count the affected trees in each quadrat."""
     return np.rint(nest.means(level) * level.trees).astype(np.int64)
 
 
 def beta_binomial(affected: Ints, trees: Ints) -> BetaBinomial:
-    """Maximum likelihood, for quadrats of any sizes. Theta is NaN if it has no bound: all or none in every quadrat.
+    """Fit the beta-binomial by maximum likelihood, to quadrats of any sizes.
 
-    The binomial lies on the edge of the model, so the likelihood ratio has half the tail of chi-square.
+    Theta is NaN if it has no bound, which is when every quadrat has all its trees affected or none. The binomial lies
+    on the edge of the model, so the likelihood ratio has half the tail of chi-square.
     """
     if trees.max() < 2 or not 0 < affected.sum() < trees.sum():
         return BetaBinomial()
     # The likelihood is a product of factors p + j theta, 1 - p + j theta and 1 / (1 + j theta), so many of each.
     step, overall = np.arange(trees.max()), affected.sum() / trees.sum()
-    sick, sound, both = (
-        len(trees) - np.bincount(own, minlength=len(step)).cumsum()[: len(step)]
-        for own in (affected, trees - affected, trees)
+    sick, healthy, both = (
+        len(trees) - np.bincount(counts, minlength=len(step)).cumsum()[: len(step)]
+        for counts in (affected, trees - affected, trees)
     )
 
     def profile(thetas: Floats) -> tuple[Floats, Floats]:
-        """For each theta the best p, by Newton's method, and minus its log-likelihood."""
+        """Return for each theta the best p, found by Newton's method, and minus its log-likelihood."""
         shift, p = np.outer(thetas, step), np.full((len(thetas), 1), overall)
         for _ in range(_MOST_STEPS):
             up, down = 1 / (p + shift), 1 / (1 - p + shift)
-            move = ((up @ sick - down @ sound) / (up**2 @ sick + down**2 @ sound))[:, None]
+            move = ((up @ sick - down @ healthy) / (up**2 @ sick + down**2 @ healthy))[:, None]
             p = p + np.maximum(np.minimum(move, (1 - p) / 2), -p / 2)
             if (np.abs(move) < 1e-5 * p * (1 - p)).all():
                 break
-        return p[:, 0], np.log1p(shift) @ both - np.log(p + shift) @ sick - np.log(1 - p + shift) @ sound
+        return p[:, 0], np.log1p(shift) @ both - np.log(p + shift) @ sick - np.log(1 - p + shift) @ healthy
 
     def cost(theta: float) -> float:
         return float(profile(np.array([theta]))[1][0])
@@ -88,10 +89,10 @@ def beta_binomial(affected: Ints, trees: Ints) -> BetaBinomial:
 
 
 def power_law(nests: Sequence[Nest]) -> PowerLaw | None:
-    """Least squares on the logarithms, over the complete quadrats of the smallest shape that most blocks have."""
-    shapes = Counter(own.levels[1].word for own in nests)
+    """Fit the law by least squares on logarithms, to complete quadrats of the smallest shape of most blocks."""
+    shapes = Counter(nest.levels[1].word for nest in nests)
     shape = max(sorted(shapes), key=shapes.__getitem__, default="")
-    points = [point for own in nests if own.levels[1].word == shape and (point := _variances(own, own.levels[1]))]
+    points = [point for nest in nests if nest.levels[1].word == shape and (point := _variances(nest, nest.levels[1]))]
     if len(points) < FEWEST_BLOCKS:
         return None
     binomial, observed = np.log(points).T
@@ -101,13 +102,13 @@ def power_law(nests: Sequence[Nest]) -> PowerLaw | None:
     inverse = np.linalg.inv(terms.T @ terms)
     fitted = inverse @ terms.T @ observed
     error = np.sqrt(np.diag(inverse) * np.sum((observed - terms @ fitted) ** 2) / freedom)
-    level, slope = fitted[:, None] + np.outer(error * special.stdtrit(freedom, 1 - TAIL), [0, -1, 1])
+    intercept, slope = fitted[:, None] + np.outer(error * special.stdtrit(freedom, 1 - TAIL), [0, -1, 1])
     with np.errstate(over="ignore"):
-        return PowerLaw(shape, len(points), Estimate(*np.exp(level)), Estimate(*slope))
+        return PowerLaw(shape, len(points), Estimate(*np.exp(intercept)), Estimate(*slope))
 
 
-def _variances(nest: Nest, level: Level) -> tuple[float, float] | None:
-    """The binomial variance of the share affected in a complete quadrat, and the observed one."""
+def _variances(nest: Nest, level: QuadratLevel) -> tuple[float, float] | None:
+    """Return the binomial and the observed variance of the share affected in a complete quadrat."""
     size = level.rows * level.positions
     shares: Floats = nest.means(level)[level.trees == size]
     if len(shares) < FEWEST_QUADRATS or not np.ptp(shares):

@@ -1,14 +1,20 @@
-"""At what size of quadrat does the pattern lie?"""
+"""Test whether nested quadrats differ more or less than under shuffling, and find the size at which they do.
+
+Mead's (1974) test then asks whether one size has a pattern, whatever the pattern at the others (Bartlett 1975, section
+3.2). It shuffles the parts of the quadrats within each *set*, which is the quadrat of the next size up, and so leaves
+all smaller and larger pattern as it is.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints, run_starts
 from ...core.errors import NotTestable
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import crossed_shuffles, standard_scores
@@ -19,12 +25,14 @@ from ...core.options import Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from .incidence import BetaBinomial, PowerLaw, affected_counts, beta_binomial, power_law
-from .mead import Mead, mead_test
 from .quadrats import Nest, nest, variance_shares
+
+# Up to this many sets of at most four parts have all their arrangements listed: three for each.
+_EXACT_SETS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Scales:
+class BlockScales:
     """One block's quadrats. The parts of its test are the levels from the second to the last but one."""
 
     nest: Nest
@@ -37,15 +45,23 @@ class Scales:
         return [beta_binomial(affected_counts(self.nest, level), level.trees) for level in self.nest.levels[:-1]]
 
 
+@dataclass(frozen=True)
+class MeadTest:
+    """Mead's statistic, and the share of arrangements that reach it. Both are NaN if no part can change quadrat."""
+
+    total: float = np.nan
+    p_value: float = np.nan
+
+
 @dataclass(frozen=True, eq=False)
 class PatternScale:
     """The result for a layer, with an element for each block."""
 
     samples: tuple[BlockSample, ...]
-    scales: tuple[Scales | None, ...]
+    scales: tuple[BlockScales | None, ...]
     test: LayerTest
     progress: Progress
-    _meads: dict[tuple[Nest, int], Mead] = field(default_factory=dict)
+    _meads: dict[tuple[Nest, int], MeadTest] = field(default_factory=dict)
 
     @property
     def presence(self) -> bool:
@@ -55,13 +71,13 @@ class PatternScale:
     @cached_property
     def law(self) -> PowerLaw | None:
         """For a presence, the binary power law over the blocks that were tested."""
-        return power_law([own.nest for own in self.scales if own]) if self.presence else None
+        return power_law([scales.nest for scales in self.scales if scales]) if self.presence else None
 
-    def mead(self, quadrats: Nest, level: int) -> Mead:
-        """Mead's test of one level, run when first asked for."""
+    def mead(self, quadrats: Nest, level: int) -> MeadTest:
+        """Return Mead's test of one level, which is run when it is first asked for."""
         if level and (quadrats, level) not in self._meads:
             self._meads[quadrats, level] = mead_test(quadrats, level, self.test.testing, self.progress)
-        return self._meads.get((quadrats, level), Mead())
+        return self._meads.get((quadrats, level), MeadTest())
 
 
 def pattern_scale(
@@ -80,32 +96,21 @@ def pattern_scale(
             trials.append(reason)
     test = shuffle_test(trials, testing, progress.part(0.1, 0.95))
     scales = [
-        Scales(own, trial.observed, _scale(own, block)) if own and isinstance(trial, Trial) else None
-        for (own, trial, block), _ in progress.part(0.95, 1).over(list(zip(nests, trials, test.blocks)))
+        BlockScales(nested, trial.observed, _pattern_level(nested, block))
+        if nested and isinstance(trial, Trial)
+        else None
+        for (nested, trial, block), _ in progress.part(0.95, 1).over(list(zip(nests, trials, test.blocks)))
     ]
     return PatternScale(tuple(samples), tuple(scales), test, progress.part(1, 1))
 
 
-def chance_variance(sample: BlockSample) -> tuple[float, str]:
-    """What a sum of squares is divided by to give chi-square, and for which kind of value.
-
-    Bartlett's counts are taken as Poisson, so their variance is their mean.
-    """
-    mean = float(sample.values.mean())
-    if sample.presence:
-        return mean * (1 - mean), "presence"
-    if sample.values.min() >= 0 and (sample.values == np.rint(sample.values)).all():
-        return mean, "count"
-    return float(sample.values.var(ddof=1)), "measurement"
-
-
 def _trial(quadrats: Nest) -> Trial:
-    """Each part is the whole variation between quadrats of one size.
+    """Return the shuffle test whose parts are the whole variation between the quadrats of each size.
 
-    Greig-Smith's own mean squares would not do: large patches push those of small quadrats below
-    chance, which would read as regularity.
+    Greig-Smith's nested mean squares would not do: large patches push those of small quadrats below chance, which
+    would read as regularity.
     """
-    sample, levels = quadrats.quadrats.sample, quadrats.levels
+    sample, levels = quadrats.sample, quadrats.levels
     if len(levels) < 3:
         raise NotTestable(tr("it is too small to cut into quadrats of several trees"))
     steps = [np.searchsorted(smaller.starts, level.starts) for smaller, level in zip(levels, levels[1:-1])]
@@ -125,8 +130,8 @@ def _trial(quadrats: Nest) -> Trial:
     return Trial(ratios(scores[None, quadrats.order].astype(float))[0], draw, len(sample), sample.fingerprint)
 
 
-def _scale(quadrats: Nest, test: BlockTest) -> int | None:
-    """Of the sizes that are significant, the one with the greatest share of the variance; if regular, the least.
+def _pattern_level(quadrats: Nest, test: BlockTest) -> int | None:
+    """Return the significant size with the greatest share of the variance, or the least for a regular pattern.
 
     The peak of the mean squares would not do: they stay high at every size above that of the patches.
     """
@@ -134,3 +139,70 @@ def _scale(quadrats: Nest, test: BlockTest) -> int | None:
         return None
     shares = variance_shares(quadrats.levels)[1:] * test.direction
     return 1 + int(np.where(test.part_sig * test.direction > 0, shares, -np.inf).argmax())
+
+
+def chance_variance(sample: BlockSample) -> tuple[float, str]:
+    """Return what a sum of squares is divided by to give chi-square, and the kind of value that this assumes.
+
+    Counts are taken as Poisson, as by Bartlett (1975), so their variance is their mean.
+    """
+    mean = float(sample.values.mean())
+    if sample.presence:
+        return mean * (1 - mean), "presence"
+    if sample.values.min() >= 0 and (sample.values == np.rint(sample.values)).all():
+        return mean, "count"
+    return float(sample.values.var(ddof=1)), "measurement"
+
+
+def mead_test(nest: Nest, index: int, testing: Testing, progress: Progress = SILENT) -> MeadTest:
+    """Run Mead's test on the size ``nest.levels[index]``, which is neither the first nor the last.
+
+    The statistic adds up how far each quadrat's total is from its share of its set's. On a complete transect that is
+    Mead's sum of differences between pairs.
+    """
+    parts, quadrat, in_set = _mead_parts(nest, index)
+    quadrats, sets = np.flatnonzero(run_starts(quadrat)), np.flatnonzero(run_starts(in_set))
+    lengths, split = np.diff(sets, append=len(parts)), np.add.reduceat(run_starts(quadrat), sets, dtype=np.int64)
+    if not ((split > 1) & (split < lengths)).any():
+        return MeadTest()
+    total = float(_mead_totals(parts[None], quadrats)[0])
+    reach = total - 1e-9 * np.abs(parts).sum()
+    if len(sets) <= _EXACT_SETS and lengths.max() <= 4:
+        values, chances = _exact_mead_totals(np.split(parts, sets[1:]), np.split(quadrat, sets[1:]))
+        return MeadTest(total, min(float(chances[values >= reach].sum()), 1.0))
+    rng = np.random.default_rng([testing.seed, nest.sample.fingerprint, index])
+    runs = [(int(count), int(length)) for length, count in zip(*np.unique(lengths, return_counts=True))]
+    reached = 1
+    for batch in crossed_shuffles(parts, np.arange(len(parts)), rng, testing.permutations, runs):
+        reached += int((_mead_totals(batch, quadrats) >= reach).sum())
+        progress(1)
+    return MeadTest(total, reached / (testing.permutations + 1))
+
+
+def _mead_parts(nest: Nest, index: int) -> tuple[Floats, Ints, Ints]:
+    """Return each part's deviation from its set's mean, its quadrat and its set. The smallest sets come first."""
+    part, level, larger = nest.levels[index - 1 : index + 2]
+    quadrat, in_set = part.within(level), part.within(larger)
+    length = np.bincount(in_set)
+    deviation = part.total - part.trees * (larger.total / larger.trees)[in_set]
+    # Gaps give parts unequal numbers of trees, and they are exchangeable only when scaled to one variance.
+    deviation *= np.sqrt((larger.trees / length)[in_set] / part.trees)
+    # Following the order of the block sample keeps the draws the same whichever way the map is turned.
+    first = [np.minimum.reduceat(nest.order, size.starts) for size in (part, level, larger)]
+    order = np.lexsort((first[0], first[1][quadrat], first[2][in_set], length[in_set]))
+    return deviation[order], quadrat[order], in_set[order]
+
+
+def _mead_totals(arrangements: Floats, quadrats: Ints) -> Floats:
+    return np.abs(np.add.reduceat(arrangements, quadrats, axis=1)).sum(axis=1)
+
+
+def _exact_mead_totals(sets: list[Floats], quadrats: list[Ints]) -> tuple[Floats, Floats]:
+    """Return all the totals that the sets can give together, and the chance of each."""
+    values, chances = np.zeros(1), np.ones(1)
+    for parts, quadrat in zip(sets, quadrats):
+        totals = _mead_totals(np.array(list(permutations(parts))), np.flatnonzero(run_starts(quadrat)))
+        rounded = np.round(totals / (totals.max() or 1), 11)
+        _, first, counts = np.unique(rounded, return_index=True, return_counts=True)
+        values, chances = np.add.outer(values, totals[first]).ravel(), np.outer(chances, counts / len(totals)).ravel()
+    return values, chances

@@ -29,7 +29,10 @@ def noise(rng, count, error):
 
 
 def flight(trees, seed, shift=2.0, turn=0.5, warp=0.0):
-    """7% error, 5% gone and 2% new; turned about a corner, and shifted. With each record's tree, -1 if new."""
+    """Return the records of a second flight, and each record's tree (-1 if it is new).
+
+    It has an error of 7%, with 5% of the trees gone and 2% new, and is turned about a corner and shifted.
+    """
     rng = np.random.default_rng(seed)
     kept = np.flatnonzero(rng.random(len(trees)) > 0.05)
     new = trees[rng.choice(len(trees), len(trees) // 50)] + rng.uniform(-1, 1, (len(trees) // 50, 2)) * SPACING
@@ -42,18 +45,18 @@ def flight(trees, seed, shift=2.0, turn=0.5, warp=0.0):
 
 
 def waypoints(trees, seed):
-    """5% of the trees, with an error of 15%."""
+    """Return records of 5% of the trees with an error of 15%, and each record's tree."""
     rng = np.random.default_rng(seed)
     kept = rng.choice(len(trees), len(trees) // 20, replace=False)
     return trees[kept] + noise(rng, len(kept), 0.15), kept
 
 
 def matched(trees, records, kind=SurveyKind.FULL, **options):
-    twins = np.zeros(len(trees), dtype=bool), np.arange(len(records))
-    return by_position(trees, records, twins, typical_spacing(trees), kind, **options)
+    barred, first = np.zeros(len(trees), dtype=bool), np.arange(len(records))
+    return by_position(trees, records, barred, first, typical_spacing(trees), kind, **options)
 
 
 def judged(match, truth):
-    """For each match, whether it is right, and whether it is called sure."""
+    """Return for each match whether it is right, and whether it is called sure."""
     found = np.flatnonzero(match.record >= 0)
     return truth[match.record[found]] == found, match.outcome[found] == 0

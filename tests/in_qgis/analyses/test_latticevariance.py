@@ -77,8 +77,8 @@ def test_figures_equal_those_of_the_trees_inside_the_mapped_polygons(triangular,
     assert [summary[f"rho_{shell}"] for shell in range(1, 6)] == pytest.approx(rho)
     for group in (groups[0], groups[-1]):
         lags = [lag[pair] for pair in combinations(group, 2)]
-        full = sum(products[abs(lag - own) < 1e-4].mean() for own in lags)
-        near = sum(rho[shell] for own in lags for shell in (0, 1) if np.isclose(abs(own), shells[shell]))
+        full = sum(products[abs(lag - step) < 1e-4].mean() for step in lags)
+        near = sum(rho[shell] for step in lags for shell in (0, 1) if np.isclose(abs(step), shells[shell]))
         expected = values.var(ddof=1) / len(group) * (1 + 2 / len(group) * np.array([full, near]))
         assert [found["var_full"], found["var_shell"]] == pytest.approx(expected)
 

@@ -40,7 +40,7 @@ def test_a_shifted_flight_in_another_crs_with_trees_gone_and_new(tmp_path):
     assert column(result["OUTPUT"], "tag") == expected(seen)
     assert column(result["OUTPUT"], "found") == np.isin(IDS, seen).tolist()
     assert set(column(result["OUTPUT"], "match")) == {"sure", "none"}
-    assert [tuple(own.values()) for own in records(result["UNMATCHED"])] == [
+    assert [tuple(record.values()) for record in records(result["UNMATCHED"])] == [
         (-1, "no tree"),
         (-2, "no tree"),
         (-3, "no position"),
@@ -57,7 +57,9 @@ def test_a_shifted_flight_in_another_crs_with_trees_gone_and_new(tmp_path):
 @pytest.mark.parametrize("header", ["x,y", "lon,lat"])
 def test_a_dragged_in_csv(header, tmp_path):
     layer = make_layer({"tag": IDS[::30]}, XY[::30] + 0.5)
-    points = [own.geometry().asPoint() for own in (layer if header == "x,y" else in_degrees(layer)).getFeatures()]
+    points = [
+        feature.geometry().asPoint() for feature in (layer if header == "x,y" else in_degrees(layer)).getFeatures()
+    ]
     lines = [f"{point.x():.8f},{point.y():.8f},{tag}" for point, tag in zip(points, IDS[::30])]
     (tmp_path / "cases.csv").write_text("\n".join([f"{header},tag", *lines]))
     result = match(census(), str(tmp_path / "cases.csv"), KIND=1, FIELDS=["tag"])
@@ -88,15 +90,15 @@ def test_copied_fields_keep_their_types_and_overwrite_nothing(name, tmp_path):
         ("UNMATCHED", 0, ["fid_2", *list(kinds)[1:]]),
     ):
         layer = opened(result[output])
-        assert [records(layer)[at][own] for own in names] == cells
-        assert [layer.fields().field(own).type() for own in names] == [own.type() for own in survey.fields()]
+        assert [records(layer)[at][field] for field in names] == cells
+        assert [layer.fields().field(field).type() for field in names] == [field.type() for field in survey.fields()]
     assert records(result["OUTPUT"])[6]["ok"] is None
 
 
 def test_the_waypoints_of_a_focus_become_a_status():
     data = read_case("census_and_waypoints.csv")
     xy, sick = np.column_stack([data["x"], data["y"]]), data["health"] == "sick"
-    trees, cases = (make_layer({"health": data["health"][own]}, xy[own]) for own in (~sick, sick))
+    trees, cases = (make_layer({"health": data["health"][part]}, xy[part]) for part in (~sick, sick))
     output = match(trees, cases, KIND=1)["OUTPUT"]
     assert set(np.flatnonzero(column(output, "found"))) == set(cKDTree(xy[~sick]).query(xy[sick])[1])
     result = run("clustering", output, FIELD="found", PERMUTATIONS=199)
@@ -145,7 +147,7 @@ def test_a_full_survey_is_matched_to_a_census_that_has_no_lattice():
 
 
 def test_a_second_detector_on_a_real_estate():
-    first, second = (read_data(f"oilpalm_estate{own}.csv") for own in ("", "_second"))
+    first, second = (read_data(f"oilpalm_estate{suffix}.csv") for suffix in ("", "_second"))
     result = match(data_layer("oilpalm_estate.csv", CRS), data_layer("oilpalm_estate_second.csv", CRS))
     rows = records(result["OUTPUT"])
     distance, nearest = cKDTree(np.column_stack([first["x"], first["y"]])).query(np.column_stack([*second.values()]))
@@ -189,8 +191,11 @@ def test_trees_beyond_a_partial_survey_are_not_called_gone():
     felled = np.hypot(ROW - 7, COL - 5) < 3.2
     seen = (COL < 12) & ~felled
     log = Log()
-    for survey, own in ((make_layer({}, XY[seen]), {}), (make_layer({"row": ROW[seen], "col": COL[seen]}), NUMBERED)):
-        result = run("matchsurvey", census(row=ROW, col=COL), log, SURVEY=survey, **own)
+    for survey, parameters in (
+        (make_layer({}, XY[seen]), {}),
+        (make_layer({"row": ROW[seen], "col": COL[seen]}), NUMBERED),
+    ):
+        result = run("matchsurvey", census(row=ROW, col=COL), log, SURVEY=survey, **parameters)
         outcomes = np.select([seen, felled], ["sure", "gone"], "not covered")
         assert column(result["OUTPUT"], "outcome") == outcomes.tolist()
         assert column(result["OUTPUT"], "found") == np.select([seen, felled], [1, 0], None).tolist()

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from running import NUMBERED, column, data_layer, make_layer, opened, records, run, turned
+from scipy import stats
 
 from support import grid_sites
 
@@ -74,7 +75,7 @@ def test_unequal_quadrats_equal_a_plain_analysis_of_variance():
     same = [together(row // side, col // side) for side in (1, 2, 4, 8, 16, 32)]
     forms = [averaging(smaller) - averaging(larger) for smaller, larger in zip(same, same[1:])]
     squares = np.array([values @ form @ values for form in forms])
-    expectations = np.array([[np.sum(form * own) for own in same[:-1]] for form in forms])
+    expectations = np.array([[np.sum(form * shared) for shared in same[:-1]] for form in forms])
     shares = np.linalg.solve(expectations, squares) * expectations.sum(axis=0) / squares.sum()
     for name, expected in (("ss", squares), ("df", list(map(np.trace, forms))), ("var_share", shares)):
         assert [size[name] for size in table.values()] == pytest.approx(expected)
@@ -88,7 +89,7 @@ def test_shuffled_p_values_equal_enumeration():
     row, col = grid_sites(4, 4)
     sick = np.isin(np.arange(16), [0, 1, 4, 10, 11, 15]).astype(int)
     every = np.array([np.isin(np.arange(16), chosen) for chosen in combinations(range(16), 6)])
-    null, seen = (own.reshape(-1, 2, 2, 2, 2).sum(axis=(2, 4)).reshape(-1, 4) - 1.5 for own in (every, sick))
+    null, seen = (status.reshape(-1, 2, 2, 2, 2).sum(axis=(2, 4)).reshape(-1, 4) - 1.5 for status in (every, sick))
     found = numbered(row, col, sick, PERMUTATIONS=49_999)[2]["2x2"]
     assert found["chi2"] == pytest.approx(np.sum(seen**2) / (4 * 6 / 16 * 10 / 16))
     assert found["mead"] == pytest.approx(abs(seen).sum())
@@ -135,7 +136,7 @@ def test_rows_only_keeps_quadrats_within_rows():
     result, summary, table = numbered(row, col, values, PATTERN=3)
     assert (list(table), summary["scale"]) == (["1x1", "1x2", "1x4", "1x8", "1x12"], "1x12")
     assert table["1x2"]["chi2_cols"] is None
-    assert column(result["OUTPUT"], "mean") == pytest.approx([values[row == own].mean() for own in range(9)])
+    assert column(result["OUTPUT"], "mean") == pytest.approx([values[row == number].mean() for number in range(9)])
 
 
 @pytest.mark.parametrize(("triangular", "side"), [(False, 2), (False, 8), (True, 4), (True, 8)])
@@ -144,10 +145,10 @@ def test_quadrats_hold_their_trees_and_turning_changes_nothing(triangular, side)
 
     row, col = grid_sites(19, 27, triangular, 0.1)
     values, seen = patches(row, col + triangular * (row // 2), side), []
-    for degrees, own_numbers in ((10, False), (130, False), (220, False), (50, True)):
+    for degrees, by_numbers in ((10, False), (130, False), (220, False), (50, True)):
         xy = turned(row, col, degrees, jitter=0.02, triangular=triangular)
         layer = make_layer({"v": values, "row": row, "col": col + triangular * (row // 2)}, xy)
-        result, summary, table = analyse(layer, **(NUMBERED if own_numbers else {}))
+        result, summary, table = analyse(layer, **(NUMBERED if by_numbers else {}))
         seen.append([size[name] for size in table.values() for name in ("ss", "mead_p", "p_value")])
         points, held = [QgsPointXY(*point) for point in xy], []
         for feature in opened(result["OUTPUT"]).getFeatures():
@@ -175,3 +176,19 @@ def test_outputs_keep_their_fields_when_nothing_can_be_tested(tmp_path):
     assert "too small" in summary["reason"]
     assert {"ms", "mead_p", "chi2_rows", "sig"} < set(opened(result["TABLE"]).fields().names())
     assert "mean" in opened(result["OUTPUT"]).fields().names()
+
+
+def test_the_power_law_is_a_regression_over_blocks(tmp_path):
+    rng, (block, row, col) = np.random.default_rng(0), np.indices((5, 12, 12)).reshape(3, -1)
+    chance = rng.beta(0.3 + np.arange(5)[:, None, None], 5, (5, 6, 6)).repeat(2, 1).repeat(2, 2)
+    sick, report = 1 * (rng.random(chance.shape) < chance), tmp_path / "report.html"
+    layer = make_layer({"block": block, "row": row, "col": col, "v": sick.ravel()})
+    result = run("patternscale", layer, BLOCK_FIELD="block", REPORT=str(report), FIELD="v", PERMUTATIONS=99, **NUMBERED)
+    shares = sick.reshape(5, 6, 2, 6, 2).mean(axis=(2, 4)).reshape(5, -1)
+    mean = shares.mean(axis=1)
+    line = stats.linregress(np.log10(mean * (1 - mean) / 4), np.log10(shares.var(axis=1, ddof=1)))
+    for summary in records(result["SUMMARY"]):
+        assert (summary["power_a"], summary["power_b"]) == pytest.approx((10**line.intercept, line.slope))
+    fits = [size["bb_p"] for size in records(result["TABLE"]) if size["shape"] == "2x2"]
+    assert fits == pytest.approx(mean, abs=0.01)
+    assert "Binary power law" in report.read_text(encoding="utf-8")

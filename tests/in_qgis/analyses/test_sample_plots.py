@@ -1,13 +1,12 @@
-"""The sample plots of latticevariance, and what it and patternscale give for a status."""
+"""The sample plots of latticevariance, for a measurement and for a status."""
 
 import numpy as np
 import pytest
 from qgis.core import QgsPointXY, QgsProcessingException
 from running import NUMBERED, column, make_layer, opened, records, run, turned
-from scipy import stats
 
 from plantation_lattice.analyses.latticevariance import GroupShape
-from plantation_lattice.analyses.latticevariance.plan import plan
+from plantation_lattice.analyses.latticevariance.sampling import sample_plan
 from plantation_lattice.analyses.latticevariance.statistic import lattice_variance
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.options import Testing
@@ -21,7 +20,7 @@ QUICK = {"FIELD": "v", "PERMUTATIONS": 99}
 def test_the_plots_give_the_mean_of_the_orange_grove(shape, precision):
     data = read_data("orange_yield.csv")
     lattice = from_sites(data["row"].astype(int), data["col"].astype(int))
-    found = plan(lattice_variance(lattice, data["yield"], shape, testing=Testing(permutations=19)), 0, precision)
+    found = sample_plan(lattice_variance(lattice, data["yield"], shape, testing=Testing(permutations=19)), 0, precision)
     drawn = np.array([found.draw(seed) for seed in range(1000)])
     means = found.tiling.total[drawn].sum(axis=1) / found.tiling.trees[drawn].sum(axis=1)
     assert 0.93 <= np.mean(abs(means / data["yield"].mean() - 1) <= precision) < 0.999
@@ -35,19 +34,19 @@ def test_plots_hold_their_trees_once_and_are_numbered_as_one_walks(triangular):
     layer = make_layer({"row": row + 101, "col": position, "v": values}, xy)
     result = run("latticevariance", layer, PRECISION=0.04, **QUICK, **NUMBERED)
     plots, seen = list(opened(result["PLOTS"]).getFeatures()), []
-    assert [own["plot"] for own in plots] == list(range(1, len(plots) + 1))
+    assert [plot["plot"] for plot in plots] == list(range(1, len(plots) + 1))
     assert f"within 4%, 19 times in 20, measure {len(plots)} plots of 2x2" in result["FINDING"]
     for plot in plots:
         inside = [at for at, point in enumerate(xy) if plot.geometry().contains(QgsPointXY(*point))]
         assert (plot["trees"], plot["mean"]) == (len(inside), pytest.approx(values[inside].mean()))
-        spans = [end(own[inside]) for own in (row + 101, position) for end in (min, max)]
+        spans = [end(numbers[inside]) for numbers in (row + 101, position) for end in (min, max)]
         assert [int(plot[name]) for name in ("row_from", "row_to", "col_from", "col_to")] == spans
         seen += inside
     assert len(set(seen)) == len(seen)
-    band, place = np.array([((int(own["row_from"]) - 101) // 2, int(own["col_from"])) for own in plots]).T
+    band, place = np.array([((int(plot["row_from"]) - 101) // 2, int(plot["col_from"])) for plot in plots]).T
     assert (np.diff(band) >= 0).all()
-    for turn, own in enumerate(np.unique(band)):
-        assert (np.diff(place[band == own]) * (-1) ** turn > 0).all()
+    for turn, number in enumerate(np.unique(band)):
+        assert (np.diff(place[band == number]) * (-1) ** turn > 0).all()
     for seed, same in ((1971, True), (2, False)):
         again = run("latticevariance", layer, PRECISION=0.04, SEED=seed, **QUICK, **NUMBERED)
         assert (records(again["PLOTS"]) == records(result["PLOTS"])) == same
@@ -62,9 +61,9 @@ def test_a_rare_status_in_a_ragged_block():
     assert f"the incidence ({30 / len(row):.1%})" in result["FINDING"]
     block = next(opened(result["SUMMARY"]).getFeatures()).geometry().buffer(0.01, 2)
     for output in ("OUTPUT", "PLOTS"):
-        shapes = [own.geometry() for own in opened(result[output]).getFeatures()]
+        shapes = [feature.geometry() for feature in opened(result[output]).getFeatures()]
         assert shapes
-        assert all(own.isGeosValid() and block.contains(own) for own in shapes)
+        assert all(shape.isGeosValid() and block.contains(shape) for shape in shapes)
     assert sum(column(result["OUTPUT"], "trees")) == len(row)
 
 
@@ -73,19 +72,3 @@ def test_a_precision_that_is_no_share(precision):
     row, col = grid_sites(5, 5)
     with pytest.raises(QgsProcessingException, match=r"such as 0\.1 for 10%"):
         run("latticevariance", make_layer({"v": 1.0 * row}, turned(row, col)), PRECISION=precision, **QUICK)
-
-
-def test_the_power_law_is_a_regression_over_blocks(tmp_path):
-    rng, (block, row, col) = np.random.default_rng(0), np.indices((5, 12, 12)).reshape(3, -1)
-    chance = rng.beta(0.3 + np.arange(5)[:, None, None], 5, (5, 6, 6)).repeat(2, 1).repeat(2, 2)
-    sick, report = 1 * (rng.random(chance.shape) < chance), tmp_path / "report.html"
-    layer = make_layer({"block": block, "row": row, "col": col, "v": sick.ravel()})
-    result = run("patternscale", layer, BLOCK_FIELD="block", REPORT=str(report), **QUICK, **NUMBERED)
-    shares = sick.reshape(5, 6, 2, 6, 2).mean(axis=(2, 4)).reshape(5, -1)
-    mean = shares.mean(axis=1)
-    line = stats.linregress(np.log10(mean * (1 - mean) / 4), np.log10(shares.var(axis=1, ddof=1)))
-    for own in records(result["SUMMARY"]):
-        assert (own["power_a"], own["power_b"]) == pytest.approx((10**line.intercept, line.slope))
-    fits = [own["bb_p"] for own in records(result["TABLE"]) if own["shape"] == "2x2"]
-    assert fits == pytest.approx(mean, abs=0.01)
-    assert "Binary power law" in report.read_text(encoding="utf-8")

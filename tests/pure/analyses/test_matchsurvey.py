@@ -5,7 +5,7 @@ import pytest
 from resurveys import PLANTINGS, SPACING, flight, judged, matched, noise, planted, waypoints
 
 from plantation_lattice.analyses.matchsurvey import SurveyKind
-from plantation_lattice.analyses.matchsurvey.statistic import Aligned, Outcome, Spare
+from plantation_lattice.analyses.matchsurvey.statistic import Outcome, ShiftSearch, Unmatched
 
 
 def assert_matched(trees, records, truth):
@@ -13,7 +13,9 @@ def assert_matched(trees, records, truth):
     right, sure = judged(match, truth)
     assert right.sum() >= 0.995 * max(len(right), (truth >= 0).sum())
     assert sure.mean() > 0.97
-    assert sorted([*match.record[match.record >= 0], *np.flatnonzero(match.spare >= 0)]) == list(range(len(records)))
+    assert sorted([*match.record[match.record >= 0], *np.flatnonzero(match.unmatched >= 0)]) == list(
+        range(len(records))
+    )
 
 
 @pytest.mark.parametrize("flaws", [{}, {"error": 0, "empty": 0}], ids=["gaps", "only an outline"])
@@ -32,8 +34,8 @@ def test_a_long_shift_and_a_warp(movement):
 def test_the_shift_and_turn_are_reported():
     trees = planted("square", 1)
     point = (trees - trees.mean(axis=0)) @ [1, 1j] * np.exp(-1j * np.radians(0.4)) + (13 - 5j)
-    movement = matched(trees, np.column_stack([point.real, point.imag]) + trees.mean(axis=0)).movement
-    assert (movement.shift, movement.turn, movement.warp) == pytest.approx((13 - 5j, 0.4, 0), abs=0.01)
+    alignment = matched(trees, np.column_stack([point.real, point.imag]) + trees.mean(axis=0)).alignment
+    assert (alignment.shift, alignment.turn, alignment.warp) == pytest.approx((13 - 5j, 0.4, 0), abs=0.01)
 
 
 @pytest.mark.parametrize("name", PLANTINGS)
@@ -58,7 +60,7 @@ def test_a_shift_that_cannot_be_told_is_not_made_and_no_match_is_sure():
     trees = planted("square", 0, error=0, empty=0)
     records = trees[np.hypot(*(trees - trees.mean(axis=0)).T) < 5 * SPACING] + 0.8 * (trees[1] - trees[0])
     match = matched(trees, records)
-    assert match.movement.aligned is Aligned.UNTOLD
+    assert match.alignment.search is ShiftSearch.AMBIGUOUS
     assert match.xy == pytest.approx(records)
     assert set(match.outcome[match.record >= 0]) == {Outcome.DOUBTFUL}
 
@@ -77,12 +79,12 @@ def test_a_second_waypoint_of_a_tree_does_not_make_a_case_of_its_neighbour():
     records = np.vstack([trees[::40], trees[80] + 0.28 * (trees[81] - trees[80])])
     match = matched(trees, records, SurveyKind.CASES)
     assert np.flatnonzero(match.record >= 0).tolist() == list(range(0, len(trees), 40))
-    assert match.spare[-1] == Spare.DUPLICATE
+    assert match.unmatched[-1] == Unmatched.DUPLICATE
 
 
 def test_feature_order_changes_nothing():
     trees = planted("terraces", 2)
     records = flight(trees, 2)[0]
-    one, other = matched(trees, records), matched(trees[::-1], records[::-1])
-    assert np.array_equal(one.outcome, other.outcome[::-1])
-    assert np.array_equal(one.distance, other.distance[::-1], equal_nan=True)
+    forward, backward = matched(trees, records), matched(trees[::-1], records[::-1])
+    assert np.array_equal(forward.outcome, backward.outcome[::-1])
+    assert np.array_equal(forward.distance, backward.distance[::-1], equal_nan=True)
