@@ -65,7 +65,7 @@ def analyse(request: Request) -> Findings:
             "PLOTS": partial(plot_layer, survey, result, plans),
         },
         method=_method(),
-        effect=partial(_effect, result),
+        effect=cache(partial(_effect, result)),
         details=_details(result, plans, precision),
         table_notes=partial(_table_notes, result),
         sections=lambda: _map_section(survey, groups()),
@@ -92,6 +92,16 @@ def _verdicts(presence: bool) -> tuple[Verdict, Verdict, Verdict]:
     )
 
 
+class _PlotRatio(Effect):
+    """A variance ratio whose clause may end on another figure, so its interval has to say what it belongs to."""
+
+    @property
+    def with_interval(self) -> str:
+        if np.isnan(self.low + self.high):
+            return self.clause
+        return tr("{effect} (95% interval of the ratio: {interval})", effect=self.clause, interval=self.interval)
+
+
 def _effect(result: LatticeVariance, index: int) -> Effect | None:
     """Return the ratio of the group that departs furthest on the verdict's side, or else of one of about 4 trees."""
     sample, ratios, test = result.samples[index], result.ratios[index], result.test.blocks[index]
@@ -110,7 +120,7 @@ def _effect(result: LatticeVariance, index: int) -> Effect | None:
     }.get(name, [group_words(name, gappy)] * 2)[gappy]
     if gappy and trees > 0:
         plots = with_trees(plots, trees)
-    ratio = Effect(*estimate)
+    ratio = _PlotRatio(*estimate)
     clause = tr("plots of {plots} vary {ratio} times as much as by chance", plots=plots, ratio=ratio)
     # A survey meets the differences between strata too, which this ratio leaves out.
     if test.sig and sample.strata is None and estimate.value > 0.1 and trees > 0:

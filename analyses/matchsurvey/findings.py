@@ -122,7 +122,7 @@ def _sentence(
 
 
 def _unmatched_sentences(match: Match, trees: list[int], kind: SurveyKind, names: Mapping[str, str]) -> Iterator[str]:
-    records = np.bincount(match.records[match.records >= 0], minlength=len(Unmatched)).tolist()
+    records = np.bincount(match.unmatched[match.unmatched >= 0], minlength=len(Unmatched)).tolist()
     if kind == SurveyKind.FULL:
         yield tr(
             "Trees gone or missed: {gone:,}. New trees: {new:,}.",
@@ -206,7 +206,7 @@ def _add_caveats(census: Survey, resurvey: Source, match: Match) -> None:
 
 
 def _unmatched_layer(resurvey: Source, match: Match, kind: SurveyKind) -> Layer:
-    records = np.flatnonzero(match.records >= 0)
+    records = np.flatnonzero(match.unmatched >= 0)
     classes = (
         Class(
             _REASONS[Unmatched.NO_TREE],
@@ -219,7 +219,7 @@ def _unmatched_layer(resurvey: Source, match: Match, kind: SurveyKind) -> Layer:
         Class(None, tr("No position"), UNTESTED, 0.45),
     )
     return Layer(
-        {"reason": columns.coded(_REASONS, match.records[records])},
+        {"reason": columns.coded(_REASONS, match.unmatched[records])},
         None if match.xy is None else match.xy[records],
         None if match.xy is None else Style("reason", classes),
         copied=Copied(_free_names(resurvey.fields, []), records),
@@ -242,7 +242,7 @@ def _tree_style(kind: SurveyKind) -> Style:
 def _sections(census: Survey, match: Match, style: Style) -> Iterator[Section]:
     xy, words = census.ground.xy, columns.coded(_OUTCOMES, match.outcome)
     if match.xy is not None:
-        new = match.xy[match.new == Unmatched.NO_TREE]
+        new = match.xy[match.unmatched == Unmatched.NO_TREE]
         xy, words = np.vstack([xy, new]), np.append(words, [_REASONS[Unmatched.NO_TREE]] * len(new))
         style = Style(style.field, (Class(_REASONS[0], tr("Record on no tree"), _TEAL, 0.9, True), *style.classes))
     items = [point_map(xy, words, style, census.spacing, census.unit, tr("What became of each tree."))]

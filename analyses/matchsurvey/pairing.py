@@ -24,8 +24,8 @@ _CHOICES = 4  # the nearest trees that are candidates for each record
 _TILE = 25  # steps across the ground on which a slip is looked for
 _BARE = 2.5  # steps from the nearest record, beyond which the ground is bare
 _LARGEST_HOLE = 200  # trees on bare ground
-_SURROUNDING_RECORDS = 96
-_HULL_MARGIN = 0.75
+_SURROUNDING_RECORDS = 96  # the nearest records by which a point is judged to be surrounded
+_HULL_MARGIN = 0.75  # spacings beyond the records' hull that still count as covered
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def pair_records(targets: PointSet, points: Array, limit: float | None, progress
     found, doubtful = np.full(len(points), -1), np.zeros(len(points), dtype=bool)
     found[record[taken]] = trees[taken]
     doubtful[record[taken]] = (rivalled | (lengths > np.clip(4.5 * error, 0.3, ON_TREE)))[taken]
-    # A rival just beyond the limit cannot be taken, but is a rival still.
+    # A rival just beyond the limit cannot be taken, but still makes the pair doubtful.
     doubtful |= (found >= 0) & (distance[:, 1] ** 2 < distance[:, 0] ** 2 + margin)
     return RecordPairs(found, doubtful, targets.points[tree[:, 0]] - points, error, limit)
 

@@ -62,7 +62,7 @@ def analyse(request: Request) -> Findings:
         outputs={"OUTPUT": quadrats, "TABLE": lambda: Layer(_size_fields(result, range(len(result.samples))))},
         method=_method(),
         sources=[tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")],
-        effect=partial(_effect, result),
+        effect=cache(partial(_effect, result)),
         details=list(_details(result, survey.unit)),
         sections=lambda: _sections(survey, result, quadrats()),
         block_items=partial(_block_items, result),
@@ -71,13 +71,23 @@ def analyse(request: Request) -> Findings:
     return request.complete(presenter.findings())
 
 
+class _QuadratRatio(Effect):
+    """A variance ratio whose clause may end on another figure, so its interval has to say what it belongs to."""
+
+    @property
+    def with_interval(self) -> str:
+        if np.isnan(self.low + self.high):
+            return self.clause
+        return tr("{effect} (95% interval of the ratio: {interval})", effect=self.clause, interval=self.interval)
+
+
 def _effect(result: PatternScale, index: int) -> Effect | None:
     """Return the variance ratio at the scale found, or for the smallest quadrats where there is no pattern."""
     scales, sample = result.scales[index], result.samples[index]
     if not scales:
         return None
     level, group = scales.nest.levels[scales.found or 1], _group(scales, scales.found or 1)
-    ratio = Effect(*variance_ratio(scales.nest, level))
+    ratio = _QuadratRatio(*variance_ratio(scales.nest, level))
     clause = tr("groups of {group} vary {ratio} times as much as by chance", group=group, ratio=ratio)
     if scales.found and ratio.value > 1:
         spread = between_sd(level, ratio.value) * sample.values.std(ddof=1) * (100 if sample.presence else 1)
