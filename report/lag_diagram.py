@@ -33,7 +33,7 @@ class Diagram:
     folded: bool = False  # each cell also stands for its mirror image, so ``along`` is never negative
 
     def cells(self) -> Floats:
-        """The corners of each lag's cell, shaped (lags, corners, 2): ground distances along and across the rows."""
+        """Return each cell's corners, shaped (lags, corners, 2), as ground distances along and across the rows."""
         frame = self.grid.frame
         lean = 0.5 if self.grid.layout is Pattern.TRIANGULAR else 0.0
         corners = np.column_stack([frame.corners[:, 1] + lean * frame.corners[:, 0], frame.corners[:, 0]])
@@ -47,24 +47,24 @@ def lag_layer(
     *,
     beside: Lattice | None = None,
 ) -> Layer:
-    """One diagram a block, each with its own columns after ``block``, ``lag_row``, ``lag_col`` and ``distance``.
+    """Return one diagram a block, with its fields after ``block``, ``lag_row``, ``lag_col`` and ``distance``.
 
-    ``blank`` has those columns with no rows, so that the layer keeps its fields when there are no parts.
-    Each diagram lies on its block; or, with ``beside``, all move together until they are clear of those trees.
+    ``blank`` has those fields with no rows, so that the layer keeps them when there are no parts. Each diagram lies on
+    its block, unless ``beside`` is given: then they all move together until they are clear of those trees.
     """
     nothing = np.empty(0)
     tables = [{**_lag_columns("", nothing, nothing, nothing), **blank}]
     cells = [np.empty((0, 4, 2))]
-    for diagram, own in parts:
+    for diagram, fields in parts:
         frame = diagram.grid.frame
         distance = np.hypot(diagram.along * frame.spacing, diagram.row * frame.row_gap)
-        tables.append({**_lag_columns(diagram.grid.name, diagram.row, diagram.along, distance), **own})
+        tables.append({**_lag_columns(diagram.grid.name, diagram.row, diagram.along, distance), **fields})
         cells.append(_on_block(diagram))
     return Layer(columns.stacked(tables), joined_cells(cells) + (_clearance(beside) if beside else 0), style)
 
 
 def _clearance(lattice: Lattice) -> Floats:
-    """The shorter move, east or south, that leaves the planting."""
+    """Return the shorter move, east or south, that leaves the planting."""
     xy, gap = lattice.xy[lattice.grid >= 0], lattice.grids[0].frame.row_gap
     width, height = np.ptp(xy[within(xy, planted_window(xy, gap))], axis=0) + 2 * gap
     return np.array([width, 0] if width < height else [0, -height])
@@ -80,18 +80,26 @@ def _lag_columns(name: str, row: Array, along: Floats, distance: Floats) -> dict
 
 
 def _on_block(diagram: Diagram) -> Floats:
-    """The cells on the ground: turned with the rows, and scaled to cover the middle of their block."""
+    """Return the cells on the ground, turned with the rows."""
     frame = diagram.grid.frame
     forward = frame.along / frame.spacing
     sideways = np.array([-forward[1], forward[0]])
     axes = np.array([forward, sideways if sideways @ frame.across > 0 else -sideways])
-    trees, cells = diagram.grid.xy @ axes.T, diagram.cells()
+    return scaled_to_block(diagram.cells(), diagram.grid, axes, np.array([frame.spacing, frame.row_gap]))
+
+
+def scaled_to_block(cells: Floats, grid: Grid, axes: Floats, margin: Floats | float) -> Floats:
+    """Scale and move a diagram's cells to cover the middle of a block, and return their corners on the ground.
+
+    ``cells`` are measured on the two unit vectors in ``axes``. The block is its trees' extent plus ``margin``.
+    """
+    trees = grid.xy @ axes.T
     low, high = cells.min(axis=(0, 1)), cells.max(axis=(0, 1))
-    scale = _FILL * np.min((np.ptp(trees, axis=0) + np.array([frame.spacing, frame.row_gap])) / (high - low))
+    scale = _FILL * np.min((np.ptp(trees, axis=0) + margin) / (high - low))
     return ((cells - (low + high) / 2) * scale + (trees.min(axis=0) + trees.max(axis=0)) / 2) @ axes
 
 
-def draw_diagram(axes: Any, diagram: Diagram, values: Array, style: Style, unit: str, *, legend: bool = True) -> None:
+def draw_diagram(axes: Any, diagram: Diagram, values: Array, style: Style, unit: str) -> None:
     """Draw the lags to scale in the classes of a style, each with its opposite, round a dot for the tree itself."""
     from matplotlib.collections import PolyCollection
     from matplotlib.patches import Patch
@@ -113,5 +121,4 @@ def draw_diagram(axes: Any, diagram: Diagram, values: Array, style: Style, unit:
         axes.set_ylabel(tr("Across rows ({unit})", unit=unit))
     else:
         axes.set_yticks([])
-    if legend:
-        axes.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, fontsize=8.5)
+    axes.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, fontsize=8.5)

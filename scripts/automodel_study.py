@@ -16,10 +16,10 @@ from scipy.sparse.linalg import splu
 from scipy.special import expit
 
 from plantation_lattice.analyses.automodel import Method, Model, Terms
+from plantation_lattice.analyses.automodel.design import prepare
+from plantation_lattice.analyses.automodel.diagnostics import residual_p_values, residual_scores
 from plantation_lattice.analyses.automodel.fitting import Choice, Fit, fit_model
-from plantation_lattice.analyses.automodel.laws import Law
-from plantation_lattice.analyses.automodel.observations import prepare
-from plantation_lattice.analyses.automodel.residuals import residual_p_values, residual_scores
+from plantation_lattice.analyses.automodel.regression import Law
 from plantation_lattice.analyses.automodel.statistic import automodel
 from plantation_lattice.core.arrays import Floats, Ints
 from plantation_lattice.core.errors import NotTestable

@@ -1,9 +1,11 @@
-"""The outputs and finding of a neighbour model."""
+"""The finding, maps and report of a neighbour model."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Callable
 
 import numpy as np
 
@@ -12,8 +14,11 @@ from ...core.errors import InputError
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.additions import SICK
+from ...report.columns import Column, Columns
+from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.ground_map import tree_map
+from ...report.presenter import Presenter, Verdict
 from ...report.styles import UNTESTED, Class, Style, range_style, significance_style
 from ...survey.fields.counts import read_counts
 from ...survey.fields.covariates import read_covariates
@@ -21,103 +26,284 @@ from ...survey.source import listing
 from ...survey.survey import Survey
 from ..request import Request
 from . import COVARIATES, FAMILY, METHOD, MODEL, TERMS, TREND, TRIALS, Family, Method, Model, Terms, tables
-from .classes import MIN_CLASS
-from .determinant import MAX_EXACT
-from .effects import effect_section, lead
-from .fitting import CODING, LIKELIHOOD, PSEUDO, WHITTLE, Choice, Fit
-from .inspection import first_stop, inspection_layer, inspection_section
-from .laws import Law
-from .sections import block_sections, order_label
-from .statistic import AutoModel, automodel
+from .fitting import CODING, LIKELIHOOD, PSEUDO, WHITTLE, Choice, Fit, neighbour_effects
+from .gaussian import MAX_EXACT
+from .regression import Law
+from .statistic import MIN_CLASS, AutoModel, automodel
 
-VERDICTS = {True: ("clustered", "regular", "random"), False: ("patchy", "competition", "random")}
-TREE_VERDICTS = ("high", "low", "as predicted")
 BANDS = ("under 5%", "5 to 10%", "10 to 25%", "25 to 50%", "over 50%")
 _BAND_EDGES = (0.05, 0.1, 0.25, 0.5)
 # Purples, which keep clear of the red and blue of significance.
 _BAND_COLOURS = ("#d5dcd2", "#c3b2d6", "#9a76bd", "#6d3a99", "#3d1152")
+_FIRST_ORDER = ("along", "across", "common")
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
-    choice, law = Choice(request[MODEL], request[METHOD], request[TERMS], request[TREND]), None
-    _check_family(request[FAMILY], request[TRIALS])
-    if request[FAMILY] == Family.BY_FIELD:
-        values = request.values().data
-    else:
-        counts = read_counts(request.survey, request.field, request.meaning, request[TRIALS])
-        values, law = counts.data, Law(counts.trials)
-    known = read_covariates(request.survey, request[COVARIATES])
-    result = automodel(request.survey.lattice, values, choice, known, request.testing, request.progress, law)
-    found = request.complete(findings(request.survey, result))
-    return replace(found, trees=found.trees - sum(len(own.trees) for own in result.unfit if result.fits[own.block]))
+    """Fit a model of how strongly each tree depends on its neighbours."""
+    survey, choice = request.survey, Choice(request[MODEL], request[METHOD], request[TERMS], request[TREND])
+    values, law = _read_values(request)
+    covariates = read_covariates(survey, request[COVARIATES])
+    result = automodel(survey.lattice, values, choice, covariates, request.testing, request.progress, law)
+    opening, qualification = _leading_effect(result)
+    presenter = Presenter(
+        survey,
+        result.test,
+        title=tr("Neighbour model"),
+        test_name=tr("{model} neighbour model (Bartlett 1975)", model=_model_name(result)),
+        verdicts=_verdicts(result),
+        # The finding names the excluded classes itself, so they must not be counted again among what was left out.
+        used=[
+            np.concatenate([sample.trees, *(group.trees for group in result.excluded if group.block == index)])
+            for index, sample in enumerate(result.samples)
+        ],
+        block_columns=partial(_block_columns, result),
+        outputs={"OUTPUT": partial(_tree_layer, result), **tables.table_outputs(survey, result)},
+        method=_method(result),
+        sources=[tr("Bartlett, M. S. (1975). The statistical analysis of spatial pattern.")],
+        opening=[opening] if opening else [],
+        details=[qualification, *_details(survey, result)],
+        sections=partial(_sections, survey, result),
+        block_items=partial(tables.block_items, result),
+        settings=_settings(result),
+        warnings=[*_fit_warnings(result), *_count_warnings(result), *_omission_warnings(result)],
+    )
+    findings = request.complete(presenter.findings())
+    excluded = sum(len(group.trees) for group in result.excluded if result.fits[group.block])
+    return replace(findings, trees=findings.trees - excluded)
 
 
-def _check_family(family: Family, trials: str) -> None:
-    """Trials go with the binomial family, and with no other."""
+def _read_values(request: Request) -> tuple[Array, Law | None]:
+    """Read the field, with its law if it holds counts. Trials go with the binomial family and with no other."""
+    family, trials = request[FAMILY], request[TRIALS]
     if family == Family.BINOMIAL and not trials:
         raise InputError(
             tr('A binomial count needs "Out of" (TRIALS): the field with how many were examined on each tree.')
         )
     if family != Family.BINOMIAL and trials:
         raise InputError(tr('"Out of" (TRIALS) is for a binomial count. Choose that kind of value, or clear it.'))
+    if family == Family.BY_FIELD:
+        return request.values().data, None
+    counts = read_counts(request.survey, request.field, request.meaning, trials)
+    return counts.data, Law(counts.trials)
 
 
-def findings(survey: Survey, result: AutoModel) -> Findings:
-    """Present a neighbour model."""
-    test = result.test
-    sides = (tr("Clustered"), tr("Regular")) if result.discrete else (tr("Patchy"), tr("Competition"))
-    wash = significance_style(*sides, test.testing.alpha, "wash")
-    names = {
-        LIKELIHOOD: tr("exact likelihood"),
-        PSEUDO: tr("pseudo-likelihood"),
-        CODING: tr("coding"),
-        WHITTLE: tr("Whittle's method"),
-    }
-    return Findings(
-        title=tr("Neighbour model"),
-        sentence=_sentence(survey, result),
-        outputs={
-            "OUTPUT": lambda: Layer(_tree_columns(result), style=_style(result), of_trees=True),
-            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), wash),
-            "TABLE": lambda: Layer(tables.estimates(result)),
-            "ORDERS": lambda: Layer(tables.orders(result)),
-            "CODINGS": lambda: Layer(tables.codings(result)),
-            "COUNTS": lambda: Layer(tables.counts(result)),
-            "INSPECT": lambda: inspection_layer(survey, result, TREE_VERDICTS),
-        },
-        sections=lambda: _sections(survey, result),
-        settings={
-            tr("Model"): _model_name(result),
-            tr("Fitted by"): listing(sorted({names[fit.method] for fit in result.fits if fit})) or tr("none"),
-            tr("Terms"): order_label(result.choice.terms),
-            tr("Trend"): tr("by row and position") if result.choice.trend else tr("none"),
-            tr("Covariates"): listing(result.covariates, 20) or tr("none"),
-            **wording.testing_settings(test.testing),
-        },
-        method=_method(result),
-        footnote=wording.footnote(
-            tr("{model} neighbour model (Bartlett 1975)", model=_model_name(result)), test.testing
-        ),
-        p_value=test.p_value,
-        verdict=str(columns.verdicts(test.sig, VERDICTS[result.discrete])),
-        warnings=[*_cautions(result), *_count_cautions(result), *_unfit(result), *_off_lattice(result)],
-        reasons=[block.reason for block in test.blocks],
-        used=[
-            np.concatenate([sample.trees, *(own.trees for own in result.unfit if own.block == index)])
-            for index, sample in enumerate(result.samples)
-        ],
+def _verdicts(result: AutoModel) -> tuple[Verdict, Verdict, Verdict]:
+    if result.presence:
+        return (
+            Verdict("clustered", tr("a tree is more likely to be affected when its neighbours are"), tr("Clustered")),
+            Verdict("regular", tr("a tree is less likely to be affected when its neighbours are"), tr("Regular")),
+            Verdict("random", tr("there is no evidence that a tree's status depends on its neighbours'")),
+        )
+    if result.counts:
+        return (
+            Verdict("clustered", tr("a tree's count rises and falls with its neighbours'"), tr("Clustered")),
+            Verdict("regular", tr("a tree's count falls as its neighbours' rise"), tr("Regular")),
+            Verdict("random", tr("there is no evidence that a tree's count depends on its neighbours'")),
+        )
+    competition = tr("a tree's value falls as its neighbours' rise, as in competition")
+    return (
+        Verdict("patchy", tr("a tree's value rises and falls with its neighbours'"), tr("Patchy")),
+        Verdict("competition", competition, tr("Competition")),
+        Verdict("random", tr("there is no evidence that a tree's value depends on its neighbours'")),
     )
 
 
-def _model_name(result: AutoModel) -> str:
-    if result.counts and result.choice.model == Model.ONE_SIDED:
-        return tr("One-sided Poisson") if result.counts.trials is None else tr("One-sided binomial")
-    if result.counts:
-        return tr("Auto-Poisson") if result.counts.trials is None else tr("Auto-binomial")
+def _leading_effect(result: AutoModel) -> tuple[str, str]:
+    """Return the sentence that opens the finding, and one that qualifies the verdict. Either may be blank.
+
+    The effects are the mean over all blocks, unless none of those agrees with the layer's verdict and some block is
+    significant: then they are that of the clearest block.
+    """
+    if not any(result.fits):
+        return "", ""
+    fits, name, side = [fit for fit in result.fits if fit], None, result.test.sig
+    effects = _effects(result, fits)
+    if not _agreeing(effects, side) and (clearest := _clearest_block(result)):
+        fit, name, side = clearest
+        effects = _effects(result, [fit])
+    terms, agreeing = [term for term in _FIRST_ORDER if term in effects], _agreeing(effects, side)
+    if side and not agreeing:
+        return "", tr("The fitted weights do not bear that verdict out: see the report.")
+    if side and not set(terms) & set(agreeing):
+        terms = agreeing
+    amounts = listing([_amount(term, effects[term]) for term in terms])
+    effect = tr("{effect} by {amounts}", effect=_effect_meaning(result), amounts=amounts)
+    if len(result.samples) == 1:
+        opening = wording.sentence(effect)
+    elif name is None:
+        opening = tr("On average over the blocks fitted, {effect}.", effect=effect)
+    else:
+        opening = tr("In block {name}, the clearest case, {effect}.", name=name, effect=effect)
+    if not side or set(terms) <= set(agreeing):
+        return opening, ""
+    places = {"along": tr("in the same row"), "across": tr("across rows"), "common": tr("off the lattice")}
+    where = listing([places[term] for term in terms if term in agreeing])
+    if name is None or len(result.samples) == 1:
+        return opening, tr("That verdict holds only {where}.", where=where)
+    return opening, tr("The verdict of block {name} holds only {where}.", name=name, where=where)
+
+
+def _effects(result: AutoModel, fits: Sequence[Fit]) -> dict[str, Effect]:
+    """Return the effect of one neighbour in each term, over some blocks."""
+    estimates = neighbour_effects(fits, result.step)
+    return {term: Effect(*estimate, chance=1 if result.discrete else 0) for term, estimate in estimates.items()}
+
+
+def _agreeing(effects: Mapping[str, Effect], side: float) -> list[str]:
+    return [term for term, effect in effects.items() if side and effect.agrees(side)]
+
+
+def _clearest_block(result: AutoModel) -> tuple[Fit, str, float] | None:
+    """Return the fit, name and side of the clearest significant block, if possible on the layer's side."""
+
+    def clarity(block: tuple[Fit, str, float]) -> tuple[bool, float]:
+        fit, _, side = block
+        return side * result.test.sig > 0, float((np.sign(side) * fit.weights / fit.weight_errors).max())
+
+    blocks = zip(result.fits, result.samples, result.test.blocks)
+    significant = [(fit, sample.grid.name, test.sig) for fit, sample, test in blocks if fit and test.sig]
+    return max(significant, key=clarity, default=None)
+
+
+def _amount(term: str, effect: Effect) -> str:
+    return {
+        "along": tr("{size} in the same row", size=effect),
+        "across": tr("{size} across rows", size=effect),
+        "common": str(effect),
+    }.get(term, f"{effect} ({tables.term_label(term).lower()})")
+
+
+def _effect_meaning(result: AutoModel) -> str:
     if result.presence:
-        return tr("One-sided logistic") if result.choice.model == Model.ONE_SIDED else tr("Auto-logistic")
-    return (tr("Conditional"), tr("Simultaneous"), tr("One-sided"))[result.choice.model]
+        return tr("one affected neighbour, against none, multiplies a tree's chance of being affected")
+    step = wording.figure(result.step)
+    if result.counts:
+        return tr("a count that is {step} higher on one neighbour multiplies a tree's expected count", step=step)
+    return tr("a neighbour that is {step} above the mean changes a tree's expected value", step=step)
+
+
+def _details(survey: Survey, result: AutoModel) -> Iterator[str]:
+    high, low = int((result.sig > 0).sum()), int((result.sig < 0).sum())
+    if high or low:
+        yield tr("Trees far from what their neighbours predict: {low:,} lower, {high:,} higher.", low=low, high=high)
+    elif any(result.fits) and not result.presence:
+        yield tr("No single tree differs from what its neighbours predict by more than chance allows.")
+    yield tables.first_to_inspect(survey, result)
+    if any(fit and fit.overdispersed for fit in result.fits):
+        yield tr("Counts vary more from tree to tree than the model expects; the intervals allow for that.")
+    if result.excluded:
+        yield tr(
+            "Trees in classes too rare or too one-sided to fit were set aside: {count:,}, of {names}.",
+            count=sum(len(group.trees) for group in result.excluded),
+            names=listing(sorted({group.name for group in result.excluded}), 4),
+        )
+
+
+def _fit_warnings(result: AutoModel) -> Iterator[str]:
+    fitted = result.named_fits
+    large = [name for name, fit in fitted if fit.method != LIKELIHOOD]
+    if large and not result.discrete and result.choice.method == Method.LIKELIHOOD:
+        yield tr(
+            "Exact likelihood takes at most {most:,} trees in a block, so in {blocks} {method} is used instead.",
+            most=MAX_EXACT,
+            blocks=wording.block_names(large),
+            method=tr("pseudo-likelihood") if result.choice.model == Model.CONDITIONAL else tr("Whittle's method"),
+        )
+    if along_only := [name for name, fit in fitted if fit.scheme.lags.any() and not fit.scheme.lags[:, 0].any()]:
+        yield tr(
+            "In {blocks} no tree has a neighbour across rows, or positions do not line up, so only the effect along "
+            "the row is fitted.",
+            blocks=wording.block_names(along_only),
+        )
+    for covariate in result.covariates:
+        if constant := [
+            name for name, fit in fitted if not any(f"{term}: ".startswith(f"{covariate}: ") for term in fit.names)
+        ]:
+            yield tr(
+                'Covariate "{field}" is the same for every tree in {blocks}, so it is left out there.',
+                field=covariate,
+                blocks=wording.block_names(constant),
+            )
+
+
+def _count_warnings(result: AutoModel) -> Iterator[str]:
+    if over := {name: fit.dispersion for name, fit in result.named_fits if fit.overdispersed}:
+        yield tr(
+            "Overdispersion in {blocks}: counts vary up to {ratio} times as much as the model expects. The standard "
+            "errors and tests allow for it. A covariate such as variety or age may explain it.",
+            blocks=wording.block_names(list(over)),
+            ratio=Effect(max(over.values())),
+        )
+    poisson = result.counts and result.counts.trials is None and result.choice.model == Model.CONDITIONAL
+    blocks = zip(result.samples, result.fits, result.test.blocks)
+    positive = [sample.grid.name for sample, fit, test in blocks if fit and test.sig and (fit.weights > 0).any()]
+    if poisson and positive:
+        yield tr(
+            "In {blocks} a weight is positive, but the auto-Poisson model exists only for competition. Read it as a "
+            "description of how counts go with their neighbours', and do not carry it to higher counts.",
+            blocks=wording.block_names(positive),
+        )
+
+
+def _omission_warnings(result: AutoModel) -> Iterator[str]:
+    blocks_of_class: dict[tuple[str, str, bool], list[int]] = {}
+    for group in result.excluded:
+        blocks_of_class.setdefault((group.field, group.name, group.rare), []).append(group.block)
+    for (field, name, rare), blocks in blocks_of_class.items():
+        yield tr(
+            'In {blocks}, class {name} of "{field}" {cause}, so its trees count as empty sites. To keep them, merge '
+            "it with a class like it.",
+            blocks=wording.block_names([result.samples[block].grid.name for block in blocks]),
+            name=name,
+            field=field,
+            cause=tr("has under {count} trees", count=MIN_CLASS) if rare else tr("is wholly affected or unaffected"),
+        )
+    lost = sum(len(sample.block.trees) - len(sample.grid.trees) for sample in result.samples)
+    if lost and result.choice.needs_lags:
+        yield tr(
+            "To take in the {count:,} trees that are off the lattice, fit one common term by likelihood.", count=lost
+        )
+
+
+def _block_columns(result: AutoModel) -> Columns:
+    def figures(read: Callable[[Fit], float]) -> Array:
+        return np.array([read(fit) if fit else np.nan for fit in result.fits])
+
+    def coloured(side: int) -> Array:
+        blocks = zip(result.samples, result.fits)
+        return columns.whole((side * result.sig[sample.trees] > 0).sum() if fit else np.nan for sample, fit in blocks)
+
+    headings = {"along": tr("Weight in the same row"), "across": tr("Weight across rows")}
+    if result.choice.terms == Terms.COMMON:
+        headings = {"common": tr("Weight of a neighbour")}
+    by_term = [dict(zip(fit.names, zip(fit.estimate, fit.std_err))) if fit else {} for fit in result.fits]
+    weights: dict[str, Array | Column] = {}
+    for term in _FIRST_ORDER:
+        estimate, std_err = np.array([block.get(term, (np.nan, np.nan)) for block in by_term]).T
+        weights.update({term: Column(estimate, headings.get(term, "")), f"{term}_se": std_err})
+    steps = (fit.scheme.steps if fit else None for fit in result.fits)
+    return {
+        "trees": columns.tree_counts(result.samples),
+        "method": columns.text(fit.method if fit else None for fit in result.fits),
+        "side": columns.text(tables.side_name(side) if side else None for side in steps),
+        **weights,
+        "resid_sd": figures(lambda fit: fit.residual_sd),
+        "log_lik": figures(lambda fit: fit.log_likelihood),
+        **({"dispersion": figures(lambda fit: fit.dispersion)} if result.counts else {}),
+        "high": coloured(1),
+        "low": coloured(-1),
+    }
+
+
+def _tree_layer(result: AutoModel) -> Layer:
+    significance = columns.significance(result.p_value, result.q_value, result.sig, tables.TREE_VERDICTS)
+    bands = {"chance": _bands(result)} if result.presence else {}
+    fields = {"fitted": result.fitted, "residual": result.residual, **bands, **significance}
+    return Layer(fields, style=_style(result), of_trees=True)
+
+
+def _bands(result: AutoModel) -> Array:
+    return columns.coded(BANDS, np.where(np.isnan(result.fitted), -1, np.searchsorted(_BAND_EDGES, result.fitted)))
 
 
 def _style(result: AutoModel) -> Style:
@@ -132,149 +318,11 @@ def _style(result: AutoModel) -> Style:
     return significance_style(tr("Higher than predicted"), tr("Lower than predicted"), result.test.testing.alpha)
 
 
-def _tree_columns(result: AutoModel) -> dict[str, Array]:
-    tested = columns.significance(result.p_value, result.q_value, result.sig, TREE_VERDICTS)
-    bands = {"chance": _bands(result)} if result.presence else {}
-    return {"fitted": result.fitted, "residual": result.residual, **bands, **tested}
-
-
-def _bands(result: AutoModel) -> Array:
-    return columns.coded(BANDS, np.where(np.isnan(result.fitted), -1, np.searchsorted(_BAND_EDGES, result.fitted)))
-
-
-def _summary(result: AutoModel) -> dict[str, Array]:
-    def figures(fit: Fit | None) -> list[float]:
-        found = dict(zip(fit.names, zip(fit.estimate, fit.std_err))) if fit else {}
-        weights = [number for name in tables.FIRST_ORDER for number in found.get(name, (np.nan, np.nan))]
-        return [*weights, *((fit.residual_sd, fit.log_likelihood) if fit else (np.nan, np.nan))]
-
-    names = [*(name + suffix for name in tables.FIRST_ORDER for suffix in ("", "_se")), "resid_sd", "log_lik"]
-    pairs = list(zip(result.samples, result.fits))
-    return {
-        "trees": columns.whole(len(sample) for sample in result.samples),
-        "method": columns.text(fit.method if fit else None for fit in result.fits),
-        "side": columns.text(tables.side_name(f.scheme.steps) if f and f.scheme.steps else None for f in result.fits),
-        **dict(zip(names, np.array([figures(fit) for fit in result.fits]).T)),
-        **({"dispersion": np.array([f.dispersion if f else np.nan for f in result.fits])} if result.counts else {}),
-        "high": columns.whole((result.sig[sample.trees] > 0).sum() if fit else np.nan for sample, fit in pairs),
-        "low": columns.whole((result.sig[sample.trees] < 0).sum() if fit else np.nan for sample, fit in pairs),
-        **columns.block_significance(result.test, VERDICTS[result.discrete]),
-    }
-
-
-def _sentence(survey: Survey, result: AutoModel) -> str:
-    if result.presence:
-        clauses = (
-            tr("a tree is more likely to be affected when its neighbours are"),
-            tr("a tree is less likely to be affected when its neighbours are"),
-            tr("there is no evidence that a tree's status depends on its neighbours'"),
-        )
-    elif result.counts:
-        clauses = (
-            tr("a tree's count rises and falls with its neighbours'"),
-            tr("a tree's count falls as its neighbours' rise"),
-            tr("there is no evidence that a tree's count depends on its neighbours'"),
-        )
-    else:
-        clauses = (
-            tr("a tree's value rises and falls with its neighbours'"),
-            tr("a tree's value falls as its neighbours' rise, as in competition"),
-            tr("there is no evidence that a tree's value depends on its neighbours'"),
-        )
-    effect, limits = lead(result)
-    parts = [*effect, wording.layer_sentence(survey.lattice, result.test, *clauses), *limits]
-    high, low = int((result.sig > 0).sum()), int((result.sig < 0).sum())
-    if high or low:
-        parts.append(
-            tr("Trees far from what their neighbours predict: {low:,} lower, {high:,} higher.", low=low, high=high)
-        )
-    elif any(result.fits) and not result.presence:
-        parts.append(tr("No single tree differs from what its neighbours predict by more than chance allows."))
-    parts += first_stop(survey, result)
-    if any(fit and fit.overdispersed for fit in result.fits):
-        parts.append(tr("Counts vary more from tree to tree than the model expects; the intervals allow for that."))
-    if result.unfit:
-        parts.append(
-            tr(
-                "Trees in classes too rare or too one-sided to fit were set aside: {count:,}, of {names}.",
-                count=sum(len(own.trees) for own in result.unfit),
-                names=listing(sorted({own.name for own in result.unfit}), 4),
-            )
-        )
-    return " ".join(parts)
-
-
-def _count_cautions(result: AutoModel) -> Iterator[str]:
-    blocks = [
-        (sample.grid.name, fit, test)
-        for sample, fit, test in zip(result.samples, result.fits, result.test.blocks)
-        if fit
-    ]
-    if over := {name: fit.dispersion for name, fit, _ in blocks if fit.overdispersed}:
-        yield tr(
-            "Overdispersion in {blocks}: counts vary up to {ratio} times as much as the model expects. The standard "
-            "errors and tests allow for it. A covariate such as variety or age may explain it.",
-            blocks=wording.block_names(list(over)),
-            ratio=wording.figure(max(over.values())),
-        )
-    poisson = result.counts and result.counts.trials is None and result.choice.model == Model.CONDITIONAL
-    if poisson and (alike := [name for name, fit, test in blocks if test.sig and (fit.weights > 0).any()]):
-        yield tr(
-            "In {blocks} a weight is positive, but the auto-Poisson model exists only for competition. Read it as a "
-            "description of how counts go with their neighbours', and do not carry it to higher counts.",
-            blocks=wording.block_names(alike),
-        )
-
-
-def _unfit(result: AutoModel) -> Iterator[str]:
-    groups: dict[tuple[str, str, bool], list[int]] = {}
-    for own in result.unfit:
-        groups.setdefault((own.field, own.name, own.rare), []).append(own.block)
-    for (field, name, rare), blocks in groups.items():
-        yield tr(
-            'In {blocks}, class {name} of "{field}" {cause}, so its trees count as empty sites. To keep them, merge '
-            "it with a class like it.",
-            blocks=wording.block_names([result.samples[block].grid.name for block in blocks]),
-            name=name,
-            field=field,
-            cause=tr("has under {count} trees", count=MIN_CLASS) if rare else tr("is wholly affected or unaffected"),
-        )
-
-
-def _off_lattice(result: AutoModel) -> list[str]:
-    lost = sum(len(sample.block.trees) - len(sample.grid.trees) for sample in result.samples)
-    if not (lost and result.choice.needs_lags):
-        return []
-    return [
-        tr("To take in the {count:,} trees that are off the lattice, fit one common term by likelihood.", count=lost)
-    ]
-
-
-def _cautions(result: AutoModel) -> Iterator[str]:
-    fitted = [(sample.grid.name, fit) for sample, fit in zip(result.samples, result.fits) if fit]
-    large = [name for name, fit in fitted if fit.method != LIKELIHOOD]
-    if large and not result.discrete and result.choice.method == Method.LIKELIHOOD:
-        yield tr(
-            "Exact likelihood takes at most {most:,} trees in a block, so in {blocks} {method} is used instead.",
-            most=MAX_EXACT,
-            blocks=wording.block_names(large),
-            method=tr("pseudo-likelihood") if result.choice.model == Model.CONDITIONAL else tr("Whittle's method"),
-        )
-    if lone := [name for name, fit in fitted if fit.scheme.lags.any() and not fit.scheme.lags[:, 0].any()]:
-        yield tr(
-            "In {blocks} no tree has a neighbour across rows, or positions do not line up, so only the effect along "
-            "the row is fitted.",
-            blocks=wording.block_names(lone),
-        )
-    for covariate in result.covariates:
-        if constant := [
-            name for name, fit in fitted if not any(f"{term}: ".startswith(f"{covariate}: ") for term in fit.names)
-        ]:
-            yield tr(
-                'Covariate "{field}" is the same for every tree in {blocks}, so it is left out there.',
-                field=covariate,
-                blocks=wording.block_names(constant),
-            )
+def _sections(survey: Survey, result: AutoModel) -> Iterator[Section]:
+    if any(result.fits):
+        yield Section(tr("Map"), [_map(survey, result)])
+        yield _effect_section(result)
+        yield tables.inspection_section(survey, result)
 
 
 def _map(survey: Survey, result: AutoModel) -> Chart:
@@ -291,19 +339,46 @@ def _map(survey: Survey, result: AutoModel) -> Chart:
     return tree_map(survey, result.fitted, range_style("fitted", result.fitted), caption)
 
 
-def _sections(survey: Survey, result: AutoModel) -> Iterator[Section]:
-    summary = _summary(result)
-    if any(result.fits):
-        yield Section(tr("Map"), [_map(survey, result)])
-        yield effect_section(result)
-        yield inspection_section(survey, result)
-    labels = {"along": tr("Weight in the same row"), "across": tr("Weight across rows")}
-    labels = {"common": tr("Weight of a neighbour")} if result.choice.terms == Terms.COMMON else labels
-    labels = {"trees": tr("Trees"), **labels, "p_value": "p", "q_value": "q", "verdict": tr("Verdict")}
-    rows = list(zip((sample.grid.name for sample in result.samples), *(summary[name] for name in labels)))
-    rows.sort(key=lambda row: np.nan_to_num(row[-3], nan=2))
-    yield Section(tr("Blocks"), [Table([tr("Block"), *labels.values()], rows)])
-    yield from block_sections(result)
+def _effect_section(result: AutoModel) -> Section:
+    """List the effects with their intervals, for all blocks together and then for each."""
+    text = tr("By how much {effect}.", effect=_effect_meaning(result))
+    groups = [(name, [fit]) for name, fit in result.named_fits]
+    if len(groups) > 1:
+        groups.insert(0, (tr("All blocks"), [fit for _, fit in result.named_fits]))
+        text += " " + tr("The figure for all blocks is the mean of these blocks, weighted by their trees.")
+    rows = [
+        (name, tables.term_label(term), str(effect), effect.interval)
+        for name, fits in groups
+        for term, effect in _effects(result, fits).items()
+    ]
+    header = [tr("Block"), tr("Neighbour"), tr("Effect"), tr("95% interval")]
+    return Section(tr("How much neighbours matter"), [text, Table(header, rows)])
+
+
+def _settings(result: AutoModel) -> dict[str, str]:
+    methods = {
+        LIKELIHOOD: tr("exact likelihood"),
+        PSEUDO: tr("pseudo-likelihood"),
+        CODING: tr("coding"),
+        WHITTLE: tr("Whittle's method"),
+    }
+    return {
+        tr("Model"): _model_name(result),
+        tr("Fitted by"): listing(sorted({methods[fit.method] for fit in result.fits if fit})) or tr("none"),
+        tr("Terms"): tables.order_label(result.choice.terms),
+        tr("Trend"): tr("by row and position") if result.choice.trend else tr("none"),
+        tr("Covariates"): listing(result.covariates, 20) or tr("none"),
+    }
+
+
+def _model_name(result: AutoModel) -> str:
+    if result.counts and result.choice.model == Model.ONE_SIDED:
+        return tr("One-sided Poisson") if result.counts.trials is None else tr("One-sided binomial")
+    if result.counts:
+        return tr("Auto-Poisson") if result.counts.trials is None else tr("Auto-binomial")
+    if result.presence:
+        return tr("One-sided logistic") if result.choice.model == Model.ONE_SIDED else tr("Auto-logistic")
+    return (tr("Conditional"), tr("Simultaneous"), tr("One-sided"))[result.choice.model]
 
 
 def _method(result: AutoModel) -> list[str]:
@@ -334,5 +409,4 @@ def _method(result: AutoModel) -> list[str]:
             "and covariates are taken out. Dependence does not prove contagion or competition: a gradient in soil or "
             "water looks the same, so try the trend as well."
         ),
-        tr("Bartlett, M. S. (1975). The statistical analysis of spatial pattern."),
     ]

@@ -9,7 +9,6 @@ Examples
 
 from ...core.options import DEFAULT_LAG
 from ...core.options import MAX_LAG as LONGEST_LAG
-from ...core.options import Correction as Correction
 from ...core.text import tr
 from .. import parameters as shared
 from ..parameters import Kind, Output

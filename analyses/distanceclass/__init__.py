@@ -31,6 +31,7 @@ MAX_LAG = shared.integer(
     DEFAULT_LAG,
     advanced=True,
 )
+CORRECTION = replace(shared.CORRECTION, default=Correction.FWER)
 
 PARAMETERS = (
     *shared.STATUS_SURVEY,
@@ -38,7 +39,7 @@ PARAMETERS = (
     MAX_LAG,
     shared.STRATA,
     shared.ALPHA,
-    replace(shared.CORRECTION, default=Correction.FWER),
+    CORRECTION,
     shared.PERMUTATIONS,
     shared.SEED,
 )

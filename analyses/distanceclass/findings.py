@@ -4,116 +4,127 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.inference.lag_effects import lag_risk_ratio
 from ...core.inference.shuffle_test import BlockTest
 from ...core.lattice.samples import per_tree
 from ...core.options import Pattern
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.findings import Chart, Findings, Layer, Section, Table
+from ...report.columns import Column, Columns
+from ...report.effect import Effect
+from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import tree_map
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
+from ...report.presenter import Presenter, Verdict
 from ...report.styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
 from ...survey.survey import Survey
 from ..request import Request
 from . import FOLDED, MAX_LAG
-from .effect import claims
 from .pair_counts import chance_of_flags, strict_level
-from .statistic import Cluster, DistanceClasses, Likeness, Pairs, distanceclass
+from .statistic import ClassCounts, ClusterShape, DistanceClasses, NearCorrelation, distanceclass
 
-VERDICTS = ("clustered", "regular", "random")
 CLASS_VERDICTS = ("excess", "deficit", "random")
 DIRECTIONS = ("along rows", "across rows", "neither")
 _CLASSES_LISTED = 10
 
 
 def analyse(request: Request) -> Findings:
-    """Run the analysis."""
-    affected = request.values(presence=True).data
+    """Measure how far clustering reaches along and across the rows."""
+    survey, affected = request.survey, request.values(presence=True).data
     result = distanceclass(
         request.stratified(), affected, request[FOLDED], request[MAX_LAG], request.testing, request.progress
     )
-    return request.complete(findings(request.survey, result))
-
-
-def findings(survey: Survey, result: DistanceClasses) -> Findings:
-    """Present a distance-class analysis."""
-    test = result.test
-    wash = significance_style(tr("Clustered"), tr("Regular"), test.testing.alpha, "wash")
-    return Findings(
+    presenter = Presenter(
+        survey,
+        result.test,
         title=tr("Distance classes of affected trees"),
-        sentence=claims(result).leading(_sentence(survey, result)),
-        outputs={
-            "OUTPUT": lambda: _class_layer(survey, result),
-            "SUMMARY": lambda: columns.summary_layer(survey, _summary(result), wash),
-        },
-        sections=lambda: _sections(survey, result),
+        test_name=tr("Lag diagram, not a map: shuffle test of affected pairs by distance class (Ferrandino 1996)"),
+        verdicts=_verdicts(),
+        used=[sample.trees for sample in result.samples],
+        block_columns=partial(_block_columns, result, survey.unit),
+        outputs={"OUTPUT": partial(_class_layer, survey, result)},
+        method=_method(),
+        sources=[
+            tr(
+                "Ferrandino, F. J. (1996). Two-dimensional distance class analysis of disease-incidence data: problems "
+                "and possible solutions."
+            )
+        ],
+        effect=partial(_effect, result),
+        details=[_clearest_shape(result, survey.unit)],
+        sections=partial(_plan, survey, result),
+        block_items=partial(_block_items, result, survey.unit),
+        featured=wording.featured([test.p_value for test in result.test.blocks], 4),
         settings={
             tr("Classes"): tr("folded") if result.folded else tr("signed"),
             tr("Greatest lag"): str(result.max_lag),
-            **wording.testing_settings(test.testing),
         },
-        method=_method(),
-        footnote=wording.footnote(
-            tr("Lag diagram, not a map: shuffle test of affected pairs by distance class (Ferrandino 1996)"),
-            test.testing,
+        warnings=list(_warnings(result)),
+    )
+    return request.complete(presenter.findings())
+
+
+def _verdicts() -> tuple[Verdict, Verdict, Verdict]:
+    return (
+        Verdict("clustered", tr("affected trees are clustered"), tr("Clustered")),
+        Verdict("regular", tr("affected trees are spread more evenly than chance would have it"), tr("Regular")),
+        Verdict(
+            "random",
+            tr("pairs of affected trees are about as common at every distance and direction as chance would make them"),
         ),
-        p_value=test.p_value,
-        verdict=str(columns.verdicts(test.sig, VERDICTS)),
-        warnings=list(_cautions(result)),
-        reasons=[block.reason for block in test.blocks],
-        used=[sample.trees for sample in result.samples],
     )
 
 
-def _style(result: DistanceClasses) -> Style:
-    return significance_style(tr("More affected pairs"), tr("Fewer affected pairs"), result.test.testing.alpha)
+def _effect(result: DistanceClasses, index: int) -> Effect | None:
+    """Return the relative risk at the lags that gave a significant block its side, or else at the nearest lags."""
+    counts, test = result.counts[index], result.test.blocks[index]
+    if not counts:
+        return None
+    lags, steps = counts.classes.lags, counts.classes.steps[counts.classes.of_lag]
+    near = counts.near_correlation(test.part_sig)
+    radius = max(near.steps if test.sig else 1, steps.min())
+    chosen = np.flatnonzero(steps <= radius)
+    place = tr("within {steps:.2g} planting steps of an affected one", steps=radius)
+    if radius == 1:
+        place = tr("next to an affected one")
+    if test.sig and near.one_axis:
+        chosen = chosen[[np.argmax(np.nan_to_num(counts.lag_corr[chosen]) * np.sqrt(lags.pairs[chosen]))]]
+        if not lags.row[chosen[0]]:
+            place = tr("next to an affected one in its row")
+        elif lags.sample.grid.layout is Pattern.TRIANGULAR:
+            place = tr("next to an affected one on one slant across the rows")
+        else:
+            place = tr("next to an affected one across the rows")
+    return Effect(*lag_risk_ratio(lags, chosen)).as_risk(place)
 
 
-def _cautions(result: DistanceClasses) -> Iterator[str]:
-    blocks = [sample.grid for sample, pairs in zip(result.samples, result.pairs) if pairs]
-    if in_rows := [block.name for block in blocks if block.layout is Pattern.ROWS]:
-        yield tr(
-            "In {blocks} only the classes along the row are counted: the others need a second axis, and positions do "
-            "not line up between rows.",
-            blocks=wording.block_names(in_rows),
-        )
-
-
-def _sentence(survey: Survey, result: DistanceClasses) -> str:
-    finding = wording.layer_sentence(
-        survey.lattice,
-        result.test,
-        tr("affected trees are clustered"),
-        tr("affected trees are spread more evenly than chance would have it"),
-        tr("pairs of affected trees are about as common at every distance and direction as chance would make them"),
-    )
+def _clearest_shape(result: DistanceClasses, unit: str) -> str:
+    """Describe the clustered block with the strongest evidence, if there is one."""
     blocks = result.test.blocks
     clustered = [index for index, block in enumerate(blocks) if block.sig > 0]
     if not clustered:
-        return finding
+        return ""
     index = min(clustered, key=lambda index: (blocks[index].p_value, -len(result.samples[index])))
-    shape = _shape(result.clusters[index], survey.unit)
-    if len(blocks) > 1 and shape:
-        shape = tr(
-            "Block {name} has the strongest evidence. {shape}", name=result.samples[index].grid.name, shape=shape
-        )
-    return f"{finding} {shape}".strip()
+    shape = _shape_sentences(result.clusters[index], unit)
+    if len(blocks) == 1 or not shape:
+        return shape
+    return tr("Block {name} has the strongest evidence. {shape}", name=result.samples[index].grid.name, shape=shape)
 
 
-def _shape(cluster: Cluster, unit: str) -> str:
-    """The reach and direction of a clustered block."""
+def _shape_sentences(cluster: ClusterShape, unit: str) -> str:
+    """Describe the reach and direction of a clustered block."""
 
     def length(reach: float) -> str:
         if math.isinf(reach):
             return tr("beyond the longest lag")
         if reach == 0:
             return tr("no measurable distance")
-        return tr("about {reach} {unit}", reach=wording.figure(_rounded(reach)), unit=unit)
+        return tr("about {reach} {unit}", reach=wording.figure(_two_digits(reach)), unit=unit)
 
     sentences = []
     if cluster.along > 0 or cluster.across > 0:
@@ -124,20 +135,20 @@ def _shape(cluster: Cluster, unit: str) -> str:
             axes.append(tr("{length} across the rows", length=length(cluster.across)))
         sentences.append(tr("The clustering reaches {reach}.", reach=tr(" and ").join(axes)))
     if not math.isnan(cluster.direction):
-        sentences.append(_leaning(cluster))
+        sentences.append(_direction_sentence(cluster))
     return " ".join(sentences)
 
 
-def _rounded(reach: float) -> float:
+def _two_digits(reach: float) -> float:
     return float(f"{reach:.2g}")
 
 
-def _leaning(cluster: Cluster) -> str:
-    """Direction is tested on the nearest trees, so the reach need not bear it out."""
+def _direction_sentence(cluster: ClusterShape) -> str:
+    """Describe the direction. It is tested on the nearest trees, so the reach need not agree with it."""
     if not cluster.direction:
         return tr("There is no evidence that it favours either direction.")
     q, along = wording.p_text(cluster.direction_q, "q"), cluster.direction > 0
-    if (_rounded(cluster.along) - _rounded(cluster.across)) * cluster.direction > 0:
+    if (_two_digits(cluster.along) - _two_digits(cluster.across)) * cluster.direction > 0:
         if along:
             return tr("It follows the rows ({q}).", q=q)
         return tr("It runs across the rows more than along them ({q}).", q=q)
@@ -148,42 +159,51 @@ def _leaning(cluster: Cluster) -> str:
     )
 
 
-def _grounds(likeness: Likeness) -> str:
-    """The figure that makes a significant block clustered or regular."""
-    if likeness.one_axis:
-        trees = tr("next trees on the axis where they are most alike")
-    else:
-        trees = tr("next trees") if likeness.steps == 1 else tr("trees within {steps:.2g} steps", steps=likeness.steps)
-    return tr(
-        "The block counts as {verdict} because the correlation of {trees} is {corr}.",
-        verdict=tr("regular") if likeness.corr < 0 else tr("clustered"),
-        trees=trees,
-        corr=wording.signed(likeness.corr, "+"),
-    )
+def _warnings(result: DistanceClasses) -> Iterator[str]:
+    blocks = [sample.grid for sample, counts in zip(result.samples, result.counts) if counts]
+    if in_rows := [block.name for block in blocks if block.layout is Pattern.ROWS]:
+        yield tr(
+            "In {blocks} only the classes along the row are counted: the others need a second axis, and positions do "
+            "not line up between rows.",
+            blocks=wording.block_names(in_rows),
+        )
 
 
-def _diagram(pairs: Pairs) -> Diagram:
-    classes = pairs.classes
-    return Diagram(classes.lags.sample.grid, classes.row, classes.along, classes.folded)
-
-
-def _class_columns(pairs: Pairs, test: BlockTest) -> dict[str, Array]:
+def _block_columns(result: DistanceClasses, unit: str) -> Columns:
+    alpha = result.test.testing.alpha
+    published = [_ferrandino_tests(counts, alpha) if counts else (np.nan,) * 5 for counts in result.counts]
+    classes, flags, chance, beta, strict = np.array(published, dtype=float).T
+    shapes = np.array(result.clusters, dtype=float)
+    core, along, across, direction, direction_q = np.where(np.isinf(shapes), np.nan, shapes).T
+    directions = np.where(np.isnan(direction), columns.text([None]), columns.verdicts(direction, DIRECTIONS))
     return {
-        "pairs": pairs.classes.pairs,
-        "affected": pairs.affected,
-        "expected": pairs.expected,
-        "sd": pairs.sd,
-        "scf": pairs.affected / pairs.classes.pairs,
-        "corr": pairs.corr,
-        "chi2": pairs.chi2,
-        "p_hyper": pairs.p_hyper,
-        **columns.significance(test.part_p, test.part_q, test.part_sig, CLASS_VERDICTS),
+        "trees": columns.tree_counts(result.samples),
+        "affected": columns.affected_counts(result.samples),
+        "classes": columns.whole(classes),
+        "core_size": Column(columns.whole(core), tr("Core classes")),
+        "reach_alng": Column(along, tr("Reach along ({unit})", unit=unit)),
+        "reach_acrs": Column(across, tr("Reach across ({unit})", unit=unit)),
+        "direction": Column(directions, tr("Direction")),
+        "direct_q": direction_q,
+        "eq9_flags": columns.whole(flags),
+        "eq9_p": chance,
+        "eq10_beta": beta,
+        "eq10_flags": columns.whole(strict),
     }
 
 
+def _ferrandino_tests(counts: ClassCounts, alpha: float) -> tuple[float, ...]:
+    """Return the number of classes, the flags of eq. 9 and their chance, and the level of eq. 10 and its flags."""
+    count, flags = len(counts.classes), int((counts.p_hyper <= alpha).sum())
+    beta = strict_level(count, alpha)
+    return count, flags, chance_of_flags(flags, count, alpha), beta, int((counts.p_hyper <= beta).sum())
+
+
 def _class_layer(survey: Survey, result: DistanceClasses) -> Layer:
-    blocks = zip(survey.each_block(), result.pairs, result.test.blocks)
-    parts = [(_diagram(pairs), _class_columns(pairs, test)) for _, pairs, test in blocks if pairs]
+    blocks = zip(survey.each_block(), result.counts, result.test.blocks)
+    parts = [
+        (_diagram(counts), columns.fields_of(_class_columns(counts, test))) for _, counts, test in blocks if counts
+    ]
     nothing = np.empty(0)
     blank = {
         **dict.fromkeys(("pairs", "affected"), nothing.astype(np.int64)),
@@ -193,52 +213,31 @@ def _class_layer(survey: Survey, result: DistanceClasses) -> Layer:
     return lag_layer(parts, blank, _style(result), beside=survey.lattice)
 
 
-def _published(pairs: Pairs, alpha: float) -> tuple[float, ...]:
-    """The number of classes; the flags of eq. 9 and their chance; the level of eq. 10 and its flags."""
-    count, flags = len(pairs.classes), int((pairs.p_hyper <= alpha).sum())
-    beta = strict_level(count, alpha)
-    return count, flags, chance_of_flags(flags, count, alpha), beta, int((pairs.p_hyper <= beta).sum())
-
-
-def _summary(result: DistanceClasses) -> dict[str, Array]:
-    figures = [_published(pairs, result.test.testing.alpha) if pairs else (np.nan,) * 5 for pairs in result.pairs]
-    classes, flags, chance, beta, strict = np.array(figures, dtype=float).T
-    shapes = np.array([(c.core, c.along, c.across, c.direction, c.direction_q) for c in result.clusters], dtype=float)
-    core, along, across, direction, direction_q = np.where(np.isinf(shapes), np.nan, shapes).T
+def _class_columns(counts: ClassCounts, test: BlockTest) -> Columns:
     return {
-        "trees": columns.whole(len(sample) for sample in result.samples),
-        "affected": columns.whole(sample.values.sum() for sample in result.samples),
-        "classes": columns.whole(classes),
-        "core_size": columns.whole(core),
-        "reach_alng": along,
-        "reach_acrs": across,
-        "direction": np.where(np.isnan(direction), columns.text([None]), columns.verdicts(direction, DIRECTIONS)),
-        "direct_q": direction_q,
-        "eq9_flags": columns.whole(flags),
-        "eq9_p": chance,
-        "eq10_beta": beta,
-        "eq10_flags": columns.whole(strict),
-        **columns.block_significance(result.test, VERDICTS),
+        "pairs": Column(counts.classes.pairs, tr("Pairs")),
+        "affected": Column(counts.affected, tr("Both affected")),
+        "expected": Column(counts.expected, tr("Expected")),
+        "sd": counts.sd,
+        "scf": Column(counts.affected / counts.classes.pairs, "SCF"),
+        "corr": Column(counts.corr, tr("Correlation")),
+        "chi2": Column(counts.chi2, tr("χ² (eq. 7)")),
+        "p_hyper": Column(counts.p_hyper, tr("p (eq. A2)")),
+        **columns.significance(test.part_p, test.part_q, test.part_sig, CLASS_VERDICTS),
+        "q_value": Column(test.part_q, "q"),
     }
 
 
-def _sections(survey: Survey, result: DistanceClasses) -> Iterator[Section]:
-    yield from claims(result).sections()
-    for index in wording.featured([test.p_value for test in result.test.blocks], 4):
-        if pairs := result.pairs[index]:
-            yield _block_section(survey, result, index, pairs)
-    summary = _summary(result)
-    header = [
-        tr("Block"),
-        tr("Trees"),
-        tr("Affected"),
-        tr("Core classes"),
-        tr("Reach along ({unit})", unit=survey.unit),
-    ]
-    header += [tr("Reach across ({unit})", unit=survey.unit), tr("Direction"), "p", "q", tr("Verdict")]
-    names = ("trees", "affected", "core_size", "reach_alng", "reach_acrs", "direction", "p_value", "q_value", "verdict")
-    rows = zip([sample.grid.name for sample in result.samples], *(summary[name] for name in names))
-    yield Section(tr("Blocks"), [Table(header, sorted(rows, key=lambda row: np.nan_to_num(row[7], nan=2)))])
+def _diagram(counts: ClassCounts) -> Diagram:
+    classes = counts.classes
+    return Diagram(classes.lags.sample.grid, classes.row, classes.along, classes.folded)
+
+
+def _style(result: DistanceClasses) -> Style:
+    return significance_style(tr("More affected pairs"), tr("Fewer affected pairs"), result.test.testing.alpha)
+
+
+def _plan(survey: Survey, result: DistanceClasses) -> Iterator[Section]:
     classes = (
         Class(1, tr("Affected"), INK, 0.85),
         Class(0, tr("Unaffected"), SIG_COLOURS[0], 0.6),
@@ -248,51 +247,67 @@ def _sections(survey: Survey, result: DistanceClasses) -> Iterator[Section]:
     yield Section(tr("Planting plan"), [tree_map(survey, status, Style("", classes), tr("Each tree by its status."))])
 
 
-def _block_section(survey: Survey, result: DistanceClasses, index: int, pairs: Pairs) -> Section:
-    test, cluster, diagram = result.test.blocks[index], result.clusters[index], _diagram(pairs)
-    items: list[str | Table | Chart] = [_grounds(pairs.likeness(test.part_sig))] if test.sig else []
+def _block_items(result: DistanceClasses, unit: str, index: int) -> Iterator[Item]:
+    counts, test, cluster = result.counts[index], result.test.blocks[index], result.clusters[index]
+    if counts is None:
+        return
+    if test.sig:
+        yield _side_sentence(counts.near_correlation(test.part_sig))
     if test.sig > 0:
         core = tr("Classes in the core cluster: {count:,.0f}.", count=cluster.core)
         if not test.part_sig.any():
             core = tr("The classes are significant only when taken together, so none is coloured.")
-        items.append(f"{core} {_shape(cluster, survey.unit)}")
+        yield f"{core} {_shape_sentences(cluster, unit)}"
+    yield _diagram_chart(_diagram(counts), test, _style(result), unit)
+    yield _profile_chart(counts, cluster, unit)
+    yield _class_table(counts, test)
+    classes, flags, chance, beta, strict = _ferrandino_tests(counts, result.test.testing.alpha)
+    yield tr(
+        "By Ferrandino's own tests, which do not decide the verdict: {flags:,} of {count:,} classes are flagged, "
+        "where chance would flag at most {usual:,.1f} on average (equation 9: {p}); {strict:,} pass the stricter "
+        "level β = {beta:.2g} (equation 10).",
+        flags=flags,
+        count=classes,
+        usual=2 * result.test.testing.alpha * classes,
+        p=wording.p_text(chance),
+        strict=strict,
+        beta=beta,
+    )
+    if result.samples[index].strata is not None:
+        yield tr("His tests, χ² and p (eq. A2) take no account of the strata.")
+
+
+def _side_sentence(near: NearCorrelation) -> str:
+    """Quote the correlation that makes a significant block clustered or regular."""
+    if near.one_axis:
+        trees = tr("next trees on the axis where they are most alike")
+    else:
+        trees = tr("next trees") if near.steps == 1 else tr("trees within {steps:.2g} steps", steps=near.steps)
+    return tr(
+        "The block counts as {verdict} because the correlation of {trees} is {corr}.",
+        verdict=tr("regular") if near.corr < 0 else tr("clustered"),
+        trees=trees,
+        corr=wording.signed(near.corr, "+"),
+    )
+
+
+def _diagram_chart(diagram: Diagram, test: BlockTest, style: Style, unit: str) -> Chart:
     caption = tr(
         "Stand on an affected tree at the dot. Each cell is a place relative to it, and is red where another affected "
         "tree stands there more often than chance allows. The red cells round the dot are the core cluster."
     )
     width, height = np.ptp(diagram.cells(), axis=(0, 1))
-    inches = float(np.clip(5.5 * height / width * (1 if result.folded else 2), 1.2, 3.6)) + 0.7
-
-    def draw(figure: Any) -> None:
-        draw_diagram(figure.subplots(), diagram, test.part_sig, _style(result), survey.unit)
-
-    items += [Chart(draw, caption, inches), _profile_chart(pairs, cluster, survey.unit), _class_table(pairs, test)]
-    count, flags, chance, beta, strict = _published(pairs, result.test.testing.alpha)
-    items.append(
-        tr(
-            "By Ferrandino's own tests, which do not decide the verdict: {flags:,} of {count:,} classes are flagged, "
-            "where chance would flag at most {usual:,.1f} on average (equation 9: {p}); {strict:,} pass the stricter "
-            "level β = {beta:.2g} (equation 10).",
-            flags=flags,
-            count=count,
-            usual=2 * result.test.testing.alpha * count,
-            p=wording.p_text(chance),
-            strict=strict,
-            beta=beta,
-        )
-    )
-    if pairs.classes.lags.sample.strata is not None:
-        items.append(tr("His tests, χ² and p (eq. A2) take no account of the strata."))
-    return Section(tr("Block {name}", name=diagram.grid.name), items)
+    inches = float(np.clip(5.5 * height / width * (1 if diagram.folded else 2), 1.2, 3.6)) + 0.7
+    return Chart(lambda figure: draw_diagram(figure.subplots(), diagram, test.part_sig, style, unit), caption, inches)
 
 
-def _profile_chart(pairs: Pairs, cluster: Cluster, unit: str) -> Chart:
+def _profile_chart(counts: ClassCounts, cluster: ClusterShape, unit: str) -> Chart:
     looks = ((tr("Along the row"), INK, "o", cluster.along), (tr("Across rows"), "#c9820a", "s", cluster.across))
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
         axes.axhline(0, color=MUTED, linewidth=0.6)
-        for profile, (label, colour, marker, reach) in zip(pairs.profiles, looks):
+        for profile, (label, colour, marker, reach) in zip(counts.profiles, looks):
             if len(profile.corr):
                 axes.plot(profile.distance, profile.corr, marker=marker, markersize=4, color=colour, label=label)
                 axes.legend(frameon=False, fontsize=8.5)
@@ -307,14 +322,12 @@ def _profile_chart(pairs: Pairs, cluster: Cluster, unit: str) -> Chart:
     return Chart(draw, caption, 2.4)
 
 
-def _class_table(pairs: Pairs, test: BlockTest) -> Table:
-    """The classes with the strongest evidence."""
-    classes, figures = pairs.classes, _class_columns(pairs, test)
-    shown = np.lexsort((classes.steps, test.part_q))[:_CLASSES_LISTED]
-    header = [tr("Rows apart"), tr("Steps along"), tr("Pairs"), tr("Both affected"), tr("Expected"), "SCF"]
-    header += [tr("Correlation"), tr("χ² (eq. 7)"), tr("p (eq. A2)"), "q"]
-    names = ("pairs", "affected", "expected", "scf", "corr", "chi2", "p_hyper", "q_value")
-    return Table(header, list(zip(classes.row[shown], classes.along[shown], *(figures[name][shown] for name in names))))
+def _class_table(counts: ClassCounts, test: BlockTest) -> Table:
+    """List the classes with the strongest evidence."""
+    classes = counts.classes
+    lags = {"row": Column(classes.row, tr("Rows apart")), "along": Column(classes.along, tr("Steps along"))}
+    strongest = np.lexsort((classes.steps, test.part_q))[:_CLASSES_LISTED]
+    return columns.table_of({**lags, **_class_columns(counts, test)}, strongest)
 
 
 def _method() -> list[str]:
@@ -337,9 +350,5 @@ def _method() -> list[str]:
             "not, but it is rough where correlations are weak. Direction compares how alike two trees are along "
             "and across the rows at the same distance on the ground. Clustering does not prove contagion: soil, "
             "drainage or planting stock can cause it too."
-        ),
-        tr(
-            "Ferrandino, F. J. (1996). Two-dimensional distance class analysis of disease-incidence data: problems and "
-            "possible solutions."
         ),
     ]

@@ -5,7 +5,7 @@ import pytest
 from automodel_cases import block
 from scipy.special import expit
 
-from plantation_lattice.analyses.automodel import Method, Model, Terms, determinant, gaussian
+from plantation_lattice.analyses.automodel import Method, Model, Terms, gaussian
 from plantation_lattice.analyses.automodel.fitting import Choice
 from plantation_lattice.analyses.automodel.statistic import automodel
 from plantation_lattice.core.errors import Cancelled
@@ -62,7 +62,7 @@ def test_large_blocks_reach_the_same_maximum_by_their_shortcuts(monkeypatch):
     arguments = from_sites(trees["row"], trees["col"], Pattern.TRIANGULAR), trees["girth"], Choice(), None, QUICK
     plain = automodel(*arguments).fits[0]
     monkeypatch.setattr(gaussian, "PART", 400)
-    monkeypatch.setattr(determinant, "_MAX_BAND", 50_000)
+    monkeypatch.setattr(gaussian, "_MAX_BAND", 50_000)
     large = automodel(*arguments).fits[0]
     assert large.estimate == pytest.approx(plain.estimate, abs=1e-5)
     assert large.std_err == pytest.approx(plain.std_err, rel=0.01)

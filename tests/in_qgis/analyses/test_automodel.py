@@ -12,8 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from scipy.stats import multivariate_normal
 
-from plantation_lattice.analyses.automodel import Model, fitting
-from plantation_lattice.analyses.automodel import newton as climb
+from plantation_lattice.analyses.automodel import Model, fitting, gaussian
 from support import grid_sites
 
 TABLES = ("SUMMARY", "TABLE", "ORDERS", "CODINGS", "COUNTS")
@@ -168,7 +167,7 @@ def test_perfect_separation_colours_nothing():
 
 
 def test_a_fit_that_does_not_converge_colours_nothing(monkeypatch):
-    monkeypatch.setattr(climb, "MAX_STEPS", 1)
+    monkeypatch.setattr(gaussian, "_MAX_STEPS", 1)
     assert_refused(run("automodel", on_map(block()), FIELD="girth"), "does not converge")
 
 

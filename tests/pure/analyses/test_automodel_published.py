@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from plantation_lattice.analyses.automodel.frequencies import independence, logistic_fit
-from plantation_lattice.analyses.automodel.laws import Law
-from plantation_lattice.analyses.automodel.regression import regress
+from plantation_lattice.analyses.automodel.diagnostics import independence, logistic_fit
+from plantation_lattice.analyses.automodel.regression import Law, regress
 
 
 def trees_of(frequencies):

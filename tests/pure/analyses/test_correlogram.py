@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from plantation_lattice.analyses.correlogram.periodicity import periodicity
+from plantation_lattice.analyses.correlogram.spectrum import periodicity
 from plantation_lattice.analyses.correlogram.statistic import correlogram
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.samples import lattice_samples

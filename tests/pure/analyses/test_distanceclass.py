@@ -8,12 +8,11 @@ import pytest
 from scipy import stats
 
 from plantation_lattice.analyses.distanceclass.pair_counts import (
+    ClassScorer,
     classify,
     hypergeometric_tail,
 )
-from plantation_lattice.analyses.distanceclass.reach import Profile
-from plantation_lattice.analyses.distanceclass.scores import Scorer
-from plantation_lattice.analyses.distanceclass.statistic import distanceclass
+from plantation_lattice.analyses.distanceclass.statistic import CorrelationProfile, distanceclass
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.lags import sample_lags
 from plantation_lattice.core.lattice.samples import lattice_samples
@@ -37,7 +36,7 @@ def test_moments_equal_enumeration(layout, folded):
     row, col = grid_sites(4, 4, layout is Pattern.TRIANGULAR, empty=0.2)
     every = np.array([np.isin(np.arange(13), chosen) for chosen in combinations(range(13), 5)], dtype=float)
     classes = classify(sample_lags(lattice_samples(from_sites(row, col, layout), every[0])[0]), folded)
-    scorer, counts = Scorer(classes), classes.count(every)
+    scorer, counts = ClassScorer(classes), classes.count(every)
     assert scorer.expected == pytest.approx(counts.mean(axis=0))
     assert scorer.sd == pytest.approx(counts.std(axis=0))
     products = classes.total(classes.lags.products(every - 5 / 13))
@@ -54,9 +53,9 @@ def test_false_alarms(affected):
 
 def test_reach_is_where_the_correlation_has_fallen_to_one_over_e():
     distance, pairs = np.arange(3.0, 30, 3), np.full(9, 1000)
-    assert Profile(distance, 0.5 * np.exp(-distance / 9), pairs).reach == pytest.approx(12)
-    assert Profile(distance, 0.5 - distance / 1000, pairs).reach == np.inf
-    assert Profile(distance, np.full(9, 0.01), pairs).reach == 0
+    assert CorrelationProfile(distance, 0.5 * np.exp(-distance / 9), pairs).reach == pytest.approx(12)
+    assert CorrelationProfile(distance, 0.5 - distance / 1000, pairs).reach == np.inf
+    assert CorrelationProfile(distance, np.full(9, 0.01), pairs).reach == 0
 
 
 @pytest.mark.parametrize("every", [2, 3])

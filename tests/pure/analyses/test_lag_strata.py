@@ -8,8 +8,7 @@ import pytest
 from scipy import ndimage, stats
 
 from plantation_lattice.analyses.correlogram.statistic import correlogram
-from plantation_lattice.analyses.distanceclass.pair_counts import classify
-from plantation_lattice.analyses.distanceclass.scores import Scorer
+from plantation_lattice.analyses.distanceclass.pair_counts import ClassScorer, classify
 from plantation_lattice.analyses.distanceclass.statistic import distanceclass
 from plantation_lattice.analyses.latticevariance.statistic import group_ratio, lattice_variance
 from plantation_lattice.analyses.patternscale.effect import variance_ratio
@@ -36,7 +35,7 @@ def test_expected_pairs_equal_enumeration(layout, folded):
     ways = [combinations(np.flatnonzero(sample.strata == own), 3 - own) for own in (0, 1)]
     every = np.array([np.isin(np.arange(12), first + second) for first, second in product(*ways)], dtype=float)
     classes = classify(sample_lags(sample), folded)
-    scorer, counts = Scorer(classes), classes.count(every)
+    scorer, counts = ClassScorer(classes), classes.count(every)
     assert scorer.expected == pytest.approx(counts.mean(axis=0))
     assert scorer.disc_scores(every, counts).mean(axis=0) == pytest.approx(0, abs=1e-7)
     assert classes.lags.chance == pytest.approx(classes.lags.products(every - sample.expected).mean(axis=0))
@@ -47,7 +46,7 @@ def test_the_sd_is_that_of_the_shuffles():
     sample = lattice_samples(replace(PLAIN, strata=clone), 1.0 * (rng.random(576) < 0.05 + 0.4 * clone))[0]
     classes = classify(sample_lags(sample, 4), False)
     counts = np.concatenate([classes.count(own) for own in shuffles(sample.values, rng, 3000, sample.strata)])
-    assert Scorer(classes).sd == pytest.approx(counts.std(axis=0), rel=0.06)
+    assert ClassScorer(classes).sd == pytest.approx(counts.std(axis=0), rel=0.06)
 
 
 def test_crossed_shuffles_keep_to_the_strata():
