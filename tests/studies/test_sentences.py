@@ -316,9 +316,9 @@ def test_the_leading_effect_agrees_with_the_verdict_and_its_interval(estates, na
         items = next(own.items for own in found.sections() if own.title == "How much")
         row = next(row for row in table(items, "Estimate") if row["Block"] == block)
         least, most = numbers("# to #", row["95% interval"])
-        assert least - 0.01 <= row["Estimate"] <= most + 0.01
+        assert least - 0.01 <= float(row["Estimate"]) <= most + 0.01
         if ratio := numbers("# times", lead):
-            assert ratio[0] == pytest.approx(row["Estimate"], rel=0.05)
+            assert ratio[0] == pytest.approx(float(row["Estimate"]), rel=0.05)
         way = told(rest, high, low, block)
         assert bool(way) != ("may be chance" in lead), found.sentence
         assert not way or way * (ratio[0] - 1 if ratio else side(lead, r"be \S+ above", r"be \S+ below")) > 0

@@ -1,21 +1,25 @@
-"""Neighbour models through processing.run, against plain dense definitions, and what they refuse."""
+"""Neighbour models through processing.run: their fits against plain definitions, their advice, and their refusals."""
 
+import re
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from automodel_cases import block
-from qgis.core import QgsProcessingException
-from running import NUMBERED, Log, column, data_layer, make_layer, records, run, turned
+from qgis.core import QgsEditorWidgetSetup, QgsProcessingException
+from running import NUMBERED, ORIGIN, Log, column, data_layer, make_layer, records, run, turned
+from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import expit
 from scipy.stats import multivariate_normal
 
 from plantation_lattice.analyses.automodel import Model, fitting, gaussian
-from support import grid_sites
+from scripts.automodel_study import COUNT_CASES, draw_counts
+from support import grid_sites, read_data
 
 TABLES = ("SUMMARY", "TABLE", "ORDERS", "CODINGS", "COUNTS")
+QUICK = {"ORDERS": None, "COUNTS": None, "PERMUTATIONS": 99}
 
 
 def on_map(trees, triangular=False, degrees=27.0):
@@ -111,12 +115,12 @@ def test_bearing_and_feature_order_change_nothing(settings, triangular):
     order = np.random.default_rng(0).permutation(len(trees["row"]))
     shuffled = {name: values[order] for name, values in trees.items()}
     quiet = {"ORDERS": None, "COUNTS": None, **settings}
-    one = run("automodel", on_map(trees, triangular, 20), **quiet)
-    other = run("automodel", on_map(shuffled, triangular, 215), **quiet)
-    assert one["P_VALUE"] == other["P_VALUE"] is not None
+    first = run("automodel", on_map(trees, triangular, 20), **quiet)
+    second = run("automodel", on_map(shuffled, triangular, 215), **quiet)
+    assert first["P_VALUE"] == second["P_VALUE"] is not None
     for field in ("estimate", "std_err"):
-        assert by_term(one, field) == pytest.approx(by_term(other, field), rel=1e-6)
-    assert np.array(column(one["OUTPUT"], "fitted"))[order] == pytest.approx(column(other["OUTPUT"], "fitted"))
+        assert by_term(first, field) == pytest.approx(by_term(second, field), rel=1e-6)
+    assert np.array(column(first["OUTPUT"], "fitted"))[order] == pytest.approx(column(second["OUTPUT"], "fitted"))
 
 
 def test_the_one_sided_model_finds_its_side():
@@ -237,3 +241,137 @@ def test_real_surveys_give_every_output(name, settings, verdict, tmp_path):
     assert all(records(result[output]) for output in files)
     assert max(len(field) for output in TABLES for field in records(result[output])[0]) <= 10
     assert "Which terms are needed?" in Path(result["REPORT"]).read_text()
+
+
+def fit_terms(layer, log=None, **settings):
+    result = run("automodel", layer, log, **QUICK, **NUMBERED, **settings)
+    return result, {row["term"]: row["estimate"] for row in records(result["TABLE"])}
+
+
+@pytest.mark.parametrize("field", ["girth", "sick"])
+def test_text_and_value_maps_fit_as_columns_of_0_and_1_do(field):
+    trees, names = block(), np.array(["GT 1", "PB 260", "RRIM 600"])
+    code = np.searchsorted([17.5, 22.5], trees["soil"])
+    layer = make_layer({**trees, "clone": names[code], "code": code, "gt": 1 * (code == 0), "rrim": 1 * (code == 2)})
+    labels = [{name: str(at)} for at, name in enumerate(names.tolist())]
+    layer.setEditorWidgetSetup(layer.fields().indexOf("code"), QgsEditorWidgetSetup("ValueMap", {"map": labels}))
+    plain = fit_terms(layer, FIELD=field, COVARIATES=["gt", "rrim"])[1]
+    for name in ("clone", "code"):
+        log = Log()
+        found = fit_terms(layer, log, FIELD=field, COVARIATES=[name])[1]
+        assert list(found)[1:3] == [f"{name}: GT 1 vs PB 260", f"{name}: RRIM 600 vs PB 260"]
+        assert list(found.values()) == pytest.approx(list(plain.values()))
+        assert not log.warnings
+
+
+def test_rare_and_one_sided_classes_are_set_aside_and_named():
+    trees, log = block(20, 20), Log()
+    trees["variety"] = np.where(trees["row"] < 4, "Immune", np.where(trees["soil"] > 20, "Dura", "Tenera"))
+    trees["variety"][-2:] = "Tenara"
+    trees["sick"] = trees["sick"] * (trees["row"] >= 4)
+    result, found = fit_terms(make_layer(trees), log, FIELD="sick", COVARIATES=["variety"])
+    kept = np.isin(trees["variety"], ["Dura", "Tenera"])
+    rest = make_layer({name: values[kept] for name, values in trees.items()})
+    assert len(found) == 4 and found == pytest.approx(fit_terms(rest, FIELD="sick", COVARIATES=["variety"])[1])
+    assert f"set aside: {(~kept).sum()}, of Immune and Tenara" in result["FINDING"]
+    assert 'Immune of "variety" is wholly' in log.text and 'Tenara of "variety" has under 5' in log.text
+
+
+def test_the_finding_opens_with_the_ratio_of_chances():
+    result, found = fit_terms(make_layer(block(20, 20)), FIELD="sick", TERMS=1)
+    ratio = float(re.match(r"One affected neighbour, against none, .*? by ([\d.]+)\. ", result["FINDING"])[1])
+    exact = expit(found["intercept"] + found["common"]) / expit(found["intercept"])
+    assert ratio == float(f"{exact:.2g}")
+
+
+def test_an_orange_tree_with_no_yield_heads_the_list(tmp_path):
+    trees = read_data("orange_yield.csv")
+    trees["yield"] = np.where((trees["row"] == 25) & (trees["col"] == 10), 0, trees["yield"])
+    result = fit_terms(make_layer(trees), FIELD="yield", REPORT=str(tmp_path / "r.html"))[0]
+    first = records(result["INSPECT"])[0]
+    assert (first["side"], first["rank"], first["place"], first["value"]) == ("below", 1, "row 25, position 10", 0)
+    assert "to inspect is the tree at row 25, position 10, with 0 where" in result["FINDING"]
+    assert "A list to inspect, not a verdict" in Path(result["REPORT"]).read_text()
+
+
+def test_the_list_works_off_the_lattice_and_spares_a_giants_neighbours():
+    rng = np.random.default_rng(0)
+    xy = rng.random((500, 2)) * 100
+    girth = 100 + 5 * np.sin(xy[:, 0] / 9) + rng.normal(0, 5, 500)
+    girth[[7, 8]] = 68, 200
+    result = run("automodel", make_layer({"girth": girth}, xy + ORIGIN), FIELD="girth", TERMS=1, PATTERN=4, **QUICK)
+    assert column(result["INSPECT"], "rank") == [*range(1, 11)] * 2
+    for tree, point in zip((7, 8), list(result["INSPECT"].getFeatures())[::10]):
+        x, y = xy[tree] + ORIGIN
+        assert point.geometry().asPoint().distance(x, y) < 0.01
+        assert point["place"] == f"x {x:.0f}, y {y:.0f}"
+
+
+def fit_counts(trees, log=None, **settings):
+    return run("automodel", make_layer(trees), log, **{"FIELD": "count", "PERMUTATIONS": 99, **NUMBERED, **settings})
+
+
+def drawn(name, size=18):
+    return draw_counts(COUNT_CASES[name], np.random.default_rng(0), size)
+
+
+@pytest.mark.parametrize("name", ["binomial, 2 to 20 trials", "Poisson, competition"])
+def test_the_fit_maximises_the_product_of_conditional_chances(name, tmp_path):
+    trees, poisson, log = drawn(name, 30), "Poisson" in name, Log()
+    count = trees["count"]
+    given = np.minimum(count, np.ceil(np.percentile(count, 99))) if poisson else count
+    rows, cols = (np.abs(np.subtract.outer(trees[axis], trees[axis])) for axis in ("row", "col"))
+    near = [(rows == 0) & (cols == 1), (rows == 1) & (cols == 0)]
+    sums = [matrix @ given + (2 - matrix.sum(axis=1)) * given.mean() for matrix in near]
+    design = np.column_stack([np.ones(len(count)), trees["soil"], *sums]) / 100
+
+    def misfit(at):
+        if poisson:
+            return -stats.poisson.logpmf(count, np.exp(design @ at)).sum()
+        return -stats.binom.logpmf(count, trees["trials"], expit(design @ at)).sum()
+
+    family = {"FAMILY": 2} if poisson else {"FAMILY": 1, "TRIALS": "trials"}
+    result = fit_counts(trees, log, COVARIATES=["soil"], REPORT=str(tmp_path / "r.html"), **family)
+    assert column(result["TABLE"], "estimate") == pytest.approx(minimize(misfit, np.zeros(4)).x / 100, abs=1e-3)
+    assert result["VERDICT"] == ("regular" if poisson else "clustered")
+    assert not log.warnings
+
+
+def test_one_trial_is_the_auto_logistic_model():
+    trees = block()
+    status = fit_counts(trees, FIELD="sick")
+    assert records(fit_counts(trees, FIELD="sick", FAMILY=1, TRIALS="1")["TABLE"]) == records(status["TABLE"])
+    # Beside a block with more trials, it is fitted as counts.
+    both = {name: np.tile(values, 2) for name, values in trees.items()}
+    both["trials"] = np.repeat([1, 3], len(trees["row"]))
+    counts = fit_counts(both, FIELD="sick", FAMILY=1, TRIALS="trials", BLOCK_FIELD="trials")
+    for field in ("estimate", "std_err"):
+        assert column(counts["TABLE"], field)[:3] == pytest.approx(column(status["TABLE"], field))
+
+
+@pytest.mark.parametrize("settings", [{}, {"METHOD": 1}, {"MODEL": 2}])
+def test_overdispersion_and_a_positive_poisson_weight_are_said(settings):
+    trees, log = drawn("binomial, overdispersed"), Log()
+    trees["count"] += 4 * (trees["row"] > 8) * trees["count"]
+    result = fit_counts(trees, log, FAMILY=2, **settings)
+    assert "Overdispersion in block 1" in log.text and column(result["SUMMARY"], "dispersion")[0] > 2
+    assert ("exists only for competition" in log.text) == ("MODEL" not in settings)
+
+
+@pytest.mark.parametrize(
+    ("first", "settings", "message"),
+    [
+        (-1, {"FAMILY": 2}, r"are negative: -1 \(1\)"),
+        (2.5, {"FAMILY": 2}, r"not whole numbers: 2.5 \(1\)"),
+        (11, {"FAMILY": 1, "TRIALS": "trials"}, "above its trials.*11 out of 10"),
+        (1, {"FAMILY": 1, "TRIALS": "soil"}, '"soil" must hold counts'),
+        (1, {"FAMILY": 1}, "needs .*TRIALS"),
+        (1, {"TRIALS": "trials"}, "is for a binomial count"),
+        (1, {"FAMILY": 2, "MODEL": 1}, "is for measurements"),
+    ],
+)
+def test_bad_counts_are_refused_with_the_cause(first, settings, message):
+    trees = drawn("binomial, 10 trials")
+    trees["count"][0] = first
+    with pytest.raises(QgsProcessingException, match=message):
+        fit_counts(trees, **settings)

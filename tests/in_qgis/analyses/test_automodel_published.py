@@ -49,7 +49,9 @@ def coding_sets(terms, field):
     order = ("across", "along", "diag_right", "diag_left")
     rows.sort(key=lambda row: order.index(row["term"]))
     sets = [[row for row in rows if row["coding"] == number] for number in {row["coding"] for row in rows}]
-    return np.array([[row[field] for row in own] for own in sorted(sets, key=lambda own: own[0]["estimate"])])
+    return np.array(
+        [[row[field] for row in coding] for coding in sorted(sets, key=lambda coding: coding[0]["estimate"])]
+    )
 
 
 def test_the_two_codings_of_table_14():

@@ -10,10 +10,7 @@ from qgis.core import QgsProcessingException
 from running import NUMBERED, Log, column, data_layer, make_layer, records, run, turned
 from scipy import ndimage, stats
 
-from plantation_lattice.analyses.distanceclass.pair_counts import (
-    chance_of_flags,
-    strict_level,
-)
+from plantation_lattice.analyses.distanceclass.pair_counts import chance_of_flags, strict_level
 from support import grid_sites, read_case
 
 
@@ -41,8 +38,8 @@ def test_counts_equal_a_double_loop(pattern, folded):
     assert found.keys() == ends.keys()
     every, both = comb(len(known), 2), comb(int(sick[known].sum()), 2)
     for lag, record in found.items():
-        own = np.array(ends[lag])
-        pairs, count = len(own), int(own.prod(axis=1).sum())
+        statuses = np.array(ends[lag])
+        pairs, count = len(statuses), int(statuses.prod(axis=1).sum())
         null = stats.hypergeom(every, both, pairs)
         table = [[count, pairs - count], [both - count, every - both - pairs + count]]
         assert (record["pairs"], record["affected"]) == (pairs, count)
@@ -55,8 +52,8 @@ def test_counts_equal_a_double_loop(pattern, folded):
             ]
         )
         if not folded:
-            varies = np.ptp(own, axis=0).all()
-            assert record["corr"] == (pytest.approx(np.corrcoef(own.T)[0, 1], abs=1e-9) if varies else None)
+            varies = np.ptp(statuses, axis=0).all()
+            assert record["corr"] == (pytest.approx(np.corrcoef(statuses.T)[0, 1], abs=1e-9) if varies else None)
 
 
 def test_ferrandinos_figures():
@@ -124,9 +121,9 @@ def test_limits_and_untestable_blocks(tmp_path):
     row, col = grid_sites(6, 6)
     layer = make_layer({"row": row, "col": col, "some": (row < 2).astype(int), "one": (row + col == 0).astype(int)})
     log, settings = Log(), {**NUMBERED, "REPORT": str(tmp_path / "report.html"), "PATTERN": 3}
-    some, one = (run("distanceclass", layer, log, FIELD=field, **settings) for field in ("some", "one"))
-    assert (one["VERDICT"], one["OUTPUT"].featureCount()) == ("not testable", 0)
-    assert one["OUTPUT"].fields() == some["OUTPUT"].fields()
+    some, single = (run("distanceclass", layer, log, FIELD=field, **settings) for field in ("some", "one"))
+    assert (single["VERDICT"], single["OUTPUT"].featureCount()) == ("not testable", 0)
+    assert single["OUTPUT"].fields() == some["OUTPUT"].fields()
     assert "second axis" in log.text
     with pytest.raises(QgsProcessingException, match="from 1 to 100"):
         run("distanceclass", layer, FIELD="some", MAX_LAG=0, **NUMBERED)

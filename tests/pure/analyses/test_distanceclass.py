@@ -7,11 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from plantation_lattice.analyses.distanceclass.pair_counts import (
-    ClassScorer,
-    classify,
-    hypergeometric_tail,
-)
+from plantation_lattice.analyses.distanceclass.pair_counts import ClassScorer, classify, hypergeometric_tail
 from plantation_lattice.analyses.distanceclass.statistic import CorrelationProfile, distanceclass
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.lags import sample_lags
@@ -79,7 +75,7 @@ def test_diseased_edges_are_never_regular_in_a_block_or_in_the_layer():
     sick = rng.random(len(row)) < np.where(edge, 0.25, 0.07)
     testing = Testing(correction=Correction.NONE, permutations=99)
     test = distanceclass(from_sites(row, col, block=block), sick, testing=testing).test
-    sigs = np.array([own.sig for own in test.blocks])
+    sigs = np.array([tested.sig for tested in test.blocks])
     assert sigs.min() >= 0
     assert np.count_nonzero(sigs) >= 6
     assert test.sig >= 0

@@ -32,7 +32,7 @@ def test_expected_pairs_equal_enumeration(layout, folded):
     row, col = grid_sites(3, 4, layout is Pattern.TRIANGULAR)
     lattice = replace(from_sites(row, col, layout), strata=row % 2)
     sample = lattice_samples(lattice, 1.0 * np.isin(np.arange(12), [0, 1, 4, 5, 11]))[0]
-    ways = [combinations(np.flatnonzero(sample.strata == own), 3 - own) for own in (0, 1)]
+    ways = [combinations(np.flatnonzero(sample.strata == stratum), 3 - stratum) for stratum in (0, 1)]
     every = np.array([np.isin(np.arange(12), first + second) for first, second in product(*ways)], dtype=float)
     classes = classify(sample_lags(sample), folded)
     scorer, counts = ClassScorer(classes), classes.count(every)
@@ -45,7 +45,7 @@ def test_the_sd_is_that_of_the_shuffles():
     rng, clone = np.random.default_rng(0), (ROW // 6 + COL // 6) % 2
     sample = lattice_samples(replace(PLAIN, strata=clone), 1.0 * (rng.random(576) < 0.05 + 0.4 * clone))[0]
     classes = classify(sample_lags(sample, 4), False)
-    counts = np.concatenate([classes.count(own) for own in shuffles(sample.values, rng, 3000, sample.strata)])
+    counts = np.concatenate([classes.count(batch) for batch in shuffles(sample.values, rng, 3000, sample.strata)])
     assert ClassScorer(classes).sd == pytest.approx(counts.std(axis=0), rel=0.06)
 
 
@@ -90,12 +90,12 @@ def test_effects_equal_their_definitions():
     plain = [head[tail == 1].mean() / head.mean(), stats.pearsonr(tail, head)[0]]
     plain += [1 + np.mean(scores[:, 1:] * scores[:, :-1])]
     plain += [4 * sick.reshape(12, 2, 12, 2).mean(axis=(1, 3)).var(ddof=1) / sick.var(ddof=1)]
-    assert [own.value for own in effects(sick)] == pytest.approx(plain)
+    assert [effect.value for effect in effects(sick)] == pytest.approx(plain)
 
 
 def test_intervals_hold_the_mean_of_many_blocks():
     rng = np.random.default_rng(4)
-    found = np.array([[(own.value, own.low, own.high) for own in effects(patchy(rng))] for _ in range(300)])
+    found = np.array([effects(patchy(rng)) for _ in range(300)])
     value, low, high = np.moveaxis(found, -1, 0)
     held = ((low <= value.mean(axis=0)) & (value.mean(axis=0) <= high)).mean(axis=0)
     assert ((held > 0.91) & (held < 0.99)).all(), held
