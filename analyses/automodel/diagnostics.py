@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -237,12 +238,9 @@ def _two_sided_tables(data: ModelData, terms: Terms) -> list[FrequencyTable]:
     named = {name: sums[shell].sum(axis=0) for name, shell in shells.items() if shell.any()}
     tables = []
     for number, trees in enumerate(scheme.codings(), 1):
-        try:
-            tables.append(
-                logistic_fit(data.values[trees], {name: total[trees] for name, total in named.items()}, number)
-            )
-        except NotTestable:
-            continue
+        coding_sums = {name: total[trees] for name, total in named.items()}
+        with suppress(NotTestable):
+            tables.append(logistic_fit(data.values[trees], coding_sums, number))
     return tables
 
 
@@ -256,14 +254,12 @@ def independence(tree_class: Ints, sums: dict[str, Ints], side: Side | None = No
 
 def logistic_fit(tree_class: Ints, sums: dict[str, Ints], coding: int = 0) -> FrequencyTable:
     """Tabulate one coding set, with what an auto-logistic model of its sums expects (Tables XXIV and XXVI)."""
-    fit = regress(
-        np.column_stack([np.ones(len(tree_class)), *sums.values()]), tree_class, Law(np.ones(len(tree_class)))
-    ).coefficients
+    ones = np.ones(len(tree_class))
+    fit = regress(np.column_stack([ones, *sums.values()]), tree_class, Law(ones)).coefficients
     classes, configurations, observed = _tabulate(tree_class, sums)
     expected = expit(np.outer([-1, 1], fit[0] + configurations @ fit[1:])) * observed.sum(axis=0)
-    return FrequencyTable(
-        classes, configurations, tuple(sums), observed, expected, len(configurations) - len(fit), None, coding
-    )
+    freedom = len(configurations) - len(fit)
+    return FrequencyTable(classes, configurations, tuple(sums), observed, expected, freedom, coding=coding)
 
 
 def _thirds(values: Floats) -> Floats:

@@ -7,6 +7,7 @@ precision is (I - B)'(I - B). The mean and variance are profiled out, and Newton
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, count
@@ -144,7 +145,7 @@ class NormalModel:
             progress(0)
             return part(at) * self.trees / PART + float(slope_correction @ at)
 
-        try:
+        with suppress(NotTestable):
             for last in (False, True):
                 maximum = _maximise(lambda at: self.likelihood(at, cheap), weights, axes, lambda _: True, 0.05)
                 weights, axes = maximum.weights, maximum.axes
@@ -155,8 +156,6 @@ class NormalModel:
                 if not np.isfinite(gaps).all():
                     break
                 slope_correction[:] = np.linalg.solve(_DELTA * axes.T, gaps)
-        except NotTestable:
-            return weights, axes
         return weights, axes
 
     def _gram(self, weights: Floats) -> Floats:

@@ -62,7 +62,7 @@ class AutoModel:
     sig: Floats
     score: Floats  # by which trees are ranked for inspection
     excluded: tuple[ExcludedClass, ...]  # the classes that are left out of ``samples``
-    progress: Progress  # at its end: work that is put off until an output needs it can still be cancelled
+    progress: Progress  # stays at 100%, so that work put off until an output needs it can still be cancelled
     _orders: dict[int, list[OrderTest]] = field(default_factory=dict)
 
     @property
@@ -117,7 +117,7 @@ def automodel(
     if counts and counts.trials is not None and (counts.trials[~np.isnan(values)] == 1).all():
         counts = None
     presence = is_presence(values) and not counts
-    choice.check(presence or counts is not None)
+    choice.check(discrete=presence or counts is not None)
 
     gather = lattice_samples if choice.needs_lags else block_samples
     samples = gather(lattice, values)
