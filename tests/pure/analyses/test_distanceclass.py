@@ -7,13 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from plantation_lattice.analyses.distanceclass.pair_counts import (
-    classify,
-    hypergeometric_tail,
-)
-from plantation_lattice.analyses.distanceclass.reach import Profile
-from plantation_lattice.analyses.distanceclass.scores import Scorer
-from plantation_lattice.analyses.distanceclass.statistic import distanceclass
+from plantation_lattice.analyses.distanceclass.pair_counts import ClassScorer, classify, hypergeometric_tail
+from plantation_lattice.analyses.distanceclass.statistic import CorrelationProfile, distanceclass
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.lags import sample_lags
 from plantation_lattice.core.lattice.samples import lattice_samples
@@ -37,7 +32,7 @@ def test_moments_equal_enumeration(layout, folded):
     row, col = grid_sites(4, 4, layout is Pattern.TRIANGULAR, empty=0.2)
     every = np.array([np.isin(np.arange(13), chosen) for chosen in combinations(range(13), 5)], dtype=float)
     classes = classify(sample_lags(lattice_samples(from_sites(row, col, layout), every[0])[0]), folded)
-    scorer, counts = Scorer(classes), classes.count(every)
+    scorer, counts = ClassScorer(classes), classes.count(every)
     assert scorer.expected == pytest.approx(counts.mean(axis=0))
     assert scorer.sd == pytest.approx(counts.std(axis=0))
     products = classes.total(classes.lags.products(every - 5 / 13))
@@ -54,9 +49,9 @@ def test_false_alarms(affected):
 
 def test_reach_is_where_the_correlation_has_fallen_to_one_over_e():
     distance, pairs = np.arange(3.0, 30, 3), np.full(9, 1000)
-    assert Profile(distance, 0.5 * np.exp(-distance / 9), pairs).reach == pytest.approx(12)
-    assert Profile(distance, 0.5 - distance / 1000, pairs).reach == np.inf
-    assert Profile(distance, np.full(9, 0.01), pairs).reach == 0
+    assert CorrelationProfile(distance, 0.5 * np.exp(-distance / 9), pairs).reach == pytest.approx(12)
+    assert CorrelationProfile(distance, 0.5 - distance / 1000, pairs).reach == np.inf
+    assert CorrelationProfile(distance, np.full(9, 0.01), pairs).reach == 0
 
 
 @pytest.mark.parametrize("every", [2, 3])
@@ -80,7 +75,7 @@ def test_diseased_edges_are_never_regular_in_a_block_or_in_the_layer():
     sick = rng.random(len(row)) < np.where(edge, 0.25, 0.07)
     testing = Testing(correction=Correction.NONE, permutations=99)
     test = distanceclass(from_sites(row, col, block=block), sick, testing=testing).test
-    sigs = np.array([own.sig for own in test.blocks])
+    sigs = np.array([tested.sig for tested in test.blocks])
     assert sigs.min() >= 0
     assert np.count_nonzero(sigs) >= 6
     assert test.sig >= 0
