@@ -83,7 +83,7 @@ def whole(values: Iterable[float] | Array) -> Array:
     return np.ma.masked_array(np.nan_to_num(numbers).astype(np.int64), np.isnan(numbers))
 
 
-def text(values: Iterable[str | None]) -> Array:
+def text(values: Iterable[object]) -> Array:
     """Return a text column."""
     return np.array(list(values), dtype=object)
 

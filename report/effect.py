@@ -25,6 +25,7 @@ class Effect:
     high: float = math.nan
     chance: float = 1.0  # the value where there is no pattern
     rises: bool = True  # whether clustering raises it
+    quantity: str = ""  # what it is in a word, if it is no ratio and its clause quotes another figure
     measure: str = ""  # what it is, for a table
     clause: str = ""  # reads like "a tree next to an affected one is 2.5 times as likely to be affected"
 
@@ -43,7 +44,13 @@ class Effect:
         """The clause, followed by the interval if there is one."""
         if math.isnan(self.low + self.high):
             return self.clause
-        return tr("{effect} (95% interval: {interval})", effect=self.clause, interval=self.interval)
+        quantity = tr("ratio") if self.chance == 1 else self.quantity
+        text = (
+            tr("{effect} (95% interval of the {quantity}: {ends})")
+            if quantity
+            else tr("{effect} (95% interval: {ends})")
+        )
+        return text.format(effect=self.clause, quantity=quantity, ends=self.interval)
 
     def worded(self, measure: str, clause: str) -> Effect:
         """Return the same effect with its words."""

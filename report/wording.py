@@ -37,6 +37,11 @@ def p_text(p_value: float, symbol: str = "p") -> str:
     return f"{symbol} < 0.0001" if p_value < 0.0001 else f"{symbol} = {p_value:.{2 if p_value < 0.045 else 3}g}"
 
 
+def p_cell(p_value: float) -> float | str:
+    """Return a p-value for a table, where one from a formula may be smaller than is worth printing."""
+    return "< 0.0001" if p_value < 0.0001 else p_value
+
+
 def correction_name(testing: Testing) -> str:
     """Return the name of the correction for many tests."""
     return {

@@ -73,15 +73,6 @@ def _verdicts() -> tuple[Verdict, Verdict, Verdict]:
     )
 
 
-class _CorrelationEffect(Effect):
-    """A correlation whose clause is in the field's unit, so that its interval must say what it is of."""
-
-    @property
-    def with_interval(self) -> str:
-        text = tr("{effect}, a correlation of {corr}", effect=self.clause, corr=self)
-        return Effect(self.value, self.low, self.high, self.chance, clause=text).with_interval
-
-
 def _effect(result: Correlogram, unit: str, index: int) -> Effect | None:
     """Return the relative risk of a status, or the correlation of a measurement, at the block's leading lag."""
     correlations, sample = result.blocks[index], result.samples[index]
@@ -95,7 +86,7 @@ def _effect(result: Correlogram, unit: str, index: int) -> Effect | None:
     if sample.presence:
         place = tr("{distance} from an affected one {where}", distance=distance, where=where)
         return Effect(*lag_risk_ratio(lags, np.array([lag]))).as_risk(place)
-    effect = _CorrelationEffect(*lag_correlation(lags, lag), chance=0)
+    effect = Effect(*lag_correlation(lags, lag), chance=0, quantity=tr("correlation"))
     step = float(f"{within_strata(sample).std():.1g}")
     clause = tr(
         "where a tree is {step} above average, the one {distance} away {where} tends to be {amount} {side} average",

@@ -257,7 +257,7 @@ def _focus_columns(survey: Survey, result: HotSpots, table: FocusTable) -> Colum
         "positions": Column(columns.text(_span(survey, focus, 1) for focus in result.foci), tr("Positions")),
         "win_value": Column(strongest, tr("Strongest window")),
         "area": Column(fields["area"], tr("Area ({unit}²)", unit=survey.unit) if no_hectares else ""),
-        "q": Column(columns.text(q if q >= 0.0001 else "<0.0001" for q in result.q_value[peaks]), tr("Smallest q")),
+        "q": Column(columns.text(map(wording.p_cell, result.q_value[peaks])), tr("Smallest q")),
     }
 
 

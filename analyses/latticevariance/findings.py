@@ -92,16 +92,6 @@ def _verdicts(presence: bool) -> tuple[Verdict, Verdict, Verdict]:
     )
 
 
-class _PlotRatio(Effect):
-    """A variance ratio whose clause may end on another figure, so its interval has to say what it belongs to."""
-
-    @property
-    def with_interval(self) -> str:
-        if np.isnan(self.low + self.high):
-            return self.clause
-        return tr("{effect} (95% interval of the ratio: {interval})", effect=self.clause, interval=self.interval)
-
-
 def _effect(result: LatticeVariance, index: int) -> Effect | None:
     """Return the ratio of the group that departs furthest on the verdict's side, or else of one of about 4 trees."""
     sample, ratios, test = result.samples[index], result.ratios[index], result.test.blocks[index]
@@ -120,7 +110,7 @@ def _effect(result: LatticeVariance, index: int) -> Effect | None:
     }.get(name, [group_words(name, gappy)] * 2)[gappy]
     if gappy and trees > 0:
         plots = with_trees(plots, trees)
-    ratio = _PlotRatio(*estimate)
+    ratio = Effect(*estimate)
     clause = tr("plots of {plots} vary {ratio} times as much as by chance", plots=plots, ratio=ratio)
     # A survey meets the differences between strata too, which this ratio leaves out.
     if test.sig and sample.strata is None and estimate.value > 0.1 and trees > 0:
@@ -354,7 +344,7 @@ def _plot_counts(sample: BlockSample, variances: GroupVariances, table: dict[str
 
 def _variance_items(variances: GroupVariances, shapes: Columns) -> Iterator[Item]:
     fields = columns.fields_of(shapes)
-    p_values = columns.text("< 0.0001" if p_value < 0.0001 else p_value for p_value in fields["chi2_p"])
+    p_values = columns.text(map(wording.p_cell, fields["chi2_p"]))
     yield _variance_chart(variances, fields)
     yield columns.table_of({**shapes, "chi2_p": Column(p_values, tr("p of χ²"))})
     yield tr(

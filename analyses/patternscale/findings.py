@@ -71,23 +71,13 @@ def analyse(request: Request) -> Findings:
     return request.complete(presenter.findings())
 
 
-class _QuadratRatio(Effect):
-    """A variance ratio whose clause may end on another figure, so its interval has to say what it belongs to."""
-
-    @property
-    def with_interval(self) -> str:
-        if np.isnan(self.low + self.high):
-            return self.clause
-        return tr("{effect} (95% interval of the ratio: {interval})", effect=self.clause, interval=self.interval)
-
-
 def _effect(result: PatternScale, index: int) -> Effect | None:
     """Return the variance ratio at the scale found, or for the smallest quadrats where there is no pattern."""
     scales, sample = result.scales[index], result.samples[index]
     if not scales:
         return None
     level, group = scales.nest.levels[scales.found or 1], _group(scales, scales.found or 1)
-    ratio = _QuadratRatio(*variance_ratio(scales.nest, level))
+    ratio = Effect(*variance_ratio(scales.nest, level))
     clause = tr("groups of {group} vary {ratio} times as much as by chance", group=group, ratio=ratio)
     if scales.found and ratio.value > 1:
         spread = between_sd(level, ratio.value) * sample.values.std(ddof=1) * (100 if sample.presence else 1)
@@ -367,7 +357,7 @@ def _size_table(fields: dict[str, Array], **headings: str) -> Table:
 def _beta_binomial_items(fields: dict[str, Array]) -> Iterator[Item]:
     fits = zip(fields["shape"], fields["bb_p"], fields["bb_theta"], fields["bb_test_p"])
     rows = [
-        (shape, f"{p:.1%}", theta, theta / (1 + theta), "< 0.0001" if p_value < 0.0001 else p_value)
+        (shape, f"{p:.1%}", theta, theta / (1 + theta), wording.p_cell(p_value))
         for shape, p, theta, p_value in fits
         if not np.isnan(p)
     ]

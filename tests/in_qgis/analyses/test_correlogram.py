@@ -127,4 +127,4 @@ def test_rows_only_a_transect_and_nothing_to_test(tmp_path):
 def test_a_measurements_interval_is_said_to_be_of_the_correlation(tmp_path):
     report = tmp_path / "report.html"
     run("correlogram", data_layer("wheat_mercer_hall.csv"), FIELD="grain", REPORT=str(report), **NUMBERED)
-    assert "above average, a correlation of +0.525 (95% interval: +0." in report.read_text(encoding="utf-8")
+    assert "above average (95% interval of the correlation: +0." in report.read_text(encoding="utf-8")

@@ -34,7 +34,7 @@ def test_a_ratio_has_two_digits_and_keeps_its_side_of_one(ratio, text):
 def test_the_interval_is_rounded_like_the_ratio():
     effect = Effect(123, 61.7, 245).as_risk("nearby")
     assert effect.with_interval == (
-        "a tree nearby is 120 times as likely to be affected as by chance (95% interval: 62 to 240)"
+        "a tree nearby is 120 times as likely to be affected as by chance (95% interval of the ratio: 62 to 240)"
     )
     assert Effect(2).worded("", "twice").with_interval == "twice"
 
