@@ -44,13 +44,10 @@ class Effect:
         """The clause, followed by the interval if there is one."""
         if math.isnan(self.low + self.high):
             return self.clause
-        quantity = tr("ratio") if self.chance == 1 else self.quantity
-        text = (
-            tr("{effect} (95% interval of the {quantity}: {ends})")
-            if quantity
-            else tr("{effect} (95% interval: {ends})")
-        )
-        return text.format(effect=self.clause, quantity=quantity, ends=self.interval)
+        said = {"effect": self.clause, "ends": self.interval}
+        if quantity := tr("ratio") if self.chance == 1 else self.quantity:
+            return tr("{effect} (95% interval of the {quantity}: {ends})", quantity=quantity, **said)
+        return tr("{effect} (95% interval: {ends})", **said)
 
     def worded(self, measure: str, clause: str) -> Effect:
         """Return the same effect with its words."""

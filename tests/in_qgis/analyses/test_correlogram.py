@@ -128,3 +128,4 @@ def test_a_measurements_interval_is_said_to_be_of_the_correlation(tmp_path):
     report = tmp_path / "report.html"
     run("correlogram", data_layer("wheat_mercer_hall.csv"), FIELD="grain", REPORT=str(report), **NUMBERED)
     assert "above average (95% interval of the correlation: +0." in report.read_text(encoding="utf-8")
+    assert ">+0.525<" in report.read_text(encoding="utf-8")
