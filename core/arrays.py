@@ -1,9 +1,8 @@
-"""Array type names, points as complex numbers, and grouping by an integer code.
+"""Array type names, and the small array operations that all folders share.
 
-Products in pieces so small that BLAS keeps each on one thread.
-
-On a busy machine every threaded call waits for a core, and a run makes thousands of short ones. The number of threads
-is the user's to set, and is left alone.
+``matrix_products`` and ``row_dots`` work in pieces so small that BLAS keeps each on one thread. On a busy machine every
+threaded call waits for a core, and a run makes thousands of short ones. The number of threads is the user's to set, and
+is left alone.
 """
 
 from __future__ import annotations
@@ -30,37 +29,37 @@ _MULTIPLICATIONS, _LENGTH = 32_768, 8192
 
 
 def as_complex(xy: Array) -> Array:
-    """Points shaped (..., 2) as x + iy."""
+    """Return points shaped (..., 2) as x + iy."""
     return np.array(xy, dtype=float, order="C").view(complex)[..., 0]
 
 
 def as_xy(points: Array) -> Floats:
-    """Complex points as (points, 2)."""
-    return np.column_stack([points.real, points.imag])
+    """Return complex points as (..., 2)."""
+    return np.stack([points.real, points.imag], axis=-1)
 
 
 def pair_keys(first: Ints, second: Ints | int, count: int) -> Ints:
-    """One number for each pair, where ``second`` is below ``count``.
+    """Return a distinct 64-bit number for each pair, where ``second`` is below ``count``.
 
-    It has 64 bits. SciPy's labels have 32, as do NumPy 1's integers on Windows, and 46,341 squared overflows those.
+    SciPy's labels have 32 bits, as do NumPy 1's integers on Windows, and 46,341 squared overflows those.
     """
     return first.astype(np.int64) * int(count) + second
 
 
 def members(codes: Ints, count: int) -> list[Ints]:
-    """For each code from 0 to ``count - 1``, the indices that hold it. Negative codes are skipped."""
+    """Return, for each code from 0 to ``count - 1``, the indices that hold it. Negative codes are skipped."""
     order = np.argsort(codes, kind="stable")
     bounds = np.searchsorted(codes[order], np.arange(count + 1))
     return [order[start:stop] for start, stop in zip(bounds[:-1], bounds[1:])]
 
 
 def ranks(values: Array) -> Ints:
-    """The place of each value in rising order, from 0. Equal values keep their order."""
+    """Return the place of each value in rising order, from 0. Equal values keep their order."""
     return np.argsort(np.argsort(values, kind="stable"), kind="stable")
 
 
 def run_starts(*keys: Array) -> Bools:
-    """True where any of the sorted ``keys`` differs from the element before."""
+    """Return True where any of the sorted ``keys`` differs from the element before."""
     starts = np.zeros(len(keys[0]), dtype=bool)
     starts[:1] = True
     for key in keys:
@@ -68,19 +67,25 @@ def run_starts(*keys: Array) -> Bools:
     return starts
 
 
+def expand_runs(lengths: Ints) -> tuple[Ints, Ints]:
+    """Lay runs of these lengths end to end, and return each element's run and its place in that run, from 0."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
 def matrix_products(left: Array, right: Array) -> Array:
-    """``left @ right`` for two stacks of as many matrices."""
+    """Return ``left @ right`` for two stacks of equally many matrices."""
     side = max(isqrt(_MULTIPLICATIONS // left.shape[2]), 2)
-    whole = np.empty((*left.shape[:2], right.shape[2]), dtype=np.result_type(left, right))
+    products = np.empty((*left.shape[:2], right.shape[2]), dtype=np.result_type(left, right))
     for top in range(0, left.shape[1], side):
         for start in range(0, right.shape[2], side):
             rows, columns = slice(top, top + side), slice(start, start + side)
-            whole[:, rows, columns] = left[:, rows] @ right[:, :, columns]
-    return whole
+            products[:, rows, columns] = left[:, rows] @ right[:, :, columns]
+    return products
 
 
 def row_dots(left: Array, right: Array) -> Array:
-    """The scalar product of each row of one table with the same row of the other."""
+    """Return the scalar product of each row of one table with the same row of the other."""
     pieces, rest = divmod(left.shape[1], _LENGTH)
     dots = (left[:, None, :rest] @ right[:, :rest, None])[:, 0, 0]
     if pieces:

@@ -26,17 +26,17 @@ class Progress:
             self.listener(self._at(share))
 
     def part(self, start: float, stop: float) -> Progress:
-        """The slice between two shares of this one."""
+        """Return the slice between two shares of this one."""
         return Progress(self.listener, self._at(start), self._at(stop))
 
     def over(self, items: Sequence[T]) -> Iterator[tuple[T, Progress]]:
-        """Each item with an equal slice of its own."""
+        """Yield each item with an equal part of this slice, reporting progress on the way."""
         for done, item in enumerate(items):
             self(done / len(items))
             yield item, self.part(done / len(items), (done + 1) / len(items))
 
     def wait_for(self, job: Future[Any], seconds: float) -> None:
-        """Heed a cancel until a job in another thread ends. The bar creeps, two thirds of the way in ``seconds``."""
+        """Wait for a job in another thread, checking for a cancel. The bar moves two thirds in ``seconds``."""
         waited = 0.0
         while wait([job], _POLL_SECONDS).not_done:
             waited += _POLL_SECONDS

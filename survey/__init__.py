@@ -1,1 +1,1 @@
-"""The one reader: from a user's table of trees to ground coordinates, values and a lattice. No QGIS."""
+"""The reader, which turns a user's table of trees into ground coordinates, values and a lattice, without QGIS."""

@@ -18,7 +18,7 @@ from .source import Chords, Crs, Source, Transform, check_crowns, find_field, li
 
 
 def geometry_of(frame: Any) -> Any:
-    """The active geometry column, or None."""
+    """Return the active geometry column, or None."""
     spatial = isinstance(frame, geopandas.GeoDataFrame)
     return getattr(frame, "geometry", None) if spatial else None
 
@@ -30,7 +30,7 @@ def source_of(frame: Any) -> Source:
     places = {str(label): at for at, label in enumerate(frame.columns) if geometry is None or label != geometry.name}
 
     def read(names: Sequence[str]) -> list[Array]:
-        return [_column(frame.iloc[:, places[own]]) for own in names]
+        return [_column(frame.iloc[:, places[field]]) for field in names]
 
     def read_wkt(texts: Sequence[str]) -> Floats:
         return _positions(shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore"), name)
@@ -41,7 +41,7 @@ def source_of(frame: Any) -> Source:
 
 
 def lines_of(frame: Any) -> Source:
-    """As ``source_of``, for a frame that may hold lines."""
+    """Describe a frame that may hold lines, as ``source_of`` does one of trees."""
     geometry = geometry_of(frame)
     if geometry is None or not (is_line := shapely.get_dimensions(geometry.to_numpy()) == 1).any():
         return source_of(frame)
@@ -55,7 +55,7 @@ def lines_of(frame: Any) -> Source:
 
 
 def boundaries_of(frame: Any, field: str, trees: Any, source: Source) -> Boundaries:
-    """A frame of block polygons, in the CRS of the trees."""
+    """Read a frame of block polygons, in the CRS of the trees."""
     geometry, name = geometry_of(frame), str(frame.attrs.get("name", "blocks"))
     if geometry is None or not (shapely.get_dimensions(geometry.to_numpy()) == 2).any():
         raise no_polygons_error(name)

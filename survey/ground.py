@@ -29,7 +29,7 @@ class Ground:
 
 
 def locate(source: Source, notes: Notes) -> Ground:
-    """Measure a layer that has geometry."""
+    """Convert the coordinates of a layer that has geometry to ground metres, and note a CRS that cannot be right."""
     xy = np.array(source.xy, dtype=float)
     xy[~np.isfinite(xy).all(axis=1)] = np.nan
     failed = _failed_fixes(xy)
@@ -86,12 +86,12 @@ def locate(source: Source, notes: Notes) -> Ground:
 
 
 def in_degrees(xy: Floats) -> bool:
-    """Whether coordinates that come with no CRS can only be longitude and latitude."""
+    """Return whether coordinates that come with no CRS can only be longitude and latitude."""
     return bool(np.mean((np.abs(xy) <= (360, 90)).all(axis=1)) > 0.5) and typical_spacing(xy) < _DEGREE_SPACING
 
 
 def _failed_fixes(xy: Floats) -> Bools:
-    """A local grid may well have a tree at its origin, but then others stand near it."""
+    """Return the trees at 0, 0 if no other stands near. A local grid may well have a tree at its origin."""
     zero = (xy == 0).all(axis=1)
     others = xy[~zero & ~np.isnan(xy[:, 0])] if zero.any() else xy[:0]
     if len(others) < 2 or np.hypot(*others.T).min() <= 20 * typical_spacing(others):
@@ -100,7 +100,7 @@ def _failed_fixes(xy: Floats) -> Bools:
 
 
 def _project(xy: Floats, crs: Crs) -> Ground:
-    """A stereographic projection of the ellipsoid about the middle tree: true to 0.01% within 100 km."""
+    """Project the ellipsoid stereographically about the middle tree, which is true to 0.01% within 100 km."""
     lonlat = np.radians(crs.to_lonlat(xy)) if crs.to_lonlat else np.full_like(xy, np.nan)
     lonlat[~(np.abs(lonlat[:, 1]) < np.pi / 2) | ~np.isfinite(lonlat[:, 0])] = np.nan
     known = lonlat[~np.isnan(lonlat[:, 0])]

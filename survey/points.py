@@ -1,6 +1,6 @@
-"""Trees as bare points, for analyses that need no lattice.
+"""Trees as bare points, and fallen trees as lines, for the analyses that need no lattice.
 
-Lines on the ground, from a layer of lines or from points with a bearing.
+Lines come from a layer of lines, or from points with a bearing.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.progress import SILENT, Progress
 from ..core.text import tr
 from .fields.bearings import read_bearings, wrapped
-from .lattice.user_blocks import UserBlocks
+from .lattice.user_blocks import one_block
 from .source import Chords, listing
 from .survey import Survey
 from .tables import no_positions_error
@@ -27,12 +27,12 @@ _AT_ONCE = 100_000
 
 
 def read_points(survey: Survey) -> tuple[Floats, Ints, list[str]]:
-    """Each tree's ground position and block, and the names of the blocks."""
+    """Return each tree's ground position and block, and the names of the blocks."""
     source = survey.source
     if not survey.has_geometry:
         raise no_positions_error(source, rows=False)
-    own = survey.user_blocks or UserBlocks(np.zeros(source.count, dtype=np.int64), ["1"])
-    return np.where((own.codes < 0)[:, None], np.nan, survey.ground.xy), np.maximum(own.codes, 0), own.names
+    blocks = survey.user_blocks or one_block(source.count)
+    return np.where((blocks.codes < 0)[:, None], np.nan, survey.ground.xy), np.maximum(blocks.codes, 0), blocks.names
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +44,13 @@ class GroundLines:
     length: Floats  # 0 for a point
     block: Ints
     names: list[str]  # of the blocks
-    used: Ints  # the records to analyse, in an order that feature order has no say in
+    used: Ints  # the records to analyse, in an order that does not depend on feature order
     standing: Bools  # trees of a census that did not fall
     omitted: dict[str, Bools]  # why records with a position are neither used nor standing
 
 
 def read_lines(survey: Survey, field: str, directed: bool, progress: Progress = SILENT) -> GroundLines:
-    """Read the layer. Unless ``directed``, bearings run from 0 to π."""
+    """Read each record as a line on the ground. Unless ``directed``, bearings run from 0 to π."""
     source = survey.source
     if source.chords is not None and not len(source.chords.record):
         raise InputError(tr('No feature of layer "{layer}" has a line. Choose another layer.', layer=source.name))
@@ -78,7 +78,7 @@ def read_lines(survey: Survey, field: str, directed: bool, progress: Progress = 
             )
     bearing = wrapped(bearing, 2 * np.pi if directed else np.pi)
     progress(0.7)
-    used, repeated = _once_each(np.flatnonzero(placed & ~np.isnan(bearing)), middle, bearing, block, progress)
+    used, repeated = _drop_repeats(np.flatnonzero(placed & ~np.isnan(bearing)), middle, bearing, block, progress)
     omitted = {cause: placed & np.isnan(bearing) & ~standing, tr("recorded twice"): repeated}
     return GroundLines(middle, bearing, length, block, names, used, standing, omitted)
 
@@ -98,7 +98,7 @@ def _field_bearings(survey: Survey, field: str, progress: Progress) -> Floats:
 
 
 def _straightened(survey: Survey, chords: Chords, directed: bool, progress: Progress) -> tuple[Array, Floats, Floats]:
-    """The middle, bearing and length of each record. Its parts count by the length of their chords."""
+    """Return the middle, bearing and length of each record. Its parts count by the length of their chords."""
     ends = np.empty((len(chords.record), 2), dtype=complex)
     for start, _ in progress.over(range(0, len(ends), _AT_ONCE)):
         part = slice(start, start + _AT_ONCE)
@@ -110,15 +110,15 @@ def _straightened(survey: Survey, chords: Chords, directed: bool, progress: Prog
     def total(values: Array) -> Array:
         return np.bincount(record, values.real, count) + 1j * np.bincount(record, values.imag, count)
 
-    # Doubled angles make it all one which way a part was drawn.
+    # With doubled angles, it does not matter which way a part was drawn.
     count, size, fold = survey.source.count, np.abs(step), 1 if directed else 2
     length, resultant = total(size).real, total(size * (step / size) ** fold)
     bearing = np.where(np.abs(resultant) >= _SHORTEST, np.pi / 2 - np.angle(resultant) / fold, np.nan)
     return total(size * ends.mean(axis=1)) / np.maximum(length, _SHORTEST), bearing, length
 
 
-def _once_each(records: Ints, middle: Array, bearing: Floats, block: Ints, progress: Progress) -> tuple[Ints, Bools]:
-    """The records sorted by place, less those that repeat another, and a mask of those."""
+def _drop_repeats(records: Ints, middle: Array, bearing: Floats, block: Ints, progress: Progress) -> tuple[Ints, Bools]:
+    """Return the records sorted by place, less those that repeat another, and a mask of the repeats."""
     keys = [np.round(bearing, 6), np.round(middle.imag, 4), np.round(middle.real, 4), block]
     for key in keys:
         records = records[np.argsort(key[records], kind="stable")]

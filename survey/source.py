@@ -14,7 +14,8 @@ from ..core.options import MAX_TREES
 from ..core.text import tr
 
 Transform = Callable[[Floats], Floats]
-# In parts of equal size: above the first a polygon counts as several crowns, and above the second one such is enough.
+# Counted in parts of equal size. A polygon with more than the first number holds several crowns. One polygon with more
+# than the second is enough to refuse the layer.
 _PARTS_OF_A_CROWN, _SURELY_DISSOLVED = 2.5, 10
 
 
@@ -37,7 +38,7 @@ class Chords:
     record: Ints  # that each part belongs to
 
     def middles(self, count: int) -> Floats:
-        """For each of ``count`` records, the middle of its longest chord; NaN if it has none."""
+        """Return the middle of the longest chord of each of ``count`` records, or NaN if it has none."""
         order = np.lexsort((np.hypot(*(self.ends[:, 1] - self.ends[:, 0]).T), self.record))[::-1]
         longest = order[run_starts(self.record[order])]
         xy = np.full((count, 2), np.nan)
@@ -63,11 +64,11 @@ class Source:
     read_wkt: Callable[[Sequence[str]], Floats] | None = None
 
     def column(self, name: str) -> Array:
-        """One field's values."""
+        """Return one field's values."""
         return self.read([find_field(self.name, self.fields, name)])[0]
 
     def labels(self, name: str) -> Mapping[str, str]:
-        """The words that a form shows for the codes in a field."""
+        """Return the words that a form shows for the codes in a field."""
         return self.value_maps.get(find_field(self.name, self.fields, name), {})
 
 
@@ -81,17 +82,17 @@ class Notes:
     caveats: list[str] = field(default_factory=list)
 
     def caveat(self, text: str, remedy: str = "") -> None:
-        """A warning that the finding itself must carry, since a printed map shows nothing else."""
+        """Add a warning that the finding itself must carry, since a printed map shows nothing else."""
         if text not in self.caveats:
             self.caveats.append(text)
         self.warn(f"{text} {remedy}".strip())
 
     def warn(self, text: str) -> None:
-        """Something that may change the finding."""
+        """Add a warning of something that may change the finding."""
         self._add(self.warnings, text, True)
 
     def remark(self, text: str) -> None:
-        """Something for the record."""
+        """Add a remark for the record."""
         self._add(self.remarks, text, False)
 
     def _add(self, texts: list[str], text: str, warning: bool) -> None:
@@ -102,12 +103,14 @@ class Notes:
 
 
 def fields_like(fields: Sequence[str], name: str) -> list[str]:
-    """The field of that name, or else those that differ from it in letter case or outer spaces."""
-    return [name] if name in fields else [own for own in fields if own.strip().casefold() == name.strip().casefold()]
+    """Return the field of that name, or else those that differ from it in letter case or outer spaces."""
+    if name in fields:
+        return [name]
+    return [other for other in fields if other.strip().casefold() == name.strip().casefold()]
 
 
 def find_field(layer: str, fields: Sequence[str], name: str) -> str:
-    """The one field that a name can mean."""
+    """Return the one field that a name can mean, or refuse the name."""
     alike = fields_like(fields, name)
     if len(alike) != 1:
         raise InputError(
@@ -143,12 +146,12 @@ def check_count(layer: str, count: int) -> None:
 
 
 def lines_error(layer: str) -> InputError:
-    """The refusal for a layer of lines."""
+    """Return the error for a layer of lines."""
     return InputError(tr('Layer "{layer}" holds lines. Choose a layer of tree points or crowns.', layer=layer))
 
 
 def multipoint_error(layer: str, count: int) -> InputError:
-    """The refusal for a feature of several points."""
+    """Return the error for a feature of several points."""
     return InputError(
         tr(
             'Layer "{layer}" has a feature of {count:,} points, so one record stands for several trees. Run '
@@ -180,7 +183,7 @@ def check_crowns(layer: str, count: int, parts: Sequence[Sequence[float]]) -> No
 
 
 def listing(items: Sequence[str], most: int = 8) -> str:
-    """``a, b and c``, cut short after ``most``."""
+    """Join items as ``a, b and c``, cut short after ``most``."""
     if len(items) > most:
         return tr("{items} and {count:,} more", items=", ".join(items[:most]), count=len(items) - most)
     if len(items) > 1:

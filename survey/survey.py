@@ -1,4 +1,4 @@
-"""A layer of trees, read: the one way in for the Processing algorithms and for GeoDataFrames."""
+"""The survey: how a layer of trees is read, both for the Processing algorithms and for GeoDataFrames."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ from .tables import check_header, with_coordinates
 
 
 class Survey:
-    """Each part is worked out when first asked for. Ask for values before the lattice, which checks them."""
+    """A layer of trees with its ground positions, values, blocks and lattice.
+
+    Each part is worked out when first asked for. Ask for values before the lattice, which checks them.
+    """
 
     def __init__(
         self, source: Source, siting: Siting = Siting(), notes: Notes | None = None, progress: Progress = SILENT
@@ -61,7 +64,7 @@ class Survey:
 
     @property
     def needs_points(self) -> bool:
-        """Whether the trees have no geometry of their own to come out with."""
+        """Whether the outputs need new points, because the layer has no geometry to pass on."""
         return bool(self.source.xy_fields) or not self.has_geometry
 
     @cached_property
@@ -149,11 +152,11 @@ class Survey:
         return float(np.median([min(grid.frame.spacing, grid.frame.row_gap) for grid in largest]))
 
     def check_cancelled(self) -> None:
-        """A chance to cancel, for work that has no share of the progress bar."""
+        """Raise ``Cancelled`` if the user has asked to stop. It is for work that has no share of the progress bar."""
         self._progress(0)
 
     def each_block(self) -> Iterator[Block]:
-        """The blocks, with a chance to cancel before each."""
+        """Yield the blocks, checking for a cancel before each."""
         for block in self.lattice.blocks:
             self.check_cancelled()
             yield block
@@ -166,14 +169,14 @@ class Survey:
         return self.lattice.addresses
 
     def address(self, tree: int) -> tuple[str, str]:
-        """A tree's row and position as the crew knows them; blank if it has no site."""
+        """Return a tree's row and position as the crew knows them, or blanks if it has no site."""
         if self.lattice.flag[tree] != Flag.OK:
             return "", ""
         row, position = self.lattice.addresses if self.sited.labels is None else self.sited.labels
         return show(row[tree]), show(position[tree])
 
     def place(self, tree: int) -> str:
-        """Where to walk to: a tree's block if there are several, and its row and position or else its coordinates."""
+        """Say where a tree stands: its block if there are several, and its row and position or else its coordinates."""
         row, position = self.address(tree)
         where = tr("row {row}, position {position}", row=row, position=position)
         if not row:

@@ -42,8 +42,8 @@ def check_header(source: Source) -> None:
         return
     unnamed = [name for name in source.fields if _UNNAMED.fullmatch(tidy(name))]
     if not any(tidy(name).startswith("sep=") for name in source.fields):
-        columns = [[tidy(show(cell)) for cell in own[:_LINES_READ]] for own in source.read(source.fields)]
-        if not any(key for own in columns[1:] for key in own[_LONGEST_HEADER:]) and len(columns[0]) > _LONGEST_HEADER:
+        columns = [[tidy(show(cell)) for cell in column[:_LINES_READ]] for column in source.read(source.fields)]
+        if not any(any(keys[_LONGEST_HEADER:]) for keys in columns[1:]) and len(columns[0]) > _LONGEST_HEADER:
             # QGIS took the separator from the title, and left each record whole in the first field.
             columns = list(map(list, zip_longest(*(re.split("[,;]", key) for key in columns[0]), fillvalue="")))
         lines = [line for line in map(_heading_line, columns) if line is not None]
@@ -63,15 +63,15 @@ def check_header(source: Source) -> None:
 
 
 def _heading_line(keys: list[str]) -> int | None:
-    """The last line of text near the top of a column, if only numbers follow it."""
+    """Return the last line of text near the top of a column, if only numbers follow it."""
     filled = [line for line, key in enumerate(keys) if key and key not in NOT_ASSESSED]
     text = [line for line in filled if readings(keys[line]) == (None, None)]
     return text[-1] if text and text[-1] < _LONGEST_HEADER and len(filled) - len(text) >= 3 else None
 
 
 def with_coordinates(source: Source, notes: Notes, block_field: str = "") -> Source:
-    """The table as points, if its fields plainly hold coordinates, a detector's boxes or well-known text."""
-    if pair := _pair(source):
+    """Return the table as points, if its fields plainly hold coordinates, a detector's boxes or well-known text."""
+    if pair := _coordinate_fields(source):
         fields, xy, named_degrees = pair
         return _as_points(source, fields, xy, notes, degrees=named_degrees)
     boxes, shapes = _boxes(source), _shapes(source)
@@ -100,8 +100,8 @@ def _note_fields(fields: tuple[str, ...], unit: str, notes: Notes) -> None:
         notes.remark(tr("Each tree stands at the middle of its box."))
 
 
-def _pair(source: Source) -> tuple[tuple[str, ...], Floats, bool] | None:
-    """The two fields that are the coordinates, their numbers, and whether their names say that those are degrees."""
+def _coordinate_fields(source: Source) -> tuple[tuple[str, ...], Floats, bool] | None:
+    """Return the two fields of coordinates, their numbers, and whether their names say that those are degrees."""
     for kind, words in enumerate(_AXES):
         east, north = ({_qualifier(name, axis): name for name in source.fields[::-1]} for axis in words)
         shared = [rest for rest in east if rest is not None and rest in north]
@@ -117,7 +117,7 @@ def _pair(source: Source) -> tuple[tuple[str, ...], Floats, bool] | None:
 
 
 def _boxes(source: Source) -> tuple[tuple[str, ...], Floats] | None:
-    """The four fields of a box, and for each record two opposite corners."""
+    """Return the four fields of a box, and two opposite corners for each record."""
     sides = [[name for name in source.fields if re.search(side, " ".join(_words(name)))] for side in _SIDES]
     if any(len(names) != 1 for names in sides):
         return None
@@ -128,7 +128,10 @@ def _boxes(source: Source) -> tuple[tuple[str, ...], Floats] | None:
 
 
 def _in_pixels(source: Source, corners: Floats) -> bool:
-    """Pixels count up from the corner of an image, and are whole or make boxes too wide for crowns in metres."""
+    """Return whether boxes are in pixels.
+
+    Pixels count up from the corner of an image, and are whole or make boxes too wide for crowns in metres.
+    """
     corners = corners[~np.isnan(corners[:, 0, 0])]
     if np.abs(corners).max() < _WHOLE_IMAGE:
         raise InputError(
@@ -141,17 +144,17 @@ def _in_pixels(source: Source, corners: Floats) -> bool:
     middles = corners.mean(axis=1)
     if middles.min() < 0 or corners.max() >= _WIDEST_IMAGE or in_degrees(middles):
         return False
-    return bool((corners % 1 == 0).all() or np.median(np.ptp(corners, axis=1)) > _WIDEST_CROWN or _images(source))
+    return bool((corners % 1 == 0).all() or np.median(np.ptp(corners, axis=1)) > _WIDEST_CROWN or _image_fields(source))
 
 
-def _images(source: Source) -> list[str]:
-    """The fields that may name the image on which each box was found."""
+def _image_fields(source: Source) -> list[str]:
+    """Return the fields that may name the image on which each box was found."""
     return [name for name in source.fields if _IMAGE.fullmatch("".join(_words(name)))]
 
 
 def _from_pixels(source: Source, fields: tuple[str, ...], xy: Floats, notes: Notes, block_field: str) -> Source:
-    """Pixels count downwards. QGIS draws an image that has no georeference below y = 0, and so do we."""
-    images, known = _images(source), ~np.isnan(xy[:, 0])
+    """Return the boxes as points below y = 0, where QGIS draws an image with no georeference. Pixels count down."""
+    images, known = _image_fields(source), ~np.isnan(xy[:, 0])
     for field in () if fields_like(images, block_field) else images:
         names = distinct(source.column(field)[known])
         extents = [np.ptp(xy[known][boxes], axis=0).prod() for boxes in members(names.codes, len(names.keys))]
@@ -176,7 +179,7 @@ def _from_pixels(source: Source, fields: tuple[str, ...], xy: Floats, notes: Not
 
 
 def _shapes(source: Source) -> tuple[tuple[str, ...], Floats] | None:
-    """The field of well-known text, and the centre of each record's shape."""
+    """Return the field of well-known text, and the centre of each record's shape."""
     if source.read_wkt is None:
         return None
     found = [name for name, column in zip(source.fields, source.read(source.fields)) if _holds_wkt(column)]
@@ -212,12 +215,12 @@ def _holds_wkt(column: Array) -> bool:
 
 
 def _words(name: str) -> list[str]:
-    """The words of a field's name, without any unit in brackets."""
+    """Return the words of a field's name, without any unit in brackets."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*", "", name)).lower())
 
 
 def _qualifier(name: str, axis: set[str]) -> tuple[str, ...] | None:
-    """The other words in the name of a coordinate, such as ``gps`` in ``GPS_Lat``; None for any other name."""
+    """Return the other words in the name of a coordinate, such as ``gps`` in ``GPS_Lat``; None for any other name."""
     words = _words(name)
     return tuple(word for word in words if word not in axis) if axis & set(words) else None
 
@@ -242,7 +245,7 @@ def _numbers(source: Source, field: str) -> Floats:
 
 
 def no_positions_error(source: Source, *, rows: bool = True) -> InputError:
-    """The refusal of a table that does not say where its trees stand. ``rows`` if their numbers would do."""
+    """Return the error for a table that does not say where its trees stand. With ``rows``, their numbers would do."""
     cause = tr(
         'Layer "{layer}" has no geometry, and no one pair of fields named lon and lat, or x and y; nor boxes (xmin, '
         "ymin, xmax, ymax), nor one field of WKT. Its fields: {fields}. Rename its coordinates, or load it as points "

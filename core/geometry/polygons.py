@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
-from ..arrays import Floats, Ints, as_complex
+from ..arrays import Floats, Ints, as_complex, as_xy
 from ..errors import NotTestable
 from ..graph.lattice_neighbours import neighbour_table
 from ..lattice.outline import as_image
@@ -28,7 +28,7 @@ class Lines:
     """Lines of two or more points each."""
 
     xy: Floats
-    bounds: Ints  # where each starts in ``xy``, and where the last one ends
+    bounds: Ints  # where each line starts in ``xy``, and where the last one ends
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -43,7 +43,7 @@ Geometry = Union[Floats, Lines, list[MultiPolygon]]
 
 
 def area(shape: MultiPolygon) -> float:
-    """The area of its parts, less their holes."""
+    """Return the area of a shape's parts, less their holes."""
     total = 0.0
     for part in shape:
         for index, ring in enumerate(part):
@@ -53,26 +53,26 @@ def area(shape: MultiPolygon) -> float:
 
 
 def hull(xy: Floats, margin: float = 0.0) -> MultiPolygon:
-    """The convex hull of points, each widened to a square of half-side ``margin``."""
+    """Return the convex hull of points, each widened to a square of half-side ``margin``."""
     if margin:
         xy = (xy[:, None] + margin * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])).reshape(-1, 2)
     return [[xy[ConvexHull(xy - xy[0]).vertices]]]
 
 
 def dissolve(frame: Frame, row: Ints, col: Ints, *, straight: bool = False) -> MultiPolygon:
-    """The union of the cells of some sites. Where rows do not share corners, their convex hull.
+    """Return the union of the cells of some sites, or their convex hull where rows do not share corners.
 
-    ``straight`` irons the zigzag out of an outline of hexagons.
+    ``straight`` removes the zigzag from an outline of hexagons.
     """
     if not frame.row_wise:
         try:
-            return _trace(frame, row, col, straight)
+            return _trace_cells(frame, row, col, straight)
         except NotTestable:
             return hull(frame.locate(row, col), frame.spacing / 2)
     return hull(frame.cells(row, col).reshape(-1, 2))
 
 
-def _trace(frame: Frame, row: Ints, col: Ints, straight: bool) -> MultiPolygon:
+def _trace_cells(frame: Frame, row: Ints, col: Ints, straight: bool) -> MultiPolygon:
     corners, count = frame.corners, len(row)
     sides = len(corners)
     # Side k runs from corner k to corner k + 1 and faces the neighbour at their sum.
@@ -97,21 +97,17 @@ def _trace(frame: Frame, row: Ints, col: Ints, straight: bool) -> MultiPolygon:
     xy = frame.locate(row[site], col[site], offset)
     raster = lay_out(row, col, 1)
     patch = ndimage.label(raster.paint(np.ones(count, dtype=bool)), as_image(facing))[0][raster.i, raster.j][site]
-
-    parts: dict[int, list[Floats]] = {}
-    for ring in cycles(following.tolist()):
-        parts.setdefault(patch[ring[0]], []).append(xy[ring])
-    return [sorted(rings, key=lambda ring: -np.ptp(ring, axis=0).sum()) for rings in parts.values()]
+    return join_rings(xy, following, patch)
 
 
 def rounded(shape: MultiPolygon, step: float) -> MultiPolygon:
-    """An outline of cells that are ``step`` wide, without its corners. Every ring keeps its area."""
-    return [[_rounded(ring, step) for ring in part] for part in shape]
+    """Round off the corners of an outline of cells that are ``step`` wide. Every ring keeps its area."""
+    return [[_rounded_ring(ring, step) for ring in part] for part in shape]
 
 
-def _rounded(ring: Floats, step: float) -> Floats:
-    def cross(one: Floats, other: Floats) -> float:
-        return float((one.conj() * np.roll(other, -1)).imag.sum())
+def _rounded_ring(ring: Floats, step: float) -> Floats:
+    def cross(first: Floats, second: Floats) -> float:
+        return float((first.conj() * np.roll(second, -1)).imag.sum())
 
     corners = as_complex(ring - ring[0])
     closed = np.append(corners, 0)
@@ -119,32 +115,32 @@ def _rounded(ring: Floats, step: float) -> Floats:
     # Each side is cut alike, so that the result does not depend on the corner at which the ring starts.
     cuts = np.maximum(np.ceil(np.diff(along) / step * _CUTS - 0.01), 1).astype(np.int64)
     spots = np.interp(np.arange(cuts.sum()), np.append(0, np.cumsum(cuts)), closed)
-    spots = as_complex(
-        ndimage.gaussian_filter1d(np.column_stack([spots.real, spots.imag]), 0.4 * _CUTS, 0, mode="wrap")
-    )
+    spots = as_complex(ndimage.gaussian_filter1d(as_xy(spots), 0.4 * _CUTS, 0, mode="wrap"))
     normal = 1j * np.exp(1j * np.angle(np.roll(spots, -1) - np.roll(spots, 1)))
     # The area is quadratic in the distance by which the ring is moved along its normals.
     a, b = cross(normal, normal), cross(spots, normal) + cross(normal, spots)
     c = cross(spots, spots) - cross(corners, corners)
     spots = spots - normal * 2 * c / (b + np.copysign(np.sqrt(max(b * b - 4 * a * c, 0)), b))
-    return np.column_stack([spots.real, spots.imag]) + ring[0]
+    return as_xy(spots) + ring[0]
 
 
-def cycles(following: list[int]) -> list[list[int]]:
-    """The rings that are formed where each item names the one that follows it."""
-    rings = []
-    for at in range(len(following)):
-        cycle = []
-        while following[at] >= 0:
-            cycle.append(at)
-            following[at], at = -1, following[at]
-        if cycle:
-            rings.append(cycle)
-    return rings
+def join_rings(xy: Floats, following: Ints, part: Ints) -> MultiPolygon:
+    """Join corners into polygons, given the corner that follows each and the part that it belongs to."""
+    parts: dict[int, list[Floats]] = {}
+    after = following.tolist()
+    for at in range(len(after)):
+        ring = []
+        while after[at] >= 0:
+            ring.append(at)
+            after[at], at = -1, after[at]
+        if ring:
+            parts.setdefault(part[ring[0]], []).append(xy[ring])
+    # The widest ring of a part is its outer one.
+    return [sorted(rings, key=lambda ring: -np.ptp(ring, axis=0).sum()) for rings in parts.values()]
 
 
 def geometry_type(geometry: Geometry) -> str:
-    """``Point``, ``LineString``, ``Polygon`` or ``MultiPolygon``."""
+    """Return ``Point``, ``LineString``, ``Polygon`` or ``MultiPolygon``."""
     if isinstance(geometry, Lines):
         return "LineString"
     if isinstance(geometry, list):
@@ -153,9 +149,9 @@ def geometry_type(geometry: Geometry) -> str:
 
 
 def to_wkb(geometry: Geometry, to_map: Callable[[Floats], Floats]) -> list[bytes | None]:
-    """Each feature's geometry in map coordinates, or None where it has none."""
+    """Return each feature's geometry as well-known binary in map coordinates, or None where it has none."""
     if isinstance(geometry, list):
-        return _multipolygons(geometry, to_map)
+        return _multipolygon_wkb(geometry, to_map)
     if not len(geometry):
         return []
     if isinstance(geometry, Lines):
@@ -169,11 +165,11 @@ def to_wkb(geometry: Geometry, to_map: Callable[[Floats], Floats]) -> list[bytes
         header = struct.pack("<BIII", 1, 3, 1, xy.shape[1])
     flat = np.ascontiguousarray(xy.reshape(len(xy), -1), dtype="<f8")
     raw, size = flat.tobytes(), flat[0].nbytes
-    whole = np.isfinite(flat).all(axis=1).tolist()
-    return [header + raw[at * size : (at + 1) * size] if own else None for at, own in enumerate(whole)]
+    finite = np.isfinite(flat).all(axis=1).tolist()
+    return [header + raw[at * size : (at + 1) * size] if valid else None for at, valid in enumerate(finite)]
 
 
-def _multipolygons(features: list[MultiPolygon], to_map: Callable[[Floats], Floats]) -> list[bytes | None]:
+def _multipolygon_wkb(features: list[MultiPolygon], to_map: Callable[[Floats], Floats]) -> list[bytes | None]:
     rings = [ring for parts in features for part in parts for ring in part]
     if not rings:
         return [None] * len(features)
@@ -190,6 +186,6 @@ def _multipolygons(features: list[MultiPolygon], to_map: Callable[[Floats], Floa
 
 
 def joined_cells(cells: Sequence[Floats]) -> Floats:
-    """The cells of several blocks in one array. Among hexagons, a square repeats its last corner."""
-    most = max(own.shape[1] for own in cells)
-    return np.concatenate([own[:, np.minimum(np.arange(most), own.shape[1] - 1)] for own in cells])
+    """Join the cells of several blocks in one array. Among hexagons, a square repeats its last corner."""
+    most = max(part.shape[1] for part in cells)
+    return np.concatenate([part[:, np.minimum(np.arange(most), part.shape[1] - 1)] for part in cells])

@@ -21,21 +21,21 @@ from ..graph.natural_neighbours import triangulate
 from ..graph.sparse import sparse_rows
 from ..progress import SILENT, Progress
 from ..text import tr
-from .polygons import MultiPolygon, cycles
+from .polygons import MultiPolygon, join_rings
 
 MIN_TREES = 10
 # The disc would cover at least this many points, so that random ones leave it no room between them.
 _DISC_POINTS = 12
 # A separate piece is a parcel, not a clump, if it has this share of the points, or this many.
 _PARCEL_SHARE, _PARCEL_POINTS = 0.25, 500
-# The disc grows until parcels hold this share, lest the region hug clumps and hide them.
+# The disc grows until parcels hold this share of the points. Otherwise the region would hug clumps and hide them.
 _HELD = 0.9
 _CHUNK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Points are complex numbers, east + i north."""
+    """The alpha hull of some points, which are complex numbers: east + i north."""
 
     points: Array
     triangles: Ints  # (triangles, 3), in an order that the order of the points decides
@@ -57,11 +57,11 @@ class Region:
 
     @property
     def density(self) -> float:
-        """Points in a unit of area. There are two triangles to a point."""
+        """The number of points in a unit of area. There are two triangles to a point."""
         return len(self.triangles) / 2 / float(self._areas[-1])
 
     def scatter(self, count: int, rng: np.random.Generator, progress: Progress = SILENT) -> Array:
-        """Independent points, uniform over the region."""
+        """Draw ``count`` independent points, uniform over the region."""
         found, have, tried = [], 0, 0
         while have < count:
             progress(have / count)
@@ -78,7 +78,7 @@ class Region:
         return rng.permutation(np.concatenate(found))[:count]
 
     def outline(self) -> MultiPolygon:
-        """The rim as polygons."""
+        """Return the rim as polygons."""
         tail, head = self.edges.T
         step = self.points[head] - self.points[tail]
         leaving = np.argsort(tail, kind="stable")
@@ -91,14 +91,11 @@ class Region:
             turns = np.angle(-step[edge] / step[ways]) % (2 * np.pi)
             following[edge] = ways[turns.argmin()]
             corner[edge] -= 1e-3 * step[edge] * np.exp(-0.5j * turns.min())
-        parts: dict[int, list[Floats]] = {}
-        for ring in cycles(following.tolist()):
-            parts.setdefault(self.edge_piece[ring[0]], []).append(as_xy(corner[ring]))
-        return [sorted(rings, key=lambda ring: -np.ptp(ring, axis=0).sum()) for rings in parts.values()]
+        return join_rings(as_xy(corner), following, self.edge_piece)
 
     @cached_property
     def _areas(self) -> Floats:
-        return np.cumsum(np.abs(_area(*self.points[self.triangles].T)))
+        return np.cumsum(np.abs(_signed_area(*self.points[self.triangles].T)))
 
     @cached_property
     def _discs(self) -> cKDTree:
@@ -111,24 +108,27 @@ class Region:
 def planted_region(
     points: Array, distances: Floats, progress: Progress = SILENT, least: float = 0.0
 ) -> tuple[Region, Ints]:
-    """The region of the points, taken in an order that neither feature order nor the map's bearing changes."""
+    """Return the region of some points, and the order in which it holds them.
+
+    Neither feature order nor the map's bearing changes that order. ``distances`` are those between neighbours, and
+    ``least`` is the smallest radius that the disc may have.
+    """
     if len(points) < MIN_TREES:
         raise NotTestable(tr("too few trees ({count})", count=len(points)))
     centred = points - points.mean()
     order = np.argsort(np.abs(centred), kind="stable")
-    # Exact rows and circles make triangulation slow and arbitrary, so the points are shaken by a trifle.
-    shake = as_complex(np.random.default_rng(0).normal(size=(len(points), 2))) * np.exp(
-        1j * np.angle(centred[order[-1]])
-    )
-    return region(points[order] + 1e-5 * np.median(distances) * shake, progress, least), order
+    # Exact rows and circles make triangulation slow and arbitrary, so the points are jittered very slightly.
+    turn = np.exp(1j * np.angle(centred[order[-1]]))
+    jitter = as_complex(np.random.default_rng(0).normal(size=(len(points), 2))) * turn
+    return _alpha_hull(points[order] + 1e-5 * np.median(distances) * jitter, progress, least), order
 
 
-def region(points: Array, progress: Progress = SILENT, least: float = 0.0) -> Region:
-    """The region of distinct points, by a disc whose radius is ``least`` or more."""
+def _alpha_hull(points: Array, progress: Progress, least: float) -> Region:
+    """Return the region of distinct points, for a disc whose radius is ``least`` or more."""
     corners, beside = triangulate(points, progress.part(0, 0.6))
     progress(0.6)
     a, b, c = points[corners].T
-    area = _area(a, b, c)
+    area = _signed_area(a, b, c)
     radii = np.abs((a - b) * (b - c) * (c - a)) / np.maximum(4 * area, 1e-100)
     del a, b, c
     cover = max(_DISC_POINTS, np.log(len(points)) + 4) / np.pi
@@ -142,7 +142,7 @@ def region(points: Array, progress: Progress = SILENT, least: float = 0.0) -> Re
         if fitting > 1.02 * radius:
             radius = fitting
             continue
-        piece = _pieces(kept, beside)
+        piece = _label_pieces(kept, beside)
         progress(0.8)
         owner = np.full(len(points), -1)
         owner[corners[kept]] = piece[kept, None]
@@ -156,18 +156,18 @@ def region(points: Array, progress: Progress = SILENT, least: float = 0.0) -> Re
     # Side k faces corner k.
     triangle, side = np.nonzero(kept[:, None] & ~np.append(kept, False)[beside])
     edges = np.column_stack([corners[triangle, (side + 1) % 3], corners[triangle, (side + 2) % 3]])
-    own = np.sort(corners[kept], axis=1)
+    triangles = np.sort(corners[kept], axis=1)
     progress(0.95)
-    order = np.argsort(pair_keys(own[:, 0], own[:, 1], len(points)) * 2 + (_area(*points[own].T) > 0), kind="stable")
-    return Region(points, own[order], edges, piece[triangle], radius)
+    key = pair_keys(triangles[:, 0], triangles[:, 1], len(points)) * 2 + (_signed_area(*points[triangles].T) > 0)
+    return Region(points, triangles[np.argsort(key, kind="stable")], edges, piece[triangle], radius)
 
 
-def _area(a: Array, b: Array, c: Array) -> Floats:
+def _signed_area(a: Array, b: Array, c: Array) -> Floats:
     return ((b - a).conj() * (c - a)).imag / 2
 
 
-def _pieces(kept: Bools, beside: Ints) -> Ints:
-    """A label for each triangle, shared by the kept ones that join side to side."""
+def _label_pieces(kept: Bools, beside: Ints) -> Ints:
+    """Return a label for each triangle, shared by the kept ones that join side to side."""
     joined = kept[:, None] & np.append(kept, False)[beside]
     starts = np.concatenate([[0], np.cumsum(joined.sum(axis=1))])
     links = sparse_rows(np.ones(starts[-1]), beside[joined], starts, len(kept))

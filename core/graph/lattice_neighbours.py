@@ -28,7 +28,7 @@ _ALLOWED = {
 
 
 def neighbour_lags(layout: Pattern, choice: Neighbours = Neighbours.BY_PATTERN) -> Ints:
-    """The (row, col) lags to a site's neighbours. The second half are the opposites of the first."""
+    """Return the (row, col) lags to a site's neighbours. The second half are the opposites of the first."""
     allowed = _ALLOWED[layout]
     forward = np.array(_FORWARD[allowed[0] if choice == Neighbours.BY_PATTERN else choice])
     if choice != Neighbours.BY_PATTERN and choice not in allowed:
@@ -44,7 +44,7 @@ def neighbour_lags(layout: Pattern, choice: Neighbours = Neighbours.BY_PATTERN) 
 
 
 def neighbour_table(row: Ints, col: Ints, lags: Ints) -> Ints:
-    """For each lag and site, the index of the site at that lag: ``len(row)`` where there is none."""
+    """Return, for each lag and site, the index of the site at that lag, or ``len(row)`` where there is none."""
     raster = lay_out(row, col, int(np.abs(lags).max()))
     flat = raster.flat
     index = raster.paint(np.arange(len(row), dtype=np.int32), len(row)).ravel()
@@ -52,7 +52,7 @@ def neighbour_table(row: Ints, col: Ints, lags: Ints) -> Ints:
 
 
 def torus_table(grid: Grid, row: Ints, col: Ints, lags: Ints) -> Ints:
-    """``neighbour_table`` with the opposite sides of the block's rectangle joined."""
+    """Return the ``neighbour_table`` of a block whose rectangle has its opposite sides joined."""
     # A triangular block is wrapped as a rectangle or as a parallelogram, whichever fits it closer.
     leans = (0.5, 0.0, 1.0) if grid.layout is Pattern.TRIANGULAR else (0.0,)
 
@@ -76,7 +76,7 @@ def torus_table(grid: Grid, row: Ints, col: Ints, lags: Ints) -> Ints:
 
 
 def adjacency(table: Ints) -> sparse.csr_matrix:
-    """A neighbour table as a sparse 0/1 matrix."""
+    """Return a neighbour table as a sparse matrix of 0 and 1."""
     count = table.shape[1]
     found = count > table.T
     starts = np.concatenate([[0], np.cumsum(found.sum(axis=1))])

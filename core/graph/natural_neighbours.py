@@ -1,4 +1,4 @@
-"""Neighbours by the ground alone: the sides of Delaunay's triangles, less those that span a road or a clearing."""
+"""Neighbours from positions alone: Delaunay links, nearest points, clusters and strays."""
 
 from __future__ import annotations
 
@@ -20,25 +20,27 @@ except ImportError:  # SciPy before 1.8
 
 # The longest link, in radii of the circle round the usual triangle nearby. That is 1.4 spacings on a triangular
 # planting and 1.7 on a square one, so that one unplanted row parts them, and it grows with the gap between terraces.
-LONGEST = 2.45
+_LONGEST_LINK = 2.45
 # The usual triangle nearby is at most this many times the usual one of all the trees.
 _SPARSEST = 2.0
 # A tree that sees the ends of a side more than this many degrees apart stands between them.
 _BETWEEN = 135
 # A stray has no other tree within this many times the usual distance to the nearest.
 LONELY = 5
-# So many positions, each within about so many spacings of another, are a planting however far off they lie.
+# A far-off group is a planting if it has _PLANTING positions, each within about _REACH spacings of another.
 _PLANTING, _REACH = 4, 10
 # Where a greater share of the points stands apart, the trees are scattered, and none of them is a stray.
 _MOST_STRAYS = 0.25
-_AROUND, _SURROUNDINGS = 9, 25
+# How many nearest trees are searched for one of another part, and how many are triangulated round a tree.
+_AROUND, _CONTEXT = 9, 25
 _CHUNK = 100_000
 
 
 def natural_links(xy: Floats, part: Ints, near: Ints | None = None, progress: Progress = SILENT) -> Ints:
-    """Pairs (2, links) of natural neighbours, other than those within one ``part``. A tree in none has -1.
+    """Return the pairs (2, links) of natural neighbours, other than those within one ``part``.
 
-    ``near`` holds a few nearest trees of each, if they are known.
+    Links are the sides of the Delaunay triangles, less those that span a road or a clearing. A tree in no part has -1.
+    ``near`` holds a few nearest trees of each tree, if they are known.
     """
     wanted = part < 0
     if len(xy) > 1 and part.max() > part[~wanted].min(initial=len(part)):
@@ -46,8 +48,8 @@ def natural_links(xy: Floats, part: Ints, near: Ints | None = None, progress: Pr
         wanted = wanted | (part[near] != part[:, None]).any(axis=1)
     if len(xy) < 2 or not wanted.any():
         return np.empty((2, 0), dtype=np.int64)
-    kept = np.arange(len(xy)) if wanted.mean() > 0.3 else np.unique(nearest(xy, xy[wanted], _SURROUNDINGS)[1])
-    # In the order of the map, so that feature order does not choose among equal triangles.
+    kept = np.arange(len(xy)) if wanted.mean() > 0.3 else np.unique(nearest(xy, xy[wanted], _CONTEXT)[1])
+    # The trees are sorted by position, so that feature order does not choose among equal triangles.
     kept = kept[np.lexsort(xy[kept].T)]
     links = kept[_short_sides(as_complex(xy[kept]), progress)]
     ends = part[links]
@@ -63,27 +65,25 @@ def _short_sides(point: Array, progress: Progress) -> Ints:
         return np.array([order[:-1], order[1:]])[:, steps <= 1.5 * np.median(steps)]
     # Side k faces corner k.
     tail, head = np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1)
-    angle, length = (
-        np.abs(np.angle((point[head] - point[corners]) * np.conj(point[tail] - point[corners]))),
-        np.abs(point[head] - point[tail]),
-    )
+    angle = np.abs(np.angle((point[head] - point[corners]) * np.conj(point[tail] - point[corners])))
+    length = np.abs(point[head] - point[tail])
     radius = length.max(axis=1) / (2 * np.maximum(np.sin(angle.max(axis=1)), 1e-9))
     triangle, side = np.nonzero(beside < np.arange(len(corners))[:, None])
     links, other = np.array([tail[triangle, side], head[triangle, side]]), beside[triangle, side]
     facing = angle[other, (beside[other] == triangle[:, None]).argmax(axis=1)] * (other >= 0)
-    limit = LONGEST * _usual_radius(corners, radius, links, len(point))[links].min(axis=0)
-    return links[
-        :, (length[triangle, side] <= limit) & (np.maximum(angle[triangle, side], facing) < np.radians(_BETWEEN))
-    ]
+    limit = _LONGEST_LINK * _usual_radius(corners, radius, links, len(point))[links].min(axis=0)
+    unblocked = np.maximum(angle[triangle, side], facing) < np.radians(_BETWEEN)
+    return links[:, (length[triangle, side] <= limit) & unblocked]
 
 
 def _usual_radius(corners: Ints, radius: Floats, links: Ints, count: int) -> Floats:
-    """For each tree, that of the smaller triangles round it, since at a road the larger half span the road."""
+    """Return for each tree the circumradius of its smaller triangles, since at a road the larger ones span it."""
     by_size = np.argsort(radius, kind="stable")
     trees = corners[by_size].ravel()
-    order, each = np.argsort(trees, kind="stable"), np.bincount(trees, minlength=count)
-    own = radius[by_size][order[np.minimum(np.cumsum(each) - each + (0.4 * each).astype(int), len(order) - 1)] // 3]
-    size = np.log(np.minimum(own, _SPARSEST * np.median(own)))
+    order, triangles = np.argsort(trees, kind="stable"), np.bincount(trees, minlength=count)
+    quantile = np.minimum(np.cumsum(triangles) - triangles + (0.4 * triangles).astype(int), len(order) - 1)
+    local = radius[by_size][order[quantile] // 3]
+    size = np.log(np.minimum(local, _SPARSEST * np.median(local)))
     for _ in range(2):
         around = np.bincount(links.ravel(), size[links[::-1].ravel()], count)
         size = (size + around) / (1 + np.bincount(links.ravel(), minlength=count))
@@ -91,7 +91,7 @@ def _usual_radius(corners: Ints, radius: Floats, links: Ints, count: int) -> Flo
 
 
 def triangulate(points: Array, progress: Progress = SILENT) -> tuple[Ints, Ints]:
-    """Delaunay's triangles, anticlockwise, and the triangle beyond each side (-1 for none)."""
+    """Return the Delaunay triangles, anticlockwise, and the triangle beyond each side (-1 for none)."""
 
     def work() -> tuple[Ints, Ints]:
         mesh = Delaunay(as_xy(points - points.mean()))
@@ -100,7 +100,7 @@ def triangulate(points: Array, progress: Progress = SILENT) -> tuple[Ints, Ints]
     try:
         if len(points) < _CHUNK:
             return work()
-        # Qhull cannot be interrupted, so it runs aside while this thread listens for a cancel.
+        # Qhull cannot be interrupted, so it runs in another thread while this one checks for a cancel.
         pool = ThreadPoolExecutor(1)
         job = pool.submit(work)
         pool.shutdown(wait=False)
@@ -111,13 +111,13 @@ def triangulate(points: Array, progress: Progress = SILENT) -> tuple[Ints, Ints]
 
 
 def nearest(xy: Floats, asked: Floats, count: int) -> tuple[Floats, Ints]:
-    """The distances from each ``asked`` point to the nearest of ``xy``, and which those are: (asked, at most count)."""
+    """Return the distances and indices (asked, at most count) of the points of ``xy`` nearest to each ``asked``."""
     finder = cKDTree(xy, balanced_tree=False, compact_nodes=False)
     return finder.query(asked, np.arange(1, min(count, len(xy)) + 1))
 
 
 def typical_spacing(xy: Floats) -> float:
-    """The median distance to the nearest other point; infinite if there is none."""
+    """Return the median distance to the nearest other point, or infinity if there is none."""
     points = as_xy(np.unique(as_complex(xy)))
     if len(points) < 2:
         return np.inf
@@ -125,32 +125,32 @@ def typical_spacing(xy: Floats) -> float:
 
 
 def planted_window(xy: Floats, spacing: float) -> Floats:
-    """The south-west and north-east corners of the plantings' box, grown on each side by its own length.
+    """Return the south-west and north-east corners of the plantings' box, grown on each side by its length.
 
     Only single points, and groups of two or three, can lie beyond it. They are taken for wrong coordinates.
     """
     xy = xy[np.isfinite(xy).all(axis=1)]
     # Usually no point is far from the middle half of them, and there is no need to look for groups.
-    if not within(xy, _grown(np.quantile(xy, [0.25, 0.75], axis=0), spacing)).all():
+    if not within(xy, _grown_box(np.quantile(xy, [0.25, 0.75], axis=0), spacing)).all():
         distinct = xy[np.unique(as_complex(xy), return_index=True)[1]]
         group = clusters(distinct, _REACH * spacing)
         planted = np.bincount(group)[group] >= _PLANTING
         xy = distinct[planted] if planted.mean() >= 1 - _MOST_STRAYS else xy
-    return _grown(xy, spacing)
+    return _grown_box(xy, spacing)
 
 
 def within(xy: Floats, window: Floats) -> Bools:
-    """Which points lie in a window. One with no position does not."""
+    """Return which points lie in a window. A point with no position does not."""
     return np.asarray(((xy >= window[0]) & (xy <= window[1])).all(axis=-1))
 
 
-def _grown(xy: Floats, spacing: float) -> Floats:
+def _grown_box(xy: Floats, spacing: float) -> Floats:
     box = np.array([xy.min(axis=0), xy.max(axis=0)])
     return box + np.array([[-1], [1]]) * (np.ptp(box, axis=0).max() + _REACH * spacing)
 
 
 def far_strays(xy: Floats, siteless: Bools) -> Bools:
-    """Which of the ``siteless`` trees stand so far from all others that they are nobody's neighbours."""
+    """Return which of the ``siteless`` trees stand too far from all others to have neighbours."""
     lonely = np.zeros(len(xy), dtype=bool)
     if siteless.any() and len(xy) > 2:
         lonely[siteless] = nearest(xy, xy[siteless], 2)[0][:, 1] > LONELY * typical_spacing(xy)
@@ -158,9 +158,9 @@ def far_strays(xy: Floats, siteless: Bools) -> Bools:
 
 
 def clusters(xy: Floats, width: float) -> Ints:
-    """Number the groups of points that open ground, about twice ``width`` across, parts from each other."""
+    """Number the groups of points that are separated by open ground about twice ``width`` across."""
     cells, cell = np.unique(as_complex(np.floor((xy - xy.min(axis=0)) / width)), return_inverse=True)
     asked = cells + np.array([[1j], [1 - 1j], [1], [1 + 1j]])
     found = np.minimum(np.searchsorted(cells, asked), len(cells) - 1)
-    way, own = np.nonzero(cells[found] == asked)
-    return components(np.array([own, found[way, own]]), len(cells))[cell]
+    way, start = np.nonzero(cells[found] == asked)
+    return components(np.array([start, found[way, start]]), len(cells))[cell]

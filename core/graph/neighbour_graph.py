@@ -1,6 +1,7 @@
-"""The one neighbour graph: the lattice's own where there is one, and the ground's elsewhere and across seams.
+"""The neighbour graph of a block, and the trees within some steps of a tree.
 
-The window round a site.
+Neighbours come from the lattice where there is one. Elsewhere, and across the seams between grids, they are natural
+neighbours.
 """
 
 from __future__ import annotations
@@ -40,36 +41,74 @@ class Links:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """The neighbours of each tree of a census."""
+    """The neighbours of each tree of a block sample."""
 
-    table: Ints  # (slots, trees): a neighbour's index in the census, or its length where the slot is empty
+    table: Ints  # (slots, trees): a neighbour's index in the sample, or its length where the slot is empty
     axes: tuple[Ints, ...]  # the same slots by direction, those along the row first
-    forward: int  # the first so many slots meet each pair once; 0 where no such slots can be named
-    usual: int  # how many neighbours a tree has in the heart of the block
+    forward: int  # the first so many slots meet each pair once; 0 where no slots do so
+    usual: int  # how many neighbours a tree has in the interior of the block
+
+
+def graph_of(sample: BlockSample, choice: Neighbours = Neighbours.BY_PATTERN) -> Graph:
+    """Return a sample's graph. A tree with no value is an empty site: it has no neighbours, and no link spans it."""
+    if sample.on_grid:
+        return lattice_graph(neighbour_table(sample.row, sample.col, neighbour_lags(sample.grid.layout, choice)))
+    return linked_graph(sample, block_links(sample.block, choice))
+
+
+def lattice_graph(table: Ints) -> Graph:
+    """Return the graph of a neighbour table whose second half holds the opposites of the lags in the first."""
+    half = len(table) // 2
+    return Graph(table, tuple(table[axis::half] for axis in range(half)), half, len(table))
+
+
+def linked_graph(sample: BlockSample, links: Links) -> Graph:
+    """Return a sample's graph from the links of its block."""
+    index = np.full(len(sample.block.trees), -1)
+    index[sample.members] = np.arange(len(sample))
+    ends = index[links.ends]
+    kept = (ends >= 0).all(axis=0)
+    along, other = (_as_table(ends[:, kept & on_axis], len(sample)) for on_axis in (links.along, ~links.along))
+    table = _as_table(ends[:, kept], len(sample))
+    return Graph(table, (along, other), 0, int(np.quantile((table < len(sample)).sum(axis=0), 0.7)))
+
+
+def _as_table(ends: Ints, count: int) -> Ints:
+    both = _link_matrix(ends, count)
+    degree = np.diff(both.indptr)
+    table = np.full((max(degree.max(), 1), count), count, dtype=np.int32)
+    tree = np.repeat(np.arange(count), degree)
+    table[np.arange(both.nnz) - both.indptr[tree], tree] = both.indices
+    return table
+
+
+def _link_matrix(ends: Ints, count: int) -> sparse.csr_matrix:
+    return sparse_matrix(np.ones(ends.size, dtype=bool), ends.ravel(), ends[::-1].ravel(), (count, count))
 
 
 def block_links(block: Block, choice: Neighbours = Neighbours.BY_PATTERN, *, diagonals: bool = True) -> Links:
-    """A stated ``choice`` holds on every lattice. Trees with no site take their natural neighbours."""
+    """Return the pairs of neighbours in a block.
+
+    A stated ``choice`` holds on every lattice. Trees with no site take their natural neighbours.
+    """
     parts = []
     row, col = np.full((2, len(block.trees)), np.nan)
     for grid in block.sound:
-        plain = not diagonals and grid.layout is Pattern.RECTANGULAR
-        own, lags = (
-            np.searchsorted(block.trees, grid.trees),
-            neighbour_lags(grid.layout, Neighbours.FOUR if plain else choice),
-        )
-        row[own], col[own] = grid.row + grid.rows_before, grid.col
+        orthogonal = not diagonals and grid.layout is Pattern.RECTANGULAR
+        in_block = np.searchsorted(block.trees, grid.trees)
+        lags = neighbour_lags(grid.layout, Neighbours.FOUR if orthogonal else choice)
+        row[in_block], col[in_block] = grid.row + grid.rows_before, grid.col
         table = neighbour_table(grid.row, grid.col, lags[: len(lags) // 2])
-        lag, tree = np.nonzero(table < len(own))
-        rings = own[ring_ends(grid)]
+        lag, tree = np.nonzero(table < len(in_block))
+        rings = in_block[ring_ends(grid)]
         parts += [
-            (own[np.array([tree, table[lag, tree]])], lag == 0, False),
+            (in_block[np.array([tree, table[lag, tree]])], lag == 0, False),
             (rings, np.ones(rings.shape[1], bool), False),
         ]
     if choice != Neighbours.TWO:
-        one, two = ends = block.ground_links
+        tail, head = ends = block.ground_links
         # As on a lattice, no link spans an empty site.
-        ends = ends[:, (row[one] != row[two]) | (np.abs(col[one] - col[two]) >= _HAIRPIN)]
+        ends = ends[:, (row[tail] != row[head]) | (np.abs(col[tail] - col[head]) >= _HAIRPIN)]
         parts.append((ends, np.zeros(ends.shape[1], dtype=bool), True))
     ends = np.hstack([np.empty((2, 0), dtype=np.int64), *(part[0] for part in parts)])
     along = np.concatenate([np.empty(0, dtype=bool), *(part[1] for part in parts)])
@@ -81,95 +120,59 @@ def block_links(block: Block, choice: Neighbours = Neighbours.BY_PATTERN, *, dia
 
 
 def ring_ends(grid: Grid) -> Ints:
-    """The first and the last tree (2, rings) of each row that closes on itself, as indices into the grid."""
+    """Return the first and last tree (2, rings) of each row that closes on itself, as indices into the grid."""
     first = np.flatnonzero(run_starts(grid.row)) if grid.curved else np.empty(0, dtype=np.int64)
     last = np.append(first[1:], len(grid.row))[: len(first)] - 1
     closed = (last - first >= _HAIRPIN) & (np.hypot(*(grid.xy[last] - grid.xy[first]).T) < _RING * grid.frame.spacing)
     return np.array([first[closed], last[closed]])
 
 
-def graph_of(sample: BlockSample, choice: Neighbours = Neighbours.BY_PATTERN) -> Graph:
-    """A tree with no value is an empty site: it is nobody's neighbour, and no link spans it."""
-    if sample.on_grid:
-        return lattice_graph(neighbour_table(sample.row, sample.col, neighbour_lags(sample.grid.layout, choice)))
-    return linked_graph(sample, block_links(sample.block, choice))
-
-
-def linked_graph(sample: BlockSample, links: Links) -> Graph:
-    """From the links of its block."""
-    index = np.full(len(sample.block.trees), -1)
-    index[sample.members] = np.arange(len(sample))
-    ends = index[links.ends]
-    kept = (ends >= 0).all(axis=0)
-    along, other = (_as_table(ends[:, kept & own], len(sample)) for own in (links.along, ~links.along))
-    table = _as_table(ends[:, kept], len(sample))
-    return Graph(table, (along, other), 0, int(np.quantile((table < len(sample)).sum(axis=0), 0.7)))
-
-
-def lattice_graph(table: Ints) -> Graph:
-    """From a table whose second half holds the opposites of the lags in the first."""
-    half = len(table) // 2
-    return Graph(table, tuple(table[axis::half] for axis in range(half)), half, len(table))
-
-
-def _as_table(ends: Ints, count: int) -> Ints:
-    both = _matrix(ends, count)
-    degree = np.diff(both.indptr)
-    table = np.full((max(degree.max(), 1), count), count, dtype=np.int32)
-    tree = np.repeat(np.arange(count), degree)
-    table[np.arange(both.nnz) - both.indptr[tree], tree] = both.indices
-    return table
-
-
-def _matrix(ends: Ints, count: int) -> sparse.csr_matrix:
-    return sparse_matrix(np.ones(ends.size, dtype=bool), ends.ravel(), ends[::-1].ravel(), (count, count))
+@cache
+def window(layout: Pattern, neighbours: Neighbours, radius: int) -> Bools:
+    """Return the sites within ``radius`` neighbour steps of the middle one, as an image of rows and cols."""
+    middle = np.pad([[True]], radius)
+    return ndimage.binary_dilation(middle, as_image(neighbour_lags(layout, neighbours)), iterations=radius)
 
 
 def within_steps(
     sample: BlockSample, choice: Neighbours, steps: int, trees: Ints | None = None, progress: Progress = SILENT
 ) -> Iterator[sparse.csr_matrix]:
-    """For some ``trees`` of a census that is not on one grid, which of all lie within ``steps``: rows of a matrix.
+    """Yield, as batches of rows of a matrix, which trees of a sample lie within ``steps`` of each of ``trees``.
 
-    Steps lead through trees with no value, and on a lattice through empty sites too.
+    This is for a sample that is not on one grid. Steps lead through trees with no value, and on a lattice through empty
+    sites too.
     """
     block = sample.block
     count, asked = len(block.trees), sample.members if trees is None else sample.members[trees]
-    closed = _matrix(block_links(block, choice).ends, count) + sparse.identity(count, dtype=bool, format="csr")
+    closed = _link_matrix(block_links(block, choice).ends, count) + sparse.identity(count, dtype=bool, format="csr")
     index = np.full(count + 1, -1)
     index[sample.members] = np.arange(len(sample))
-    sites = [_Sites(block, grid, choice, steps) for grid in block.sound]
+    windows = [_GridWindows(block, grid, choice, steps) for grid in block.sound]
     size = max(1, _REACHED_AT_ONCE // (2 * steps + 1) ** 2)
     for start, _ in progress.over(range(0, len(asked), size)):
-        own = asked[start : start + size]
-        reached = closed[own]
+        batch = asked[start : start + size]
+        reached = closed[batch]
         for _ in range(steps - 1):
             reached = reached @ closed
         found = reached.tocoo()
-        line, tree = np.hstack([np.array([found.row, found.col]), *(grid.around(own) for grid in sites)])
+        line, tree = np.hstack([np.array([found.row, found.col]), *(grid.around(batch) for grid in windows)])
         kept = index[tree] >= 0
-        yield sparse_matrix(np.ones(kept.sum(), dtype=bool), line[kept], index[tree[kept]], (len(own), len(sample)))
+        yield sparse_matrix(np.ones(kept.sum(), dtype=bool), line[kept], index[tree[kept]], (len(batch), len(sample)))
 
 
-class _Sites:
-    """The windows of one grid, in its block's indices."""
+class _GridWindows:
+    """The window round each tree of one grid. Trees are indices into the block."""
 
     def __init__(self, block: Block, grid: Grid, choice: Neighbours, steps: int) -> None:
-        own, raster = np.searchsorted(block.trees, grid.trees), lay_out(grid.row, grid.col, steps)
+        in_block, raster = np.searchsorted(block.trees, grid.trees), lay_out(grid.row, grid.col, steps)
         self._shifts = (np.argwhere(window(grid.layout, choice, steps)) - steps) @ [raster.shape[1], 1]
-        self._tree = raster.paint(own, -1).ravel()
-        order = np.argsort(own, kind="stable")
-        self._own, self._flat = own[order], raster.flat[order]
+        self._image = raster.paint(in_block, -1).ravel()
+        order = np.argsort(in_block, kind="stable")
+        self._trees, self._flat = in_block[order], raster.flat[order]
 
     def around(self, trees: Ints) -> Ints:
-        """Pairs (2, pairs) of an index into ``trees`` and a tree in its window; -1 for an empty site."""
-        at = np.minimum(np.searchsorted(self._own, trees), len(self._own) - 1)
-        line = np.flatnonzero(self._own[at] == trees)
-        found = self._tree.take(self._flat[at[line], None] + self._shifts, mode="wrap")
+        """Return pairs (2, pairs) of an index into ``trees`` and a tree in its window, or -1 for an empty site."""
+        at = np.minimum(np.searchsorted(self._trees, trees), len(self._trees) - 1)
+        line = np.flatnonzero(self._trees[at] == trees)
+        found = self._image.take(self._flat[at[line], None] + self._shifts, mode="wrap")
         return np.array([np.repeat(line, len(self._shifts)), found.ravel()])
-
-
-@cache
-def window(layout: Pattern, neighbours: Neighbours, radius: int) -> Bools:
-    """The sites within ``radius`` neighbour steps of the middle one, as an image of rows and cols."""
-    middle = np.pad([[True]], radius)
-    return ndimage.binary_dilation(middle, as_image(neighbour_lags(layout, neighbours)), iterations=radius)

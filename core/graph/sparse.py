@@ -1,8 +1,7 @@
-"""The one place where sparse matrices are built, and the connected parts of a graph.
+"""Sparse matrices, and the connected parts and chains of a graph.
 
-SciPy 1.13.0, which QGIS for Windows long shipped, does not add up repeated entries in ``csr_matrix((data, (i, j)))``.
-
-Put linked items in order: the trees of a curved row, or the pieces of a contour.
+All sparse matrices are built here, because SciPy 1.13.0, which QGIS for Windows long shipped, does not add up repeated
+entries in ``csr_matrix((data, (i, j)))``.
 """
 
 from __future__ import annotations
@@ -15,12 +14,12 @@ from ..arrays import Array, Floats, Ints, run_starts
 
 
 def sparse_matrix(values: Array, row: Ints, col: Ints, shape: tuple[int, int] | None = None) -> sparse.csr_matrix:
-    """The matrix with ``values`` at ``row`` and ``col``. Values at one place are added up."""
+    """Return the matrix with ``values`` at ``row`` and ``col``. Values at one place are added up."""
     return sparse.coo_matrix((values, (row, col)), shape).tocsr()
 
 
 def sparse_rows(values: Array, col: Ints, starts: Ints, width: int) -> sparse.csr_matrix:
-    """The matrix whose row ``i`` has the entries from ``starts[i]`` to ``starts[i + 1]``. They are kept as given."""
+    """Return the matrix whose row ``i`` has the entries from ``starts[i]`` to ``starts[i + 1]``, as given."""
     return sparse.csr_matrix((values, col, starts), (len(starts) - 1, width))
 
 
@@ -31,9 +30,9 @@ def components(links: Ints, count: int) -> Ints:
 
 
 def in_order(after: Ints, cut: Floats) -> tuple[Ints, Ints]:
-    """The items chain by chain, and each item's chain. ``after`` is the next item, or -1.
+    """Sort linked items, such as the trees of a curved row, chain by chain. Return the order and each item's chain.
 
-    A ring ends at the item whose ``cut`` is highest.
+    ``after`` is each item's successor, or -1. A ring ends at the item whose ``cut`` is highest.
     """
     count, linked = len(after), np.flatnonzero(after >= 0)
     chain = components(np.array([linked, after[linked]]), count)

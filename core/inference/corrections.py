@@ -12,7 +12,7 @@ DIVISORS = (1, 5, 50)
 
 
 def correct(p_values: Floats, correction: Correction) -> Floats:
-    """Benjamini and Hochberg's (1995) false discovery rate, or Holm's (1979) family-wise rate.
+    """Return q-values by Benjamini and Hochberg's (1995) false discovery rate or Holm's (1979) family-wise rate.
 
     NaN marks what was not tested, and is not counted.
     """
@@ -31,7 +31,7 @@ def correct(p_values: Floats, correction: Correction) -> Floats:
 
 
 def sig_class(q_values: Array | float, direction: Array | float, alpha: float) -> Floats:
-    """``sig``: 0, or 1 to 3 with the sign of ``direction``; NaN where nothing was tested."""
+    """Return ``sig``: 0, or 1 to 3 with the sign of ``direction``. It is NaN where nothing was tested."""
     q = np.asarray(q_values, dtype=float)
     # The allowance lets 1/1000 count as 0.05/50, which rounding would deny.
     level = sum(q <= alpha / divisor * (1 + 1e-9) for divisor in DIVISORS)
@@ -39,5 +39,5 @@ def sig_class(q_values: Array | float, direction: Array | float, alpha: float) -
 
 
 def two_sided(lower: Array, upper: Array) -> Floats:
-    """Twice the smaller tail, at most 1."""
+    """Return twice the smaller tail, at most 1."""
     return np.minimum(2 * np.minimum(lower, upper), 1.0)

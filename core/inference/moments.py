@@ -1,6 +1,6 @@
-"""Exact means and variances of counts when ``marked`` of a block's trees are chosen at random.
+"""Exact means and variances of counts when the marked trees of a block are chosen at random.
 
-Exact moments, under shuffles within strata, of how many sets of trees hold only marked trees.
+The counts are of joins, of isolated trees and, under shuffles within strata, of any sets that hold only marked trees.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _TORUS_PAIRS = {
 }
 # The variance sets each mixture of strata that some set has against every other.
 _MOST_MIXTURES = 1000
-_SETS_AT_ONCE = 50_000
+_SETS_AT_ONCE, _TREES_AT_ONCE = 50_000, 100_000
 
 
 class Moments(NamedTuple):
@@ -36,6 +36,17 @@ class Moments(NamedTuple):
 
     mean: float
     sd: float
+
+
+def join_moments(joins: Array, paths: Array, trees: int, marked: int) -> tuple[Floats, Floats]:
+    """Return the mean and sd of how many of ``joins`` pairs are marked at both ends (Moran 1948).
+
+    ``paths`` is the sum over trees of d(d - 1), where a tree belongs to d of the pairs.
+    """
+    two, three, four = (Fraction(perm(marked, size), max(perm(trees, size), 1)) for size in (2, 3, 4))
+    joins = np.asarray(joins, dtype=float)
+    variance = joins * float(two - four) + paths * float(three - four) + joins**2 * float(four - two**2)
+    return joins * float(two), np.sqrt(np.where(variance > 1e-12 * joins * float(two), variance, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +66,21 @@ def tally_neighbourhoods(table: Ints, progress: Progress = SILENT) -> Neighbourh
     closed = adjacency(np.vstack([table, np.arange(count, dtype=table.dtype)]))
     size = np.diff(closed.indptr)
     singles = np.bincount(size, minlength=len(table) + 2)
-    # First as if no two trees shared a site, then put right those that do.
+    # Count as if no two neighbourhoods shared a site, and then correct the pairs that do.
     pairs = np.convolve(singles, singles)
-    for start, _ in progress.over(range(0, count, 100_000)):
-        shared: sparse.csr_matrix = (closed if count <= 100_000 else closed[start : start + 100_000]) @ closed
-        apart = np.repeat(size[start : start + 100_000], np.diff(shared.indptr)) + size[shared.indices]
+    for start, _ in progress.over(range(0, count, _TREES_AT_ONCE)):
+        batch = slice(start, start + _TREES_AT_ONCE)
+        shared: sparse.csr_matrix = (closed if count <= _TREES_AT_ONCE else closed[batch]) @ closed
+        apart = np.repeat(size[batch], np.diff(shared.indptr)) + size[shared.indices]
         pairs += np.bincount(apart - shared.data, minlength=len(pairs)) - np.bincount(apart, minlength=len(pairs))
     return Neighbourhoods(singles, pairs)
 
 
 def isolated_moments(tally: Neighbourhoods, marked: int) -> Moments:
-    """Unmarked trees with no marked neighbour (Verhagen 1971, eqs 4 to 8, less the empty sites).
+    """Return the moments of the number of unmarked trees with no marked neighbour.
 
-    The sums are in whole numbers: on a large block the variance is a tiny difference of huge terms.
+    These are Verhagen's (1971) equations 4 to 8, less the empty sites. The sums are in whole numbers, because on a
+    large block the variance is a tiny difference of huge terms.
     """
     trees = int(tally.singles.sum())
     longest = min(len(tally.pairs) - 1, trees)
@@ -80,19 +93,8 @@ def isolated_moments(tally: Neighbourhoods, marked: int) -> Moments:
     return Moments(float(mean), sqrt(square - mean**2))
 
 
-def join_moments(joins: Array, paths: Array, trees: int, marked: int) -> tuple[Floats, Floats]:
-    """Mean and sd of how many of ``joins`` pairs are marked at both ends (Moran 1948).
-
-    ``paths`` is the sum over trees of d(d - 1), where a tree belongs to d of the pairs.
-    """
-    two, three, four = (Fraction(perm(marked, size), max(perm(trees, size), 1)) for size in (2, 3, 4))
-    joins = np.asarray(joins, dtype=float)
-    variance = joins * float(two - four) + paths * float(three - four) + joins**2 * float(four - two**2)
-    return joins * float(two), np.sqrt(np.where(variance > 1e-12 * joins * float(two), variance, 0))
-
-
 def large_lattice_moments(trees: int, marked: int, neighbours: int) -> Moments:
-    """Verhagen's (1971) large-lattice forms for isolated trees: eqs 18-19, 28-29, 38-39 and 45-46."""
+    """Return the large-lattice moments of isolated trees (Verhagen 1971, eqs 18-19, 28-29, 38-39 and 45-46)."""
     q = 1 - marked / trees
     near = _TORUS_PAIRS[neighbours]
     excess = sum(count * (q**size - q ** (2 * neighbours + 2)) for size, count in near.items())
@@ -100,9 +102,10 @@ def large_lattice_moments(trees: int, marked: int, neighbours: int) -> Moments:
 
 
 def marked_set_moments(sets: sparse.csr_matrix, marked: Bools, strata: Ints, progress: Progress = SILENT) -> Moments:
-    """``sets`` is (sets, trees), of 0 and 1. The sd is NaN where the strata are too many or too mixed to list.
+    """Return the moments of how many ``sets`` hold only marked trees, under shuffles within strata.
 
-    Verhagen's (1971) equations 4 to 8, with a set's size replaced by its number of trees in each stratum.
+    These are Verhagen's (1971) equations 4 to 8, with a set's size replaced by its mixture: its number of trees in each
+    stratum. ``sets`` is (sets, trees), of 0 and 1. The sd is NaN where the strata are too many or too mixed to list.
     """
     if not sets.shape[0]:
         return Moments(0.0, 0.0)
@@ -121,22 +124,23 @@ def marked_set_moments(sets: sparse.csr_matrix, marked: Bools, strata: Ints, pro
     kinds, counts = np.unique(codes, return_counts=True)
     if len(kinds) > _MOST_MIXTURES:
         return Moments(mean, np.nan)
-    # First as if no two sets shared a tree, then put right those that do.
+    # Sum as if no two sets shared a tree, and then correct the pairs that do.
     alone = _chances(kinds, chance)
     variance = counts @ (_chances(kinds[:, None] + kinds, chance) - np.outer(alone, alone)) @ counts
     holders = sets.T.tocsr()
     for start, _ in progress.over(range(0, len(codes), _SETS_AT_ONCE)):
         shared = digits[start : start + _SETS_AT_ONCE] @ holders
         apart = np.repeat(codes[start : start + _SETS_AT_ONCE], np.diff(shared.indptr)) + codes[shared.indices]
-        for sign, own in ((1, apart - shared.data), (-1, apart)):
-            kinds, counts = np.unique(own, return_counts=True)
+        for sign, unions in ((1, apart - shared.data), (-1, apart)):
+            kinds, counts = np.unique(unions, return_counts=True)
             variance += sign * counts @ _chances(kinds, chance)
     return Moments(mean, float(np.sqrt(variance)) if variance > 1e-11 * mean else 0.0)
 
 
 def _chances(codes: Ints, chance: Floats) -> Floats:
+    """Return, for each coded mixture, the chance that all its trees are marked."""
     product = np.ones(codes.shape)
-    for own in chance:
-        codes, digit = np.divmod(codes, len(own))
-        product *= own[digit]
+    for by_count in chance:
+        codes, digit = np.divmod(codes, len(by_count))
+        product *= by_count[digit]
     return product

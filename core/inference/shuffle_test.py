@@ -1,4 +1,4 @@
-"""The one shuffle test: several statistics in each of several blocks, judged at a known false-alarm rate.
+"""The shuffle test: several statistics in each of several blocks, judged at a known false-alarm rate.
 
 Within a block, the most extreme of its statistics is ranked among the most extreme of each shuffle
 (Westfall and Young 1993), which allows for having tried several. Blocks are then corrected for their
@@ -25,7 +25,7 @@ from .corrections import DIVISORS, correct, sig_class, two_sided
 _MAX_HELD = 20_000_000
 # Site visits that may go on telling "significant" from "highly significant", if the first pass was less.
 _SPARE_WORK = 100_000_000
-# And shuffles: in small blocks, ranking them costs more than the visits.
+# Shuffles have a limit too, because in small blocks ranking them costs more than the visits.
 _SPARE_SHUFFLES = 1_200_000
 
 
@@ -45,7 +45,7 @@ class Trial:
     scored: bool = False
 
 
-def _nothing() -> Floats:
+def _empty() -> Floats:
     return np.empty(0)
 
 
@@ -59,12 +59,12 @@ class BlockTest:
     sig: float = np.nan
     direction: float = np.nan  # the sign of the most extreme part
     shuffles: int = 0
-    part_p: Floats = field(default_factory=_nothing)  # two-sided, uncorrected
-    part_q: Floats = field(default_factory=_nothing)  # corrected over parts and blocks
-    part_direction: Floats = field(default_factory=_nothing)
-    part_sig: Floats = field(default_factory=_nothing)
-    part_range: Floats = field(default_factory=_nothing)  # (2, parts): the middle 1 - alpha of the shuffles
-    null: Floats = field(default_factory=_nothing)  # some of the shuffles, for a chart, where parts are few
+    part_p: Floats = field(default_factory=_empty)  # two-sided, uncorrected
+    part_q: Floats = field(default_factory=_empty)  # corrected over parts and blocks
+    part_direction: Floats = field(default_factory=_empty)
+    part_sig: Floats = field(default_factory=_empty)
+    part_range: Floats = field(default_factory=_empty)  # (2, parts): the middle 1 - alpha of the shuffles
+    null: Floats = field(default_factory=_empty)  # some of the shuffles, for a chart, where parts are few
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class LayerTest:
 
 
 def shuffle_test(trials: Sequence[Trial | NotTestable], testing: Testing, progress: Progress = SILENT) -> LayerTest:
-    """Test every block. In place of a trial, a block may bring the reason why it has none."""
+    """Test every block, and the layer. A block that cannot be tested is given as the ``NotTestable`` that says why."""
     live = {index: trial for index, trial in enumerate(trials) if isinstance(trial, Trial)}
     tests = [BlockTest("" if index in live else str(trial)) for index, trial in enumerate(trials)]
     if not live:
@@ -92,7 +92,7 @@ def shuffle_test(trials: Sequence[Trial | NotTestable], testing: Testing, progre
 
     # For the layer: the blocks' evidence added up, and that of the one strongest block.
     pooled, votes = np.zeros((testing.permutations + 1, 2)), {}
-    for index, part in _by_work(live, list(live), progress.part(0, 0.85)):
+    for index, part in _split_progress(live, list(live), progress.part(0, 0.85)):
         lead = run(index, testing.permutations, part)
         votes[index] = abs(lead[0])
         pooled[:, 0] += lead * np.sqrt(live[index].trees)
@@ -105,8 +105,8 @@ def shuffle_test(trials: Sequence[Trial | NotTestable], testing: Testing, progre
         again, spare = _unresolved(live, tests, testing, spare)
         if not again:
             break
-        for index, part in _by_work(live, again, stage.part(0, 0.6)):
-            run(index, _more(tests[index].shuffles), part)
+        for index, part in _split_progress(live, again, stage.part(0, 0.6)):
+            run(index, _next_count(tests[index].shuffles), part)
         stage = stage.part(0.6, 1)
 
     q_values = correct(np.array([test.p_value for test in tests]), testing.correction)
@@ -119,16 +119,16 @@ def shuffle_test(trials: Sequence[Trial | NotTestable], testing: Testing, progre
 
 
 def _layer_direction(whole: BlockTest, votes: Floats, trees: Floats) -> float:
-    """The side of the summed evidence, or of the strongest block if that decided, with each block on its own side.
+    """Return the sign of the summed evidence, or of the strongest block if that decided the test.
 
-    A block's evidence sums its parts, which may lean against the extreme part that gives the block its side.
+    Each block votes with the sign of its extreme part, because the sum of its parts may lean the other way.
     """
     summed = np.where(whole.part_direction == whole.direction, whole.part_p, np.inf).argmin() == 0
     return float(np.sign(votes @ np.sqrt(trees) if summed else votes[np.abs(votes).argmax()])) or whole.direction
 
 
 def _seeds(live: dict[int, Trial], seed: int) -> dict[int, tuple[int, int, int]]:
-    """A stream for each block that depends on what it holds, not on where it comes in the list."""
+    """Return seeds for each block that depend on what it holds, not on where it comes in the list."""
     seen: Counter[int] = Counter()
     seeds = {}
     for index, trial in live.items():
@@ -137,15 +137,23 @@ def _seeds(live: dict[int, Trial], seed: int) -> dict[int, tuple[int, int, int]]
     return seeds
 
 
-def _by_work(live: dict[int, Trial], indices: list[int], progress: Progress) -> Iterable[tuple[int, Progress]]:
+def _split_progress(live: dict[int, Trial], indices: list[int], progress: Progress) -> Iterable[tuple[int, Progress]]:
     edges = np.cumsum([0] + [live[index].trees for index in indices])
     return [(index, progress.part(*(edges[at : at + 2] / edges[-1]))) for at, index in enumerate(indices)]
 
 
 def _sample(trial: Trial, rng: np.random.Generator, count: int, progress: Progress) -> Floats:
-    """The observed statistics in row 0, and a shuffle in each other row."""
+    """Return the observed statistics in row 0, and those of a shuffle in each other row."""
     if (count + 1) * len(trial.observed) > 3 * _MAX_HELD:
-        raise InputError(_too_many(count, len(trial.observed)))
+        raise InputError(
+            tr(
+                "{count:,} permutations of {parts:,} statistics would not fit in memory. Enter at most {most:,} "
+                "permutations, or a shorter greatest lag.",
+                count=count,
+                parts=len(trial.observed),
+                most=3 * _MAX_HELD // len(trial.observed) - 1,
+            )
+        )
     # Column order makes the sums and sorts over each part several times as quick.
     sample = np.empty((count + 1, len(trial.observed)), order="F")
     sample[0], done = trial.observed, 1
@@ -154,16 +162,6 @@ def _sample(trial: Trial, rng: np.random.Generator, count: int, progress: Progre
         done += len(batch)
         progress(done / len(sample))
     return sample
-
-
-def _too_many(count: int, parts: int) -> str:
-    return tr(
-        "{count:,} permutations of {parts:,} statistics would not fit in memory. Enter at most {most:,} "
-        "permutations, or a shorter greatest lag.",
-        count=count,
-        parts=parts,
-        most=3 * _MAX_HELD // parts - 1,
-    )
 
 
 def _standardised(sample: Floats) -> Floats:
@@ -175,7 +173,7 @@ def _standardised(sample: Floats) -> Floats:
 
 
 def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, Floats]:
-    """The test of one block, and for each row of the sample one signed score that sums it up."""
+    """Return the test of one block, and for each row of the sample one signed score that sums up its parts."""
     rows = len(sample)
     # Rounding keeps ties as ties, whatever order the terms of a statistic were added in.
     score = np.round(sample if scored else _standardised(sample), 7)
@@ -188,10 +186,10 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
         part_p = two_sided(lower, upper)
         # Tail areas come in steps of a half. Distance from the mean, squeezed below that, breaks their ties.
         distance = np.abs(score) + np.abs(score).sum(axis=1, keepdims=True)
-        extreme, side = 0.4 * distance / (1 + distance) - _tails(score), np.sign(lower - upper)
+        extreme, side = 0.4 * distance / (1 + distance) - _tail_ranks(score), np.sign(lower - upper)
         extreme, lead = np.round(extreme, 8), score.sum(axis=1)
     family = (extreme.max(axis=1) >= extreme[0, :, None]).sum(axis=1) / rows
-    within = family if testing.correction == Correction.FWER else np.minimum(family, _false_share(extreme))
+    within = family if testing.correction == Correction.FWER else np.minimum(family, _false_discovery_rates(extreme))
     cut = int(rows * testing.alpha / 2)
     ends = [cut, rows - 1 - cut]
     test = BlockTest(
@@ -202,16 +200,16 @@ def _judge(sample: Floats, scored: bool, testing: Testing) -> tuple[BlockTest, F
         part_q=np.maximum(within, family.min()),
         part_direction=side,
         part_range=np.partition(sample, ends, axis=0)[ends],
-        null=sample[1:1000].astype(np.float32) if sample.shape[1] <= 4 else _nothing(),
+        null=sample[1:1000].astype(np.float32) if sample.shape[1] <= 4 else _empty(),
     )
     return test, _standardised(lead[:, None])[:, 0]
 
 
-def _tails(score: Floats) -> Floats:
-    """Each element's mid-rank from the nearer end of its column."""
+def _tail_ranks(score: Floats) -> Floats:
+    """Return each element's mid-rank from the nearer end of its column."""
     tails, steps = np.empty_like(score), np.ones(len(score) + 1, dtype=bool)
     for part, column in enumerate(score.T):
-        order = _order(column)
+        order = _quick_argsort(column)
         ordered = column[order]
         np.not_equal(ordered[1:], ordered[:-1], out=steps[1:-1])
         edges = steps.nonzero()[0]
@@ -220,14 +218,14 @@ def _tails(score: Floats) -> Floats:
     return tails
 
 
-def _order(values: Floats) -> Ints:
-    """``argsort``, three times as quick: a radix sort on 16 bits leaves little for the exact sort to do."""
+def _quick_argsort(values: Floats) -> Ints:
+    """Return ``argsort``, three times as fast: a radix sort on 16 bits leaves little for the exact sort to do."""
     rough = (values * (32_000 / (np.abs(values).max() or 1))).astype(np.int16).argsort(kind="stable")
     return rough[values[rough].argsort(kind="stable")]
 
 
-def _false_share(extreme: Floats) -> Floats:
-    """The false discovery rate at each observed part: how many a shuffle has as extreme, over how many we have."""
+def _false_discovery_rates(extreme: Floats) -> Floats:
+    """Return for each observed part the mean number of shuffled parts as extreme, over the number observed."""
     order = np.argsort(extreme[0], kind="stable")
     levels = extreme[0, order]
     reached = np.bincount(np.searchsorted(levels, extreme.ravel("K"), side="right"))
@@ -238,24 +236,24 @@ def _false_share(extreme: Floats) -> Floats:
     return share
 
 
-def _more(shuffles: int) -> int:
+def _next_count(shuffles: int) -> int:
     return min(10 * shuffles + 9, MAX_PERMUTATIONS)
 
 
 def _unresolved(
     live: dict[int, Trial], tests: list[BlockTest], testing: Testing, spare: Ints
 ) -> tuple[list[int], Ints]:
-    """The blocks whose class could change with more shuffles, and the spare work that is left after them."""
+    """Return the blocks whose class could change with more shuffles, and the spare work that is left after them."""
     q_values = correct(np.array([test.p_value for test in tests]), testing.correction)
     family = 1 if testing.correction == Correction.NONE else len(live)
     needed, finer, left = [], [], spare.copy()
     for index in sorted(live, key=lambda index: (live[index].trees, live[index].fingerprint)):
-        test, count = tests[index], _more(tests[index].shuffles)
+        test, count = tests[index], _next_count(tests[index].shuffles)
         rank = round(test.p_value * (test.shuffles + 1))
         if rank >= 10 or count == test.shuffles or count * len(test.part_p) > _MAX_HELD:
             continue
         sig, visits = sig_class(q_values[index], 1, testing.alpha), count * live[index].trees
-        # Five ranks' room under the level that a lone block must reach.
+        # There must be room for five ranks under the level that a lone significant block has to reach.
         if sig < 2 and test.shuffles + 1 < round(5 * family / testing.alpha):
             needed.append(index)
         elif 0 < sig < len(DIVISORS) and rank <= 3 and visits <= left[0]:
@@ -266,7 +264,7 @@ def _unresolved(
 
 
 def _corrected(test: BlockTest, q_value: float, testing: Testing) -> BlockTest:
-    """A block's parts pay the same factor as the block, so none is significant unless the block is."""
+    """Correct a block's parts by the same factor as the block, so that none is significant unless the block is."""
     uncorrected = testing.correction == Correction.NONE
     part_q = test.part_p if uncorrected else np.clip(test.part_q * q_value / test.p_value, test.part_p, 1)
     return replace(

@@ -1,12 +1,7 @@
-"""Random rearrangements of a block's values over its occupied sites.
+"""Random draws under the null hypothesis, above all shuffles of a block's values over its occupied sites.
 
-Many shuffles for the price of few: every shuffle of the values crossed with every shuffle of the sites.
-
-Drawing a permutation costs some twenty times as much as applying one. So 1,024 shuffles are made by
-composing 32 with 32. Each is uniform and any three are independent, so a p-value has the same mean,
-variance and skewness as with shuffles drawn one by one.
-
-Further draws of a statistic, where making every random pattern would take too long.
+``shuffles`` draws them one by one. ``packed_shuffles`` is the fast way for a presence, and ``crossed_shuffles`` for a
+measurement. ``predicted`` extends a few simulated patterns where more would take too long.
 """
 
 from __future__ import annotations
@@ -22,16 +17,16 @@ from ..arrays import Array, Bools, Floats, Ints, members
 BATCH = 500_000
 # Below this many sites, picking them one by one is quicker than tossing a coin for each.
 _FEW_SITES = 600
-_DIGITS = 10
-# Above this many strata the small ones are drawn together, so many picks at a time.
+_DIGITS = 10  # binary digits in the odds of that coin
+# Above this many strata the small ones are drawn together, _PICKS picks at a time.
 _FEW_STRATA, _PICKS = 8, 32_768
-# Elements in a batch, which then stays in the processor's cache; and in all the shuffles that are kept.
-_BATCH = 100_000
+# For crossed shuffles: the elements in a batch, which then stays in cache, and in all the shuffles that are kept.
+_CROSSED_BATCH = 100_000
 _KEPT = 24_000_000
 
 
 def shuffles(values: Array, rng: np.random.Generator, count: int, strata: Ints | None = None) -> Iterator[Array]:
-    """``count`` shuffles of ``values``, within any ``strata``, in batches shaped (shuffles, sites)."""
+    """Yield ``count`` shuffles of ``values``, within any ``strata``, in batches shaped (shuffles, sites)."""
     groups = [] if strata is None else _by_size(strata)
     size = max(1, BATCH // len(values))
     for done in range(0, count, size):
@@ -44,16 +39,16 @@ def shuffles(values: Array, rng: np.random.Generator, count: int, strata: Ints |
 
 
 def _by_size(strata: Ints) -> list[Ints]:
-    """The sites of the strata, as an array (strata, sites) for each size, so that many small ones go together."""
+    """Return the sites as an array (strata, sites) for each size of stratum, so that many small ones go together."""
     size = np.bincount(strata)[strata]
     order = np.lexsort((strata, size))
-    return [own.reshape(-1, size[own[0]]) for own in np.split(order, np.flatnonzero(np.diff(size[order])) + 1)]
+    return [sites.reshape(-1, size[sites[0]]) for sites in np.split(order, np.flatnonzero(np.diff(size[order])) + 1)]
 
 
 def packed_shuffles(
     affected: Bools, rng: np.random.Generator, count: int, strata: Ints | None = None
 ) -> Iterator[tuple[Array, int]]:
-    """Shuffles of a presence within any ``strata``, one to a bit: arrays (sites, words) and how many bits to use.
+    """Yield shuffles of a presence within any ``strata``, one to a bit: arrays (sites, words) and the bits in use.
 
     One bitwise operation on such an array serves 64 shuffles.
     """
@@ -63,7 +58,7 @@ def packed_shuffles(
         sizes = np.bincount(strata)
         small = (sizes < _FEW_SITES)[strata] & (len(sizes) > _FEW_STRATA)
         if not small.all():
-            groups = [own for own in members(np.where(small, -1, strata), len(sizes)) if len(own)]
+            groups = [sites for sites in members(np.where(small, -1, strata), len(sizes)) if len(sites)]
     for done in range(0, count, size):
         used = min(size, count - done)
         words = -(-used // 64)
@@ -75,43 +70,15 @@ def packed_shuffles(
         yield bits, used
 
 
-def _many_subsets(affected: Bools, strata: Ints, words: int, rng: np.random.Generator) -> Array:
-    """Floyd's algorithm in many small strata side by side."""
-    sizes, totals = np.bincount(strata), np.bincount(strata, affected).astype(np.int64)
-    chosen, ends, width = np.minimum(totals, sizes - totals), np.cumsum(sizes), 64 * words
-    taken, lanes = np.zeros((len(strata), width), dtype=bool), np.arange(width)
-    flat = taken.ravel()
-    for start in range(0, len(sizes), step := max(1, _PICKS // width)):
-        own = chosen[start : start + step]
-        for left in range(own.max(), 0, -1):
-            live = start + np.flatnonzero(own >= left)
-            pick = (rng.random((len(live), width)) * (sizes[live, None] - left + 1)).astype(np.int64)
-            pick *= width
-            pick += (ends - sizes)[live, None] * width + lanes
-            taken[ends[live] - left] = flat[pick]
-            flat[pick] = True
-    bits = np.empty((len(strata), words), dtype="<u8")
-    bits[np.argsort(strata, kind="stable")] = np.packbits(flat, bitorder="little").view("<u8").reshape(-1, words)
-    bits[(2 * totals > sizes)[strata]] ^= ~np.uint64(0)
-    return bits
-
-
-def _subsets(affected: Bools, words: int, rng: np.random.Generator) -> Array:
-    sites, total = len(affected), int(affected.sum())
-    draw = _picked_subsets if sites < _FEW_SITES else _tossed_subsets
-    bits = draw(sites, min(total, sites - total), words, rng)
-    return ~bits if 2 * total > sites else bits
-
-
 def pack(arrangements: Bools) -> Array:
-    """Presences shaped (arrangements, sites) in the form of ``packed_shuffles``."""
+    """Return presences shaped (arrangements, sites) in the form of ``packed_shuffles``."""
     padded = np.zeros((arrangements.shape[1], -(-len(arrangements) // 64) * 64), dtype=bool)
     padded[:, : len(arrangements)] = arrangements.T
     return np.packbits(padded, axis=1, bitorder="little").view("<u8")
 
 
 def count_bits(bits: Array) -> Ints:
-    """For each packed arrangement, how many sites have their bit set."""
+    """Return, for each packed arrangement, how many sites have their bit set."""
     if bits.size <= 6000 or len(bits) < 3:
         unpacked = np.unpackbits(np.ascontiguousarray(bits).view(np.uint8), axis=1, bitorder="little")
         return unpacked.sum(axis=0, dtype=np.uint16).astype(np.int64)
@@ -122,8 +89,15 @@ def count_bits(bits: Array) -> Ints:
     return count_bits(np.concatenate([odd ^ c, rest])) + 2 * count_bits((a & b) | (odd & c))
 
 
+def _subsets(affected: Bools, words: int, rng: np.random.Generator) -> Array:
+    sites, total = len(affected), int(affected.sum())
+    draw = _picked_subsets if sites < _FEW_SITES else _tossed_subsets
+    bits = draw(sites, min(total, sites - total), words, rng)
+    return ~bits if 2 * total > sites else bits
+
+
 def _picked_subsets(sites: int, chosen: int, words: int, rng: np.random.Generator) -> Array:
-    """Uniform subsets of exactly ``chosen`` sites, by Floyd's algorithm."""
+    """Draw uniform subsets of exactly ``chosen`` sites, by Floyd's algorithm."""
     width = 64 * words
     taken, lanes = np.zeros(sites * width, dtype=bool), np.arange(width)
     for last in range(sites - chosen, sites):
@@ -134,7 +108,7 @@ def _picked_subsets(sites: int, chosen: int, words: int, rng: np.random.Generato
 
 
 def _tossed_subsets(sites: int, chosen: int, words: int, rng: np.random.Generator) -> Array:
-    """Uniform subsets of exactly ``chosen`` sites, at most half of them.
+    """Draw uniform subsets of exactly ``chosen`` sites, at most half of them.
 
     Toss a coin at each site for somewhat too few, then add random sites one by one. Neither step
     favours any site, so every subset of that size is equally likely.
@@ -160,19 +134,38 @@ def _tossed_subsets(sites: int, chosen: int, words: int, rng: np.random.Generato
     return bits
 
 
-def standard_scores(values: Floats) -> Floats:
-    """Values with mean 0 and variance 1. Those of a large block are rounded to single precision, to shuffle faster."""
-    scores = (values - values.mean()) / values.std()
-    return scores.astype(np.float32) if len(scores) > _BATCH // 2 else scores
+def _many_subsets(affected: Bools, strata: Ints, words: int, rng: np.random.Generator) -> Array:
+    """Draw packed subsets by Floyd's algorithm, in many small strata side by side."""
+    sizes, totals = np.bincount(strata), np.bincount(strata, affected).astype(np.int64)
+    chosen, ends, width = np.minimum(totals, sizes - totals), np.cumsum(sizes), 64 * words
+    taken, lanes = np.zeros((len(strata), width), dtype=bool), np.arange(width)
+    flat = taken.ravel()
+    for start in range(0, len(sizes), step := max(1, _PICKS // width)):
+        picks = chosen[start : start + step]
+        for left in range(picks.max(), 0, -1):
+            live = start + np.flatnonzero(picks >= left)
+            pick = (rng.random((len(live), width)) * (sizes[live, None] - left + 1)).astype(np.int64)
+            pick *= width
+            pick += (ends - sizes)[live, None] * width + lanes
+            taken[ends[live] - left] = flat[pick]
+            flat[pick] = True
+    bits = np.empty((len(strata), words), dtype="<u8")
+    bits[np.argsort(strata, kind="stable")] = np.packbits(flat, bitorder="little").view("<u8").reshape(-1, words)
+    bits[(2 * totals > sizes)[strata]] ^= ~np.uint64(0)
+    return bits
 
 
 def crossed_shuffles(
     values: Floats, slots: Ints, rng: np.random.Generator, count: int, sets: Sequence[tuple[int, int]] = ()
 ) -> Iterator[Floats]:
-    """``count`` shuffles of ``values``, in double-precision batches shaped (shuffles, slots).
+    """Yield ``count`` shuffles of ``values``, in double-precision batches shaped (shuffles, slots).
 
-    A slot holds the index of a site, or ``len(values)`` to be left at 0. The draws do not depend on the slots.
-    With ``sets``, values stay within runs of sites: each entry gives how many runs come next, and their length.
+    Drawing a permutation costs some twenty times as much as applying one. So every shuffle of the values is crossed
+    with every shuffle of the sites, and 32 of each make 1,024. Each is uniform and any three are independent, so a
+    p-value has the same mean, variance and skewness as with shuffles drawn one by one.
+
+    A slot holds the index of a site, or ``len(values)`` to be left at 0. The draws do not depend on the slots. With
+    ``sets``, values stay within runs of sites: each entry gives how many runs come next, and their length.
     """
     sites = len(values)
 
@@ -185,7 +178,7 @@ def crossed_shuffles(
 
     wide = max(1, min(isqrt(count - 1) + 1, _KEPT // sites))
     # Small blocks take several shuffles of the sites at a time; large ones, part of the values' shuffles.
-    deep, step = max(1, _BATCH // (wide * sites)), max(1, _BATCH // sites)
+    deep, step = max(1, _CROSSED_BATCH // (wide * sites)), max(1, _CROSSED_BATCH // sites)
     kept = np.tile(np.append(values, values.dtype.type(0)), (wide, 1))
     for done in range(0, count, wide * deep):
         orders = np.tile(np.arange(sites + 1), (min(deep, -(-(count - done) // wide)), 1))
@@ -204,7 +197,7 @@ def crossed_shuffles(
 def crossed_within(
     strata: Ints | None, values: Floats, slots: Ints, rng: np.random.Generator, count: int
 ) -> Iterator[Floats]:
-    """``crossed_shuffles`` within any ``strata``."""
+    """Yield ``crossed_shuffles`` within any ``strata``."""
     if strata is None:
         return crossed_shuffles(values, slots, rng, count)
     sizes = np.bincount(strata)
@@ -215,16 +208,22 @@ def crossed_within(
 
 
 def _applied(shuffled: Floats, orders: Ints) -> Iterator[Floats]:
-    """Every order applied to every shuffle, in pieces that stay small however many slots are empty."""
-    size = max(1, 4 * _BATCH // orders.size)
+    """Yield every order applied to every shuffle, in pieces that stay small however many slots are empty."""
+    size = max(1, 4 * _CROSSED_BATCH // orders.size)
     for start in range(0, len(shuffled), size):
         # The copy draws the values into the cache in order, before they are read at random.
         taken = shuffled[start : start + size].copy().take(orders, axis=1, mode="clip")
         yield taken.reshape(-1, orders.shape[1]).astype(float, copy=False)
 
 
+def standard_scores(values: Floats) -> Floats:
+    """Scale values to mean 0 and variance 1. A large block gets single precision, which shuffles faster."""
+    scores = (values - values.mean()) / values.std()
+    return scores.astype(np.float32) if len(scores) > _CROSSED_BATCH // 2 else scores
+
+
 def predicted(simulated: Floats, rng: np.random.Generator, count: int) -> Floats:
-    """``count`` draws like those ``simulated`` (patterns, parts), from Student's t, which allows for their number."""
+    """Return ``count`` draws like those ``simulated`` (patterns, parts). Student's t allows for how few those are."""
     size, parts = simulated.shape
     mixed = rng.normal(size=(count, parts))
     mixed = mixed @ np.linalg.cholesky(np.cov(simulated.T)).T if parts > 1 else mixed * simulated.std(ddof=1)

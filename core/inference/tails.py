@@ -17,20 +17,20 @@ _MOST_HELD = 8_000_000
 
 
 def count_tails(trees: int, affected: int, size: Ints, count: Ints) -> tuple[Floats, Floats]:
-    """Hypergeometric chances of at most and of at least ``count`` affected among ``size`` trees."""
+    """Return the hypergeometric chances of at most and of at least ``count`` affected among ``size`` trees."""
     steps = np.arange(size.max() + 1)
     # Running products, because differences of log-gammas lose digits on a large block.
     with np.errstate(divide="ignore"):
         factors = np.log(np.maximum(np.array([[affected], [trees - affected], [trees]]) - steps[:-1], 0))
-    sick, sound, either = np.cumsum(np.column_stack([np.zeros(3), factors]), axis=1) - gammaln(steps + 1)
+    sick, healthy, either = np.cumsum(np.column_stack([np.zeros(3), factors]), axis=1) - gammaln(steps + 1)
     rest = steps[:, None] - steps
-    chance = np.exp(np.where(rest >= 0, sick + sound[rest] - either[:, None], -np.inf))
+    chance = np.exp(np.where(rest >= 0, sick + healthy[rest] - either[:, None], -np.inf))
     at = size * len(steps) + count
     return chance.cumsum(axis=1).take(at), chance[:, ::-1].cumsum(axis=1)[:, ::-1].ravel().take(at)
 
 
 def graded(values: Floats, size: int) -> Ints:
-    """Values as whole numbers of a fine step, for ``sum_tails`` on windows of up to ``size`` trees.
+    """Round values to whole numbers of a fine step, for ``sum_tails`` on windows of up to ``size`` trees.
 
     Counts and other evenly spaced values keep their own step. The test is made on these numbers, so the
     rounding cannot upset its false-alarm rate.
@@ -42,16 +42,16 @@ def graded(values: Floats, size: int) -> Ints:
     gaps = np.diff(ordered)
     gaps = gaps[gaps > 1e-6 * step]
     # The steps that divide the least gap and are not much finer than ``step``, coarsest first.
-    for own in gaps.min() / np.arange(1, min(2 * gaps.min() / step, 12) + 1e-6):
-        if np.abs(gaps / own - np.rint(gaps / own)).max() < 1e-6:
-            step = own
+    for divisor in gaps.min() / np.arange(1, min(2 * gaps.min() / step, 12) + 1e-6):
+        if np.abs(gaps / divisor - np.rint(gaps / divisor)).max() < 1e-6:
+            step = divisor
             break
     # The offset keeps a value that lies half-way from being rounded by its floating-point error.
     return np.floor((values - ordered[len(values) // 2]) / step + 0.500001).astype(np.int64)
 
 
 def sum_tails(grades: Ints, size: Ints, total: Ints, progress: Progress = SILENT) -> tuple[Floats, Floats]:
-    """Chances that ``size`` of the ``grades``, drawn without replacement, add up to at most and at least ``total``."""
+    """Return the chances that ``size`` grades, drawn without replacement, add up to at most and at least ``total``."""
     # To draw more than half is to leave fewer than half, and only then is the recurrence stable.
     most = 2 * size > len(grades)
     size, total = np.where(most, len(grades) - size, size), np.where(most, grades.sum() - total, total)
@@ -71,7 +71,7 @@ def sum_tails(grades: Ints, size: Ints, total: Ints, progress: Progress = SILENT
 
 
 def _sum_spectra(grades: Ints, largest: int, length: int, progress: Progress) -> Floats:
-    """The characteristic function of the sum of 0, 1, ... ``largest`` grades.
+    """Return the characteristic function of the sum of 0, 1, ... ``largest`` grades.
 
     That of k grades is the mean product of k of the trees' own functions: an elementary symmetric
     polynomial, which Newton's identities give from the power sums.

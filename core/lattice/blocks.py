@@ -61,7 +61,7 @@ class Grid:
 
     @cached_property
     def frame(self) -> Frame:
-        """The way from a site to the ground."""
+        """The mapping from a site to the ground."""
         return self.known_frame or fit_frame(self.row, self.col, self.xy, self.layout)
 
     @property
@@ -78,7 +78,7 @@ class Grid:
         return self.layout is Pattern.ROWS and are_curved(self.row, self.xy)
 
     def position(self, row: Ints, col: Ints) -> Ints:
-        """The number along the row that a field crew gives to a site: ``grid_col``."""
+        """Return the number along the row that a field crew gives to a site: ``grid_col``."""
         return col + (row - self.stagger) // 2 if self.layout is Pattern.TRIANGULAR else col
 
     @cached_property
@@ -103,12 +103,12 @@ class Block:
 
     @property
     def on_sites(self) -> int:
-        """How many trees stand on those."""
+        """The number of trees on grids that can be trusted."""
         return sum(len(grid.trees) for grid in self.sound)
 
     @property
     def pattern(self) -> Pattern:
-        """That of its largest grid, unless most of its trees are on none."""
+        """The pattern of its largest trusted grid, or irregular unless most of its trees are on such grids."""
         return self.sound[0].pattern if 2 * self.on_sites > len(self.trees) else Pattern.IRREGULAR
 
     @property
@@ -135,7 +135,7 @@ class Block:
         return float(np.quantile(lengths, 0.6)) if len(lengths) else 1.0
 
     def takes_ground_links(self, grid: Grid) -> bool:
-        """Whether a grid's trees adjoin those in the next row: on terraces, and in rows beside other plantings."""
+        """Return whether natural neighbours link a grid's rows: on terraces, and in rows beside other plantings."""
         return grid.layout is Pattern.ROWS and (grid.curved or len(self.sound) > 1)
 
 
@@ -159,7 +159,7 @@ class Lattice:
 
     @cached_property
     def grids(self) -> tuple[Grid, ...]:
-        """Those of all blocks, in order."""
+        """The grids of all blocks, in order."""
         return tuple(grid for block in self.blocks for grid in block.grids)
 
     @cached_property
@@ -185,7 +185,7 @@ class Lattice:
             )
 
     def on_sites_only(self) -> Lattice:
-        """The same blocks, without the trees that stand on no sound grid."""
+        """Return the same blocks, without the trees that stand on no trusted grid."""
         blocks = []
         for block in self.blocks:
             trees = np.sort(np.concatenate([block.trees[:0], *(grid.trees for grid in block.sound)]))
@@ -213,9 +213,9 @@ def assemble(
     grid = np.where(flag == Flag.OK, grid, -1)
     new_row, new_col = np.zeros((2, len(flag)), dtype=np.int64)
     blocks = []
-    for index, own in enumerate(members(grid, len(names))):
+    for index, in_grid in enumerate(members(grid, len(names))):
         layout = Pattern.RECTANGULAR if layouts[index] is Pattern.SQUARE else layouts[index]
-        trees = own[np.lexsort((col[own], row[own]))]
+        trees = in_grid[np.lexsort((col[in_grid], row[in_grid]))]
         rows = row[trees].astype(np.int64) - row[trees[0]] + 1
         cols = col[trees].astype(np.int64)
         stagger, positions = 0, cols
@@ -226,12 +226,12 @@ def assemble(
         cols = cols - positions.min() + 1
         new_row[trees], new_col[trees] = rows, cols
         made = Grid(names[index], layout, trees, rows, cols, xy[trees], stagger, doubts[index] if doubts else "")
-        blocks.append(Block(names[index], own, xy[own], (made,)))
+        blocks.append(Block(names[index], in_grid, xy[in_grid], (made,)))
     return Lattice(tuple(blocks), flag, xy, grid, grid, new_row, new_col, measured, numbered)
 
 
 def regroup(lattice: Lattice, block: Ints, names: Sequence[str]) -> Lattice:
-    """The same grids in other blocks. ``block`` indexes ``names`` for each record, and keeps each grid whole."""
+    """Return the same grids in other blocks. ``block`` indexes ``names`` for each record, and keeps each grid whole."""
     grids: list[list[Grid]] = [[] for _ in names]
     for grid in lattice.grids:
         index = block[grid.trees[0]]
@@ -239,24 +239,24 @@ def regroup(lattice: Lattice, block: Ints, names: Sequence[str]) -> Lattice:
         grids[index].append(replace(grid, name=names[index], rows_before=before))
     standing = np.isin(lattice.flag, (Flag.OK, Flag.OFF_GRID)) & ~np.isnan(lattice.xy[:, 0])
     blocks = []
-    for name, trees, own in zip(names, members(np.where(standing, block, -1), len(names)), grids):
+    for name, trees, block_grids in zip(names, members(np.where(standing, block, -1), len(names)), grids):
         trees = trees[~far_strays(lattice.xy[trees], lattice.flag[trees] != Flag.OK)]
-        blocks.append(Block(name, trees, lattice.xy[trees], tuple(own)))
+        blocks.append(Block(name, trees, lattice.xy[trees], tuple(block_grids)))
     number = np.full(len(lattice), -1)
-    for index, grid in enumerate(grid for own in grids for grid in own):
+    for index, grid in enumerate(grid for block_grids in grids for grid in block_grids):
         number[grid.trees] = index
     return replace(lattice, blocks=tuple(blocks), block=block, grid=number)
 
 
 def plan_xy(row: Ints, col: Ints, layout: Pattern) -> Floats:
-    """Sites on a plan with unit spacing: rows run east, and row numbers rise northward."""
+    """Return sites on a plan with unit spacing: rows run east, and row numbers rise northward."""
     if layout is Pattern.TRIANGULAR:
         return np.column_stack([col + row / 2, row * np.sqrt(0.75)])
     return np.column_stack([col, row]).astype(float)
 
 
 def from_sites(row: Ints, col: Ints, layout: Pattern = Pattern.SQUARE, block: Ints | None = None) -> Lattice:
-    """The lattice of trees whose sites are known, on a plan with the blocks side by side."""
+    """Build the lattice of trees whose sites are known, on a plan with the blocks side by side."""
     row, col = np.asarray(row), np.asarray(col)
     block = np.zeros(len(row), dtype=np.int64) if block is None else np.asarray(block)
     names = [str(number + 1) for number in range(block.max() + 1)]

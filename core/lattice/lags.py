@@ -20,7 +20,7 @@ from ..text import tr
 from .raster import lay_out
 from .samples import BlockSample, chance_products, within_strata
 
-# Canvas cells transformed at a time, which keeps the work in cache.
+# Raster cells transformed at a time, which keeps the work in cache.
 _CHUNK = 150_000
 
 
@@ -33,9 +33,9 @@ class Lags:
 
     sample: BlockSample
     row: Ints
-    col: Ints  # axial on a triangular lattice, like ``Plot.col``
-    shape: tuple[int, int]  # of the padded canvas
-    flat: Ints  # each site's index in the flattened canvas
+    col: Ints  # axial on a triangular lattice, like ``Grid.col``
+    shape: tuple[int, int]  # of the padded raster
+    flat: Ints  # each site's index in the flattened raster
 
     def __len__(self) -> int:
         return len(self.row)
@@ -67,25 +67,25 @@ class Lags:
     @cached_property
     def pairs(self) -> Ints:
         """How many pairs of trees lie at each lag (Ferrandino 1996, eqs 4 and A5)."""
-        return np.rint(self._at(np.abs(self._occupied) ** 2)).astype(np.int64)
+        return np.rint(self._inverse_at_lags(np.abs(self._occupied) ** 2)).astype(np.int64)
 
     def products(self, values: Array) -> Floats:
-        """The sum of tail times head. For a presence, round it to get the count of affected pairs."""
+        """Return the sum of tail times head. For a presence, round it to get the count of affected pairs."""
         lines = values.reshape(-1, values.shape[-1])
         size = max(1, _CHUNK // (self.shape[0] * self.shape[1]))
         sums = np.empty((len(lines), len(self)))
         for start in range(0, len(lines), size):
             spectrum = self._transform(lines[start : start + size])
-            sums[start : start + size] = self._at(spectrum.real**2 + spectrum.imag**2)
+            sums[start : start + size] = self._inverse_at_lags(spectrum.real**2 + spectrum.imag**2)
         return sums.reshape(*values.shape[:-1], len(self))
 
     def sums(self, values: Array) -> tuple[Floats, Floats]:
-        """The sum over the tails, and that over the heads."""
+        """Return the sum over the tails, and that over the heads."""
         image = fft.irfft2(self._transform(values) * self._occupied.conj(), self.shape)
         return image[..., -self.row, -self.col], image[..., self.row, self.col]
 
     def heads(self, chosen: Ints, side: int = 1) -> Iterator[Ints]:
-        """For each chosen lag, each tree's head, or with a ``side`` of -1 its tail; the number of trees for none."""
+        """Yield each tree's head at each chosen lag, or with a ``side`` of -1 its tail. ``len(sample)`` means none."""
         trees = np.full(self.shape[0] * self.shape[1], len(self.flat))
         trees[self.flat] = np.arange(len(self.flat))
         shifts = side * (self.row[chosen] * self.shape[1] + self.col[chosen])
@@ -96,14 +96,14 @@ class Lags:
         """The mean of the ``products`` of deviations from the strata's means, over all shuffles. 0 without strata."""
         if self.sample.strata is None:
             return np.zeros(len(self))
-        return np.array([own.sum() for own in chance_products(self.sample, self.heads(np.arange(len(self))))])
+        return np.array([products.sum() for products in chance_products(self.sample, self.heads(np.arange(len(self))))])
 
     def within_correlation(self) -> Floats:
-        """The ``correlation`` of the block's own values, less what its strata account for."""
+        """Return the ``correlation`` of the sample's values, less what its strata account for."""
         return self.correlation(within_strata(self.sample), self.chance)
 
     def correlation(self, values: Array, chance: Floats | float = 0.0) -> Floats:
-        """Pearson's correlation of tails with heads, each about its own mean. NaN where either is constant."""
+        """Return Pearson's correlation of tails with heads, each about its mean. It is NaN where either is constant."""
         centred = values - values.mean(axis=-1, keepdims=True)
         tail, head = self.sums(centred)
         tail_squares, head_squares = self.sums(centred**2)
@@ -123,14 +123,14 @@ class Lags:
         image[..., self.flat] = values
         return fft.fft(fft.rfft(image.reshape(*values.shape[:-1], height, -1)), self.shape[0], axis=-2)
 
-    def _at(self, power: Floats) -> Floats:
-        """The inverse transform of a real spectrum, on the rows that hold a lag."""
+    def _inverse_at_lags(self, power: Floats) -> Floats:
+        """Return the inverse transform of a real spectrum at each lag, computing only the rows that hold one."""
         rows = fft.ihfft(power, axis=-2)[..., : self.row[-1] + 1, :]
         return fft.irfft(rows, self.shape[1])[..., self.row, self.col]
 
 
 def checked_lag(max_lag: float | None) -> int:
-    """``MAX_LAG`` within its limits, or the default for None."""
+    """Return the parameter ``MAX_LAG``, or its default for None. Refuse a value outside its limits."""
     if max_lag is None:
         return DEFAULT_LAG
     if not 1 <= max_lag <= MAX_LAG:
@@ -139,7 +139,7 @@ def checked_lag(max_lag: float | None) -> int:
 
 
 def sample_lags(sample: BlockSample, max_lag: int = DEFAULT_LAG) -> Lags:
-    """The lags of at most ``max_lag`` rows and as many spacings along the row.
+    """Return the lags of at most ``max_lag`` rows and as many spacings along the row.
 
     Where positions do not line up between rows, there are only the lags within a row.
     """

@@ -18,7 +18,7 @@ CRAMPED = 0.75
 FOREIGN, AROUND = 3, 6
 # Blocks share their coordinates, as trials on local axes do, if this share of a grid's trees is nearest to another's.
 SUPERPOSED = 0.3
-# Random losses leave more steps of one site along a row than of two. This many times fewer is no matter of losses.
+# Random losses leave more steps of one site along a row than of two. Losses do not explain this many times fewer.
 ALTERNATE = 4
 _SAMPLE = 200
 _CHUNK = 100_000
@@ -26,7 +26,7 @@ _CHUNK = 100_000
 _LEAF = 64
 
 
-class _Records:
+class _RecordFinder:
     """Some of a layer's records, to be searched by position."""
 
     def __init__(self, lattice: Lattice, wanted: Bools) -> None:
@@ -34,69 +34,69 @@ class _Records:
         self._finder = cKDTree(lattice.xy[self.index], _LEAF, balanced_tree=False, compact_nodes=False)
 
     def nearest(self, xy: Floats, count: int) -> tuple[Floats, Ints]:
-        """The distances to the nearest records, and which those are."""
+        """Return the distances to the nearest records, and their indices in the layer."""
         distance, found = self._finder.query(xy, np.arange(1, min(count, len(self.index)) + 1))
         return distance, self.index[found]
 
 
 def missing_sites(lattice: Lattice, progress: Progress = SILENT) -> list[tuple[Ints, Ints]]:
-    """The (row, col) of the missing sites of each of ``lattice.grids``, by row and col. A poor grid has none."""
-    everything = _Records(lattice, np.ones(len(lattice), dtype=bool))
+    """Return the (row, col) of the missing sites of each of ``lattice.grids``, in order. A poor grid has none."""
+    everything = _RecordFinder(lattice, np.ones(len(lattice), dtype=bool))
     sites, shared = [], []
     for index, (grid, part) in enumerate(progress.over(lattice.grids)):
         row, col = (grid.row[:0], grid.col[:0]) if grid.doubt or _alternates(grid) else empty_sites(grid)
         if len(row):
             records = everything
             if _superposed(lattice, grid, everything):
-                records = _Records(lattice, lattice.block == lattice.block[grid.trees[0]])
+                records = _RecordFinder(lattice, lattice.block == lattice.block[grid.trees[0]])
             else:
                 shared.append(index)
             chunks = np.array_split(grid.frame.locate(row, col), 1 + len(row) // _CHUNK)
-            free = np.concatenate([_free(lattice, index, xy, records) for xy, _ in part.part(0.5, 1).over(chunks)])
+            free = np.concatenate([_are_free(lattice, index, xy, records) for xy, _ in part.part(0.5, 1).over(chunks)])
             row, col = row[free], col[free]
         sites.append((row, col))
-    for index, once in zip(shared, _once([lattice.grids[i] for i in shared], [sites[i] for i in shared])):
+    for index, once in zip(shared, _keep_once([lattice.grids[i] for i in shared], [sites[i] for i in shared])):
         sites[index] = sites[index][0][once], sites[index][1][once]
     return sites
 
 
 def _alternates(grid: Grid) -> bool:
-    """Whether the trees keep to every second site of their rows, so that the others were never meant to have one."""
+    """Return whether the trees keep to every second site of their rows, so that the others were never planted."""
     steps = np.diff(grid.col)[np.diff(grid.row) == 0]
     return bool(np.sum(steps == 2) > ALTERNATE * (np.sum(steps == 1) + 3))
 
 
-def _spacing(grid: Grid) -> float:
-    """The distance from a site to the nearest other, which need not be in its row."""
+def _least_spacing(grid: Grid) -> float:
+    """Return the distance from a site to the nearest other, which need not be in its row."""
     frame = grid.frame
     if frame.row_wise:
         return frame.spacing
     return float(np.hypot(*frame.step(np.array([0, 1, 1]), np.array([1, 0, -1])).T).min())
 
 
-def _superposed(lattice: Lattice, grid: Grid, records: _Records) -> bool:
+def _superposed(lattice: Lattice, grid: Grid, records: _RecordFinder) -> bool:
     near = records.nearest(grid.xy[:: 1 + len(grid.xy) // _SAMPLE], 2)[1]
     other = (lattice.block[near] != lattice.block[grid.trees[0]]) & (lattice.block[near] >= 0)
     return bool(other.any(axis=1).mean() > SUPERPOSED)
 
 
-def _free(lattice: Lattice, index: int, xy: Floats, records: _Records) -> Bools:
-    """Which sites of a grid have no record on them, and are not amid trees that were planted in another way."""
+def _are_free(lattice: Lattice, index: int, xy: Floats, records: _RecordFinder) -> Bools:
+    """Return which sites of a grid have no record on them, and are not among trees planted in another way."""
     distance, near = records.nearest(xy, AROUND)
-    distance = distance / _spacing(lattice.grids[index])
+    distance = distance / _least_spacing(lattice.grids[index])
     foreign = (lattice.grid[near] != index) & (lattice.flag[near] != Flag.DUPLICATE)
     cramped = foreign & (lattice.grid[near] >= 0) & (distance < CRAMPED)
     return (distance[:, 0] > OCCUPIED) & ~cramped.any(axis=1) & (foreign.sum(axis=1) < FOREIGN)
 
 
-def _once(grids: list[Grid], sites: list[tuple[Ints, Ints]]) -> list[Bools]:
-    """Which sites each grid keeps, when ground that two of them claim goes to the larger."""
+def _keep_once(grids: list[Grid], sites: list[tuple[Ints, Ints]]) -> list[Bools]:
+    """Return which sites each grid keeps, when ground that two of them claim goes to the larger."""
     counts = [len(row) for row, _ in sites]
     kept = np.ones(sum(counts), dtype=bool)
     if len(grids) > 1 and len(kept):
-        xy = np.concatenate([grid.frame.locate(*own) for grid, own in zip(grids, sites)])
+        xy = np.concatenate([grid.frame.locate(row, col) for grid, (row, col) in zip(grids, sites)])
         rank = np.repeat(ranks(np.array([-len(grid.trees) for grid in grids])), counts)
-        room = np.repeat([CRAMPED * _spacing(grid) for grid in grids], counts)
+        room = np.repeat([CRAMPED * _least_spacing(grid) for grid in grids], counts)
         distance, near = cKDTree(xy).query(xy, np.arange(1, min(3, len(xy)) + 1))
         kept = ~((distance < room[:, None]) & (rank[near] < rank[:, None])).any(axis=1)
     return np.split(kept, np.cumsum(counts)[:-1])

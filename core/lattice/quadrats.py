@@ -40,13 +40,13 @@ class Shape:
         return int(self.mask.sum())
 
     def sites(self, lean: int) -> tuple[Ints, Ints]:
-        """Each site's row, and its place along the row in half steps. A ``lean`` of -1 mirrors the shape."""
+        """Return each site's row, and its place along the row in half steps. A ``lean`` of -1 mirrors the shape."""
         row, position = np.nonzero(self.mask[:, ::-1] if lean < 0 else self.mask)
         return row, 2 * position + lean * (row % 2)
 
 
 def rectangle(rows: int, positions: int) -> Shape:
-    """A full rectangle."""
+    """Return the shape of a full rectangle."""
     return Shape(("#" * positions,) * rows)
 
 
@@ -66,7 +66,7 @@ class QuadratGrid:
         return int(self.row.max()) + 1, int(self.position.max()) + 1
 
     def count(self, row: Ints, col: Ints) -> tuple[Ints, Ints]:
-        """The row and position of any site of the block. Not for a planting in rows only."""
+        """Return the row and position of any site of the block. This is not for a planting in rows only."""
         rows, cols = row - self.sample.row[0], col - self.sample.col[0]
         first = 2 * self.position[0] + self.lean * (self.row[0] % 2)
         halves = first + self.heading[1] * (2 * cols + rows * abs(self.lean))
@@ -85,7 +85,7 @@ def require_variation(sample: BlockSample) -> None:
 
 
 def quadrat_grid(sample: BlockSample, numbered: bool) -> QuadratGrid:
-    """Count from the user's first row and position, or else from a corner that the census's own order picks.
+    """Count sites from the user's first row and position, or else from a corner that the sample's order picks.
 
     That order does not depend on the map's bearing, so neither does the tiling.
     """
@@ -98,7 +98,7 @@ def quadrat_grid(sample: BlockSample, numbered: bool) -> QuadratGrid:
     down = _heading(sample.row)
     row = down * sample.row - (down * sample.row).min()
     if grid.layout is Pattern.ROWS:
-        # Positions do not line up, so each row starts at its own end. The census lists its rows one by one.
+        # Positions do not line up, so each row starts at its own end. The sample lists its rows one by one.
         starts = np.flatnonzero(np.diff(row, prepend=-1))
         steps = np.diff(sample.col)[np.diff(row) == 0]
         forward = -1 if len(steps) and steps[0] < 0 else 1
@@ -111,7 +111,7 @@ def quadrat_grid(sample: BlockSample, numbered: bool) -> QuadratGrid:
 
 
 def _heading(numbers: Ints) -> int:
-    """The way to count so that the first site that is off the centre comes before it."""
+    """Return the direction of counting, 1 or -1, in which the first site that is off the centre comes before it."""
     off_centre = numbers * len(numbers) - numbers.sum()
     return -1 if off_centre[(off_centre != 0).argmax()] > 0 else 1
 
@@ -124,7 +124,7 @@ class Tiling:
     shape: Shape
     trees: Ints
     total: Floats  # of the block's values
-    member: Ints  # one of the group's sites, as an index into the census
+    member: Ints  # one of the group's sites, as an index into the sample
 
     @property
     def mean(self) -> Floats:
@@ -137,20 +137,20 @@ class Tiling:
         return self.trees == self.shape.size
 
     def groups(self) -> Ints:
-        """The group of each of the census's trees; -1 for a tree in none."""
+        """Return the group of each of the sample's trees, or -1 for a tree in none."""
         quadrats, (height, width) = self.quadrats, self.shape.mask.shape
         band, column, row, position = _boxed(quadrats.row, quadrats.position, quadrats.lean, height, width)
-        box = box_numbers(band, column)
+        box = _box_numbers(band, column)
         inside = self.shape.mask[row, width - 1 - position if quadrats.lean < 0 else position]
         return np.where(inside, np.searchsorted(box[self.member], box), -1)
 
     def outlines(self, chosen: Bools | Ints) -> Floats:
-        """The corners of the chosen groups on the ground, shaped (groups, corners, 2)."""
+        """Return the corners of the chosen groups on the ground, shaped (groups, corners, 2)."""
         sites, offset = _ring(self.shape, self.quadrats.lean, *self.quadrats.heading)
         return self.quadrats.sample.grid.frame.locate(*self._sites(chosen, sites), offset)
 
     def overhanging(self, chosen: Bools | Ints) -> dict[int, MultiPolygon]:
-        """The ground inside the block's outline of each group that reaches past it, by its place among the chosen."""
+        """Return the part inside the block's outline of each group that crosses it, by its place among the chosen."""
         partial = np.flatnonzero(~self.complete[chosen])
         if not len(partial):
             return {}
@@ -164,23 +164,22 @@ class Tiling:
         }
 
     def _sites(self, chosen: Bools | Ints, lags: Ints) -> tuple[Ints, Ints]:
-        """The rows and cols, shaped (groups, lags), at some lags from the first site of each chosen group's box."""
+        """Return the rows and cols (groups, lags) at some lags from the first site of each chosen group's box."""
         quadrats, member = self.quadrats, self.member[chosen]
         sample, (down, forward) = quadrats.sample, quadrats.heading
         _, _, row, position = _boxed(
             quadrats.row[member], quadrats.position[member], quadrats.lean, *self.shape.mask.shape
         )
-        first = _lag(down * row, forward * (2 * position + quadrats.lean * (row % 2)), quadrats.lean)
-        return (sample.row[member] - first[0])[:, None] + lags[:, 0], (sample.col[member] - first[1])[:, None] + lags[
-            :, 1
-        ]
+        lag_row, lag_col = _lag(down * row, forward * (2 * position + quadrats.lean * (row % 2)), quadrats.lean)
+        first_row, first_col = sample.row[member] - lag_row, sample.col[member] - lag_col
+        return first_row[:, None] + lags[:, 0], first_col[:, None] + lags[:, 1]
 
 
 def tile(quadrats: QuadratGrid, shape: Shape) -> Tiling:
-    """Lay boxes of the shape's height and width from the ruling's corner, with one group in each."""
+    """Lay boxes of the shape's height and width from the quadrat grid's corner, with one group in each."""
     height, width = shape.mask.shape
     band, column, row, position = _boxed(quadrats.row, quadrats.position, quadrats.lean, height, width)
-    box, sites, values = box_numbers(band, column), np.arange(len(band)), quadrats.sample.values
+    box, sites, values = _box_numbers(band, column), np.arange(len(band)), quadrats.sample.values
     if shape.size < height * width:
         sites = np.flatnonzero(shape.mask[row, width - 1 - position if quadrats.lean < 0 else position])
         box, values = box[sites], values[sites]
@@ -191,14 +190,14 @@ def tile(quadrats: QuadratGrid, shape: Shape) -> Tiling:
     return Tiling(quadrats, shape, trees[used], np.bincount(box, values)[used], member[used])
 
 
-def box_numbers(band: Ints, column: Ints) -> Ints:
-    """A number for each box that rises row by row, and stays small however far apart the boxes are."""
+def _box_numbers(band: Ints, column: Ints) -> Ints:
+    """Return a number for each box that rises row by row, and stays small however far apart the boxes are."""
     box = band * (int(column.max()) + 2) + column + 1
     return box if box.max() < 8 * len(box) else np.unique(box, return_inverse=True)[1]
 
 
 def _boxed(row: Ints, position: Ints, lean: int, height: int, width: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """The band and column of each site's box, and its row and position in that box."""
+    """Return the band and column of each site's box, and its row and position in that box."""
     band = row // height
     row = row - band * height
     if lean and height % 2:
@@ -209,7 +208,7 @@ def _boxed(row: Ints, position: Ints, lean: int, height: int, width: int) -> tup
 
 
 def _lag(rows: Ints, halves: Ints, lean: int) -> tuple[Ints, Ints]:
-    """Rows, and half steps along them, as the lattice's own (row, col)."""
+    """Convert rows, and half steps along them, to the lattice's (row, col)."""
     return rows, (halves - rows * abs(lean)) // 2
 
 
@@ -220,7 +219,7 @@ def _site_lags(shape: Shape, lean: int, down: int, forward: int) -> Ints:
 
 @cache
 def _ring(shape: Shape, lean: int, down: int, forward: int) -> tuple[Ints, Floats]:
-    """Each corner of a shape's outline: the site whose cell has it, as a lag from the box's first, and its offset."""
+    """Return each corner of a shape's outline, as a site (a lag from the box's first) and an offset from it."""
     sites = _site_lags(shape, lean, down, forward)
     plain = Frame(np.zeros(2), np.array([0.0, 1.0]), np.array([1.0, 0.0]), HEXAGON_CELL if lean else SQUARE_CELL)
     ring = dissolve(plain, sites[:, 0], sites[:, 1])[0][0]
@@ -229,5 +228,5 @@ def _ring(shape: Shape, lean: int, down: int, forward: int) -> tuple[Ints, Float
 
 
 def is_gappy(sample: BlockSample) -> bool:
-    """Whether so many sites of the planting have no tree with a value that a group's sites must not be called trees."""
+    """Return whether too many sites lack a tree with a value for a group's size to be given in trees."""
     return len(sample) < _FULL * len(outline(sample.grid).enclosed[0])

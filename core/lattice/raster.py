@@ -10,14 +10,14 @@ from ..arrays import Array, Bools, Ints
 from ..errors import NotTestable
 from ..text import tr
 
-# A canvas may have this many cells, plus this many for each tree.
+# A raster may have this many cells, plus this many for each tree.
 SPARE_CELLS = 10_000_000
 CELLS_PER_TREE = 30
 
 
 @dataclass(frozen=True, eq=False)
 class SiteRaster:
-    """Where each site falls on an array. Lags of up to ``reach`` steps on each axis are true to life.
+    """Where each site falls on an array. Lags of up to ``reach`` steps on each axis are kept exact.
 
     Longer runs of empty rows or columns are cut short, so memory follows the trees and not their
     extent. ``reach`` empty rows and columns follow the last, so that no lag wraps round onto a tree,
@@ -35,17 +35,17 @@ class SiteRaster:
         return self.i * self.shape[1] + self.j
 
     def shift(self, lag_row: int, lag_col: int) -> int:
-        """What a lag adds to a flat index."""
+        """Return what a lag adds to a flat index."""
         return lag_row * self.shape[1] + lag_col
 
     def paint(self, values: Array, empty: float = 0) -> Array:
-        """Values of shape (..., sites) as images of shape (..., rows, cols)."""
+        """Return values of shape (..., sites) as images of shape (..., rows, cols)."""
         image = np.full((*values.shape[:-1], self.shape[0] * self.shape[1]), empty, dtype=values.dtype)
         image[..., self.flat] = values
         return image.reshape(*values.shape[:-1], *self.shape)
 
     def sums(self, values: Array, window: Bools) -> Array:
-        """For each site, the sum of the values under an image of lags that is centred on it."""
+        """Return, for each site, the sum of the values under an image of lags that is centred on it."""
         flat, shifts = self.flat, np.argwhere(window) @ [self.shape[1], 1]
         length, middle = int(flat.max()) + 1, self.shift(len(window) // 2, len(window) // 2)
         laid, total = np.zeros(length + 2 * middle, dtype=values.dtype), np.zeros(length, dtype=values.dtype)
@@ -56,8 +56,8 @@ class SiteRaster:
 
 
 def lay_out(row: Ints, col: Ints, reach: int) -> SiteRaster:
-    """The canvas of a block's sites."""
-    i, j = squeeze(row, reach + 1), squeeze(col, reach + 1)
+    """Return the raster of some sites. Raise ``NotTestable`` if they are too sparse for one."""
+    i, j = _squeeze(row, reach + 1), _squeeze(col, reach + 1)
     shape = (int(i.max()) + 1 + reach, int(j.max()) + 1 + reach)
     if shape[0] * shape[1] > SPARE_CELLS + CELLS_PER_TREE * len(row):
         raise NotTestable(
@@ -72,7 +72,7 @@ def lay_out(row: Ints, col: Ints, reach: int) -> SiteRaster:
     return SiteRaster(i, j, shape, reach)
 
 
-def squeeze(numbers: Ints, longest: int) -> Ints:
+def _squeeze(numbers: Ints, longest: int) -> Ints:
     """Renumber from 0, cutting each step between numbers in use down to ``longest``."""
     shifted = numbers - numbers.min()
     if shifted.max() <= 4 * len(numbers):

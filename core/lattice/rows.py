@@ -15,7 +15,7 @@ from .blocks import Lattice
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The rows of every sound grid, block by block."""
+    """The rows of every trusted grid, block by block."""
 
     lattice: Lattice
     trees: Ints  # index into the layer, row after row
@@ -26,17 +26,17 @@ class Rows:
 
     @property
     def counts(self) -> Ints:
-        """How many trees each has."""
+        """The number of trees in each row."""
         return np.diff(self.bounds)
 
     @cached_property
     def first(self) -> Ints:
-        """The tree from which each is counted."""
+        """The tree from which each row is counted."""
         return self.trees[self.bounds[:-1]]
 
     @cached_property
     def last(self) -> Ints:
-        """The tree at its other end."""
+        """The tree at the other end of each row."""
         return self.trees[self.bounds[1:] - 1]
 
     @cached_property
@@ -48,30 +48,30 @@ class Rows:
 
     @cached_property
     def closed(self) -> Bools:
-        """Whether each is a ring, whose last tree adjoins its first."""
+        """Whether each row is a ring, whose last tree adjoins its first."""
         starts = [grid.trees[ring_ends(grid)[0]] for block in self.lattice.blocks for grid in block.sound]
         return np.isin(self.first, np.concatenate([self.trees[:0], *starts]))
 
     @cached_property
     def spacing(self) -> Floats:
-        """The usual distance from one site of each to the next."""
-        own = [np.nan if grid.doubt else grid.frame.spacing for grid in self.lattice.grids]
-        return np.array(own)[self.lattice.grid[self.first]]
+        """The usual distance from one site to the next in each row."""
+        by_grid = [np.nan if grid.doubt else grid.frame.spacing for grid in self.lattice.grids]
+        return np.array(by_grid)[self.lattice.grid[self.first]]
 
     def links(self) -> Ints:
-        """The pairs of trees (2, links) on consecutive sites of a row, rings closed."""
+        """Return the pairs of trees (2, links) on consecutive sites of a row, with rings closed."""
         at = np.flatnonzero((np.diff(self.of_tree[self.trees]) == 0) & (np.diff(self.lattice.col[self.trees]) == 1))
         return np.hstack([self.trees[np.array([at, at + 1])], np.array([self.last, self.first])[:, self.closed]])
 
     def lines(self, *, close_rings: bool = False) -> Lines:
-        """A line through the trees of each. A lone tree has a line of no length."""
+        """Return a line through the trees of each row. A lone tree has a line of no length."""
         returning = (self.counts == 1) | (self.closed if close_rings else False)
         points = np.insert(self.trees, self.bounds[1:][returning], self.first[returning])
         return Lines(self.lattice.xy[points], np.append(0, np.cumsum(self.counts + returning)))
 
 
 def rows_of(lattice: Lattice) -> Rows:
-    """Trees with no site, and those of a grid that cannot be trusted, are in no row."""
+    """Return a lattice's rows. Trees with no site, and those of a grid that cannot be trusted, are in no row."""
     parts = (grid.trees for block in lattice.blocks for grid in block.sound)
     trees = np.concatenate([np.empty(0, dtype=np.int64), *parts])
     starts = np.flatnonzero(run_starts(lattice.grid[trees], lattice.row[trees]))

@@ -1,8 +1,7 @@
-"""A block's occupied sites with their values: what every statistic works on.
+"""Block samples: the trees of each block that have a value, which is what every statistic works on.
 
-A block's lattices as one grid, for the statistics that need lags.
-
-What is left of a block's values once the differences between its strata are taken out.
+``block_samples`` serves statistics that need only neighbours, and ``lattice_samples`` those that need lags. The last
+functions take the differences between strata out of a sample's values.
 """
 
 from __future__ import annotations
@@ -31,6 +30,7 @@ _SYMMETRIES = {
     Pattern.RECTANGULAR: np.array(_FLIPS + [flip @ _SWAP for flip in _FLIPS]),
     Pattern.TRIANGULAR: np.array(_SIXTH_TURNS + [turn @ _SWAP for turn in _SIXTH_TURNS]),
 }
+# Multipliers for hashing.
 _ODD = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64)
 # A lag is the same distance in two lattices if their spacings and row gaps differ by less than this share.
 _ALIKE = 0.2
@@ -67,7 +67,7 @@ class BlockSample:
     @cached_property
     def expected(self) -> Floats:
         """Each tree's mean value over all shuffles: that of its stratum."""
-        strata = np.zeros(len(self), dtype=np.int64) if self.strata is None else self.strata
+        strata = _stratum_codes(self)
         return (np.bincount(strata, self.values) / np.bincount(strata))[strata]
 
     def require_testable(self, *, one_row: bool = False, second_axis: bool = False) -> None:
@@ -88,66 +88,68 @@ class BlockSample:
             raise NotTestable(tr("within each stratum every tree is alike"))
 
 
-def is_presence(values: Floats) -> bool:
-    """Whether values are all 0, 1 or NaN."""
-    return bool(np.all((values == 0) | (values == 1) | np.isnan(values)))
-
-
-def lattice_samples(lattice: Lattice, values: Floats, reach: int = 8) -> list[BlockSample]:
-    """For a statistic of lags up to ``reach``: the trees on each block's lattices.
-
-    ``values`` has an element for each tree, NaN where its site is empty.
-    """
-    values = np.asarray(values, dtype=float)
-    presence = is_presence(values)
-    lattice.require_grid()
-    return _stratified([_on_grid(block, pooled(block, reach), values, presence) for block in lattice.blocks], lattice)
-
-
 def block_samples(
     lattice: Lattice, values: Floats, neighbours: Neighbours = Neighbours.BY_PATTERN
 ) -> list[BlockSample]:
-    """For a statistic that needs only neighbours: every tree of each block, or those in rows if only they count."""
+    """Return a sample of all the trees of each block, or of those in rows if only neighbours in the row count."""
     values = np.asarray(values, dtype=float)
     presence, found = is_presence(values), []
     for block in (lattice.on_sites_only() if neighbours == Neighbours.TWO else lattice).blocks:
         trees = block.trees[~np.isnan(values[block.trees])]
-        grid = block.sound[0] if block.sound else pooled(block, 0)
-        plain = len(block.sound) == 1 and not grid.curved and (~np.isnan(values[grid.trees])).sum() == len(trees)
-        if plain or not len(trees):
-            found.append(_on_grid(block, grid, values, presence))
+        grid = block.sound[0] if block.sound else _pooled_grid(block, 0)
+        on_one_grid = len(block.sound) == 1 and not grid.curved and (~np.isnan(values[grid.trees])).sum() == len(trees)
+        if on_one_grid or not len(trees):
+            found.append(_grid_sample(block, grid, values, presence))
             continue
         # Outward from the middle: an order that neither the features' nor the map's bearing can change.
         xy = lattice.xy[trees]
         distance = np.hypot(*(xy - xy.mean(axis=0)).T)
         trees = trees[np.lexsort((*xy.T, np.round(distance / (distance.max() or 1), 9)))]
         ranks = np.unique(values[trees], return_inverse=True)[1].astype(np.uint64)
-        mark = int(((ranks + np.uint64(1)) * np.arange(1, len(trees) + 1, dtype=np.uint64) ** 2 * _ODD[0]).sum())
-        nowhere = np.zeros(len(trees), dtype=np.int64)
-        found.append(BlockSample(block, grid, trees, nowhere, nowhere, values[trees], presence, mark, on_grid=False))
+        fingerprint = int(((ranks + np.uint64(1)) * np.arange(1, len(trees) + 1, dtype=np.uint64) ** 2 * _ODD[0]).sum())
+        row = col = np.zeros(len(trees), dtype=np.int64)
+        found.append(BlockSample(block, grid, trees, row, col, values[trees], presence, fingerprint, on_grid=False))
     return _stratified(found, lattice)
 
 
-def _stratified(found: list[BlockSample], lattice: Lattice) -> list[BlockSample]:
-    if lattice.strata is None:
-        return found
-    codes = (np.unique(lattice.strata[sample.trees], return_inverse=True)[1] for sample in found)
-    return [replace(sample, strata=own) if own.any() else sample for sample, own in zip(found, codes)]
+def lattice_samples(lattice: Lattice, values: Floats, reach: int = 8) -> list[BlockSample]:
+    """Return a sample of the trees on each block's lattices, for a statistic of lags up to ``reach``.
+
+    ``values`` has an element for each tree, NaN where its site is empty.
+    """
+    values = np.asarray(values, dtype=float)
+    presence = is_presence(values)
+    lattice.require_grid()
+    samples = [_grid_sample(block, _pooled_grid(block, reach), values, presence) for block in lattice.blocks]
+    return _stratified(samples, lattice)
 
 
-def _on_grid(block: Block, grid: Grid, values: Floats, presence: bool) -> BlockSample:
+def is_presence(values: Floats) -> bool:
+    """Return whether values are all 0, 1 or NaN."""
+    return bool(np.all((values == 0) | (values == 1) | np.isnan(values)))
+
+
+def per_tree(count: int, parts: list[tuple[BlockSample, Floats]]) -> Floats:
+    """Gather results for the sites of several blocks into one array for the layer, NaN elsewhere."""
+    gathered = np.full(count, np.nan)
+    for sample, part in parts:
+        gathered[sample.trees] = part
+    return gathered
+
+
+def _grid_sample(block: Block, grid: Grid, values: Floats, presence: bool) -> BlockSample:
     kept, fingerprint = np.flatnonzero(~np.isnan(values[grid.trees])), 0
     if len(kept):
-        own = values[grid.trees[kept]]
-        ranks = own if presence else np.unique(own, return_inverse=True)[1]
-        order, fingerprint = _own_order(grid.row[kept], grid.col[kept], ranks, grid.layout)
+        known = values[grid.trees[kept]]
+        ranks = known if presence else np.unique(known, return_inverse=True)[1]
+        order, fingerprint = _canonical_order(grid.row[kept], grid.col[kept], ranks, grid.layout)
         kept = kept[order]
     trees = grid.trees[kept]
     return BlockSample(block, grid, trees, grid.row[kept], grid.col[kept], values[trees], presence, fingerprint)
 
 
-def _own_order(row: Ints, col: Ints, ranks: Floats, layout: Pattern) -> tuple[Ints, int]:
-    """Row by row, in whichever equivalent numbering has the smallest hash."""
+def _canonical_order(row: Ints, col: Ints, ranks: Floats, layout: Pattern) -> tuple[Ints, int]:
+    """Return the sites' order, row by row, in the equivalent numbering with the smallest hash, and that hash."""
     if layout is Pattern.ROWS:
         starts = np.flatnonzero(run_starts(row))
         lengths = np.diff(np.append(starts, len(row)))
@@ -167,18 +169,11 @@ def _own_order(row: Ints, col: Ints, ranks: Floats, layout: Pattern) -> tuple[In
     return np.lexsort((minor, major)), int(hashes.min())
 
 
-def per_tree(count: int, parts: list[tuple[BlockSample, Floats]]) -> Floats:
-    """Gather results for the sites of several blocks into one array for the layer, NaN elsewhere."""
-    gathered = np.full(count, np.nan)
-    for sample, part in parts:
-        gathered[sample.trees] = part
-    return gathered
+def _pooled_grid(block: Block, reach: int) -> Grid:
+    """Join a block's largest trusted grid and those like it into one grid.
 
-
-def pooled(block: Block, reach: int) -> Grid:
-    """The largest sound grid and those like it, with over ``reach`` empty rows between them, so that no pair spans two.
-
-    Where there is none, a grid with no trees, whose ``doubt`` says why.
+    Over ``reach`` empty rows lie between them, so that no pair spans two. A block with no trusted grid gets one with no
+    trees, whose ``doubt`` says why.
     """
     if not block.sound:
         none, frame = block.trees[:0], Frame(np.zeros(2), np.array([1.0, 0]), np.array([0, 1.0]), SQUARE_CELL)
@@ -199,9 +194,9 @@ def pooled(block: Block, reach: int) -> Grid:
     def drift(row: Array, to_row: Floats, to_col: Floats) -> Floats:
         owner = np.maximum(np.searchsorted(down - reach // 2, row, side="right") - 1, 0)
         xy = np.empty((*to_row.shape, 2))
-        for index, grid in enumerate(grids):
-            own = owner == index
-            xy[own] = grid.frame.at(row[own] - down[index], to_row[own] - down[index], to_col[own] + back[index])
+        for index, (grid, rows, cols) in enumerate(zip(grids, down, back)):
+            inside = owner == index
+            xy[inside] = grid.frame.at(row[inside] - rows, to_row[inside] - rows, to_col[inside] + cols)
         return xy - main.frame.origin - main.frame.step(to_row, to_col)
 
     straight = (main.frame.origin, main.frame.along, main.frame.across, main.frame.corners)
@@ -211,33 +206,43 @@ def pooled(block: Block, reach: int) -> Grid:
     return Grid(block.name, main.layout, trees, row, col, xy, main.stagger, known_frame=frame)
 
 
-def _alike(one: Grid, other: Grid) -> bool:
-    ratios = other.frame.spacing / one.frame.spacing, other.frame.row_gap / one.frame.row_gap
-    # In rows only, lags run along the row.
-    return one.layout is other.layout and np.abs(np.log(ratios[: 1 + (one.layout is not Pattern.ROWS)])).max() < _ALIKE
+def _alike(main: Grid, other: Grid) -> bool:
+    ratios = other.frame.spacing / main.frame.spacing, other.frame.row_gap / main.frame.row_gap
+    axes = 1 if main.layout is Pattern.ROWS else 2  # in rows only, lags run along the row
+    return main.layout is other.layout and np.abs(np.log(ratios[:axes])).max() < _ALIKE
+
+
+def _stratified(samples: list[BlockSample], lattice: Lattice) -> list[BlockSample]:
+    if lattice.strata is None:
+        return samples
+    codes = (np.unique(lattice.strata[sample.trees], return_inverse=True)[1] for sample in samples)
+    return [replace(sample, strata=strata) if strata.any() else sample for sample, strata in zip(samples, codes)]
 
 
 def within_strata(sample: BlockSample) -> Floats:
-    """Each value less its stratum's mean. Without strata, the values as they are."""
+    """Return each value less its stratum's mean. Without strata, return the values as they are."""
     return sample.values if sample.strata is None else sample.values - sample.expected
 
 
 def stratum_variance(sample: BlockSample) -> Floats:
-    """For each tree, the sample variance of its stratum; 0 in a stratum of one."""
-    strata = np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata
-    return (np.bincount(strata, (sample.values - sample.expected) ** 2) / np.maximum(np.bincount(strata) - 1, 1))[
-        strata
-    ]
+    """Return, for each tree, the sample variance of its stratum, or 0 in a stratum of one."""
+    strata = _stratum_codes(sample)
+    squares = np.bincount(strata, (sample.values - sample.expected) ** 2)
+    return (squares / np.maximum(np.bincount(strata) - 1, 1))[strata]
 
 
 def chance_products(sample: BlockSample, heads: Iterable[Ints]) -> Iterator[Floats]:
-    """For each lag, each tree's mean product of ``within_strata`` with its head's, over all shuffles.
+    """Yield, for each lag, each tree's mean product of ``within_strata`` with its head's, over all shuffles.
 
-    The deviations in a stratum add up to nothing, so in a small one they are negatively correlated. ``heads`` gives
-    each tree's partner at each lag, or ``len(census)``. Without strata there is nothing to allow for.
+    The deviations in a stratum add up to 0, so in a small one they are negatively correlated. ``heads`` gives
+    each tree's partner at each lag, or ``len(sample)``. Without strata there is nothing to allow for.
     """
     if sample.strata is None:
         return (np.zeros(len(sample)) for _ in heads)
     covariance = -stratum_variance(sample) / np.bincount(sample.strata)[sample.strata]
     strata = np.append(sample.strata, -1)
     return (covariance * (strata[head] == sample.strata) for head in heads)
+
+
+def _stratum_codes(sample: BlockSample) -> Ints:
+    return np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata

@@ -1,9 +1,8 @@
-"""Draws from Besag's (1974) auto-normal and auto-logistic models on any set of sites.
+"""Draws from Besag's (1974) auto-normal and auto-logistic models, on a lattice or among natural neighbours.
 
-``lags`` are (row, col) steps, one of each opposite pair, and ``weights`` their coefficients. An empty
-site or the edge of the block simply adds nothing to a tree's sum of neighbours.
-
-The auto-normal and auto-logistic models among trees whose neighbours come from the ground.
+On a lattice, ``lags`` are (row, col) steps, one of each opposite pair, and ``weights`` their coefficients. An empty
+site or the edge of the block adds nothing to a tree's sum of neighbours. Elsewhere, ``links`` (2, links) are the pairs
+of neighbours.
 """
 
 from __future__ import annotations
@@ -14,20 +13,20 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, members
 from ..errors import InputError
 from ..graph.lattice_neighbours import neighbour_table
 from ..graph.sparse import sparse_matrix
 from ..progress import SILENT, Progress
 from ..text import tr
 
-SWEEPS = 100
+_SWEEPS = 100
 
 
 def auto_normal(
     row: Ints, col: Ints, lags: Ints, weights: Floats, rng: np.random.Generator, progress: Progress = SILENT
 ) -> Floats:
-    """An exact draw with E[x | the rest] = Σ weight · neighbour and variance 1 (Bartlett 1975, §4.1, equation 2).
+    """Draw exactly, with E[x | the rest] = Σ weight · neighbour and variance 1 (Bartlett 1975, §4.1, equation 2).
 
     The precision Q is a sum of squares, one for each adjoining pair and each tree. So noise with
     covariance Q is easy to draw, and solving Q x = noise by conjugate gradients gives covariance 1/Q.
@@ -42,11 +41,23 @@ def auto_normal(
         shared = rng.standard_normal(len(first)) * np.sqrt(abs(weight))
         noise[first] += shared
         noise[beside[first]] -= np.sign(weight) * shared
-    return solve(lambda field: both @ np.append(field, 0)[table], noise, progress)
+    return _conjugate_gradients(lambda field: both @ np.append(field, 0)[table], noise, progress)
 
 
-def solve(weighted_sum: Callable[[Floats], Floats], noise: Floats, progress: Progress) -> Floats:
-    """The field that exceeds the ``weighted_sum`` of its neighbours by ``noise``, by conjugate gradients."""
+def linked_auto_normal(
+    links: Ints, count: int, strength: float, rng: np.random.Generator, progress: Progress
+) -> Floats:
+    """Draw exactly, as ``auto_normal`` does. A tree's weights add up to at most ``strength``, which may be negative."""
+    weights = strength / np.bincount(links.ravel(), minlength=count)[links].max(axis=0)
+    matrix = link_matrix(links, count, weights)
+    noise = rng.standard_normal(count) * np.sqrt(1 - np.abs(matrix @ np.ones(count)))
+    shared = rng.standard_normal(len(weights)) * np.sqrt(np.abs(weights))
+    noise += np.bincount(links[0], shared, count) - np.sign(strength) * np.bincount(links[1], shared, count)
+    return _conjugate_gradients(lambda field: matrix @ field, noise, progress)
+
+
+def _conjugate_gradients(weighted_sum: Callable[[Floats], Floats], noise: Floats, progress: Progress) -> Floats:
+    """Solve for the field that exceeds the ``weighted_sum`` of its neighbours by ``noise``."""
     field, direction, left = np.zeros(len(noise)), noise.copy(), noise
     size = start = left @ left
     while size > 1e-16 * start:
@@ -67,27 +78,46 @@ def auto_logistic(
     weights: Floats,
     intercept: Floats | float,
     rng: np.random.Generator,
-    sweeps: int = SWEEPS,
+    sweeps: int = _SWEEPS,
     progress: Progress = SILENT,
 ) -> Floats:
-    """0s and 1s with log odds ``intercept`` + Σ weight · neighbour (Bartlett 1975, §4.2, equation 12).
+    """Draw 0s and 1s with log odds ``intercept`` + Σ weight · neighbour (Bartlett 1975, §4.2, equation 12).
 
-    Gibbs sampling, a coding set at a time. Weights near the critical value need more ``sweeps``.
+    The Gibbs sampler updates one coding set at a time. Weights near the critical value need more ``sweeps``.
     """
     count, period = len(row), int(np.abs(lags).max()) + 1
     table, both = neighbour_table(row, col, np.concatenate([lags, -lags])), np.tile(weights, 2)
     intercepts = np.broadcast_to(intercept, count)
     coding = row % period * period + col % period
-    sets = [(own, table[:, own], intercepts[own]) for own in (np.flatnonzero(coding == k) for k in range(period**2))]
+    sets = [(trees, table[:, trees], intercepts[trees]) for trees in members(coding, period**2)]
     state = np.append(rng.random(count) < expit(intercepts), 0.0)
     for _ in progress.over(range(sweeps)):
-        for own, beside, base in sets:
-            state[own] = rng.random(len(own)) < expit(base + both @ state[beside])
+        for trees, beside, base in sets:
+            state[trees] = rng.random(len(trees)) < expit(base + both @ state[beside])
     return state[:-1]
 
 
+def linked_auto_logistic(
+    links: Ints, count: int, incidence: float, strength: float, rng: np.random.Generator, progress: Progress
+) -> Floats:
+    """Draw 0s and 1s by Gibbs sampling. ``strength`` is a share of Bethe's critical weight."""
+    matrix = link_matrix(links, count)
+    degree = matrix @ np.ones(count)
+    usual = max(float(np.sum(degree**2) / max(degree.sum(), 1)), 3.0)
+    # The most crowded places turn all sick first, and trees there have about one neighbour more.
+    weight = strength * 2 * np.log((usual + 1) / (usual - 1))
+    # A neighbour that a tree lacks counts as the incidence, as an empty site does.
+    intercept = logistic_intercept(incidence, weight, usual) + weight * incidence * (usual - degree)
+    sets = [(trees, matrix[trees]) for trees in _coding_sets(links, count, rng)]
+    state = (rng.random(count) < incidence).astype(float)
+    for _ in progress.over(range(_SWEEPS)):
+        for trees, beside in sets:
+            state[trees] = rng.random(len(trees)) < expit(intercept[trees] + weight * (beside @ state))
+    return state
+
+
 def logistic_intercept(incidence: float, weight: float, neighbours: float) -> float:
-    """The intercept that gives about this incidence, by Bethe's approximation: exact where neighbours form no loop."""
+    """Return the intercept for about this incidence, by Bethe's approximation: exact where links form no loop."""
     excess = np.expm1(weight)
     # The chance that a given one of an adjoining pair is affected and the other not.
     mixed = 2 * incidence * (1 - incidence) / (1 + np.sqrt(1 + 4 * excess * incidence * (1 - incidence)))
@@ -95,43 +125,8 @@ def logistic_intercept(incidence: float, weight: float, neighbours: float) -> fl
     return float((1 - neighbours) * np.log(odds) + neighbours * np.log(mixed / (1 - incidence - mixed)))
 
 
-def adjacency(links: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
-    """The symmetric matrix of ``links`` (2, links)."""
-    one_way = sparse_matrix(np.ones(links.shape[1]) if weights is None else weights, links[0], links[1], (count, count))
-    return one_way + one_way.T
-
-
-def ground_normal(links: Ints, count: int, strength: float, rng: np.random.Generator, progress: Progress) -> Floats:
-    """An exact draw, as by ``auto_normal``. A tree's weights add up to at most ``strength``, which may be negative."""
-    weights = strength / np.bincount(links.ravel(), minlength=count)[links].max(axis=0)
-    matrix = adjacency(links, count, weights)
-    noise = rng.standard_normal(count) * np.sqrt(1 - np.abs(matrix @ np.ones(count)))
-    shared = rng.standard_normal(len(weights)) * np.sqrt(np.abs(weights))
-    noise += np.bincount(links[0], shared, count) - np.sign(strength) * np.bincount(links[1], shared, count)
-    return solve(lambda field: matrix @ field, noise, progress)
-
-
-def ground_logistic(
-    links: Ints, count: int, incidence: float, strength: float, rng: np.random.Generator, progress: Progress
-) -> Floats:
-    """0s and 1s by Gibbs sampling. ``strength`` is a share of Bethe's critical weight."""
-    matrix = adjacency(links, count)
-    degree = matrix @ np.ones(count)
-    usual = max(float(np.sum(degree**2) / max(degree.sum(), 1)), 3.0)
-    # The most crowded places turn all sick first, and trees there have about one neighbour more.
-    weight = strength * 2 * np.log((usual + 1) / (usual - 1))
-    # A neighbour that a tree lacks counts as the incidence, as an empty site does.
-    intercept = logistic_intercept(incidence, weight, usual) + weight * incidence * (usual - degree)
-    sets = [(own, matrix[own]) for own in _coding_sets(links, count, rng)]
-    state = (rng.random(count) < incidence).astype(float)
-    for _ in progress.over(range(SWEEPS)):
-        for own, beside in sets:
-            state[own] = rng.random(len(own)) < expit(intercept[own] + weight * (beside @ state))
-    return state
-
-
 def _coding_sets(links: Ints, count: int, rng: np.random.Generator) -> list[Ints]:
-    """Sets of trees, no two of them neighbours, that hold every tree once."""
+    """Split the trees into sets, each of which holds no two neighbours."""
     rank, left, sets = rng.permutation(count), np.ones(count, dtype=bool), []
     while left.any():
         chosen = left.copy()
@@ -140,3 +135,9 @@ def _coding_sets(links: Ints, count: int, rng: np.random.Generator) -> list[Ints
         left &= ~chosen
         links = links[:, left[links].all(axis=0)]
     return sets
+
+
+def link_matrix(links: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
+    """Return the symmetric matrix of some links."""
+    one_way = sparse_matrix(np.ones(links.shape[1]) if weights is None else weights, links[0], links[1], (count, count))
+    return one_way + one_way.T

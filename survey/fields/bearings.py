@@ -24,13 +24,13 @@ _DEGREES = re.compile(
 _QUADRANT = re.compile(r"([ns]) ?(\d.*?) ?([ew])")
 _AT_ONCE = 20_000
 # With fewer bearings than this, an odd range may be chance.
-_TELLING = 10
+_FEWEST_TO_JUDGE = 10
 
 
 def read_bearings(
     column: Array, field: str, notes: Notes, labels: Mapping[str, str], progress: Progress = SILENT
 ) -> Floats:
-    """Degrees clockwise from north, from 0 to under 360; NaN for a blank. ``labels`` are those of a value map."""
+    """Read degrees clockwise from north, from 0 to under 360, or NaN for a blank. ``labels`` is the value map."""
     degrees = column
     if column.dtype.kind != "f" or labels:
         cells, levels = distinct(column), []
@@ -49,7 +49,7 @@ def read_bearings(
 
 
 def wrapped(angles: Floats, turn: float) -> Floats:
-    """Angles from 0 to under ``turn``. One that only rounding keeps from a full turn is 0."""
+    """Wrap angles to run from 0 to under ``turn``. An angle that only rounding keeps from a full turn becomes 0."""
     with np.errstate(invalid="ignore"):  # NumPy 1.20 warns of NaN
         angles = angles % turn
     return np.where(angles > turn - 1e-9, 0, angles)
@@ -87,7 +87,7 @@ def _bearing(key: str) -> float | None:
 def _degrees(key: str) -> float | None:
     if not (match := _DEGREES.fullmatch(key)):
         return None
-    whole, minutes, seconds = (float((own or "0").replace(",", ".")) for own in match.groups()[1:])
+    whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups()[1:])
     if max(minutes, seconds) >= 60:
         return None
     return (whole + minutes / 60 + seconds / 3600) * (-1 if match[1] == "-" else 1)
@@ -130,7 +130,7 @@ def _note_oddities(known: Floats, field: str, notes: Notes) -> None:
                 other=show(known.min() + 360),
             )
         )
-    if len(known) < _TELLING or not np.ptp(known):
+    if len(known) < _FEWEST_TO_JUDGE or not np.ptp(known):
         return
     if np.abs(known).max() <= 8:
         notes.caveat(

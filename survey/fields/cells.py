@@ -32,7 +32,7 @@ class Distinct:
 
 
 def show(cell: object) -> str:
-    """A cell as text, with no ``.0`` on a whole number."""
+    """Return a cell as text, with no ``.0`` on a whole number."""
     if cell is None:
         return ""
     if isinstance(cell, Real) and not isinstance(cell, bool):
@@ -43,7 +43,7 @@ def show(cell: object) -> str:
 
 
 def tidy(text: str) -> str:
-    """The form in which texts are compared."""
+    """Return a text in the form in which texts are compared."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("−", "-")
     text = " ".join(re.sub("[\ufeff\u200b]", "", text).split())
     return "" if text in (_FORM_NULL, "{}") else text
@@ -66,7 +66,7 @@ def distinct(column: Array) -> Distinct:
 
 
 def readings(key: str) -> tuple[float | None, float | None]:
-    """A tidied text as a number if the decimal mark is a point, and if it is a comma."""
+    """Read a tidied text as a number twice: with a point as the decimal mark, and with a comma."""
 
     def read(decimal: str, other: str) -> float | None:
         grouped = _GROUPED.fullmatch(key)
@@ -83,7 +83,7 @@ def readings(key: str) -> tuple[float | None, float | None]:
 
 
 def numbers_in(keys: Sequence[str], field: str) -> Floats:
-    """Each text as a number, NaN if it is none. The whole field decides what ``1,234`` means."""
+    """Return each text as a number, or NaN if it is none. The whole field decides what ``1,234`` means."""
     pairs = [readings(key) for key in keys]
     points = any(point is not None and comma is None for point, comma in pairs)
     commas = any(point is None and comma is not None for point, comma in pairs)

@@ -20,15 +20,15 @@ MAX_COUNT = 10**9
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class CountValues:
     """Whole numbers for each tree, NaN at an empty site."""
 
     data: Floats
     trials: Floats | None = None  # None where a count has no limit
 
 
-def read_counts(survey: Survey, field: str, meaning: Meaning, trials: str = "") -> Counts:
-    """``trials`` is a field, a number for every tree, or blank for counts with no limit."""
+def read_counts(survey: Survey, field: str, meaning: Meaning, trials: str = "") -> CountValues:
+    """Read a field of counts. ``trials`` is a field, a number for every tree, or blank for counts with no limit."""
     if meaning.present.strip():
         raise InputError(
             tr("Affected values make a status, not a count. Clear them, or let the field decide the kind of value.")
@@ -36,7 +36,7 @@ def read_counts(survey: Survey, field: str, meaning: Meaning, trials: str = "") 
     data = _whole_numbers(survey, field, meaning)
     survey.fields.append(Values(field, data, False))
     if not trials:
-        return Counts(data)
+        return CountValues(data)
     most = _trials(survey, field, trials, ~np.isnan(data))
     if (over := np.flatnonzero(data > most)).size:
         raise InputError(
@@ -57,7 +57,7 @@ def read_counts(survey: Survey, field: str, meaning: Meaning, trials: str = "") 
         survey.notes.warn(tr('Records with 0 or no value in "{field}", left out: {count:,}.', field=trials, count=lost))
     most = np.where(examined, most, np.nan)
     survey.fields.append(Values(trials, most, False))
-    return Counts(np.where(examined, data, np.nan), most)
+    return CountValues(np.where(examined, data, np.nan), most)
 
 
 def _trials(survey: Survey, field: str, trials: str, counted: Bools) -> Floats:

@@ -1,6 +1,7 @@
-"""Fields that help to explain each tree's value.
+"""Fields that describe the trees beside the one that is analysed.
 
-Kinds of tree, such as varieties or planting years, within which values are shuffled.
+Covariates help to explain each tree's value in a model. Strata are kinds of tree, such as varieties or planting years,
+within which values are shuffled.
 """
 
 from __future__ import annotations
@@ -33,12 +34,12 @@ class Classes:
 
 
 def as_numbers(covariate: Floats | Classes) -> Floats:
-    """NaN where a tree has no value."""
+    """Return a covariate's numbers or class codes, with NaN where a tree has no value."""
     return np.where(covariate.codes < 0, np.nan, covariate.codes) if isinstance(covariate, Classes) else covariate
 
 
 def read_covariates(survey: Survey, names: Sequence[str]) -> dict[str, Floats | Classes]:
-    """Numbers, yes and no as 1 and 0, or classes. Read the main field first."""
+    """Read each field as numbers, as yes and no (1 and 0), or as classes. Read the main field first."""
     names = list(dict.fromkeys(names))
     if len(names) > MAX_COVARIATES:
         raise InputError(
@@ -48,7 +49,7 @@ def read_covariates(survey: Survey, names: Sequence[str]) -> dict[str, Floats | 
         raise InputError(
             tr('Field "{field}" cannot explain itself. Take it out of the covariates.', field=survey.fields[0].field)
         )
-    covariates = {name: _read(survey, name) for name in names}
+    covariates = {name: _read_covariate(survey, name) for name in names}
     for name, covariate in covariates.items():
         data = as_numbers(covariate)
         survey.fields.append(Values(name, data, False))
@@ -59,7 +60,7 @@ def read_covariates(survey: Survey, names: Sequence[str]) -> dict[str, Floats | 
     return covariates
 
 
-def _read(survey: Survey, name: str) -> Floats | Classes:
+def _read_covariate(survey: Survey, name: str) -> Floats | Classes:
     column, labels, notes = survey.source.column(name), survey.source.labels(name), Notes()
     # A value map names classes, unless it says yes and no or labels the steps of a scale, as "2: moderate" does.
     if labels:
@@ -120,7 +121,7 @@ def _classes(levels: Levels, notes: Notes) -> Classes:
             )
         )
     notes.remark(tr('Covariate "{field}" is read as classes: {values}.', field=field, values=levels.describe(known)))
-    codes = np.array([names.index(name) if own else -1 for name, own in zip(shown, known)])
+    codes = np.array([names.index(name) if used else -1 for name, used in zip(shown, known)])
     return Classes(codes[levels.codes], tuple(names))
 
 
@@ -134,22 +135,22 @@ class Strata:
 
 
 def read_strata(source: Source, fields: Sequence[str], analysed: Sequence[str] = ()) -> Strata:
-    """``analysed`` are the fields whose values are to be shuffled."""
-    own = tuple(dict.fromkeys(find_field(source.name, source.fields, field) for field in fields))
-    for field in set(own) & {find_field(source.name, source.fields, field) for field in analysed}:
+    """Read the strata that some fields make together. ``analysed`` are the fields whose values are to be shuffled."""
+    chosen = tuple(dict.fromkeys(find_field(source.name, source.fields, field) for field in fields))
+    for field in set(chosen) & {find_field(source.name, source.fields, field) for field in analysed}:
         raise InputError(tr('Field "{field}" is the one being tested. Take it out of the strata.', field=field))
-    codes, words = zip(*(_kinds(source, field) for field in own))
+    codes, words = zip(*(_kinds(source, field) for field in chosen))
     kinds, joint = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
     if (np.bincount(joint.ravel()) == 1).sum() > source.count / 2:
         raise InputError(
             tr(
                 "Most trees have values of {fields} that no other tree shares, so they could not be shuffled. Choose "
                 "fields with a few classes, such as variety, or first sort a measurement into classes.",
-                fields=listing([f'"{field}"' for field in own]),
+                fields=listing([f'"{field}"' for field in chosen]),
             )
         )
     names = [" / ".join(names[code] for names, code in zip(words, kind)) for kind in kinds.tolist()]
-    return Strata(own, joint.ravel(), names)
+    return Strata(chosen, joint.ravel(), names)
 
 
 def _kinds(source: Source, field: str) -> tuple[Ints, list[str]]:

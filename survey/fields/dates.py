@@ -1,6 +1,6 @@
-"""Dates as people type them. A day and a month that could be swapped are never guessed.
+"""Dates as people type them, and the times of surveys: dates, years or plain numbers.
 
-The times of surveys: dates, years or plain numbers.
+A day and a month that could be swapped are never guessed.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ _MONTHS = (
     "december diciembre dezembro desember disember",
 )
 # The number of the month, for each of its names in full or cut short.
-MONTH_NUMBERS = {
+_MONTH_NUMBERS = {
     name[:letters]: number
     for number, names in enumerate(_MONTHS, 1)
     for name in names.split()
@@ -77,7 +77,7 @@ _CODES = (
 _YEAR_IN_NAME = r"\b(?:19|20)\d\d\b"
 _DATES_IN_NAME = tuple(
     rf"\b(?:{forms})\b".format(
-        year=r"(?:19|20)\d\d", month=f"(?:{'|'.join(MONTH_NUMBERS)})", part=r"(?:q|qtr|quarter|w|wk|week) \d\d?"
+        year=r"(?:19|20)\d\d", month=f"(?:{'|'.join(_MONTH_NUMBERS)})", part=r"(?:q|qtr|quarter|w|wk|week) \d\d?"
     )
     for forms in (
         r"{year} ?\d\d ?\d\d|\d\d? \d\d? {year}|\d\d {month} {year}|{month} \d\d? {year}|{year} {month} \d\d?",
@@ -87,51 +87,8 @@ _DATES_IN_NAME = tuple(
 )
 
 
-def _day(year: str, month: str | int, day: str) -> float:
-    try:
-        return date(int(year), int(month), int(day)).toordinal()
-    except ValueError:
-        return np.nan
-
-
-def _readings(key: str) -> tuple[float, float]:
-    """A tidied text as a day number if the day comes before the month, and if it comes after."""
-    if match := _YEAR_LAST.fullmatch(key):
-        return _day(match[3], match[2], match[1]), _day(match[3], match[1], match[2])
-    day = np.nan
-    if match := _YEAR_FIRST.fullmatch(key):
-        day = _day(*match.groups())
-    elif (match := _DAY_NAME.fullmatch(key) or _NAME_DAY.fullmatch(key)) and match["month"] in MONTH_NUMBERS:
-        day = _day(match["year"], MONTH_NUMBERS[match["month"]], match["day"])
-    return day, day
-
-
-def days_in(keys: Sequence[str], where: str) -> Floats:
-    """Each tidied text as ``date.toordinal``, NaN if it is no date. All of them decide what 01/02/2024 means."""
-    day_first, month_first = np.array([_readings(key) for key in keys], dtype=float).reshape(-1, 2).T
-    only_day, only_month = np.isnan(month_first) > np.isnan(day_first), np.isnan(day_first) > np.isnan(month_first)
-    if only_day.any() != only_month.any():
-        return day_first if only_day.any() else month_first
-    doubtful = np.flatnonzero(only_month if only_day.any() else np.abs(day_first - month_first) > 0)
-    if len(doubtful):
-        raise InputError(
-            tr(
-                '"{where}" has the date {value}, and does not show whether the day or the month comes first. Write '
-                "dates as year-month-day, such as 2024-06-30.",
-                where=where,
-                value=keys[doubtful[0]],
-            )
-        )
-    return day_first
-
-
-def years_of(days: Floats) -> Floats:
-    """The year of each day number."""
-    return np.array([np.nan if np.isnan(day) else date.fromordinal(int(day)).year for day in days])
-
-
 class Clock(Enum):
-    """What the times are."""
+    """The kind of a set of times."""
 
     DATES = "dates"  # as ``date.toordinal``
     YEARS = "years"
@@ -154,25 +111,25 @@ class Times:
 
     @property
     def dates(self) -> Array | None:
-        """Each as a ``datetime64``, a year as its first day; None where they are not on the calendar."""
+        """Each time as a ``datetime64``, with a year as its first day. None where they are not on the calendar."""
         if self.clock is Clock.YEARS:
             return (self.values - 1970).astype(np.int64).astype("datetime64[Y]").astype("datetime64[D]")
         return (self.values - _EPOCH).astype(np.int64).astype("datetime64[D]") if self.clock is Clock.DATES else None
 
     @property
     def cells(self) -> Array:
-        """Each as it is written to a field."""
+        """Each time as it is written to a field."""
         dates = self.dates
         return dates if self.clock is Clock.DATES and dates is not None else self.values
 
     @property
     def labels(self) -> list[str]:
-        """Each in words."""
+        """Each time in words."""
         if self.clock is Clock.DATES:
             return [str(day) for day in self.cells]
         if self.clock is Clock.ORDER:
             return [tr("survey {number}", number=show(number)) for number in self.values]
-        return [show(own) if self.clock is Clock.YEARS else tr("time {time}", time=show(own)) for own in self.values]
+        return [show(time) if self.clock is Clock.YEARS else tr("time {time}", time=show(time)) for time in self.values]
 
     @property
     def unit(self) -> str:
@@ -182,7 +139,7 @@ class Times:
 
 
 def read_times(texts: Sequence[str], where: str, remedy: str = "") -> Times:
-    """Texts that are all dates, or all numbers. ``where`` is the field or parameter that holds them."""
+    """Read texts that are all dates, or all numbers. ``where`` is the field or parameter that holds them."""
     keys = [tidy(text) for text in texts]
     written = [_in_full(key) for key in keys]
     days = days_in(written, where)
@@ -200,8 +157,50 @@ def read_times(texts: Sequence[str], where: str, remedy: str = "") -> Times:
     return _from_numbers(values, where, remedy)
 
 
+def typed_times(text: str) -> Times:
+    """Read the parameter ``TIMES``: a list in which no time comes twice."""
+    # The comma in "June 24, 2021" does not separate two times.
+    text = re.sub(r"([A-Za-z]\.? +\d\d?(?:st|nd|rd|th)?), *(?=\d{4}\b)", r"\1 ", text)
+    items = [item.strip() for item in re.split("[;\n]" if ";" in text else "[,\n]", text) if item.strip()]
+    if not items:
+        raise InputError(tr("The list of times (TIMES) holds no time. Enter one for each survey, or clear it."))
+    times = read_times(items if len(items) > 1 else text.split(), "TIMES")
+    values, counts = np.unique(times.values, return_counts=True)
+    if counts.max() > 1:
+        twice = replace(times, values=values[counts > 1]).labels[0]
+        raise InputError(tr("The times of the surveys have {time} twice. Give each survey its own.", time=twice))
+    return times
+
+
+def times_in_names(names: Sequence[str]) -> Times | None:
+    """Return the times in names such as ``ctv_1981``, ``dec_2023`` and ``s20240630``, if each has a different one."""
+    words = [_words(name) for name in names]
+    if any(len(re.findall(_YEAR_IN_NAME, name)) > 1 for name in words):
+        return None
+    years = [re.search(_YEAR_IN_NAME + r"(?! \d)", name) for name in words]
+    dates = [next(filter(None, (re.search(form, name) for form in _DATES_IN_NAME)), None) for name in words]
+    for found in (years, dates) if differ_by_year_alone(names) else (dates, years):
+        texts = [match[0] for match in found if match]
+        if len(texts) == len(names):
+            with suppress(InputError):
+                times = read_times(texts, "")
+                if len(np.unique(times.values)) == len(names):
+                    return times
+    return None
+
+
+def differ_by_year_alone(names: Sequence[str]) -> bool:
+    """Return whether the names differ only in their years, unlike ``wet_2023`` and ``dry_2024``, which add a season."""
+    return len({"".join(re.sub(_YEAR_IN_NAME, "", _words(name)).split()) for name in names}) == 1
+
+
+def _words(name: str) -> str:
+    """Split a name such as ``sickDec2023`` into ``sick dec 2023``."""
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", tidy(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
 def _in_full(key: str) -> str:
-    """A short form as year-month-day, and any other text as ``days_in`` can best read it."""
+    """Rewrite a short form as year-month-day, and any other text as ``days_in`` can best read it."""
     key = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", key.replace("_", " "))
     match = next(filter(None, (re.fullmatch(form, key, re.ASCII) for form in _SHORT_FORMS)), None)
     if match is None:
@@ -213,11 +212,11 @@ def _in_full(key: str) -> str:
         except ValueError:
             return key
     month = 3 * int(parts["quarter"]) - 2 if "quarter" in parts else parts["month"]
-    return f"{parts['year']}-{MONTH_NUMBERS.get(str(month)[:3], month)}-{parts.get('day') or 1}"
+    return f"{parts['year']}-{_MONTH_NUMBERS.get(str(month)[:3], month)}-{parts.get('day') or 1}"
 
 
 def _from_numbers(values: Floats, where: str, remedy: str) -> Times:
-    """Years, Excel's dates or plain numbers. A 0 among years or dates most likely means "never"."""
+    """Read numbers as years, Excel's dates or plain numbers. A 0 among years or dates most likely means never."""
     if len(wild := values[np.abs(values) > _LARGEST]):
         text = tr('"{where}" has the value {value:g}, which is no time. Correct it.', where=where, value=wild[0])
         raise InputError(f"{text} {remedy}".strip())
@@ -248,43 +247,44 @@ def _from_numbers(values: Floats, where: str, remedy: str) -> Times:
     return Times(values, Clock.YEARS if years else Clock.NUMBERS)
 
 
-def typed_times(text: str) -> Times:
-    """``TIMES``: a list in which no time comes twice."""
-    # The comma in "June 24, 2021" parts nothing.
-    text = re.sub(r"([A-Za-z]\.? +\d\d?(?:st|nd|rd|th)?), *(?=\d{4}\b)", r"\1 ", text)
-    items = [item.strip() for item in re.split("[;\n]" if ";" in text else "[,\n]", text) if item.strip()]
-    if not items:
-        raise InputError(tr("The list of times (TIMES) holds no time. Enter one for each survey, or clear it."))
-    times = read_times(items if len(items) > 1 else text.split(), "TIMES")
-    values, counts = np.unique(times.values, return_counts=True)
-    if counts.max() > 1:
-        twice = replace(times, values=values[counts > 1]).labels[0]
-        raise InputError(tr("The times of the surveys have {time} twice. Give each survey its own.", time=twice))
-    return times
+def days_in(keys: Sequence[str], where: str) -> Floats:
+    """Return each tidied text as ``date.toordinal``, or NaN if it is no date. Together they decide what 01/02 means."""
+    day_first, month_first = np.array([_readings(key) for key in keys], dtype=float).reshape(-1, 2).T
+    only_day, only_month = np.isnan(month_first) > np.isnan(day_first), np.isnan(day_first) > np.isnan(month_first)
+    if only_day.any() != only_month.any():
+        return day_first if only_day.any() else month_first
+    doubtful = np.flatnonzero(only_month if only_day.any() else np.abs(day_first - month_first) > 0)
+    if len(doubtful):
+        raise InputError(
+            tr(
+                '"{where}" has the date {value}, and does not show whether the day or the month comes first. Write '
+                "dates as year-month-day, such as 2024-06-30.",
+                where=where,
+                value=keys[doubtful[0]],
+            )
+        )
+    return day_first
 
 
-def times_in_names(names: Sequence[str]) -> Times | None:
-    """The years or dates in names such as ``ctv_1981``, ``dec_2023`` and ``s20240630``, if each has one of its own."""
-    words = [_words(name) for name in names]
-    if any(len(re.findall(_YEAR_IN_NAME, name)) > 1 for name in words):
-        return None
-    years = [re.search(_YEAR_IN_NAME + r"(?! \d)", name) for name in words]
-    dates = [next(filter(None, (re.search(form, name) for form in _DATES_IN_NAME)), None) for name in words]
-    for found in (years, dates) if differ_by_year_alone(names) else (dates, years):
-        texts = [match[0] for match in found if match]
-        if len(texts) == len(names):
-            with suppress(InputError):
-                times = read_times(texts, "")
-                if len(np.unique(times.values)) == len(names):
-                    return times
-    return None
+def years_of(days: Floats) -> Floats:
+    """Return the year of each day number."""
+    return np.array([np.nan if np.isnan(day) else date.fromordinal(int(day)).year for day in days])
 
 
-def differ_by_year_alone(names: Sequence[str]) -> bool:
-    """Whether nothing else in the names, such as the season in ``wet_2023`` and ``dry_2024``, may tell the time."""
-    return len({"".join(re.sub(_YEAR_IN_NAME, "", _words(name)).split()) for name in names}) == 1
+def _readings(key: str) -> tuple[float, float]:
+    """Read a tidied text as a day number twice: with the day before the month, and with it after."""
+    if match := _YEAR_LAST.fullmatch(key):
+        return _day(match[3], match[2], match[1]), _day(match[3], match[1], match[2])
+    day = np.nan
+    if match := _YEAR_FIRST.fullmatch(key):
+        day = _day(*match.groups())
+    elif (match := _DAY_NAME.fullmatch(key) or _NAME_DAY.fullmatch(key)) and match["month"] in _MONTH_NUMBERS:
+        day = _day(match["year"], _MONTH_NUMBERS[match["month"]], match["day"])
+    return day, day
 
 
-def _words(name: str) -> str:
-    """``sickDec2023`` as ``sick dec 2023``."""
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", tidy(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+def _day(year: str, month: str | int, day: str) -> float:
+    try:
+        return date(int(year), int(month), int(day)).toordinal()
+    except ValueError:
+        return np.nan

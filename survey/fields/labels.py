@@ -17,7 +17,7 @@ _LARGEST = 1e12
 
 
 def label_numbers(column: Array, field: str) -> Floats:
-    """Labels such as ``7``, ``7.5``, ``R07`` or ``AB`` as numbers, NaN where there is none."""
+    """Read labels such as ``7``, ``7.5``, ``R07`` or ``AB`` as numbers, with NaN where there is none."""
     if column.dtype.kind == "f":
         numbers = column
     else:
@@ -83,7 +83,7 @@ def _unreadable(field: str, value: str) -> InputError:
 
 
 def block_codes(column: Array) -> tuple[Ints, list[str]]:
-    """Each tree's block, and the blocks' names in natural order (2 before 10)."""
+    """Return each tree's block, and the blocks' names in natural order (2 before 10)."""
     labels = distinct(column)
 
     def natural(level: int) -> list[str]:

@@ -45,17 +45,17 @@ class Levels:
     labels: Mapping[str, str]  # of the field's value map, by tidied code
 
     def name(self, level: int) -> str:
-        """A value as the user knows it."""
+        """Return a value as the user knows it."""
         return self.labels.get(self.keys[level], self.shown[level]) if self.keys else show(self.numbers[level])
 
     @cached_property
     def counts(self) -> Ints:
-        """How many trees have each."""
+        """The number of trees with each value."""
         return np.bincount(self.codes, minlength=len(self.numbers))
 
     @cached_property
     def blank(self) -> Bools:
-        """NULL, and text that is empty."""
+        """Which values are NULL or empty text."""
         return self.among({""}) if self.keys else np.isnan(self.numbers)
 
     @cached_property
@@ -64,17 +64,17 @@ class Levels:
         return days_in(self.keys, self.field) if self.keys else np.full(len(self.numbers), np.nan)
 
     def among(self, keys: frozenset[str] | set[str]) -> Bools:
-        """The values that are one of these tidied texts."""
+        """Return which values are one of these tidied texts."""
         return np.array([key in keys for key in self.keys] or np.zeros(len(self.numbers)), dtype=bool)
 
     def describe(self, chosen: Bools) -> str:
-        """``Healthy (2,351), Sick (148) and Dead (12)``, the commonest first."""
+        """List values as ``Healthy (2,351), Sick (148) and Dead (12)``, the commonest first."""
         order = np.flatnonzero(chosen)[np.argsort(-self.counts[chosen], kind="stable")]
         texts = [f"{self.name(level)} ({self.counts[level]:,})" for level in order[:12]]
         return listing(texts + [""] * (len(order) - len(texts)), 12)
 
     def codes_of(self, item: str) -> set[str]:
-        """What a typed value may be stored as. A code goes before a label that reads the same."""
+        """Return what a typed value may be stored as. A code goes before a label that reads the same."""
         key = tidy(item)
         if key in self.labels or key in self.keys:
             return {key}
@@ -83,13 +83,13 @@ class Levels:
         return {key, *boolean, *(code for code, label in self.labels.items() if tidy(label) == key)}
 
     def matching(self, item: str) -> Bools:
-        """The values that are the typed one, or are a form's list of choices with it among them."""
+        """Return which values are the typed one, or are a form's list of choices with it among them."""
         codes, number = self.codes_of(item), typed_number(tidy(item))
         found = self.among(codes | {key for key in self.keys if key[:1] in "{[" and codes & _choices(key)})
         return found if number is None else found | (self.numbers == number)
 
     def containing(self, item: str) -> Bools:
-        """The values in which the typed one stands as a word of its own."""
+        """Return which values contain the typed one as a whole word."""
         word = re.compile(rf"(?<![^\W_])({'|'.join(map(re.escape, self.codes_of(item)))})(?![^\W_])")
         found = {key for key in self.keys if word.search(key) or word.search(tidy(self.labels.get(key, "")))}
         return self.among(found) | self.matching(item)
@@ -119,26 +119,26 @@ def levels_of(column: Array, field: str, labels: Mapping[str, str] | None = None
 
 
 def value_counts(column: Array, labels: Mapping[str, str] | None = None) -> list[tuple[str, str, int]]:
-    """A field's values that are not blank, the commonest first: as stored, as shown, and how many trees have each."""
+    """Return a field's values that are not blank, the commonest first: as stored, as shown, and their counts."""
     values, known = distinct(column), {tidy(code): label for code, label in (labels or {}).items()}
     counted = zip(values.shown, values.keys, np.bincount(values.codes).tolist())
-    return sorted(((text, known.get(key, text), n) for text, key, n in counted if key), key=lambda own: -own[2])
+    return sorted(((text, known.get(key, text), n) for text, key, n in counted if key), key=lambda entry: -entry[2])
 
 
 def as_list(items: list[str]) -> str:
-    """Values written so that ``pick`` takes each as it stands."""
+    """Write values as a list in which ``pick`` takes each literally."""
     quoted = ['"' + item.replace('"', '""') + '"' for item in items]
     return ", ".join(items if len(items) == 1 and not re.search('[,;"]', items[0]) else quoted)
 
 
 def typed_number(key: str) -> float | None:
-    """A number that the user typed, in which a lone comma is a decimal mark."""
+    """Read a number that the user typed, in which a lone comma is a decimal mark."""
     point, comma = readings(key)
     return comma if point is None else point
 
 
 def pick(levels: Levels, text: str) -> Picked:
-    """Read a list, in which an item may be a comparison or ``contains`` and a word."""
+    """Pick values by a typed list, in which an item may be a comparison, or ``contains`` and a word."""
     chosen = np.zeros(len(levels.numbers), dtype=bool)
     if not text.strip():
         return Picked(chosen)
@@ -168,10 +168,9 @@ def pick(levels: Levels, text: str) -> Picked:
 
 
 def _choices(key: str) -> set[str]:
-    match = _CHOICES.fullmatch(key)
-    return (
-        {(quoted or bare).strip(" '") for quoted, bare in _ITEM.findall(match[1] or match[2] or "")} if match else set()
-    )
+    if not (match := _CHOICES.fullmatch(key)):
+        return set()
+    return {(quoted or bare).strip(" '") for quoted, bare in _ITEM.findall(match[1] or match[2] or "")}
 
 
 def _comparison(levels: Levels, text: str) -> Picked | None:

@@ -32,7 +32,7 @@ class Meaning:
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """A field, read."""
+    """A field's value for each tree, as a presence or a measurement."""
 
     field: str
     data: Floats  # for each tree; NaN at an empty site. A presence is 1 for affected and 0 for not
@@ -93,7 +93,7 @@ def read_values(
 
 
 def assessed_levels(levels: Levels, wanted: Bools, meaning: Meaning, notes: Notes) -> Bools:
-    """The values that are not blank, and do not stand for an empty site."""
+    """Return which values are not blank, and do not stand for an empty site."""
     field = levels.field
     # A dash beside a plus is a negative test, not a gap.
     gaps = levels.among(NOT_ASSESSED - ({"-"} if "+" in levels.keys else set())) & ~wanted
@@ -116,10 +116,12 @@ def assessed_levels(levels: Levels, wanted: Bools, meaning: Meaning, notes: Note
 
 
 def _yes_or_no(levels: Levels, kept: Bools, notes: Notes) -> Bools | None:
-    """The values that mean yes, if all mean yes or no. The labels of a value map go before its codes."""
-    said = [levels.among({code for code, label in levels.labels.items() if tidy(label) in own}) for own in (YES, NO)]
-    if (said[0] | said[1])[kept].all():
-        return said[0]
+    """Return which values mean yes, if all mean yes or no. The labels of a value map go before its codes."""
+    labelled_yes, labelled_no = (
+        levels.among({code for code, label in levels.labels.items() if tidy(label) in words}) for words in (YES, NO)
+    )
+    if (labelled_yes | labelled_no)[kept].all():
+        return labelled_yes
     yes = levels.among(YES) | (levels.numbers == 1)
     if not (yes | levels.among(NO) | (levels.numbers == 0))[kept].all():
         return None
@@ -193,14 +195,18 @@ def _require_comparable(levels: Levels, kept: Bools, comparable: Bools) -> None:
 
 
 def _warn_of_choices(levels: Levels, picked: Picked, kept: Bools, notes: Notes) -> Bools:
-    """A cell of several choices, such as ``rot wilt``, would pass for healthy beside ``rot``. Returns those."""
+    """Warn of cells with several choices, and return them. ``rot wilt`` would pass for healthy beside ``rot``."""
     others = kept & ~picked.levels & np.isnan(levels.numbers) & levels.among(set(filter(_is_several, levels.keys)))
     found = np.zeros(len(kept), dtype=bool)
     for item in picked.loose[:20] if others.any() else ():
-        if (own := others & levels.containing(item)).any():
-            found |= own
+        if (mixed := others & levels.containing(item)).any():
+            found |= mixed
             notes.caveat(
-                tr('In "{field}", {values} is counted as unaffected.', field=levels.field, values=levels.describe(own)),
+                tr(
+                    'In "{field}", {values} is counted as unaffected.',
+                    field=levels.field,
+                    values=levels.describe(mixed),
+                ),
                 tr(
                     'To count it, enter: contains {item}. To mean that value alone, put it in quotes: "{item}".',
                     item=item,
@@ -214,7 +220,7 @@ def _is_several(key: str) -> bool:
 
 
 def _warn_of_codes(levels: Levels, kept: Bools, notes: Notes) -> None:
-    """A row of nines, or the end of a number type's range, that lies well away from all other values."""
+    """Warn of a likely no-data code: a row of nines, or the end of a type's range, far from all other values."""
     suspect = kept & (np.isin(levels.numbers, _NO_DATA_CODES) | (np.abs(levels.numbers) > 1e30))
     rest = levels.numbers[kept & ~suspect & ~np.isnan(levels.numbers)]
     if not suspect.any() or not len(rest):
@@ -233,7 +239,7 @@ def _warn_of_codes(levels: Levels, kept: Bools, notes: Notes) -> None:
 
 
 def _warn_of_slips(levels: Levels, affected: Bools, unaffected: Bools, notes: Notes) -> None:
-    """A rare text that is nearly an affected one, such as ``sikc`` or ``sick?``, would pass for healthy."""
+    """Warn of a rare text that is nearly an affected one, such as ``sikc``, and would pass for healthy."""
     counts, text = levels.counts, np.isnan(levels.numbers)
     slips = np.zeros(len(text), dtype=bool)
     for meant in np.flatnonzero(affected & text)[:20]:

@@ -15,13 +15,16 @@ from ...core.progress import Progress
 if TYPE_CHECKING:
     from ...core.lattice.blocks import Lattice
 
-# A lattice holds about 200 bytes a tree for as long as it is remembered.
+# A lattice holds about 200 bytes a tree for as long as it is kept.
 _MOST_TREES = 1_500_000
 _last: dict[bytes, Lattice] = {}
 
 
-def remembered(xy: Floats, hints: Hints, block: Ints | None, names: Sequence[str], progress: Progress) -> Lattice:
-    """``recover``, unless it was last asked the very same. The key is all that it is given, so no edit is missed."""
+def cached_recover(xy: Floats, hints: Hints, block: Ints | None, names: Sequence[str], progress: Progress) -> Lattice:
+    """Return the result of ``recover``, reusing the last one if all its arguments are the same.
+
+    The key is a hash of all those arguments, so no edit of the layer is missed.
+    """
     from ...core import recovery
 
     digest = hashlib.blake2b(repr((hints, list(names), xy.shape, block is None)).encode())
@@ -37,5 +40,5 @@ def remembered(xy: Floats, hints: Hints, block: Ints | None, names: Sequence[str
 
 
 def forget() -> None:
-    """Free the memory."""
+    """Drop the cached lattice, to free its memory."""
     _last.clear()

@@ -1,4 +1,7 @@
-"""Several records on one site: which one counts, whether they agree, and which field tells them apart."""
+"""Several records on one site: which one counts, whether they agree, and which field tells them apart.
+
+The record that counts is the site's *holder*, and the others are its duplicates.
+"""
 
 from __future__ import annotations
 
@@ -30,9 +33,9 @@ _WHOLE_PLANTING = 0.8
 
 
 def first_of_each(source: Source, trees: Ints, keys: Sequence[Array]) -> Ints:
-    """For each of ``trees``, the record that stands for all with the same ``keys``.
+    """Return, for each of ``trees``, the record that stands for all with the same ``keys``.
 
-    The choice goes by their attributes, so that feature order has no say in it.
+    The choice goes by their attributes, so that it does not depend on feature order.
     """
     order = np.lexsort([key[trees] for key in keys])
     starts = run_starts(*(key[trees[order]] for key in keys))
@@ -48,7 +51,7 @@ def first_of_each(source: Source, trees: Ints, keys: Sequence[Array]) -> Ints:
 
 
 def _fullest_first(source: Source) -> Callable[[int], tuple[int, list[str]]]:
-    """A sort key for records: those with the fewest blanks first, and then by their attributes."""
+    """Return a sort key for records: those with the fewest blanks first, and then by their attributes."""
     columns = source.read([name for name in source.fields if name.lower() != "fid" and not name.startswith("grid_")])
 
     def key(tree: int) -> tuple[int, list[str]]:
@@ -59,7 +62,7 @@ def _fullest_first(source: Source) -> Callable[[int], tuple[int, list[str]]]:
 
 
 def better_records(source: Source, fields: Sequence[Values], xy: Floats, holder: Ints) -> tuple[Ints, Ints]:
-    """The holders of a site that lack a value in the analysed ``fields``, and for each the duplicate that has it."""
+    """Return the holders of a site that lack a value in the analysed ``fields``, and the duplicates that have it."""
     doubles = np.flatnonzero(holder >= 0)
     score, contested = np.zeros(len(holder)), np.union1d(doubles, holder[doubles])
     for values in fields:
@@ -75,13 +78,13 @@ def better_records(source: Source, fields: Sequence[Values], xy: Floats, holder:
 
 
 def _entered(source: Source, values: Values, records: Ints) -> Bools:
-    """Which of the ``records`` are not blank."""
+    """Return which of the ``records`` are not blank."""
     cells = source.column(values.field)[records] if len(records) else ()
     return np.array([bool(tidy(show(cell))) for cell in cells], dtype=bool)
 
 
-def exchanged(lattice: Lattice, holders: Ints, doubles: Ints) -> Lattice:
-    """The lattice in which each of the ``doubles`` has the site of its holder, which becomes the duplicate."""
+def swap_records(lattice: Lattice, holders: Ints, doubles: Ints) -> Lattice:
+    """Return the lattice in which each of the ``doubles`` has the site of its holder, which becomes the duplicate."""
     if not len(holders):
         return lattice
     swap = np.arange(len(lattice))
@@ -96,7 +99,7 @@ def exchanged(lattice: Lattice, holders: Ints, doubles: Ints) -> Lattice:
 
 
 def pile_sizes(xy: Floats, least: int = PILE) -> Ints:
-    """For each record, how many have its very position, if they are at ``least`` so many; else 0."""
+    """Return, for each record, how many have exactly its position, or 0 if they are fewer than ``least``."""
     located, sizes = ~np.isnan(xy[:, 0]), np.zeros(len(xy), dtype=np.int64)
     east = np.sort(xy[located, 0])
     if not (east[least - 1 :] == east[: 1 - least]).any():  # a quick proof that there is none
@@ -107,7 +110,7 @@ def pile_sizes(xy: Floats, least: int = PILE) -> Ints:
 
 
 def nearest_holders(lattice: Lattice, group: Ints) -> Ints:
-    """For each duplicate, the nearest tree of its ``group`` that is none; -1 for all other trees."""
+    """Return, for each duplicate, the nearest tree of its ``group`` that is no duplicate; -1 for all other trees."""
     holder = np.full(len(lattice), -1)
     flag = np.where(np.isnan(lattice.xy[:, 0]), Flag.NO_GEOMETRY, lattice.flag)
     doubles, placed = np.flatnonzero(flag == Flag.DUPLICATE), np.flatnonzero(np.isin(flag, (Flag.OK, Flag.OFF_GRID)))
@@ -141,7 +144,7 @@ def check_agreement(source: Source, values: Values, holder: Ints, notes: Notes) 
 def repeated_error(
     source: Source, cause: str, crowded: Callable[[Ints], bool], sites: Floats | None = None
 ) -> InputError:
-    """The refusal for trees that pile up, naming the simplest field within whose values they do not.
+    """Return the error for trees that pile up, naming the simplest field within whose values they do not.
 
     ``sites`` has a row for each record: its position or its numbers, and then its block.
     """
@@ -179,7 +182,7 @@ def repeated_error(
 
 
 def _scattered_repeats(sites: Floats) -> int:
-    """How many sites have several records, if those lie among single ones. Blocks numbered alike repeat all theirs."""
+    """Count the sites with several records, if those lie among single ones. Blocks numbered alike repeat them all."""
     sites, records = np.unique(sites[~np.isnan(sites).any(axis=1)] * [1, 1, 1e12], axis=0, return_counts=True)
     repeated = records > 1
     if len(sites) < 3 or repeated.mean() < 0.03:
@@ -189,5 +192,5 @@ def _scattered_repeats(sites: Floats) -> int:
 
 
 def visits_advice() -> str:
-    """Where to take a layer that has a record for each visit."""
+    """Return the sentence that says where to take a layer with a record for each visit."""
     return tr('A layer with a record for each visit goes to "Disease progress over surveys" (plantation:progress).')

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints, as_complex, members, run_starts
 from ...core.errors import InputError
 from ...core.lattice.blocks import Flag, Lattice, assemble, plan_xy, regroup, side_by_side
-from ...core.lattice.numbering import Numbered, Remark, sites_from_numbers
+from ...core.lattice.numbering import NumberedSites, Remark, sites_from_numbers
 from ...core.options import PatternChoice
 from ...core.progress import Progress
 from ...core.text import tr
@@ -23,7 +23,8 @@ from .user_blocks import UserBlocks
 
 # Above this share of trees on a site that is already taken, the repeats are no accident.
 _MOST_REPEATS = 0.1
-# In a table, labels beyond a long jump are strays if under this share of the trees has them. They are put so far off.
+# In a table, labels beyond a long jump are strays if under _FEW_STRAYS of the trees have them. They are put _STRAY_GAP
+# steps from the rest.
 _FEW_STRAYS, _STRAY_GAP = 0.05, 10
 
 
@@ -36,16 +37,15 @@ def numbered_lattice(
     notes: Notes,
     progress: Progress,
 ) -> tuple[Lattice, Ints]:
-    """From the user's own row and position ``fields``; with the holder of each duplicate's site."""
+    """Build the lattice from the user's row and position ``fields``. Also return each duplicate's holder."""
     row, position = (2 * label_numbers(source.column(field), field) for field in fields)
-
     if xy is not None:
-        xy = _unpiled(xy, blocks.codes, row, position)
+        xy = _spread_piles(xy, blocks.codes, row, position)
 
-    def number(trees: Ints, row: Ints, position: Ints) -> Numbered:
+    def number(trees: Ints, row: Ints, position: Ints) -> NumberedSites:
         if xy is not None:
             return sites_from_numbers(row, position, xy[trees], pattern)
-        row, position = (_near_strays(source, *named, trees, notes) for named in zip(fields, (row, position)))
+        row, position = (_pull_in_strays(source, *named, trees, notes) for named in zip(fields, (row, position)))
         return sites_from_numbers(row, position, None, pattern)
 
     keys = (blocks.codes, np.where(blocks.codes < 0, np.nan, row), position)
@@ -57,8 +57,8 @@ def numbered_lattice(
     return replace(regroup(lattice, blocks.codes, blocks.names), numbered=True), holder
 
 
-def _unpiled(xy: Floats, block: Ints, row: Floats, position: Floats) -> Floats:
-    """The positions, with records that share a point but not a site moved to where their numbers put them."""
+def _spread_piles(xy: Floats, block: Ints, row: Floats, position: Floats) -> Floats:
+    """Return the positions, with records that share a point but not a site moved to where their numbers put them."""
     piled = pile_sizes(xy, 2) > 0
     if not piled.any():
         return xy
@@ -73,17 +73,17 @@ def _unpiled(xy: Floats, block: Ints, row: Floats, position: Floats) -> Floats:
         )
         # Alternate rows are fitted apart, since they may be staggered or counted from the other end.
         for alike in (line % 2 == 0, line % 2 == 1):
-            sound, lost = alike & ~piled[trees], alike & piled[trees]
-            if sound.sum() > lost.sum() > 0:
-                fitted = terms @ np.linalg.lstsq(terms[sound], xy[trees[sound]], rcond=None)[0]
+            known, lost = alike & ~piled[trees], alike & piled[trees]
+            if known.sum() > lost.sum() > 0:
+                fitted = terms @ np.linalg.lstsq(terms[known], xy[trees[known]], rcond=None)[0]
                 shift = np.zeros((line.max() + 1, 2))
-                np.add.at(shift, line[sound], (xy[trees] - fitted)[sound] / np.bincount(line[sound])[line[sound], None])
+                np.add.at(shift, line[known], (xy[trees] - fitted)[known] / np.bincount(line[known])[line[known], None])
                 xy[trees[lost]] = fitted[lost] + shift[line[lost]]
     return xy
 
 
-def _near_strays(source: Source, field: str, numbers: Ints, trees: Ints, notes: Notes) -> Ints:
-    """A table's rows or positions, with the few that lie far beyond the rest brought near enough to share a map."""
+def _pull_in_strays(source: Source, field: str, numbers: Ints, trees: Ints, notes: Notes) -> Ints:
+    """Return a table's rows or positions, with the few far beyond the rest brought near enough to share a map."""
     used, index = np.unique(numbers, return_inverse=True)
     if len(used) < 3:
         return numbers
@@ -110,12 +110,15 @@ def build_lattice(
     xy: Floats | None,
     keys: tuple[Ints, Floats, Floats],
     names: Sequence[str],
-    number: Callable[[Ints, Ints, Ints], Numbered],
+    number: Callable[[Ints, Ints, Ints], NumberedSites],
     fields: tuple[str, str],
     notes: Notes,
     progress: Progress,
 ) -> tuple[Lattice, Ints]:
-    """``keys`` are each tree's grid, row and position; ``number`` turns those of one grid into sites."""
+    """Build a lattice with a block for each grid. Also return each duplicate's holder.
+
+    ``keys`` are each tree's grid, row and position. ``number`` turns those of one grid into sites.
+    """
     block, row, position = keys
     flag = np.where(np.isnan(row + position), Flag.OFF_GRID, Flag.OK).astype(np.int8)
     if xy is not None:
@@ -123,9 +126,9 @@ def build_lattice(
     usable = np.flatnonzero(flag == Flag.OK)
 
     def crowded(extra: Ints) -> bool:
-        own = [key[usable] for key in (*keys, extra)]
-        order = np.lexsort(own)
-        return bool((~run_starts(*(key[order] for key in own))).sum() > _MOST_REPEATS * len(usable))
+        columns = [key[usable] for key in (*keys, extra)]
+        order = np.lexsort(columns)
+        return bool((~run_starts(*(key[order] for key in columns))).sum() > _MOST_REPEATS * len(usable))
 
     if crowded(block):
         cause = tr('Many trees share the same "{row}" and "{col}".', row=fields[0], col=fields[1])
@@ -137,7 +140,7 @@ def build_lattice(
     sites = np.zeros((2, source.count), dtype=np.int64)
     plan = np.full((source.count, 2), np.nan)
     code = np.full(source.count, -1)
-    kept: list[tuple[str, Numbered]] = []
+    kept: list[tuple[str, NumberedSites]] = []
     groups = members(np.where(flag == Flag.OK, block, -1), len(names))
     for (name, trees), _ in progress.over(list(zip(names, groups))):
         if not len(trees):
@@ -156,7 +159,7 @@ def build_lattice(
     return lattice, holder
 
 
-def _report_remarks(blocks: list[tuple[str, Numbered]], fields: tuple[str, str], notes: Notes) -> None:
+def _report_remarks(blocks: list[tuple[str, NumberedSites]], fields: tuple[str, str], notes: Notes) -> None:
     texts = {
         Remark.UNRELATED: tr("trees with consecutive positions do not stand in rows. Check the two fields."),
         Remark.SERPENTINE: tr(

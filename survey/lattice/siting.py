@@ -1,7 +1,4 @@
-"""The three ways to a lattice: the user's own numbers, stored ``grid_*`` fields, or a fit.
-
-Lattice recovery for a layer, with refusals that speak of its fields.
-"""
+"""Giving each tree its site, in one of three ways: by the user's numbers, by stored ``grid_*`` fields, or by a fit."""
 
 from __future__ import annotations
 
@@ -21,11 +18,11 @@ from ...core.text import tr
 from ..fields.values import Values
 from ..source import Notes, Source
 from ..tables import no_positions_error
-from .cache import remembered
-from .duplicates import better_records, exchanged, first_of_each, nearest_holders, repeated_error
+from .cache import cached_recover
+from .duplicates import better_records, first_of_each, nearest_holders, repeated_error, swap_records
 from .numbered import numbered_lattice
 from .stored import has_stored, read_stored, stored_as, stored_lattice
-from .user_blocks import Boundaries, UserBlocks
+from .user_blocks import Boundaries, UserBlocks, one_block
 
 _FEWEST_TREES = 4
 
@@ -63,11 +60,11 @@ class Sited:
         swap[holders], swap[doubles] = doubles, holders
         holder = np.where(self.holder < 0, -1, swap[self.holder])[swap]
         labels = self.labels and (self.labels[0][swap], self.labels[1][swap])
-        return replace(self, lattice=exchanged(self.lattice, holders, doubles), holder=holder, labels=labels)
+        return replace(self, lattice=swap_records(self.lattice, holders, doubles), holder=holder, labels=labels)
 
 
 def site_trees(
-    source: Source, xy: Floats | None, own: UserBlocks | None, siting: Siting, notes: Notes, progress: Progress
+    source: Source, xy: Floats | None, user_blocks: UserBlocks | None, siting: Siting, notes: Notes, progress: Progress
 ) -> Sited:
     """Give each tree its site. ``xy`` is in ground metres, or None for a table."""
     if bool(siting.row_field) != bool(siting.col_field):
@@ -75,7 +72,7 @@ def site_trees(
     if xy is None and siting.neighbours == Neighbours.SIX and siting.hints.pattern == PatternChoice.DETECT:
         # A table shows no pattern, and only one pattern has six neighbours.
         siting = replace(siting, hints=Hints(PatternChoice.TRIANGULAR))
-    blocks = own or UserBlocks(np.zeros(source.count, dtype=np.int64), ["1"])
+    blocks = user_blocks or one_block(source.count)
     pattern, stored = siting.hints.pattern, None
     if pattern == PatternChoice.IRREGULAR and xy is None:
         raise InputError(tr("A table of rows and positions is a lattice, so it cannot be irregular. Choose Detect."))
@@ -84,21 +81,21 @@ def site_trees(
         and has_stored(source)
         and (xy is None or (not siting.refit and stored_as(source, pattern)))
     ):
-        stored = read_stored(source, xy, own, pattern, notes, progress)
+        stored = read_stored(source, xy, user_blocks, pattern, notes, progress)
     if siting.row_field and pattern != PatternChoice.IRREGULAR:
         row, col = fields = siting.row_field, siting.col_field
         lattice, holder = numbered_lattice(source, xy, blocks, fields, pattern, notes, progress)
         origin = tr('from the fields "{row}" and "{col}"', row=row, col=col)
         sited = Sited(lattice, origin, holder, (source.column(row), source.column(col)))
     elif stored is not None:
-        lattice, holder = stored_lattice(source, stored, xy, own, pattern, notes, progress)
+        lattice, holder = stored_lattice(source, stored, xy, user_blocks, pattern, notes, progress)
         origin = tr("from the layer's grid_row and grid_col fields")
         holder = np.where(holder < 0, nearest_holders(lattice, blocks.codes), holder)
         sited = Sited(lattice, origin, holder, (stored.row, stored.position), stored=True)
     elif xy is None:
         raise no_positions_error(source)
     else:
-        lattice = fitted(source, xy, siting.hints, own, progress)
+        lattice = _fit_lattice(source, xy, siting.hints, user_blocks, progress)
         sited = Sited(lattice, tr("fitted to the tree positions"), nearest_holders(lattice, blocks.codes))
     flag = np.where((blocks.codes < 0) & (lattice.flag != Flag.NO_GEOMETRY), Flag.OUTSIDE, lattice.flag)
     lattice = replace(lattice, flag=flag, block=np.where(sited.holder < 0, lattice.block, lattice.block[sited.holder]))
@@ -110,8 +107,40 @@ def site_trees(
     return replace(sited, lattice=lattice)
 
 
+def _fit_lattice(source: Source, xy: Floats, hints: Hints, blocks: UserBlocks | None, progress: Progress) -> Lattice:
+    """Fit the lattice to ground coordinates. If that fails, word the error in terms of the layer and its fields."""
+    block = np.zeros(len(xy), dtype=np.int64) if blocks is None else blocks.codes
+    try:
+        lattice = cached_recover(xy, hints, None if blocks is None else block, blocks.names if blocks else (), progress)
+    except Overlap:
+        cause = tr(
+            'The trees of layer "{layer}" overlap: many sites are recorded twice or more, or several plantings lie '
+            "on top of one another.",
+            layer=source.name,
+        )
+
+        def crowded(codes: Ints) -> bool:
+            progress(0)
+            return overlaps(xy, np.unique(pair_keys(block, codes, codes.max() + 1), return_inverse=True)[1])
+
+        raise repeated_error(source, cause, crowded, np.column_stack([xy, block])) from None
+    except NoLattice as error:
+        raise InputError(tr('Layer "{layer}": {message}', layer=source.name, message=error)) from None
+    return _settle_ties(source, lattice, block)
+
+
+def _settle_ties(source: Source, lattice: Lattice, block: Ints) -> Lattice:
+    """Choose among records at exactly one point by their attributes, where the fit kept whichever came first."""
+    if not lattice.flag.any():
+        return lattice
+    located = np.flatnonzero(~np.isnan(lattice.xy[:, 0]))
+    chosen = first_of_each(source, located, (*lattice.xy.T, block))
+    holders = (lattice.flag[located] != Flag.DUPLICATE) & (lattice.flag[chosen] == Flag.DUPLICATE) & (chosen != located)
+    return swap_records(lattice, located[holders], chosen[holders])
+
+
 def _check_enough_trees(layer: str, lattice: Lattice) -> None:
-    """Any two trees make a row and any three a grid, so some block must have more. The others may be tiny."""
+    """Refuse a layer in which every block is tiny, since any two trees make a row and any three a grid."""
     sizes = [len(block.trees) for block in lattice.blocks]
     if max(sizes, default=0) >= _FEWEST_TREES:
         return
@@ -128,35 +157,3 @@ def _check_enough_trees(layer: str, lattice: Lattice) -> None:
             "Multipart to singleparts on it first."
         )
     raise InputError(text.format(layer=layer, count=sum(sizes), fewest=_FEWEST_TREES))
-
-
-def fitted(source: Source, xy: Floats, hints: Hints, blocks: UserBlocks | None, progress: Progress) -> Lattice:
-    """Fit the lattice to ground coordinates."""
-    own = np.zeros(len(xy), dtype=np.int64) if blocks is None else blocks.codes
-    try:
-        lattice = remembered(xy, hints, None if blocks is None else own, blocks.names if blocks else (), progress)
-    except Overlap:
-        cause = tr(
-            'The trees of layer "{layer}" overlap: many sites are recorded twice or more, or several plantings lie '
-            "on top of one another.",
-            layer=source.name,
-        )
-
-        def crowded(codes: Ints) -> bool:
-            progress(0)
-            return overlaps(xy, np.unique(pair_keys(own, codes, codes.max() + 1), return_inverse=True)[1])
-
-        raise repeated_error(source, cause, crowded, np.column_stack([xy, own])) from None
-    except NoLattice as error:
-        raise InputError(tr('Layer "{layer}": {message}', layer=source.name, message=error)) from None
-    return _settle_ties(source, lattice, own)
-
-
-def _settle_ties(source: Source, lattice: Lattice, block: Ints) -> Lattice:
-    """Of records at the very same point the fit keeps whichever came first. Give the site to the right one."""
-    if not lattice.flag.any():
-        return lattice
-    located = np.flatnonzero(~np.isnan(lattice.xy[:, 0]))
-    chosen = first_of_each(source, located, (*lattice.xy.T, block))
-    holders = (lattice.flag[located] != Flag.DUPLICATE) & (lattice.flag[chosen] == Flag.DUPLICATE) & (chosen != located)
-    return exchanged(lattice, located[holders], chosen[holders])

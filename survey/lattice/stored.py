@@ -10,7 +10,7 @@ from ...core.arrays import Array, Bools, Floats, Ints, members
 from ...core.errors import InputError
 from ...core.graph.natural_neighbours import nearest
 from ...core.lattice.blocks import Flag, Grid, Lattice, regroup
-from ...core.lattice.numbering import Numbered, check_sites, nearest_sites, sites_from_numbers, stored_sites
+from ...core.lattice.numbering import NumberedSites, check_sites, nearest_sites, sites_from_numbers, stored_sites
 from ...core.options import Hints, Pattern, PatternChoice
 from ...core.progress import Progress
 from ...core.recovery import NoLattice, Overlap, recover
@@ -21,7 +21,7 @@ from ...core.text import tr
 from ..fields.cells import distinct
 from ..fields.labels import block_codes, label_numbers
 from ..source import Notes, Source
-from .cache import remembered
+from .cache import cached_recover
 from .numbered import build_lattice
 from .user_blocks import UserBlocks
 
@@ -32,7 +32,7 @@ _MANY_GONE = 0.05
 
 
 @dataclass(eq=False)
-class Stored:
+class StoredFields:
     """What the fields say of each tree."""
 
     block: Ints  # a code for each lattice of each block
@@ -48,8 +48,8 @@ class Stored:
         """Which trees have a site."""
         return ~np.isnan(self.row + self.position)
 
-    def sites(self, trees: Ints, xy: Floats | None, pattern: PatternChoice) -> Numbered:
-        """The sites of some trees of one block."""
+    def sites(self, trees: Ints, xy: Floats | None, pattern: PatternChoice) -> NumberedSites:
+        """Return the sites of some trees of one block."""
         row, position = self.row[trees].astype(np.int64), self.position[trees].astype(np.int64)
         kind, where = self.kind[trees].max(), None if xy is None else xy[trees]
         if kind not in {known.value for known in Pattern}:
@@ -57,21 +57,21 @@ class Stored:
         return stored_sites(row, position, where, Pattern(kind))
 
 
-def _has(source: Source, name: str) -> bool:
-    return any(own.lower() == name for own in source.fields)
-
-
 def has_stored(source: Source) -> bool:
-    """Whether the layer has stored sites."""
+    """Return whether the layer has stored sites."""
     return all(_has(source, name) for name in STORED_SITE)
 
 
 def stored_as(source: Source, pattern: PatternChoice) -> bool:
-    """Whether nothing stored contradicts the pattern that the user insists on."""
+    """Return whether the stored patterns agree with the one that the user chose."""
     if pattern in (PatternChoice.DETECT, PatternChoice.IRREGULAR) or not _has(source, "grid_type"):
         return pattern != PatternChoice.IRREGULAR
     wanted = {"square", "rectangular"} if pattern == PatternChoice.RECTANGULAR else {pattern.name.lower()}
     return set(distinct(source.column("grid_type")).keys) <= {"", *wanted}
+
+
+def _has(source: Source, name: str) -> bool:
+    return any(field.lower() == name for field in source.fields)
 
 
 def read_stored(
@@ -81,8 +81,8 @@ def read_stored(
     pattern: PatternChoice,
     notes: Notes,
     progress: Progress,
-) -> Stored | None:
-    """The stored sites, with new ones for trees that were added or moved since. None if none of them holds."""
+) -> StoredFields | None:
+    """Read the stored sites, and find new ones for trees that were added or moved. Return None if no site holds."""
 
     def words(name: str) -> Array:
         found = distinct(source.column(name) if _has(source, name) else np.full(source.count, np.nan))
@@ -98,7 +98,7 @@ def read_stored(
     )
     pairs, code = np.unique(block + 1j * np.nan_to_num(part, nan=1), return_inverse=True)
     names = [[*names, ""][int(pair.real)] for pair in pairs]
-    stored = Stored(code, names, row, position, words("grid_flag"), words("grid_type"), words("grid_fit"))
+    stored = StoredFields(code, names, row, position, words("grid_flag"), words("grid_type"), words("grid_fit"))
     if xy is None:
         return stored
     located = ~np.isnan(xy[:, 0])
@@ -132,8 +132,8 @@ def read_stored(
     return stored
 
 
-def _lone_duplicates(stored: Stored, xy: Floats, progress: Progress) -> Ints:
-    """The records flagged as duplicates whose twin has since been deleted or moved."""
+def _lone_duplicates(stored: StoredFields, xy: Floats, progress: Progress) -> Ints:
+    """Return the records flagged as duplicates whose twin has since been deleted or moved."""
     located, flagged = ~np.isnan(xy[:, 0]), (stored.flag == Flag.DUPLICATE.word) & ~stored.numbered
     doubles, others = np.flatnonzero(located & flagged), np.flatnonzero(located & ~flagged)
     if not len(doubles) or len(others) < 2:
@@ -146,13 +146,13 @@ def _lone_duplicates(stored: Stored, xy: Floats, progress: Progress) -> Ints:
     if not lone.any():
         return doubles[lone]
     try:
-        twinned = remembered(xy, Hints(), None, (), progress).flag == Flag.DUPLICATE
+        twinned = cached_recover(xy, Hints(), None, (), progress).flag == Flag.DUPLICATE
     except (NoLattice, Overlap):
         return doubles[apart > WIDEST]
     return doubles[lone & ~twinned[doubles] & ~twinned[others[near[:, 0]]]]
 
 
-def _astray(stored: Stored, xy: Floats, notes: Notes, progress: Progress) -> Bools:
+def _astray(stored: StoredFields, xy: Floats, notes: Notes, progress: Progress) -> Bools:
     astray, beside = np.zeros((2, len(xy)), dtype=bool)
     for trees, _ in progress.over(_blocks(stored, xy)):
         in_line = stored.kind[trees].max() != Pattern.ROWS.value
@@ -170,13 +170,13 @@ def _astray(stored: Stored, xy: Floats, notes: Notes, progress: Progress) -> Boo
     return astray
 
 
-def _blocks(stored: Stored, xy: Floats) -> list[Ints]:
+def _blocks(stored: StoredFields, xy: Floats) -> list[Ints]:
     usable = stored.numbered & ~np.isnan(xy[:, 0])
     return [trees for trees in members(np.where(usable, stored.block, -1), len(stored.names)) if len(trees)]
 
 
-def _join_blocks(stored: Stored, xy: Floats, rest: Ints, progress: Progress) -> Ints:
-    """Number the trees that stand at a site of a stored block. Returns the others."""
+def _join_blocks(stored: StoredFields, xy: Floats, rest: Ints, progress: Progress) -> Ints:
+    """Number the trees that stand at a site of a stored block, and return the others."""
     for trees, _ in progress.over(sorted(_blocks(stored, xy), key=len, reverse=True)):
         if not len(rest) or len(trees) < 4 or not stored.kind[trees].max():
             continue
@@ -184,15 +184,15 @@ def _join_blocks(stored: Stored, xy: Floats, rest: Ints, progress: Progress) -> 
         sites = stored.sites(trees, xy, PatternChoice.DETECT)
         layout = Pattern.RECTANGULAR if sites.layout is Pattern.SQUARE else sites.layout
         stagger = int((stored.position[trees] != sites.col + sites.row // 2).any())
-        block = Grid("", layout, trees, sites.row, sites.col, xy[trees], stagger)
-        row, col, placed = nearest_sites(block, xy[rest])
+        grid = Grid("", layout, trees, sites.row, sites.col, xy[trees], stagger)
+        row, col, placed = nearest_sites(grid, xy[rest])
         new, rest = rest[placed], rest[~placed]
         stored.block[new], stored.row[new] = stored.block[trees[0]], row[placed]
-        stored.position[new] = block.position(row, col)[placed]
+        stored.position[new] = grid.position(row, col)[placed]
     return rest
 
 
-def _add_blocks(stored: Stored, xy: Floats, rest: Ints, pattern: PatternChoice, progress: Progress) -> None:
+def _add_blocks(stored: StoredFields, xy: Floats, rest: Ints, pattern: PatternChoice, progress: Progress) -> None:
     """Fit the trees that stand in no stored block. Their blocks take the next free numbers."""
     if not len(rest):
         return
@@ -216,18 +216,18 @@ def _last_number(names: list[str]) -> int:
 
 def stored_lattice(
     source: Source,
-    stored: Stored,
+    stored: StoredFields,
     xy: Floats | None,
-    own: UserBlocks | None,
+    user_blocks: UserBlocks | None,
     pattern: PatternChoice,
     notes: Notes,
     progress: Progress,
 ) -> tuple[Lattice, Ints]:
-    """The stored lattice, within the user's ``own`` blocks if there are any; with each duplicate's holder."""
-    outside = (stored.flag == Flag.OUTSIDE.word) & ~stored.numbered if own is None else own.codes < 0
-    pairs, grid = np.unique(stored.block + 1j * (0 if own is None else own.codes), return_inverse=True)
+    """Build the stored lattice, within the user's blocks if there are any. Also return each duplicate's holder."""
+    outside = (stored.flag == Flag.OUTSIDE.word) & ~stored.numbered if user_blocks is None else user_blocks.codes < 0
+    pairs, grid = np.unique(stored.block + 1j * (0 if user_blocks is None else user_blocks.codes), return_inverse=True)
 
-    def number(trees: Ints, *_: Ints) -> Numbered:
+    def number(trees: Ints, *_: Ints) -> NumberedSites:
         return stored.sites(trees, xy, pattern)
 
     keys = (grid, np.where(outside, np.nan, stored.row), stored.position)
@@ -244,11 +244,11 @@ def stored_lattice(
         for block in lattice.blocks
     )
     lattice = replace(lattice, blocks=blocks)
-    return regroup(lattice, own.codes, own.names) if own else _as_named(lattice, stored), holder
+    return regroup(lattice, user_blocks.codes, user_blocks.names) if user_blocks else _as_named(lattice, stored), holder
 
 
-def _as_named(lattice: Lattice, stored: Stored) -> Lattice:
-    """The stored blocks. Trees that have none join the block beside them, or make new ones."""
+def _as_named(lattice: Lattice, stored: StoredFields) -> Lattice:
+    """Group the grids into the stored blocks. Trees that have none join the block beside them, or make new ones."""
     standing = np.isin(lattice.flag, (Flag.OK, Flag.OFF_GRID))
     names = list(dict.fromkeys(stored.names[code] for code in np.unique(stored.block[standing]) if stored.names[code]))
     index = {name: at for at, name in enumerate(names)}

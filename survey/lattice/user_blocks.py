@@ -7,7 +7,7 @@ from typing import Callable
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.arrays import Array, Bools, Floats, Ints, expand_runs
 from ...core.errors import InputError
 from ...core.geometry.polygons import MultiPolygon, area
 from ...core.text import tr
@@ -38,18 +38,23 @@ class UserBlocks:
     shapes: list[MultiPolygon] | None = None  # on the map, where the user drew them
 
 
+def one_block(count: int) -> UserBlocks:
+    """Put all of ``count`` records in one block, for a user who gave no blocks."""
+    return UserBlocks(np.zeros(count, dtype=np.int64), ["1"])
+
+
 def named_polygons(cells: Array | None, count: int) -> tuple[Ints, list[str]]:
-    """Each polygon's block, and the blocks' names: from the cells of a field, or else 1, 2, ... in their order."""
+    """Return each polygon's block, and the blocks' names: from the cells of a field, or else 1, 2, ... in order."""
     return block_codes(np.arange(1.0, count + 1) if cells is None else cells)
 
 
 def no_polygons_error(layer: str) -> InputError:
-    """The refusal of a layer of blocks that has none."""
+    """Return the error for a layer of blocks that has no polygons."""
     return InputError(tr('Layer "{layer}" has no polygons. Choose a layer of block boundaries, or none.', layer=layer))
 
 
 def from_field(source: Source, field: str, located: Bools | None, notes: Notes) -> UserBlocks:
-    """A block for each value that a ``located`` tree has. A spreadsheet's row of totals thus makes no block."""
+    """Make a block for each value that a ``located`` tree has. A spreadsheet's row of totals thus makes no block."""
     codes, names = block_codes(source.column(field))
     used = np.ones(len(names), dtype=bool) if located is None else np.bincount(codes, located) > 0
     if not used.all():
@@ -61,7 +66,7 @@ def from_field(source: Source, field: str, located: Bools | None, notes: Notes) 
 
 
 def from_boundaries(source: Source, boundaries: Boundaries, notes: Notes) -> UserBlocks:
-    """A block for each polygon that lies among the trees. Where polygons overlap, the smaller has trees and ground."""
+    """Make a block for each polygon that lies among the trees. An overlap and its trees go to the smaller one."""
     if source.xy is None:
         raise InputError(tr("Block boundaries need trees with positions. Set a block field in their place."))
     xy, names = source.xy, boundaries.names
@@ -70,7 +75,7 @@ def from_boundaries(source: Source, boundaries: Boundaries, notes: Notes) -> Use
     codes, claims, north = np.full(source.count, -1), np.zeros(source.count, dtype=int), xy[order, 1]
     shapes: dict[int, MultiPolygon] = {}
     extent = (xy[located].min(axis=0), xy[located].max(axis=0)) if len(located) else (np.inf, -np.inf)
-    for code, shape in sorted(enumerate(boundaries.shapes), key=lambda own: -area(own[1])):
+    for code, shape in sorted(enumerate(boundaries.shapes), key=lambda entry: -area(entry[1])):
         corners = np.concatenate([np.empty((0, 2)), *(part[0] for part in shape)])
         if len(corners) and (corners.min(axis=0) <= extent[1]).all() and (corners.max(axis=0) >= extent[0]).all():
             low, high = corners.min(axis=0), corners.max(axis=0)
@@ -94,7 +99,7 @@ def from_boundaries(source: Source, boundaries: Boundaries, notes: Notes) -> Use
 
 
 def _uncovered(boundaries: Boundaries, codes: list[int]) -> dict[int, MultiPolygon]:
-    """Each of these polygons, which come largest first, less those that follow it."""
+    """Return each of these polygons, which come largest first, less those that follow it."""
     corners = [np.concatenate([part[0] for part in boundaries.shapes[code]]) for code in codes]
     low, high = np.array([(points.min(axis=0), points.max(axis=0)) for points in corners]).swapaxes(0, 1)
     ground = {}
@@ -119,7 +124,7 @@ def _note(claims: Ints, elsewhere: list[str], layer: str, notes: Notes) -> None:
 
 
 def _inside(xy: Floats, shape: MultiPolygon) -> Bools:
-    """Which points, sorted from south to north, have an odd number of sides to their east."""
+    """Return which points, sorted from south to north, have an odd number of sides to their east."""
     rings = [ring for part in shape for ring in part]
     sides = np.concatenate([np.stack([ring, np.roll(ring, 1, axis=0)]) for ring in rings], axis=1)
     # Each side is taken northward, so that two blocks agree on which has a tree that stands on their border.
@@ -127,9 +132,10 @@ def _inside(xy: Floats, shape: MultiPolygon) -> Bools:
     first = np.searchsorted(xy[:, 1], start[:, 1])
     counts = np.searchsorted(xy[:, 1], stop[:, 1]) - first
     crossings = np.zeros(len(xy), dtype=np.int64)
-    for own in np.array_split(np.arange(len(first)), 1 + counts.sum() // _CROSSINGS_AT_ONCE):
-        side = np.repeat(own, counts[own])
-        point = first[side] + np.arange(len(side)) - np.repeat(np.cumsum(counts[own]) - counts[own], counts[own])
+    for batch in np.array_split(np.arange(len(first)), 1 + counts.sum() // _CROSSINGS_AT_ONCE):
+        run, place = expand_runs(counts[batch])
+        side = batch[run]
+        point = first[side] + place
         (east, north), (across, up) = (xy[point] - start[side]).T, (stop - start)[side].T
         crossings += np.bincount(point[east * up < north * across], minlength=len(xy))
     return crossings % 2 == 1

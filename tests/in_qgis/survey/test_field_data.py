@@ -90,7 +90,7 @@ def test_several_choices_in_a_cell():
     ],
 )
 def test_lists_of_choices(clean, sick, healthy, present):
-    words = [(sick if own else healthy)[index % len(sick if own else healthy)] for index, own in enumerate(SICK)]
+    words = [(sick if ill else healthy)[index % len(sick if ill else healthy)] for index, ill in enumerate(SICK)]
     result = run("clustering", make_layer({"sick": words}, XY), FIELD="sick", PRESENT=present)
     assert records(result["SUMMARY"]) == [clean]
     assert "counted as unaffected" not in result["FINDING"]
@@ -134,7 +134,7 @@ def test_the_null_of_a_value_map_is_not_healthy():
     ],
 )
 def test_dates_are_compared(clean, early, late, present):
-    words = [(early if own else late)[index % len(early if own else late)] for index, own in enumerate(SICK)]
+    words = [(early if ill else late)[index % len(early if ill else late)] for index, ill in enumerate(SICK)]
     assert block_of(make_layer({"sick": words}, XY), PRESENT=present) == clean
 
 
@@ -198,7 +198,7 @@ def test_a_dragged_in_file_with_x_and_y(clean, tmp_path, header):
 def test_a_dragged_in_file_in_degrees(clean, tmp_path, header):
     parameters = {"INPUT": make_layer({}, XY), "TARGET_CRS": "EPSG:4326", "OUTPUT": "TEMPORARY_OUTPUT"}
     layer = processing.run("native:reprojectlayer", parameters)["OUTPUT"]
-    lonlat = [(own.geometry().asPoint().x(), own.geometry().asPoint().y()) for own in layer.getFeatures()]
+    lonlat = [(tree.geometry().asPoint().x(), tree.geometry().asPoint().y()) for tree in layer.getFeatures()]
     result = run("clustering", dragged_in(tmp_path, header, lonlat), FIELD="sick")
     assert records(result["SUMMARY"]) == [clean]
     assert result["OUTPUT"].crs().authid() == result["SUMMARY"].crs().authid() == "EPSG:4326"

@@ -179,7 +179,7 @@ def test_a_second_fit_replaces_the_grid_fields():
     ],
 )
 def test_spellings_of_a_status(clean, healthy, sick, present):
-    words = [(sick if own else healthy)[index % len(sick if own else healthy)] for index, own in enumerate(SICK)]
+    words = [(sick if ill else healthy)[index % len(sick if ill else healthy)] for index, ill in enumerate(SICK)]
     assert result_of(make_layer({"sick": words}, XY), PRESENT=present) == clean
 
 

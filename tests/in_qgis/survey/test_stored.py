@@ -28,7 +28,7 @@ def joined(*parts):
 
 
 def blank(fields, count):
-    return {name: np.full(count, np.nan if own.dtype.kind == "f" else None, own.dtype) for name, own in fields.items()}
+    return {name: np.full(count, np.nan if old.dtype.kind == "f" else None, old.dtype) for name, old in fields.items()}
 
 
 def counts(layer, log=None):
@@ -52,7 +52,7 @@ def test_trees_added_to_a_fitted_layer_are_tested(kind, pasted):
     new = (np.hypot(*(xy - xy[300]).T) < 7.6) | ((row == 5) & (col > col[row == 5].max() - 6))
     xy, sick = np.vstack([xy[~new], xy[new]]), np.append(status((~new).sum()), np.ones(new.sum(), int))
     old = fit(xy[: (~new).sum()])
-    added = {name: own[:1].repeat(new.sum()) for name, own in old.items()} if pasted else blank(old, new.sum())
+    added = {name: cells[:1].repeat(new.sum()) for name, cells in old.items()} if pasted else blank(old, new.sum())
     log, layer = Log(), make_layer({**joined(old, added), "sick": sick}, xy)
     assert counts(layer, log) == counts(make_layer({"sick": sick}, xy))
     assert any("out of date" in warning for warning in log.warnings)
@@ -92,8 +92,8 @@ def test_numbers_corrected_by_hand_are_kept_beside_new_trees(kind):
     assert sites(make_layer({**fields, "id": np.arange(572)}, xy), log) == expected
     assert not any("out of date" in warning for warning in log.warnings)
     assert any("corrected by hand" in warning for warning in log.warnings)
-    for name, own in blank(fields, 1).items():
-        fields[name][300] = own[0]
+    for name, cells in blank(fields, 1).items():
+        fields[name][300] = cells[0]
     layer = make_layer({**fields, "id": np.arange(572)}, xy)
     assert sites(layer) == expected
     assert column(run("hotspots", layer, FIELD="id")["SUMMARY"], "block") == ["North"]

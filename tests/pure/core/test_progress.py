@@ -2,12 +2,10 @@
 
 from concurrent.futures import Future
 
-import numpy as np
 import pytest
 
 from plantation_lattice.core.errors import Cancelled
-from plantation_lattice.core.graph import natural_neighbours
-from plantation_lattice.core.progress import SILENT, Progress
+from plantation_lattice.core.progress import Progress
 
 
 def test_the_bar_creeps_within_its_slice_until_the_job_ends():
@@ -29,10 +27,3 @@ def test_a_cancel_does_not_wait_for_the_job():
 
     with pytest.raises(Cancelled):
         Progress(cancel).wait_for(Future(), seconds=1)
-
-
-def test_triangles_are_the_same_from_another_thread(monkeypatch):
-    points = np.random.default_rng(1).random((200, 2)) @ [1, 1j]
-    direct = natural_neighbours.triangulate(points, SILENT)
-    monkeypatch.setattr(natural_neighbours, "_CHUNK", 100)
-    np.testing.assert_array_equal(natural_neighbours.triangulate(points, SILENT), direct)

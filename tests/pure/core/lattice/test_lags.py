@@ -17,7 +17,7 @@ from support import grid_sites
 
 def holed_plot(layout):
     row, col = grid_sites(7, 11, layout is Pattern.TRIANGULAR, empty=0.3)
-    # A far-off part, which the canvas draws closer.
+    # A far-off part, which the raster draws closer.
     row, col = np.where(row > 4, row + 40, row), np.where(col > 7, col + 30, col)
     return lattice_samples(from_sites(row, col, layout), np.random.default_rng(1).normal(50, 3, len(row)))[0]
 
@@ -36,11 +36,11 @@ def test_sums_equal_a_double_loop(layout, max_lag):
     lags = sample_lags(plot, max_lag)
     assert list(zip(lags.row, lags.col)) == sorted(pairs)
     ends = [np.array(pairs[lag]) for lag in sorted(pairs)]
-    assert lags.pairs.tolist() == [len(own) for own in ends]
+    assert lags.pairs.tolist() == [len(pairs) for pairs in ends]
     batch = np.array([plot.values[::-1], plot.values])
-    assert lags.products(batch)[1] == pytest.approx([own.prod(axis=1).sum() for own in ends])
-    assert np.transpose(lags.sums(plot.values)) == pytest.approx(np.array([own.sum(axis=0) for own in ends]))
-    pearson = [np.corrcoef(own.T)[0, 1] if len(own) > 1 else np.nan for own in ends]
+    assert lags.products(batch)[1] == pytest.approx([pairs.prod(axis=1).sum() for pairs in ends])
+    assert np.transpose(lags.sums(plot.values)) == pytest.approx(np.array([pairs.sum(axis=0) for pairs in ends]))
+    pearson = [np.corrcoef(pairs.T)[0, 1] if len(pairs) > 1 else np.nan for pairs in ends]
     assert lags.correlation(batch)[1] == pytest.approx(pearson, nan_ok=True, abs=1e-6)
 
 

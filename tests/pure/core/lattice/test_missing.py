@@ -33,7 +33,7 @@ class Field:
         return self.inner & (self.rng.random(2000) < share)
 
     def lattice(self, gone, others=NONE, flag=Flag.OFF_GRID, doubt=""):
-        row, col = (np.r_[own[~gone], np.zeros(len(others), int)] for own in (self.row, self.col))
+        row, col = (np.r_[axis[~gone], np.zeros(len(others), int)] for axis in (self.row, self.col))
         flags = np.repeat([Flag.OK, flag], [np.sum(~gone), len(others)])
         xy = np.vstack([self.xy[~gone], others])
         return assemble(xy, 0 * row, row, col, flags, ["1"], [self.layout], doubts=[doubt])
@@ -45,7 +45,7 @@ class Field:
 
 
 def ground(lattice):
-    return np.vstack([grid.frame.locate(*own) for grid, own in zip(lattice.grids, missing_sites(lattice))])
+    return np.vstack([grid.frame.locate(*sites) for grid, sites in zip(lattice.grids, missing_sites(lattice))])
 
 
 @pytest.fixture(params=LAYOUTS, ids=lambda layout: layout.value)
@@ -117,7 +117,7 @@ def test_two_grids_do_not_claim_one_clearing_twice():
 def test_trials_on_the_same_axes_keep_their_own_gaps():
     row, col = grid_sites(10, 10)
     trial = np.repeat([0, 1], 99)
-    row, col = (np.r_[np.delete(own, 44), np.delete(own, 66)] for own in (row, col))
+    row, col = (np.r_[np.delete(axis, 44), np.delete(axis, 66)] for axis in (row, col))
     lattice = assemble(plan_xy(row, col, Pattern.SQUARE), trial, row, col, 0 * row, ["1", "2"], [Pattern.SQUARE] * 2)
     assert np.allclose(ground(lattice), [(4, 4), (6, 6)])
     assert not len(ground(replace(lattice, block=0 * trial)))

@@ -1,3 +1,5 @@
+"""Straight plantings and estates from the generator."""
+
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
@@ -11,7 +13,7 @@ def planted(seed=0, **design):
     return plant(Design(**design), np.random.default_rng(seed))
 
 
-@pytest.mark.parametrize("pattern", [own for own in Pattern if own is not Pattern.IRREGULAR])
+@pytest.mark.parametrize("pattern", [pattern for pattern in Pattern if pattern is not Pattern.IRREGULAR])
 @pytest.mark.parametrize("rows, cols", [(1, 1), (1, 7), (6, 9)])
 def test_a_plain_block_has_every_site_once(pattern, rows, cols):
     trees = planted(pattern=pattern, rows=rows, cols=cols, azimuth=33)

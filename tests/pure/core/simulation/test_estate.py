@@ -39,9 +39,9 @@ def many_small_plots(copies):
     row, col = np.array([(0, 0), (0, 1), (0, 2), (1, 0), (1, 1)]).T
     lags, weights = np.array([(0, 1), (1, 0), (1, -1)]), np.array([0.2, -0.15, 0.1])
     matrix = np.zeros((5, 5))
-    for (lag, weight), one, other in product(zip(lags, weights), range(5), range(5)):
-        if (row[other] - row[one], col[other] - col[one]) == tuple(lag):
-            matrix[one, other] = matrix[other, one] = weight
+    for (lag, weight), tree, other in product(zip(lags, weights), range(5), range(5)):
+        if (row[other] - row[tree], col[other] - col[tree]) == tuple(lag):
+            matrix[tree, other] = matrix[other, tree] = weight
     return (np.tile(row, copies), np.add.outer(5 * np.arange(copies), col).ravel(), lags), weights, matrix
 
 
@@ -82,4 +82,4 @@ def test_independent_growth_has_its_stated_moments():
     assert (normal.mean(), normal.std(), skewed.mean(), skewed.std()) == pytest.approx((40, 20, 40, 20), rel=0.02)
     assert np.median(skewed) == pytest.approx(40 / 1.25**0.5, rel=0.01)
     assert (counts.mean(), (counts == 0).mean()) == pytest.approx((0.5, 0.75), abs=0.015)
-    assert max(abs(neighbour_correlation(own, 300)) for own in (normal, skewed, counts)) < 0.01
+    assert max(abs(neighbour_correlation(values, 300)) for values in (normal, skewed, counts)) < 0.01

@@ -17,7 +17,7 @@ def ring(west, south, east, north):
 
 
 def blocks(names, *polygons):
-    return make_layer({"name": names}, wkt=[f"POLYGON({own})" for own in polygons], kind="Polygon", name="blocks")
+    return make_layer({"name": names}, wkt=[f"POLYGON({rings})" for rings in polygons], kind="Polygon", name="blocks")
 
 
 # The west block has a pond of 4 trees in it, and the last 2 positions of every row are outside both.
@@ -66,7 +66,7 @@ def test_shared_names_overlaps_and_empty_polygons(algorithm):
     layer, log = blocks(["A", "a ", "Nursery", "Shed", "Far"], *shapes), Log()
     field = {} if algorithm in ("spacing", "fitlattice") else {"FIELD": "sick"}
     result = run(algorithm, make_layer({"sick": SICK}, XY), log, **field, BLOCK_LAYER=layer, BLOCK_NAME="name")
-    assert [(own["block"], own["trees"] or 0) for own in records(result["SUMMARY"])] == [
+    assert [(record["block"], record["trees"] or 0) for record in records(result["SUMMARY"])] == [
         ("A", 431),
         ("Nursery", 49),
         ("Shed", 0),
