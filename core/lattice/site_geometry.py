@@ -132,7 +132,8 @@ def _straight_steps(row: Ints, col: Ints, xy: Floats, layout: Pattern) -> tuple[
     turn = np.exp(1j * np.pi / 3) if layout is Pattern.TRIANGULAR else 1j
     plan, ground = sites @ [1, turn], as_complex(xy - xy.mean(axis=0))
     step = np.vdot(plan, ground) / max(np.vdot(plan, plan).real, 1e-12) or 1 + 0j
-    return as_xy(step), as_xy(step * turn)
+    along, across = as_xy(np.array([step, step * turn]))
+    return along, across
 
 
 def _row_steps(row: Ints, col: Ints, xy: Floats, next_in_row: Ints, layout: Pattern) -> tuple[Floats, Floats]:
