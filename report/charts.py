@@ -11,19 +11,18 @@ from ..core.arrays import Array, Floats
 from ..core.text import tr
 from .findings import Chart
 from .styles import INK, MUTED, SIG_COLOURS
-from .styles import chosen as chosen
 
 WIDTH = 8.5
 
 
 def png(chart: Chart) -> bytes:
-    """Draw a chart. It uses no ``pyplot`` and no global settings, so it is safe off the main thread."""
+    """Return a chart as a PNG. It uses no ``pyplot`` and no global settings, so it is safe off the main thread."""
     from matplotlib.figure import Figure
 
-    from .fonts import Canvas
+    from .fonts import FontFallbackCanvas
 
     figure = Figure(figsize=(WIDTH, chart.height), dpi=130, constrained_layout=True, facecolor="white")
-    canvas = Canvas(figure)
+    canvas = FontFallbackCanvas(figure)
     chart.draw(figure)
     for axes in figure.axes:
         for side in ("top", "right") if axes.name != "polar" else ():
@@ -37,12 +36,12 @@ def png(chart: Chart) -> bytes:
 
 
 def plain(text: str) -> str:
-    """A user's text, made safe from matplotlib's reading of ``$`` as mathematics."""
+    """Escape ``$`` in a user's text, which matplotlib would read as mathematics."""
     return text.replace("$", r"\$")
 
 
 def null_histogram(axes: Any, null: Floats, observed: float, label: str, sig: float = 0) -> None:
-    """An observed statistic on its null distribution."""
+    """Draw an observed statistic on its null distribution."""
     low, high = float(null.min()), float(null.max())
     if (null == np.rint(null)).all():
         width = max(1, int(np.ceil((high - low + 1) / 30)))
@@ -60,7 +59,7 @@ def null_histogram(axes: Any, null: Floats, observed: float, label: str, sig: fl
 
 
 def size_axis(axes: Any, sizes: Array, label: str) -> None:
-    """A logarithmic axis of group sizes, marked in plain numbers."""
+    """Make the horizontal axis a logarithmic one of group sizes, marked in plain numbers."""
     axes.set_xscale("log")
     ticks = 2 ** np.arange(0, np.log2(max(sizes.max(), 2)) + 0.01, 1 if sizes.max() <= 1024 else 2)
     axes.set_xticks(ticks)
@@ -70,7 +69,7 @@ def size_axis(axes: Any, sizes: Array, label: str) -> None:
 
 
 def log_scale(axes: Any) -> None:
-    """A logarithmic vertical axis, marked in plain numbers. Call it once everything is drawn."""
+    """Make the vertical axis logarithmic, marked in plain numbers. Call it once everything is drawn."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
     axes.set_yscale("log")

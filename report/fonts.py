@@ -32,24 +32,24 @@ _THAI_HIGH_TONE = re.compile("(?<=[\u0e31\u0e34-\u0e37])[\u0e48-\u0e4c]|[\u0e48-
 _PREFERRED = ("Leelawadee", "Nirmala", "Microsoft YaHei", "Malgun", "PingFang", "Thonburi", "Noto Sans")
 
 
-class Canvas(FigureCanvasAgg):
+class FontFallbackCanvas(FigureCanvasAgg):
     """matplotlib's canvas for pixels, with the renderer below."""
 
     def get_renderer(self, *_: Any, **__: Any) -> RendererAgg:
-        """One renderer serves, since a chart is drawn once and at one size."""
-        if not isinstance(getattr(self, "renderer", None), _Renderer):
-            self.renderer = _Renderer(*self.get_width_height(), self.figure.dpi)
+        """Return the same renderer each time, since a chart is drawn once and at one size."""
+        if not isinstance(getattr(self, "renderer", None), _FontFallbackRenderer):
+            self.renderer = _FontFallbackRenderer(*self.get_width_height(), self.figure.dpi)
         return self.renderer
 
 
-class _Run(NamedTuple):
+class _TextRun(NamedTuple):
     text: str
     font: Any
     width: float  # in pixels
     rise: float
 
 
-class _Renderer(RendererAgg):
+class _FontFallbackRenderer(RendererAgg):
     def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> tuple[float, float, float]:
         measure = super().get_text_width_height_descent
         if ismath or not (runs := self._runs(s, prop)):
@@ -74,8 +74,8 @@ class _Renderer(RendererAgg):
                 RendererBase.draw_text(self, gc, start.real, start.imag, run.text, run.font, angle)
             pen += run.width * ahead
 
-    def _runs(self, text: str, prop: Any) -> list[_Run]:
-        """There are none if the text's usual font is all that there is for it."""
+    def _runs(self, text: str, prop: Any) -> list[_TextRun]:
+        """Cut a text into runs of one font each. Return none if it needs, or can find, no font but its usual one."""
         usual = str(font_manager.findfont(prop))
         if text.isascii() or set(_paths(text, usual)) == {usual}:
             return []
@@ -87,17 +87,17 @@ class _Renderer(RendererAgg):
         for (path, rise), letters in groupby(zip(paths, rises, text), key=lambda letter: letter[:2]):
             font, run = prop.copy(), "".join(letter for *_, letter in letters)
             font.set_file(path)
-            runs.append(_Run(run, font, self._advance(run, font), rise))
+            runs.append(_TextRun(run, font, self._advance(run, font), rise))
         return runs
 
     def _advance(self, run: str, font: Any) -> float:
-        """How far the pen moves. matplotlib may measure only the ink, which a second copy lengthens by that much."""
+        """Return how far the pen moves. matplotlib may measure only the ink, which a second copy lengthens as much."""
         once, twice = (RendererBase.get_text_width_height_descent(self, text, font, False) for text in (run, run + run))
         return float(twice[0] - once[0])
 
 
 def _paths(text: str, usual: str) -> Iterator[str]:
-    """The font of each letter. A word has one, if any has all its letters: only then can they be joined."""
+    """Yield the font of each letter. A word keeps to one font if it can, since only then are its letters joined."""
     for known, letters in groupby(text, key=lambda letter: _has(usual, letter)):
         word = "".join(letters)
         whole = usual if known else _font_with(word)
@@ -116,7 +116,7 @@ def _font_with(word: str) -> str:
 
 @cache
 def _rise(path: str, tone: str) -> float:
-    """How far a Thai tone mark must be raised to clear a vowel sign, in sizes of the font."""
+    """Return how far a Thai tone mark must be raised to clear a vowel sign, in sizes of the font."""
     font = font_manager.FontProperties(fname=path)
     mark, vowel = (TextPath((0, 0), sign, 1, font).get_extents() for sign in (tone, "\u0e35"))
     return max(float(vowel.y1 - mark.y0) + 0.05, 0)
@@ -124,7 +124,7 @@ def _rise(path: str, tone: str) -> float:
 
 @cache
 def _installed() -> list[str]:
-    """The system's fonts, the plainest first. matplotlib's stored list would lack those installed since it was made."""
+    """Return the system's fonts, the plainest first. matplotlib's stored list would lack newly installed ones."""
     ranked = []
     for path in font_manager.findSystemFonts():
         with suppress(OSError, RuntimeError, ValueError):  # a damaged file, or a kind that FreeType does not read

@@ -52,7 +52,7 @@ class Style:
     time_field: str = ""  # the date from which the Temporal Controller shows a feature
 
     def renamed(self, names: Mapping[str, str]) -> Style:
-        """The style for a layer whose columns were written under these names."""
+        """Return the style for a layer whose columns were written under these names."""
         rows = tuple(names[name] for name in self.rows)
         sick, time_field = names.get(self.sick, ""), names.get(self.time_field, "")
         return replace(self, field=names[self.field], sick=sick, rows=rows, time_field=time_field)
@@ -64,7 +64,7 @@ class Style:
 
 
 def chosen(style: Style, values: Array) -> list[tuple[Class, Array]]:
-    """The classes that are in use, each with a mask of its members."""
+    """Return the classes that are in use, each with a mask of its members."""
     data = values if values.dtype.kind == "O" else np.ma.filled(values.astype(float), np.nan)
     left = np.ones(len(data), dtype=bool)
     found = []
@@ -80,21 +80,21 @@ def chosen(style: Style, values: Array) -> list[tuple[Class, Array]]:
 
 
 def line_colour(entry: Class) -> str:
-    """The two palest classes are darkened, since a line has no rim to show it on white."""
+    """Return a class's colour for a line. The two palest are darkened, since a line has no rim to show it on white."""
     return {SIG_COLOURS[0]: MUTED, UNTESTED: "#c4c6c9"}.get(entry.colour, entry.colour)
 
 
 def evidence_words(alpha: float) -> list[str]:
-    """How sure a ``sig`` of 1, 2 and 3 is."""
+    """Return the words for the strength of evidence at a ``sig`` of 1, 2 and 3."""
     words = [tr("weak evidence"), tr("some evidence"), tr("strong evidence"), tr("very strong evidence")]
-    # A lax level must not make the same words cheaper.
+    # At a level above the usual one, each class is weaker evidence, and so gets weaker words.
     return words[:3] if alpha > _USUAL_ALPHA else words[1:]
 
 
 def significance_style(high: str, low: str, alpha: float, fill: str = "cells") -> Style:
-    """The one scale for ``sig``. ``high`` and ``low`` name its sides, as in "Clustered" and "Regular"."""
+    """Return the one scale for ``sig``. ``high`` and ``low`` name its sides, as in "Clustered" and "Regular"."""
     words = evidence_words(alpha)
-    key = "; ".join(tr("{side}, q ≤ {level:.3g}", side=own, level=alpha / by) for own, by in zip(words, DIVISORS))
+    key = "; ".join(tr("{side}, q ≤ {level:.3g}", side=word, level=alpha / by) for word, by in zip(words, DIVISORS))
 
     def entry(sig: int) -> Class:
         label = tr("{side}: {evidence}", side=high if sig > 0 else low, evidence=words[abs(sig) - 1])
@@ -107,7 +107,7 @@ def significance_style(high: str, low: str, alpha: float, fill: str = "cells") -
 
 
 def as_lines(style: Style) -> Style:
-    """A ``significance_style`` for lines: bold where significant, and a hairline where white would not show."""
+    """Adapt a ``significance_style`` to lines: bold where significant, and a hairline where white would not show."""
 
     def drawn(entry: Class) -> Class:
         if entry.colour == UNTESTED:
@@ -118,7 +118,7 @@ def as_lines(style: Style) -> Style:
 
 
 def incidence_style(field: str, shares: Floats) -> Style:
-    """Shares of affected trees, as percentages in round classes, the highest first. None at all has its own."""
+    """Return round classes of the percentage of trees affected, the highest first. The last is for none at all."""
     most = 100 * float(np.fmax.reduce(shares, initial=0))
     tops = next(tops for tops in _PERCENTS if most <= 2 * tops[-1])
     labels = [tr("Up to {high}%", high=tops[0])]
@@ -129,7 +129,7 @@ def incidence_style(field: str, shares: Floats) -> Style:
 
 
 def range_style(field: str, values: Floats, colours: Sequence[str] = SEQUENTIAL, unit: str = "") -> Style:
-    """Classes that hold about as many values each, the highest first."""
+    """Return classes that hold about as many values each, the highest first."""
     known = values[np.isfinite(values)]
     edges = np.unique(np.quantile(known, np.linspace(0, 1, len(colours) + 1))) if len(known) else np.zeros(1)
     levels = np.unique(known)

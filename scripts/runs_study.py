@@ -8,8 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from plantation_lattice.analyses.rowruns.statistic import row_runs
-from plantation_lattice.analyses.rowruns.two_phase import stretch
+from plantation_lattice.analyses.rowruns.statistic import row_runs, stretch
 from plantation_lattice.core.arrays import Floats
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
 from plantation_lattice.core.options import Pattern

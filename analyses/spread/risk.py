@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from ...core.arrays import Bools, Floats, Ints
 
-# Rows and their crossings get separate hazards only on evidence this strong.
+# Neighbours along and across the rows get separate hazards only on evidence this strong.
 DIFFERENT = 0.01
 # A risk counts as raised only if its odds are at least this many times those of the block's rate.
 RAISED = 1.1
@@ -29,7 +29,7 @@ class Exposure:
 
     @property
     def stratum(self) -> Ints:
-        """Each group's stratum: 0 where there are none."""
+        """Each group's stratum, which is 0 where there are none."""
         return np.zeros(len(self.trees), dtype=np.int64) if self.strata is None else self.strata
 
     @property
@@ -38,8 +38,8 @@ class Exposure:
         return self.usual(self.cases / self.trees)
 
     def usual(self, values: Floats) -> Floats:
-        """For each group, the mean of ``values`` over the trees of its stratum."""
-        total, size = (np.bincount(self.stratum, own) for own in (values * self.trees, self.trees))
+        """Return for each group the mean of ``values`` over the trees of its stratum."""
+        total, size = (np.bincount(self.stratum, weights) for weights in (values * self.trees, self.trees))
         return total[self.stratum] / size[self.stratum]
 
     @property
@@ -48,7 +48,7 @@ class Exposure:
         return float(self.cases.sum() / self.trees.sum()) if self.trees.any() else np.nan
 
     def slopes(self, *counts: Ints) -> tuple[Floats, Floats]:
-        """The linear regression of falling ill on ``counts`` (Bartlett 1975, Table XXII), with sandwich errors.
+        """Regress falling ill on ``counts`` (Bartlett 1975, Table XXII). Return the slopes and their sandwich errors.
 
         Each stratum has its own intercept. A count that does not vary, or that the others determine, has NaN.
         """
@@ -82,7 +82,7 @@ class Hazards:
     factors: tuple[float, ...] = ()  # with strata, what the whole hazard is multiplied by in each
 
     def risk(self, along: Ints, across: Ints, strata: Ints | None = None) -> Floats:
-        """The chance of falling ill with these numbers of affected neighbours, in these of the census's strata."""
+        """Return the chance of falling ill with these numbers of affected neighbours, in these strata of the block."""
         hazard = np.minimum(self.background + self.along * along + self.across * across, self.ceiling)
         if strata is not None and self.factors:
             # A stratum that had no healthy tree takes the block's hazard.
@@ -91,17 +91,17 @@ class Hazards:
 
 
 def is_raised(risk: Floats, rate: Floats | float) -> Bools:
-    """Whether a risk is far enough above the block's rate to act on."""
+    """Return whether a risk is far enough above the block's rate to act on."""
     return risk * (1 - rate) >= RAISED * rate * (1 - risk)
 
 
 def flat_hazard(exposure: Exposure) -> Hazards:
-    """The same risk for every tree of a stratum."""
+    """Return hazards that give the same risk to every tree of a stratum."""
     return _with_factors(Hazards(float(-np.log1p(-exposure.rate))), exposure)
 
 
 def fit_hazards(exposure: Exposure) -> Hazards:
-    """Maximum likelihood, with no hazard below zero."""
+    """Fit the hazards by maximum likelihood, with no hazard below zero."""
     if exposure.strata is None:
         return _fit_hazards(exposure, 1.0)
     hazards = flat_hazard(exposure)
@@ -115,7 +115,7 @@ def _with_factors(hazards: Hazards, exposure: Exposure) -> Hazards:
     if exposure.strata is None:
         return hazards
     hazard = hazards.background + hazards.along * exposure.along + hazards.across * exposure.across
-    trees, cases = (np.bincount(exposure.strata, own) for own in (exposure.trees, exposure.cases))
+    trees, cases = (np.bincount(exposure.strata, weights) for weights in (exposure.trees, exposure.cases))
     wanted, factors = -np.log1p(-(cases + exposure.rate) / (trees + 1)), np.ones(len(trees))
     for _ in range(_TURNS):
         spared = np.bincount(exposure.strata, exposure.trees * np.exp(-factors[exposure.strata] * hazard))

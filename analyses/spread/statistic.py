@@ -24,7 +24,7 @@ from .risk import Exposure, Hazards, fit_hazards, flat_hazard, is_raised
 # What became of a tree, indexed by 3 * earlier + later, where 0 is healthy, 1 affected and 2 empty.
 CHANGES = ("healthy", "new case", "vanished", "recovered", "affected", "vanished", "appeared", "appeared")
 HEALTHY, NEW_CASE, HEALTHY_GONE, RECOVERED, STILL_AFFECTED, AFFECTED_GONE, NEW_HEALTHY, NEW_AFFECTED = range(8)
-# The second look keeps to one axis if the excess there is this many times as clear as that all round.
+# The restricted permutation test keeps to one axis if the excess there is this many times as clear as that all round.
 _CLEARER = 1.2
 # A comparison is quoted last if fewer than this share of the trees are left to compare with.
 _FEW = 0.1
@@ -52,12 +52,12 @@ class Contrast:
 
 
 def pooled_ratio(contrasts: Sequence[Contrast]) -> Estimate:
-    """One ratio for several blocks, comparing trees only within a block and a stratum."""
-    return risk_ratio(*np.concatenate([own.by_stratum for own in contrasts], axis=2))
+    """Return Mantel and Haenszel's risk ratio over several blocks. It compares only within a block and a stratum."""
+    return risk_ratio(*np.concatenate([contrast.by_stratum for contrast in contrasts], axis=2))
 
 
 @dataclass(frozen=True, eq=False)
-class _Tally:
+class _NeighbourTally:
     """Healthy trees grouped by their affected neighbours, counted as each part of the test counts them."""
 
     axes: tuple[int | None, ...]
@@ -67,12 +67,12 @@ class _Tally:
     stratum: Ints
 
     def contrast(self, part: int, least: int) -> Contrast:
-        """Those with at least ``least`` in one part's count, and the rest."""
+        """Compare the trees that have at least ``least`` in one part's count with the rest."""
         near = self.counts[part] >= least
         table = np.array(
-            [[np.bincount(self.stratum, own * side) for side in (near, ~near)] for own in (self.trees, self.cases)]
+            [[np.bincount(self.stratum, count * side) for side in (near, ~near)] for count in (self.trees, self.cases)]
         )
-        trees, cases = ((int(own[0].sum()), int(own[1].sum())) for own in table)
+        trees, cases = ((int(sides[0].sum()), int(sides[1].sum())) for sides in table)
         return Contrast(self.axes[part], least, trees, cases, table)
 
 
@@ -120,7 +120,7 @@ def spread(
     then, now = np.full((2, 2, len(lattice)), np.nan)
     sizes = [0] * len(samples)
     exposures: list[Exposure | None] = [None] * len(samples)
-    tallies: dict[int, _Tally] = {}
+    tallies: dict[int, _NeighbourTally] = {}
     beside: dict[int, Ints] = {}
     trials: list[Trial | NotTestable] = []
     for (index, sample), _ in progress.part(0, 0.3).over(list(enumerate(samples))):
@@ -163,11 +163,15 @@ def spread(
         contrast = _contrast(tallies[index], test.blocks[index]) if abs(test.blocks[index].sig) > 0 else None
         blocks.append(BlockSpread(changes, sizes[index], found, hazards, bool(sample.block.sound), contrast, all_round))
 
-    def look(at: int) -> RestrictedTrial:
-        return _look(samples[at], beside[at], _clearest_axis(tallies[at], test.blocks[at], blocks[at].contrast))
+    def restricted_trial(at: int) -> RestrictedTrial:
+        return _restricted_trial(
+            samples[at], beside[at], _clearest_axis(tallies[at], test.blocks[at], blocks[at].contrast)
+        )
 
-    second = restricted_test(test, look, progress.part(0.7, 1))
-    change = np.nan_to_num(per_tree(len(lattice), [(own, own.values) for own in samples]), nan=-1).astype(np.int8)
+    restricted = restricted_test(test, restricted_trial, progress.part(0.7, 1))
+    change = np.nan_to_num(per_tree(len(lattice), [(sample, sample.values) for sample in samples]), nan=-1).astype(
+        np.int8
+    )
     return Spread(
         tuple(samples),
         tuple(blocks),
@@ -177,31 +181,31 @@ def spread(
         risk,
         raised,
         test,
-        second,
+        restricted,
         relative,
     )
 
 
 def _by_axis(graph: Graph, survey: Floats) -> Ints:
-    """Each tree's affected neighbours on each axis through it, the row first."""
+    """Count each tree's affected neighbours on each axis through it, the row first."""
     affected = np.append(survey == 1, False)
     return np.array([affected[axis].sum(axis=0) for axis in graph.axes])
 
 
 def _exposure(counts: Ints, ill: Bools, strata: Ints | None) -> tuple[Ints, Exposure]:
-    """The distinct columns of ``counts`` in each stratum, with the trees and the new cases that each has."""
+    """Return the distinct columns of ``counts`` in each stratum, with the trees and the new cases that each has."""
     keys = np.vstack([counts, np.zeros(len(ill), dtype=np.int64) if strata is None else strata])
     shape = tuple(keys.max(axis=1, initial=0) + 1)
     codes = np.ravel_multi_index(tuple(keys), shape)
-    trees, cases = (np.bincount(own, minlength=int(np.prod(shape))) for own in (codes, codes[ill]))
+    trees, cases = (np.bincount(subset, minlength=int(np.prod(shape))) for subset in (codes, codes[ill]))
     used = np.flatnonzero(trees)
     groups, stratum = np.split(np.array(np.unravel_index(used, shape)), [-1])
     along, across = groups[0], groups[1:].sum(axis=0)
     return groups, Exposure(along, across, trees[used], cases[used], None if strata is None else stratum[0])
 
 
-def _clearest_axis(tally: _Tally, test: BlockTest, contrast: Contrast | None) -> int | None:
-    """Spread that keeps to one axis would be lost among the neighbours all round."""
+def _clearest_axis(tally: _NeighbourTally, test: BlockTest, contrast: Contrast | None) -> int | None:
+    """Return the axis to test again, or None for all. Spread along one would be lost among the neighbours all round."""
     if contrast is None or contrast.axis is not None:
         return contrast.axis if contrast else None
     low, high = test.part_range
@@ -210,19 +214,21 @@ def _clearest_axis(tally: _Tally, test: BlockTest, contrast: Contrast | None) ->
     return tally.axes[int(excess.argmax())]
 
 
-def _look(sample: BlockSample, beside: Ints, axis: int | None) -> RestrictedTrial:
-    """The affected neighbours of the new cases, counted where the verdict found them."""
+def _restricted_trial(sample: BlockSample, beside: Ints, axis: int | None) -> RestrictedTrial:
+    """Count the affected neighbours of the new cases, on one axis or all round."""
     near = beside.sum(axis=0) if axis is None else beside[axis]
     at_risk, levels = sample.values <= NEW_CASE, [np.flatnonzero(near > least) for least in range(near.max())]
 
     def count(ill: Array) -> Ints:
-        return sum((count_bits(ill.take(own, axis=0)) for own in levels), np.zeros(64 * ill.shape[1], dtype=np.int64))
+        return sum(
+            (count_bits(ill.take(trees, axis=0)) for trees in levels), np.zeros(64 * ill.shape[1], dtype=np.int64)
+        )
 
     return RestrictedTrial(sample, sample.values[at_risk] == NEW_CASE, count, at_risk)
 
 
-def _trial(sample: BlockSample, graph: Graph, groups: Ints, exposure: Exposure) -> tuple[_Tally, Trial]:
-    """The affected neighbours of the new cases: in all, and on each main axis, where spread may keep to one."""
+def _trial(sample: BlockSample, graph: Graph, groups: Ints, exposure: Exposure) -> tuple[_NeighbourTally, Trial]:
+    """Count the affected neighbours of the new cases: in all, and on each main axis, where spread may keep to one."""
     trees, cases = exposure.trees, exposure.cases
     if not trees.any():
         raise NotTestable(tr("no tree that was healthy was assessed again"))
@@ -242,7 +248,7 @@ def _trial(sample: BlockSample, graph: Graph, groups: Ints, exposure: Exposure) 
     keys = np.vstack([exposure.stratum, groups.sum(axis=0), groups[order]])
     keys, merged = np.unique(keys.T, axis=0, return_inverse=True)
     stratum, scores = keys[:, 0], keys[:, 1:]
-    strata = [own for own in members(stratum, stratum.max() + 1) if len(own)]
+    strata = [inside for inside in members(stratum, stratum.max() + 1) if len(inside)]
     sizes, observed = (np.bincount(merged.ravel(), count).astype(np.int64) for count in (trees, cases))
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
@@ -252,21 +258,21 @@ def _trial(sample: BlockSample, graph: Graph, groups: Ints, exposure: Exposure) 
             drawn = (rng.multivariate_hypergeometric(sizes[at], observed[at].sum(), size) @ scores[at] for at in strata)
             yield sum(drawn, np.zeros((size, scores.shape[1])))
 
-    tally = _Tally((None, *order.tolist()), scores.T, sizes, observed, stratum)
+    tally = _NeighbourTally((None, *order.tolist()), scores.T, sizes, observed, stratum)
     return tally, Trial(observed @ scores, draw, int(trees.sum()), sample.fingerprint)
 
 
 def _main_axes(sample: BlockSample, graph: Graph) -> Ints:
-    """Off a single grid there is only the row, where there are rows at all."""
+    """Return the axes to test. Trees that are not on a single grid have only the row, if they have rows at all."""
     if not sample.on_grid:
         return np.flatnonzero([(graph.axes[0] < len(sample)).any()])
-    # The axes go in the census's own order, so that it is all one which of them is called the row.
+    # The axes go in the block sample's order, so that it makes no difference which of them is called the row.
     axes = np.array([axis.min(axis=0) for axis in graph.axes[: 3 if sample.grid.layout is Pattern.TRIANGULAR else 2]])
     return np.argsort(np.maximum(np.arange(len(sample)) - axes, 0).sum(axis=1), kind="stable")
 
 
-def _contrast(tally: _Tally, test: BlockTest) -> Contrast | None:
-    """Neighbours all round if they bear the verdict out on their own, or else those on the axis that does.
+def _contrast(tally: _NeighbourTally, test: BlockTest) -> Contrast | None:
+    """Return a comparison that supports the verdict: of neighbours all round if one does, or else on one axis.
 
     A part sums, over each number of neighbours, the new cases with at least that many. So where it is high,
     the trees with at least some number fell ill more often than the rest, though that number need not be 1.
@@ -274,7 +280,7 @@ def _contrast(tally: _Tally, test: BlockTest) -> Contrast | None:
     parts = np.flatnonzero(test.part_sig * test.sig > 0)
     for part in sorted(parts.tolist(), key=lambda part: (part > 0, test.part_p[part])):
         found = [tally.contrast(part, least) for least in np.unique(tally.counts[part])[1:].tolist()]
-        for contrast in sorted(found, key=lambda own: own.trees[1] < _FEW * sum(own.trees)):
+        for contrast in sorted(found, key=lambda split: split.trees[1] < _FEW * sum(split.trees)):
             if (contrast.ratio.value - 1) * test.sig > 1e-12:
                 return contrast
     return None

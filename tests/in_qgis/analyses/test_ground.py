@@ -1,4 +1,4 @@
-"""Strata, the second look and the effects of clustering and spread, through processing.run."""
+"""Strata, the restricted permutation test and the effects of clustering and spread, through processing.run."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,7 @@ def test_clones_are_no_spread_once_they_are_strata(tmp_path):
     assert "stray in block 1 (1)" in log.text
     assert f"{later[clone == 'B'].mean():.1%}" in (tmp_path / "report.html").read_text(encoding="utf-8")
     near = np.array([tree["near_then"] for tree in records(result["OUTPUT"])])
-    chance = np.array([later[(clone == own) & (earlier == 0)].mean() for own in clone[earlier == 0]])
+    chance = np.array([later[(clone == name) & (earlier == 0)].mean() for name in clone[earlier == 0]])
     for row in records(result["TABLE"]):
         if row["direction"] == "all":
             assert row["expected"] == pytest.approx(chance[near[earlier == 0] == row["neighbours"]].sum())
@@ -67,4 +67,4 @@ def test_the_finding_tells_the_blocks_apart(name, tmp_path):
     assert 1 < first["ratio_lo"] < first["ratio"] < first["ratio_hi"]
     assert result["FINDING"].startswith("Over all 2 blocks, a ")
     assert "allowed for. In block 2, a broad patch, a trend or the edge could explain" in result["FINDING"]
-    assert f"of the ratio: {first['ratio_lo']:.1f} to " in report.read_text(encoding="utf-8")
+    assert f"(95% interval: {first['ratio_lo']:.1f} to " in report.read_text(encoding="utf-8")

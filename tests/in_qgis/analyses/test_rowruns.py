@@ -25,8 +25,8 @@ def test_endive_rows_and_block_against_a_plain_count():
     result = run("rowruns", data_layer("endive_footrot.csv"), FIELD="disease", **NUMBERED)
     rows = records(result["OUTPUT"])
     for row in rows:
-        own = data["row"] == int(row["row_name"])
-        status = data["disease"][own][np.argsort(data["col"][own])]
+        in_row = data["row"] == int(row["row_name"])
+        status = data["disease"][in_row][np.argsort(data["col"][in_row])]
         sick = np.sum(status == "Y")
         assert (row["trees"], row["affected"], row["runs_obs"]) == (179, sick, len(list(groupby(status))))
         assert row["runs_exp"] == pytest.approx(1 + 2 * sick * (179 - sick) / 179)
@@ -44,7 +44,7 @@ def test_rows_are_lines_with_their_own_names_lengths_and_colours(tmp_path):
     assert (rows["103"]["len_sick"], rows["106"]["len_sick"]) == pytest.approx((36, 3), rel=0.01)
     assert (rows["101"]["len_well"], rows["101"]["reason"]) == (None, "fewer than two trees are affected")
     assert [row.geometry().length() for row in layer.getFeatures()] == pytest.approx([117] * 8, rel=0.01)
-    colours = {own.value(): own.symbol().color().name() for own in layer.renderer().categories()}
+    colours = {entry.value(): entry.symbol().color().name() for entry in layer.renderer().categories()}
     assert (colours[3], colours[-3]) == (SIG_COLOURS[3], SIG_COLOURS[-3])
     assert "long in 1 of 2 rows tested: row 103." in result["FINDING"]
     assert "short in 1 of 2 rows tested: row 106." in result["FINDING"]
@@ -95,10 +95,10 @@ def test_a_stretch_on_a_terrace_is_found_and_measured_along_the_curve():
 
 def test_a_susceptible_clone_is_no_run_once_it_is_a_stratum():
     clone = COL // 10 % 2
-    layer = planted(np.random.default_rng(1).random(len(ROW)) < np.where(clone, 0.7, 0.05), clone=clone, own=COL)
+    layer = planted(np.random.default_rng(1).random(len(ROW)) < np.where(clone, 0.7, 0.05), clone=clone, position=COL)
     assert run("rowruns", layer, FIELD="sick")["VERDICT"] == "clustered"
     assert run("rowruns", layer, FIELD="sick", STRATA=["clone"])["VERDICT"] == "random"
-    assert "no two trees of one stratum adjoin" in run("rowruns", layer, FIELD="sick", STRATA=["own"])["FINDING"]
+    assert "no two trees of one stratum adjoin" in run("rowruns", layer, FIELD="sick", STRATA=["position"])["FINDING"]
 
 
 def test_trees_in_no_row_are_left_out_and_said_to_be(tmp_path):

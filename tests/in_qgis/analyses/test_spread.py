@@ -92,7 +92,7 @@ def test_clones_in_alternate_rows_are_quoted_on_the_axis_that_decides():
     result = run("spread", make_layer({"a": earlier, "b": later}, np.column_stack([x, y])), **FIELDS)
     # The block is square, so the fit may take either of its axes for the rows.
     near = ((y[:, None] == y[earlier == 1]) & (np.abs(x[:, None] - x[earlier == 1]) == 9)).any(axis=1)
-    close, apart = (later[(earlier == 0) & own] for own in (near, ~near))
+    close, apart = (later[(earlier == 0) & group] for group in (near, ~near))
     assert close.mean() > apart.mean()
     assert f"{close.mean():.1%} of the {len(close):,} with an affected neighbour " in result["FINDING"]
     assert f"{apart.mean():.1%} of the {len(apart):,} with none" in result["FINDING"]
@@ -120,7 +120,9 @@ def test_trees_that_fall_ill_only_between_two_cases_are_quoted_so():
     later = np.tile([1, 1, 1, 0, 0, 0, 1, 0, 0, 0], 30)
     later[4::10], later[8::20] = 1, 1
     later[[3, 5]] = 1
-    earlier, later = (np.concatenate([own, np.tile(end, 60)]) for own, end in ((earlier, [1, 0]), (later, [1, 1])))
+    earlier, later = (
+        np.concatenate([status, np.tile(end, 60)]) for status, end in ((earlier, [1, 0]), (later, [1, 1]))
+    )
     finding = on_table(np.zeros(420, int), np.arange(420), earlier, later)["FINDING"]
     # With none: 45 of 60 fell ill. With one: 2 of 120, and the last of the row. With two: all 89.
     assert "more often" in finding

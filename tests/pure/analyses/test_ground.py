@@ -1,4 +1,4 @@
-"""Strata, the second look and the effects of clustering and spread, on arrays."""
+"""Strata, the restricted permutation test and the effects of clustering and spread, on arrays."""
 
 from collections import Counter
 from dataclasses import replace
@@ -26,7 +26,7 @@ MANY = Testing(permutations=49_999)
 
 def arrangements(marked, strata):
     """Every way of placing each stratum's marked trees."""
-    ways = [combinations(np.flatnonzero(strata == own), int(marked[strata == own].sum())) for own in set(strata)]
+    ways = [combinations(np.flatnonzero(strata == code), int(marked[strata == code].sum())) for code in set(strata)]
     return np.array([np.isin(np.arange(len(marked)), sum(chosen, ())) for chosen in product(*ways)])
 
 
@@ -47,7 +47,7 @@ def test_every_arrangement_within_strata_is_equally_likely(packed, lone):
 
 
 def test_clustering_within_strata_matches_enumeration():
-    row, col = (own[:-1] for own in grid_sites(4, 5))
+    row, col = (sites[:-1] for sites in grid_sites(4, 5))
     strata, sick = np.where(col == col.max(), 2, row % 2), np.isin(np.arange(19), [0, 1, 5, 6, 9, 10, 11])
     beside = np.maximum(np.abs(row[:, None] - row), np.abs(col[:, None] - col)) == 1
     ways = np.vstack([sick, arrangements(sick, strata)])
@@ -55,8 +55,8 @@ def test_clustering_within_strata_matches_enumeration():
     counts = np.array([~ways & (near == 0), ways & (near == beside.sum(axis=0)), ways * near / 2]).sum(axis=2)
     result = clustering(replace(from_sites(row, col), strata=strata), 1.0 * sick, testing=MANY)
     (found,) = result.counts
-    assert [own.mean for own in found.moments] == pytest.approx(counts[:, 1:].mean(axis=1))
-    assert [own.sd for own in found.moments] == pytest.approx(counts[:, 1:].std(axis=1))
+    assert [moments.mean for moments in found.moments] == pytest.approx(counts[:, 1:].mean(axis=1))
+    assert [moments.sd for moments in found.moments] == pytest.approx(counts[:, 1:].std(axis=1))
     assert (found.pairs.observed, found.pairs.expected) == pytest.approx((counts[2, 0], counts[2, 1:].mean()))
     assert result.test.blocks[0].part_p == pytest.approx(2 * (counts[:, 1:] >= counts[:, :1]).mean(axis=1), abs=0.005)
 
@@ -69,8 +69,10 @@ def test_spread_within_strata_matches_enumeration():
     lattice = replace(from_sites(np.zeros(16, int), np.arange(16)), strata=strata)
     result = spread(lattice, earlier, earlier + new, testing=MANY)
     assert result.test.blocks[0].part_p[0] == pytest.approx(2 * np.mean(ways @ near[well] >= near @ new), abs=0.01)
-    own = result.blocks[0].exposure
-    assert (own.trees * own.expected) @ (own.along + own.across) == pytest.approx(np.mean(ways @ near[well]))
+    exposure = result.blocks[0].exposure
+    assert (exposure.trees * exposure.expected) @ (exposure.along + exposure.across) == pytest.approx(
+        np.mean(ways @ near[well])
+    )
 
 
 def test_risk_follows_the_strata():
@@ -93,7 +95,7 @@ def test_risk_ratio():
     assert 1 < unbounded.low < unbounded.value == np.inf
 
 
-def test_surroundings_keep_the_outer_lines_apart():
+def test_local_strata_keep_the_outer_lines_apart():
     row, col = np.indices((24, 32)).reshape(2, -1)
     (sample,) = block_samples(from_sites(row, col), 1.0 * (row * col % 7 == 1))
     depth = np.minimum(np.minimum(row, 23 - row), np.minimum(col, 31 - col)).clip(max=3)
@@ -102,7 +104,7 @@ def test_surroundings_keep_the_outer_lines_apart():
 
 
 @pytest.mark.parametrize("ground", ["triangular", "terraces"])
-def test_the_second_look_tells_contagion_from_the_edge(ground):
+def test_the_restricted_test_tells_contagion_from_the_edge(ground):
     edges, contagion = (
         ground_study.rates(ground, cause, count, Testing(permutations=199))
         for cause, count in (("edges", 30), ("contagion", 10))
@@ -113,19 +115,22 @@ def test_the_second_look_tells_contagion_from_the_edge(ground):
 
 
 @pytest.mark.parametrize("ground", ground_study.GROUNDS)
-def test_bearing_and_order_leave_the_second_look_alone(ground):
+def test_bearing_and_order_leave_the_restricted_test_alone(ground):
     rng, (lattice, xy) = np.random.default_rng(1), ground_study.ground(ground)
     earlier, new = rng.random((2, len(xy))) < 0.02 + 0.6 * (xy[:, 0] - xy[:, 0].min()) / np.ptp(xy[:, 0])
     order, moved = rng.permutation(len(xy)), xy @ [9, 9j] * np.exp(2.1j)
     found = []
-    for own, at in ((lattice, slice(None)), (recover(np.column_stack([moved.real, moved.imag])[order]), order)):
-        one, two = clustering(own, 1.0 * earlier[at]), spread(own, 1.0 * earlier[at], 1.0 * (earlier | new)[at])
-        found.append([*one.restricted.local_p, *two.restricted.local_p, one.counts[0].pairs.variance])
+    for fitted, at in ((lattice, slice(None)), (recover(np.column_stack([moved.real, moved.imag])[order]), order)):
+        first, second = (
+            clustering(fitted, 1.0 * earlier[at]),
+            spread(fitted, 1.0 * earlier[at], 1.0 * (earlier | new)[at]),
+        )
+        found.append([*first.restricted.local_p, *second.restricted.local_p, first.counts[0].pairs.variance])
     assert min(found[0]) > 0.01
     assert found[0] == pytest.approx(found[1])
 
 
-def test_blocks_that_are_significant_only_together_are_looked_at_together():
+def test_blocks_that_are_significant_only_together_are_tested_again_together():
     block, row, col = np.indices((40, 10, 10)).reshape(3, -1)
     sick = np.random.default_rng(0).random(4000) < np.where((row % 9 == 0) | (col % 9 == 0), 0.2, 0.4)
     result = clustering(from_sites(row, col, block=block), 1.0 * sick, testing=Testing(permutations=199))

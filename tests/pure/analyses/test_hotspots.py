@@ -13,7 +13,7 @@ from plantation_lattice.core.inference.tails import SMALLEST_TAIL, graded, sum_t
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.site_geometry import SQUARE_CELL
 from plantation_lattice.core.options import Neighbours, Pattern
-from plantation_lattice.report.ground_map import Scene
+from plantation_lattice.report.ground_map import fits_one_map, frame_of
 from support import grid_sites
 
 STEPS = {
@@ -114,5 +114,4 @@ def test_a_focus_joins_across_rows_that_do_not_line_up():
 def test_blocks_that_overlap_or_lie_far_apart_get_a_map_each(apart, fits):
     xy = np.column_stack(grid_sites(10, 10)).astype(float)
     xy, block = np.vstack([xy, xy + np.array([apart, 0])]), np.repeat([0, 1], 100)
-    scene = Scene(xy, xy[:, None] + SQUARE_CELL, block, block < 0, [], xy[:0], block[:0], 1.0, "m")
-    assert scene.fits_one_map == fits
+    assert fits_one_map(xy, block, frame_of(xy[:, None] + SQUARE_CELL, 0.5), 1.0) == fits

@@ -8,10 +8,8 @@ from math import comb
 import numpy as np
 import pytest
 
-from plantation_lattice.analyses.rowruns.counts import count_runs, pools_of
-from plantation_lattice.analyses.rowruns.row_tails import NORMAL_SD, change_tails
-from plantation_lattice.analyses.rowruns.statistic import row_runs
-from plantation_lattice.analyses.rowruns.two_phase import along_rows, two_phase
+from plantation_lattice.analyses.rowruns.runs import NORMAL_SD, change_tails, count_runs, pools_of
+from plantation_lattice.analyses.rowruns.statistic import along_rows, row_runs, two_phase
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.options import Testing
 
@@ -21,9 +19,9 @@ QUICK = Testing(permutations=19)
 def analysed(rows, strata=None):
     """Rows drawn as text: S is affected, - unaffected, and a space an empty site."""
     row, col, sick = np.transpose(
-        [(r, c, m == "S") for r, own in enumerate(rows) for c, m in enumerate(own) if m != " "]
+        [(r, c, m == "S") for r, text in enumerate(rows) for c, m in enumerate(text) if m != " "]
     )
-    codes = strata and np.array([int(strata[own]) for own in col])
+    codes = strata and np.array([int(strata[position]) for position in col])
     return row_runs(replace(from_sites(row, col), strata=codes), 1.0 * sick, QUICK)
 
 
@@ -33,9 +31,9 @@ def runs_in(text, strata):
 
 def all_runs(text, strata):
     """The runs of every arrangement within the strata."""
-    groups = [[at for at, mark in enumerate(text) if mark != " " and strata[at] == own] for own in set(strata)]
+    groups = [[at for at, mark in enumerate(text) if mark != " " and strata[at] == code] for code in set(strata)]
     found = []
-    for picks in product(*(combinations(own, sum(text[at] == "S" for at in own)) for own in groups)):
+    for picks in product(*(combinations(group, sum(text[at] == "S" for at in group)) for group in groups)):
         sick = set().union(*picks)
         found.append(runs_in([" " if mark == " " else at in sick for at, mark in enumerate(text)], strata))
     return np.array(found)
@@ -70,7 +68,7 @@ def test_a_block_equals_enumeration(strata):
 @pytest.mark.parametrize("cases", [(0, 1), (0, 1, 2, 11), (0, 2, 4, 6, 8, 10), (0, 1, 2, 3, 4, 5, 6, 7, 9)])
 def test_a_ring_equals_enumeration(cases):
     links, alike = np.array([np.arange(12), (np.arange(12) + 1) % 12]), np.zeros(12, dtype=int)
-    every = np.array([np.isin(np.arange(12), own) for own in [cases, *combinations(range(12), len(cases))]])
+    every = np.array([np.isin(np.arange(12), sick) for sick in [cases, *combinations(range(12), len(cases))]])
     seen, *others = (every != np.roll(every, 1, axis=1)).sum(axis=1)
     null, pools = np.array(others), pools_of(alike, alike, every[0])
     runs = count_runs(pools, 1, every[0], links, np.ones(12))
@@ -98,7 +96,7 @@ def test_long_rows_equal_the_closed_form(trees, share):
     assert runs.expected[0] == pytest.approx(1 + twice / trees)
     assert runs.sd[0] ** 2 == pytest.approx(twice * (twice - trees) / (trees**2 * (trees - 1)))
     seen, total = int(runs.observed[0]), comb(trees, m)
-    counts = [ways(m, trees - m, own) for own in range(2, seen + 1)]
+    counts = [ways(m, trees - m, count) for count in range(2, seen + 1)]
     p_value = min(1, 2 * sum(counts) / total, 2 * (total - sum(counts[:-1])) / total)
     assert (runs.sd[0] > NORMAL_SD) == (trees == 4400)
     assert result.row_tests.p_value[0] == pytest.approx(p_value, rel=0.1 if trees == 4400 else 1e-6)
