@@ -83,7 +83,7 @@ def ground_chart(
     whole, across = not views[0].title, min(across, len(views))
     down, corner = -(-len(views) // across), views[0].frame[0] if origin is None else origin
     room = _WHOLE_MAP if whole else (WIDTH / across - (0.45 if ticks else 0.2), _SMALL_MAP_HEIGHT)
-    frames = [_widened(view.frame) for view in views]
+    frames = [_widened(view.frame) if ticks else view.frame for view in views]
     scales = [_scale(frame, room) for frame in frames]
     stacks = [
         [layer for layer in view.layers if scale * spacing >= layer.least_step] for view, scale in zip(views, scales)

@@ -7,9 +7,8 @@ from typing import Callable
 
 import numpy as np
 
-from plantation_lattice.analyses.linepattern.direction import direction
 from plantation_lattice.analyses.linepattern.line_set import LineSet
-from plantation_lattice.analyses.linepattern.statistic import line_pattern
+from plantation_lattice.analyses.linepattern.statistic import direction, line_pattern
 from plantation_lattice.core.arrays import Array, Bools, Floats, as_complex
 from plantation_lattice.core.options import Testing
 from plantation_lattice.survey.points import GroundLines

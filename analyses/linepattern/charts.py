@@ -9,52 +9,35 @@ import numpy as np
 from ...core.arrays import Floats, as_xy
 from ...core.graph.natural_neighbours import planted_window, within
 from ...core.text import tr
-from ...report.charts import WIDTH, plain
+from ...report.charts import plain
 from ...report.findings import Chart
-from ...report.ground_map import name_axes, undrawn
-from ...report.styles import INK, MUTED, POWER, SEQUENTIAL, Style, chosen, line_colour
+from ...report.ground_map import GroundView, frame_of, ground_chart, line_layer, undrawn
+from ...report.styles import INK, MUTED, POWER, SEQUENTIAL, Style
 from ...survey.points import GroundLines
-from .direction import Direction
-from .line_set import LineSet
-from .periodogram import BAND, TURNS, WAVES, Periodogram
+from .line_set import BAND, TURNS, WAVES, LineSet, Periodogram
+from .statistic import MeanBearing
 
 _MOST_DRAWN = 20_000
 
 
 def line_map(lines: GroundLines, sig: Floats, style: Style, spacing: float, unit: str) -> Chart:
-    """Each line in the colour of its class. A point gets a stroke along its bearing."""
-    every = -(-len(lines.used) // _MOST_DRAWN)
-    middles = as_xy(lines.middle[lines.used])
+    """Return a map of the lines in the classes of a style. A point gets a stroke along its bearing."""
+    used, every = lines.used, -(-len(lines.used) // _MOST_DRAWN)
+    middles = as_xy(lines.middle[used])
     window = planted_window(middles, spacing)
-    shown = np.flatnonzero(within(middles, window))[::every]
-    drawn = lines.used[shown]
-    middle, heading = lines.middle[drawn], 1j * np.exp(-1j * lines.bearing[drawn])
-    stroke = max(1.5 * spacing, (np.ptp(middle.real) + np.ptp(middle.imag)) / 120)
-    half = heading * (lines.length[drawn] if lines.length.any() else stroke) / 2
-    ends = np.column_stack([middle - half, middle + half])
-    ends -= ends.real.min() + 1j * ends.imag.min()
-    shape = (ends.imag.max() + stroke) / (ends.real.max() + stroke)
-    classes = [(entry, mask[shown], int(mask.sum())) for entry, mask in chosen(style, sig[lines.used])]
-
-    def draw(figure: Any) -> None:
-        axes = figure.subplots()
-        for order, (entry, mask, count) in enumerate(classes):
-            path = np.column_stack([ends[mask], np.full(mask.sum(), np.nan)]).ravel()
-            look = {"color": line_colour(entry), "linewidth": entry.size * (1.6 if len(drawn) < 3000 else 0.7)}
-            axes.plot(path.real, path.imag, zorder=20 - order, label=plain(f"{entry.label} ({count:,})"), **look)
-        axes.set_aspect("equal")
-        name_axes(axes, unit)
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False, fontsize=8.5)
-
+    shown = np.zeros(len(used), dtype=bool)
+    shown[np.flatnonzero(within(middles, window))[::every]] = True
+    stroke = max(1.5 * spacing, np.ptp(middles[shown], axis=0).sum() / 120)
+    half = as_xy(1j * np.exp(-1j * lines.bearing[used]) * (lines.length[used] if lines.length.any() else stroke) / 2)
+    ends = np.stack([middles - half, middles + half], axis=1)
+    view = GroundView(frame_of(ends[shown], stroke / 2), [line_layer(ends, sig[used], style, shown)])
     caption = tr("Each line, drawn straight. Colour marks those that are crowded, or alike in bearing with those near.")
-    caption = " ".join([caption, *undrawn(middles, window)])
-    if every > 1:
-        caption += " " + tr("One line in {count:,} is drawn.", count=every)
-    return Chart(draw, caption, float(np.clip((WIDTH - 0.9) * shape, 1.0, 5.0)) + 1.2, is_map=True)
+    thinned = [tr("One line in {count:,} is drawn.", count=every)] if every > 1 else []
+    return ground_chart([view], spacing, unit, " ".join([caption, *undrawn(middles, window), *thinned]))
 
 
 def petals(line_set: LineSet) -> Floats:
-    """Lines in equal sectors, the first centred on north. A line with no direction counts at both ends."""
+    """Count the lines in equal sectors, the first centred on north. A line with no direction counts at both ends."""
     # Bearings that are points of the compass must not fall on the borders, nor leave every other sector empty.
     coarse = [count for count in (8, 16) if np.allclose(np.exp(1j * count * line_set.bearing), 1)]
     count = coarse[0] if coarse and not line_set.length.any() else 12 if len(line_set) < 150 else 36
@@ -62,8 +45,8 @@ def petals(line_set: LineSet) -> Floats:
     return counts if line_set.directed else counts + np.roll(counts, count // 2)
 
 
-def rose(line_set: LineSet, found: Direction, name: str) -> Chart:
-    """A petal's area is in proportion to its lines."""
+def rose(line_set: LineSet, found: MeanBearing, name: str) -> Chart:
+    """Return a rose diagram, in which a petal's area is in proportion to its lines."""
 
     def draw(figure: Any) -> None:
         from matplotlib.ticker import MaxNLocator
@@ -78,9 +61,9 @@ def rose(line_set: LineSet, found: Direction, name: str) -> Chart:
         for end in np.radians(found.bearing + 180 * np.arange(line_set.fold)) if np.isfinite(found.margin) else ():
             axes.plot([end, end], [0, rim], color=INK, linewidth=1.5)
             axes.plot(end + np.radians(found.margin) * np.linspace(-1, 1, 30), np.full(30, rim), color=INK, linewidth=3)
-        rings = [own for own in MaxNLocator(3, integer=True).tick_values(0, counts.max()) if 0 < own <= rim**2]
+        rings = [tick for tick in MaxNLocator(3, integer=True).tick_values(0, counts.max()) if 0 < tick <= rim**2]
         emptiest = (counts + np.roll(counts, 1) + np.roll(counts, -1)).argmin() * np.degrees(width)
-        axes.set_rgrids(np.sqrt(rings), [f"{own:,.0f}" for own in rings], angle=emptiest)
+        axes.set_rgrids(np.sqrt(rings), [f"{ring:,.0f}" for ring in rings], angle=emptiest)
         points = [tr("N"), tr("NE"), tr("E"), tr("SE"), tr("S"), tr("SW"), tr("W"), tr("NW")]
         axes.set_thetagrids(np.arange(0, 360, 45), points)
         axes.set_ylim(0, 1.05 * rim)
@@ -98,7 +81,7 @@ def rose(line_set: LineSet, found: Direction, name: str) -> Chart:
 
 
 def spectrum(found: Periodogram, unit: str) -> Chart:
-    """Bartlett's table of totals as a picture, and the power at each wave."""
+    """Return a picture of Bartlett's table of totals, beside the power at each wave."""
 
     def draw(figure: Any) -> None:
         from matplotlib.colors import LinearSegmentedColormap, LogNorm
@@ -109,7 +92,7 @@ def spectrum(found: Periodogram, unit: str) -> Chart:
         edges = np.arange(0, len(WAVES) + 1, BAND) + 0.5, np.append(TURNS, TURNS[-1] + 1) - 0.5
         bar = figure.colorbar(table.pcolormesh(*edges, np.maximum(mean, 1), **look), ax=table, format="%g")
         bar.minorticks_off()
-        bar.set_ticks([own for own in np.outer(10 ** np.arange(7), [1, 2, 5]).ravel() if own <= max(10, mean.max())])
+        bar.set_ticks([tick for tick in np.outer(10 ** np.arange(7), [1, 2, 5]).ravel() if tick <= max(10, mean.max())])
         table.set(xlabel=tr("Waves across the lines (q)"), ylabel=tr("Waves round the compass (s)"))
         waves.axhline(2, color=MUTED, linestyle=":")
         waves.plot(WAVES, found.power.mean(axis=0), color=INK, linewidth=1)

@@ -15,7 +15,7 @@ RNG = np.random.default_rng
 
 
 def text(points):
-    return "(" + ", ".join(f"{own.real + ORIGIN[0]:.6f} {own.imag + ORIGIN[1]:.6f}" for own in points) + ")"
+    return "(" + ", ".join(f"{point.real + ORIGIN[0]:.6f} {point.imag + ORIGIN[1]:.6f}" for point in points) + ")"
 
 
 def line_layer(start, stop, crs="EPSG:32648", **fields):
@@ -75,7 +75,7 @@ def test_the_mean_bearing_and_its_words(directed, tmp_path):
     assert column(result["OUTPUT"], "line_bear") == pytest.approx(degrees % turn, abs=0.01)
     assert set(column(result["OUTPUT"], "sig")) == {0}
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("data:image/png") == 3
-    assert max(len(name) for own in ("OUTPUT", "SUMMARY", "TABLE") for name in result[own].fields().names()) <= 10
+    assert max(len(name) for key in ("OUTPUT", "SUMMARY", "TABLE") for name in result[key].fields().names()) <= 10
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "EPSG:32647"])
@@ -98,7 +98,7 @@ def test_bent_and_multi_part_lines_and_those_of_no_length():
         [[0, 9, 9j, 0]],
         [[0, 10, 10 + 10j]],
     ]
-    wkt = [f"MULTILINESTRING({', '.join(text(np.array(part) + 0j) for part in own)})" for own in shapes] + [""]
+    wkt = [f"MULTILINESTRING({', '.join(text(np.array(part) + 0j) for part in shape)})" for shape in shapes] + [""]
     layer = make_layer({"id": np.arange(7)}, wkt=wkt, kind="MultiLineString")
     for directed, third in ((False, 0), (True, np.degrees(np.arctan2(10, 30)))):
         result = pattern(layer, DIRECTED=directed)
@@ -120,7 +120,7 @@ def test_bearings_as_crews_write_them():
     cells |= {"360": 0, "S 30° W": 210, "N45W": 315, "10° 30'": 10.5, "90 deg": 90, "": None, "NA": None, None: None}
     log = Log()
     result = falls(points(feet(len(cells)), np.array(list(cells), dtype=object)), log)
-    assert column(result["OUTPUT"], "line_bear") == [close(own and float(own)) for own in cells.values()]
+    assert column(result["OUTPUT"], "line_bear") == [close(degrees and float(degrees)) for degrees in cells.values()]
     assert "so -30 is 330°" in log.text
     assert 'Left out: 3 of 16 records (19%), with no bearing in "fall".' in result["FINDING"]
 

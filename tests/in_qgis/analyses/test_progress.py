@@ -31,7 +31,7 @@ def long(dates=DATES, jitter=0.0, keep=slice(None), shift=0.0, located=True):
     date = np.repeat(dates, 1600 // len(dates))
     cells = {"sick": STATUS.ravel(), "date": date, "row": np.tile(ROW, 4), "col": np.tile(COL, 4)}
     order = rng.permutation(np.arange(1600)[keep])
-    return make_layer({name: own[order] for name, own in cells.items()}, xy[order] if located else None)
+    return make_layer({name: values[order] for name, values in cells.items()}, xy[order] if located else None)
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +88,9 @@ def test_each_tree_comes_out_once_with_its_own_onset_though_visits_are_missed(tm
     result = progress(long(jitter=0.08, keep=seen), **VISITS, OUTPUT=str(tmp_path / "onset.csv"))
     found = STATUS * seen.reshape(4, -1)
     first = np.where(found.any(axis=0), found.argmax(axis=0) + 1, 0)
-    trees = sorted((20 * int(own["row"]) + int(own["col"]), int(own["onset_no"])) for own in records(result["OUTPUT"]))
+    trees = sorted(
+        (20 * int(tree["row"]) + int(tree["col"]), int(tree["onset_no"])) for tree in records(result["OUTPUT"])
+    )
     assert trees == list(enumerate(first))
     assert "confused" not in result["FINDING"]
 
@@ -148,10 +150,8 @@ def test_the_finding_says_when_surveys_look_out_of_order_or_shifted():
 def test_trees_with_no_site_can_be_left_out():
     xy = np.vstack([XY, XY[[21, 130, 250]] / 2 + XY[[42, 151, 271]] / 2])
     layer = make_layer(dict(zip(FIELDS, np.pad(STATUS, ((0, 0), (0, 3))))), xy)
-    assert [column(progress(layer, FIELDS=FIELDS, OFF_GRID=own)["SUMMARY"], "trees") for own in (0, 1)] == [
-        [403],
-        [400],
-    ]
+    counts = [column(progress(layer, FIELDS=FIELDS, OFF_GRID=choice)["SUMMARY"], "trees") for choice in (0, 1)]
+    assert counts == [[403], [400]]
 
 
 @pytest.mark.parametrize(

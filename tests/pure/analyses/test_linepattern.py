@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from plantation_lattice.analyses.linepattern.charts import petals
-from plantation_lattice.analyses.linepattern.direction import rayleigh
-from plantation_lattice.analyses.linepattern.line_set import LineSet
-from plantation_lattice.analyses.linepattern.periodogram import least_circle
-from plantation_lattice.analyses.linepattern.statistic import line_pattern
+from plantation_lattice.analyses.linepattern.line_set import LineSet, least_circle
+from plantation_lattice.analyses.linepattern.statistic import line_pattern, rayleigh
 from plantation_lattice.core.options import Testing
 from scripts import line_study
 
@@ -34,11 +32,11 @@ def test_the_least_circle_against_a_search(seed):
 def test_crowding_among_a_census_against_enumeration():
     trees = np.random.default_rng(1).uniform(0, 50, (15, 2)) @ [1, 1j]
 
-    picks = (trees[list(own)] for own in combinations(range(15), 10))  # the first is the one that fell
-    apart = np.array([np.sort(np.abs(own[:, None] - own), axis=1)[:, 1:7].mean(axis=1) for own in picks])
+    picks = (trees[list(fallen)] for fallen in combinations(range(15), 10))  # the first is the one that fell
+    apart = np.array([np.sort(np.abs(pick[:, None] - pick), axis=1)[:, 1:7].mean(axis=1) for pick in picks])
     lines = line_study.lines_of(trees, np.where(np.arange(15) < 10, 1.0, np.nan))
     result = line_pattern(lines, True, Testing(permutations=9999))
-    crowding = result.stands[0].crowding
+    crowding = result.blocks[0].crowding
     every = np.log(1 + (crowding.close / apart) ** 10).sum(axis=1)
     assert crowding.close == pytest.approx(0.7 * np.exp(np.log(apart).mean()), rel=0.02)
     assert crowding.share == np.mean(apart[0] < crowding.close)

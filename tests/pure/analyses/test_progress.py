@@ -7,9 +7,9 @@ import pytest
 from progress_cases import outbreak
 from scipy import stats
 
-from plantation_lattice.analyses.progress import forecasts, sentences
-from plantation_lattice.analyses.progress.curves import course_of
-from plantation_lattice.analyses.progress.statistic import combined, epidemic
+from plantation_lattice.analyses.progress.findings import forecast_sentence
+from plantation_lattice.analyses.progress.risk import auc_within
+from plantation_lattice.analyses.progress.statistic import combined, epidemic, fit_curves
 from plantation_lattice.analyses.spread.statistic import spread
 from plantation_lattice.core.inference.shuffle_test import BlockTest, LayerTest
 from plantation_lattice.core.lattice.blocks import from_sites
@@ -33,25 +33,25 @@ def run(row, col, status, times=None, strata=None):
 def test_curves_recover_simulated_rates_at_uneven_intervals(model):
     rate, curve = CURVES[model]
     rng, trees = np.random.default_rng(1), np.full(len(TIMES), 2000)
-    assert course_of(TIMES, curve(TIMES), trees).curves[0].rate == pytest.approx(rate, rel=1e-4)
+    assert fit_curves(TIMES, curve(TIMES), trees).curves[0].rate == pytest.approx(rate, rel=1e-4)
     shares = [(rng.random((2000, 1)) < curve(TIMES)).mean(axis=0) for _ in range(10)]
-    best = [course_of(TIMES, share, trees).curves[0] for share in shares]
-    assert {own.model for own in best} == {model}
-    assert np.mean([own.rate for own in best]) == pytest.approx(rate, rel=0.03)
+    best = [fit_curves(TIMES, share, trees).curves[0] for share in shares]
+    assert {fit.model for fit in best} == {model}
+    assert np.mean([fit.rate for fit in best]) == pytest.approx(rate, rel=0.03)
 
 
 def test_two_surveys_a_plateau_and_a_fall():
-    two = course_of(np.array([0.0, 4]), np.array([0.2, 0.5]), np.full(2, 100))
+    two = fit_curves(np.array([0.0, 4]), np.array([0.2, 0.5]), np.full(2, 100))
     assert (two.curves[0].model, two.curves[0].rate) == ("logistic", pytest.approx(np.log(4) / 4, rel=1e-4))
     assert two.audpc == pytest.approx(1.4)
-    assert course_of(np.arange(5.0), np.array([0.01, 0.1, 0.4, 0.41, 0.41]), np.full(5, 900)).poor
-    assert not course_of(np.arange(3.0), np.array([0.5, 0.4, 0.2]), np.full(3, 900)).curves
+    assert fit_curves(np.arange(5.0), np.array([0.01, 0.1, 0.4, 0.41, 0.41]), np.full(5, 900)).poor
+    assert not fit_curves(np.arange(3.0), np.array([0.5, 0.4, 0.2]), np.full(3, 900)).curves
 
 
 def test_felled_missed_and_recovered_trees_by_hand():
     trees = ["1--", "0-0", "0-1", "101", "00-", "011", "-00", "---", *["000"] * 8]
-    status = np.array([[np.nan if own == "-" else float(own) for own in tree] for tree in trees]).T
-    counts = {name: own[0].tolist() for name, own in run(*np.divmod(np.arange(16), 4), status).counts.items()}
+    status = np.array([[np.nan if mark == "-" else float(mark) for mark in tree] for tree in trees]).T
+    counts = {name: count[0].tolist() for name, count in run(*np.divmod(np.arange(16), 4), status).counts.items()}
     assert (counts["trees"], counts["affected"]) == ([14, 14, 14], [2, 2, 4])
     assert (counts["new_cases"], counts["late_cases"], counts["recovered"]) == ([0, 1, 1], [0, 0, 1], [0, 1, 0])
     assert (counts["gone_cases"], counts["missed"]) == ([0, 1, 1], [0, 2, 1])
@@ -61,7 +61,7 @@ def test_felled_missed_and_recovered_trees_by_hand():
 def test_a_survey_of_only_the_sick_has_no_incidence(at):
     row, col, status = outbreak(contagion=0.3)
     status[at, status[at] == 0] = np.nan
-    assert np.isnan(run(row, col, status).incidence[0]).tolist() == [own == at for own in range(4)]
+    assert np.isnan(run(row, col, status).incidence[0]).tolist() == [survey == at for survey in range(4)]
 
 
 def test_rings_against_plain_distances_and_within_strata():
@@ -71,7 +71,9 @@ def test_rings_against_plain_distances_and_within_strata():
     for earlier, later in zip(status, status[1:]):
         near = (earlier == 0) & (apart[:, earlier == 1].min(axis=1) < 1.5)
         trees, cases = trees + near.sum(), cases + later[near].sum()
-        expected += sum((near & own).sum() * later[(earlier == 0) & own].mean() for own in (strata == 0, strata == 1))
+        expected += sum(
+            (near & inside).sum() * later[(earlier == 0) & inside].mean() for inside in (strata == 0, strata == 1)
+        )
     found = run(row, col, status, strata=strata).rings.excess
     assert (found.trees[0], found.cases[0], found.expected[0]) == (trees, cases, pytest.approx(expected))
 
@@ -79,7 +81,7 @@ def test_rings_against_plain_distances_and_within_strata():
 @pytest.mark.parametrize(("contagion", "reach", "rings"), [(0, 1, {0}), (0.15, 1, {1}), (0.1, 2, {2, 3})])
 def test_the_ring_is_as_wide_as_the_disease_reaches(contagion, reach, rings):
     result = run(*outbreak(50, 3, 0.02, contagion, reach=reach))
-    assert result.rings.worth in rings
+    assert result.rings.to_inspect in rings
     assert (result.test.sig > 0) == (contagion > 0)
 
 
@@ -90,14 +92,14 @@ def test_a_forecast_is_the_risk_of_spread_scored_on_the_next_survey():
     (found,) = result.forecasts
     assert found.auc == pytest.approx(np.mean(np.sign(risk[ill, None] - risk[~ill])) / 2 + 0.5)
     assert found.foretold == pytest.approx(np.sum(2 * risk - risk**2))
-    assert "map was worth following" in sentences.hindsight(result)
+    assert "map was worth following" in forecast_sentence(result)
     status[2] = np.maximum(status[1], np.random.default_rng(0).random(900) < 0.15)
-    assert "not shown to be worth following" in sentences.hindsight(run(row, col, status))
+    assert "not shown to be worth following" in forecast_sentence(run(row, col, status))
 
 
 def test_a_difference_between_blocks_is_no_skill():
     block, ill = np.repeat([0, 1], 4), np.array([1, 0, 0, 0, 1, 1, 1, 0]) == 1
-    assert forecasts.auc_within(block, 0.1 + block / 2, ill) == 0.5
+    assert auc_within(block, 0.1 + block / 2, ill) == 0.5
 
 
 def test_intervals_add_up_only_where_they_agree():

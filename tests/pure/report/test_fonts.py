@@ -35,14 +35,16 @@ def cropped(pixels):
 
 @pytest.mark.filterwarnings("error:Glyph")
 @pytest.mark.parametrize(
-    ("language", "one", "other"), [("th", "แปลง", "ตลาด"), ("zh-cn", "东区", "西山"), ("ta", "மரம", "படம")]
+    ("language", "name", "other"), [("th", "แปลง", "ตลาด"), ("zh-cn", "东区", "西山"), ("ta", "மரம", "படம")]
 )
-def test_two_names_of_one_length_do_not_look_alike_as_boxes_would(language, one, other):
+def test_two_names_of_one_length_do_not_look_alike_as_boxes_would(language, name, other):
     require_font(language)
-    assert (ink(f"Block {one} 12") != ink(f"Block {other} 12")).sum() > 300
-    assert (ink(f"Block {one} 12") != ink(f"Block {one} 34")).sum() > 300
+    assert (ink(f"Block {name} 12") != ink(f"Block {other} 12")).sum() > 300
+    assert (ink(f"Block {name} 12") != ink(f"Block {name} 34")).sum() > 300
     # The runs neither overprint nor lose each other.
-    assert ink(f"Block {one} 12").sum() == pytest.approx(sum(ink(run).sum() for run in ("Block", one, "12")), rel=0.03)
+    assert ink(f"Block {name} 12").sum() == pytest.approx(
+        sum(ink(run).sum() for run in ("Block", name, "12")), rel=0.03
+    )
 
 
 def test_a_turned_name_is_the_same_name():
