@@ -103,6 +103,8 @@ def ground_chart(
             axes.set(aspect="equal", xlim=frame[:, 0] - corner[0], ylim=frame[:, 1] - corner[1])
             if whole:
                 _name_axes(axes, unit)
+                # matplotlib leaves too little room for the labels of a centred map that nearly fills the figure.
+                axes.set_anchor("SW" if scale * np.ptp(frame[:, 0]) / 72 > room[0] - 0.5 else "S")
             else:
                 axes.set_title(plain(view.title))
                 axes.locator_params(nbins=4)
@@ -331,7 +333,8 @@ def group_map(survey: Survey, layer: Layer, caption: str) -> Chart:
         centres = np.add.reduceat(corners, np.cumsum(sizes) - sizes) / sizes[:, None]
         return point_map(centres, values[group], style, 2 * width, survey.unit, caption)
     view = GroundView(frame_of(corners, 0), [polygon_layer(shapes, values, style)])
-    return ground_chart([view], width, survey.unit, caption)
+    # Half the width gives groups finer edges than cells, which would wash out the colours of many small ones.
+    return ground_chart([view], width / 2, survey.unit, caption)
 
 
 def mean_style(means: Array, presence: bool = False) -> Style:

@@ -302,7 +302,7 @@ def _in_outline(line_set: LineSet, progress: Progress) -> LineNullModel:
 
 
 def _belts(ground: Region, width: float) -> Callable[[Array, Progress], Ints]:
-    """Return a function that numbers the belts within ``width`` of the rim from 0, and gives the interior ``_BELTS``."""
+    """Return a function that numbers the belts within ``width`` of the rim from 0. The interior is ``_BELTS``."""
     tail, head = ground.points[ground.edges].T
     rim = cKDTree(as_xy((tail + (head - tail) * np.arange(4)[:, None] / 4).ravel()))
 

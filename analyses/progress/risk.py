@@ -100,7 +100,7 @@ class Rings:
 
 
 def ring_tally(xy: Floats, sources: Bools, at_risk: Bools, ill: Bools, strata: Ints) -> Ints:
-    """Return the ``tally`` of one block and interval, with ``xy`` in spacings. It is empty if there was no earlier case."""
+    """Return the ``tally`` of one block and interval, which is empty without an earlier case. ``xy`` is in spacings."""
     if not sources.any() or not at_risk.any():
         return np.zeros((0, 2, RINGS), dtype=np.int64)
     distance = cKDTree(xy[sources]).query(xy[at_risk], distance_upper_bound=_EDGES[-2] + 1)[0]
