@@ -6,8 +6,16 @@ import numpy as np
 import pytest
 
 from plantation_lattice.report.charts import png
-from plantation_lattice.report.ground_map import GroundView, frame_of, ground_chart, point_layer, point_map
-from plantation_lattice.report.styles import significance_style
+from plantation_lattice.report.ground_map import (
+    GroundView,
+    frame_of,
+    ground_chart,
+    line_layer,
+    point_layer,
+    point_map,
+    polygon_layer,
+)
+from plantation_lattice.report.styles import SIG_COLOURS, as_lines, significance_style
 
 image = pytest.importorskip("matplotlib.image")
 STYLE = significance_style("Many affected", "Few affected", 0.05)
@@ -35,3 +43,17 @@ def test_small_maps_share_an_origin_and_a_legend_that_counts_each_tree_once():
     west, east, legend = figure.axes
     assert (west.get_xlim(), east.get_xlim()) == ((0, 54), (45, 99))
     assert [text.get_text()[-4:] for text in legend.get_legend().get_texts()] == ["(10)"] * 7
+
+
+@pytest.mark.parametrize("kind", ["rows", "strokes", "polygons"])
+def test_a_layer_draws_only_what_is_shown(kind):
+    xy, sig = planting(7, 10)
+    shapes, shown = xy[:, None] + np.array([(-4, -4), (4, -4), (4, 4), (-4, 4)]), sig != 3
+    if kind == "polygons":
+        layer = polygon_layer(shapes, sig, STYLE, xy, shown)
+    else:
+        layer = line_layer(shapes, sig, as_lines(STYLE) if kind == "rows" else STYLE, shown)
+    chart = ground_chart([GroundView(frame_of(xy, 9), [layer])], 9, "m", "", legend=False)
+    pixels = np.rint(255 * image.imread(io.BytesIO(png(chart)))[..., :3])
+    drawn = [(pixels == list(bytes.fromhex(SIG_COLOURS[level][1:]))).all(axis=2).any() for level in (3, 2, -3)]
+    assert drawn == [False, True, True]
