@@ -248,9 +248,8 @@ class Presenter:
         if self.effect:
             effects += [(self._names[index], effect) for index in self._ranked() if (effect := self.effect(index))]
         note = tr(
-            "An interval shows how the estimate varies from one part of the block to another. It does not decide the "
-            "verdict, and does not allow for picking the clearest of several distances, sizes or blocks, which "
-            "flatters a weak effect."
+            "An interval shows how uncertain the estimate is. It does not decide the verdict, and does not allow for "
+            "picking the clearest of several distances, sizes or blocks, which flatters a weak effect."
         )
         header = [tr("Block"), tr("Effect"), tr("Estimate"), tr("95% interval"), tr("By chance")]
         rows = [(name, effect.measure, str(effect), effect.interval, effect.chance) for name, effect in effects]

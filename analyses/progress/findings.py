@@ -287,7 +287,7 @@ def _survey_columns(history: History, result: Epidemic) -> Columns:
     return {
         "block": Column(np.repeat(columns.text(names), count), tr("Block")),
         "survey": number + 1,
-        "time": Column(history.times.cells[number], tr("Time")),
+        "time": _time_column(history.times, number, tr("Time")),
         **counts,
         "trees": Column(counts["trees"], tr("Trees")),
         "affected": Column(counts["affected"], tr("Affected")),
@@ -301,6 +301,11 @@ def _survey_columns(history: History, result: Epidemic) -> Columns:
         "spread_q": Column(spread_q, tr("q for spread")),
         "spread": Column(spread, tr("Since the survey before")),
     }
+
+
+def _time_column(times: Times, surveys: Ints, heading: str) -> Column:
+    """Return the times of some surveys. A year is printed with no comma."""
+    return Column(times.cells[surveys], heading, ".0f" if times.clock is Clock.YEARS else "")
 
 
 def _survey_tests(tests: Sequence[LayerTest], surveys: int, words: columns.Verdicts) -> tuple[Array, Array, Array]:
@@ -359,7 +364,7 @@ def _forecast_columns(times: Times, result: Epidemic) -> Columns:
     expected = np.array([expected_of(forecast.tallies)[RAISED] for forecast in scored])
     return {
         "survey": number + 1,
-        "time": Column(times.cells[number], tr("Survey foretold")),
+        "time": _time_column(times, number, tr("Survey foretold")),
         "at_risk": Column(totals[:, 0].sum(axis=1), tr("Healthy trees")),
         "foretold": Column(np.array([forecast.foretold for forecast in scored]), tr("Cases foretold")),
         "new_cases": Column(totals[:, 1].sum(axis=1), tr("Cases found")),

@@ -19,7 +19,7 @@ from ...report.charts import null_histogram
 from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer, Section
-from ...report.ground_map import GroundView, affected_layer, frame_of, ground_chart, line_layer, survey_window
+from ...report.ground_map import GroundView, affected_layer, frame_of, ground_chart, line_layer, survey_window, undrawn
 from ...report.presenter import Presenter, Verdict, leading_blocks
 from ...report.styles import INK, MUTED, Style, as_lines, significance_style
 from ...survey.source import listing
@@ -221,6 +221,7 @@ def _row_map(survey: Survey, result: RowRuns, style: Style) -> Chart:
         "Each row against shuffles of its own trees. A row with few cases can hardly stand out alone, so a block may "
         "be significant while none of its rows is."
     )
+    caption = " ".join([caption, *undrawn(survey.lattice.xy, survey_window(survey))])
     return ground_chart([view], survey.spacing, survey.unit, caption)
 
 

@@ -67,4 +67,4 @@ def test_the_finding_tells_the_blocks_apart(name, tmp_path):
     assert 1 < first["ratio_lo"] < first["ratio"] < first["ratio_hi"]
     assert result["FINDING"].startswith("Over all 2 blocks, a ")
     assert "allowed for. In block 2, a broad patch, a trend or the edge could explain" in result["FINDING"]
-    assert f"(95% interval: {first['ratio_lo']:.1f} to " in report.read_text(encoding="utf-8")
+    assert f"of the ratio: {first['ratio_lo']:.1f} to " in report.read_text(encoding="utf-8")
