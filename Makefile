@@ -70,20 +70,10 @@ docs: system
 	$(QGIS_PYTHON) -m scripts.reference
 
 recovery: system
-	$(QGIS_PYTHON) -m scripts.real_table
-	$(QGIS_PYTHON) -m scripts.recovery_table
+	$(QGIS_PYTHON) -m scripts.studies recovery
 
 calibration: system
-	$(QGIS_PYTHON) -m scripts.calibration
-	$(QGIS_PYTHON) -m scripts.off_lattice_study
-	$(QGIS_PYTHON) -m scripts.ground_study
-	$(QGIS_PYTHON) -m scripts.power
-	$(QGIS_PYTHON) -m scripts.scan_study
-	$(QGIS_PYTHON) -m scripts.strata_study
-	$(QGIS_PYTHON) -m scripts.quadrat_study
-	$(QGIS_PYTHON) -m scripts.line_study
-	$(QGIS_PYTHON) -m scripts.runs_study
-	$(QGIS_PYTHON) -m scripts.automodel_study
+	$(QGIS_PYTHON) -m scripts.studies calibration
 
 bench: build/env/peers/ready
 	$(ON_3_44) python -m scripts.bench --peers build/env/peers/bin/python

@@ -12,7 +12,7 @@ from plantation_lattice.core.errors import Cancelled
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.options import Pattern, Testing
 from plantation_lattice.core.progress import Progress
-from scripts import automodel_study as study
+from scripts.studies import automodel as study
 from support import grid_sites, read_data
 
 QUICK = Testing(permutations=19)
@@ -36,7 +36,7 @@ def test_intervals_cover_the_truth(name):
 
 
 def test_whittles_intervals_cover_the_truth():
-    case = study.Case(Choice(Model.SIMULTANEOUS, Method.WHITTLE), 0.15, 0.1, size=16, cut=True)
+    case = study.ModelCase(Choice(Model.SIMULTANEOUS, Method.WHITTLE), 0.15, 0.1, size=16, cut=True)
     shares, _ = study.coverage(case, 120)
     assert 0.92 <= np.mean(list(shares.values())) <= 0.98
 
@@ -53,7 +53,8 @@ def test_a_trend_passes_for_dependence_only_until_it_is_allowed_for(presence):
     for _ in range(60):
         values = (rng.random(400) < expit(0.35 * (row - 14))) * 1.0 if presence else row / 6 + rng.standard_normal(400)
         testing = Testing(permutations=99)
-        alarms += [automodel(lattice, values, Choice(trend=own), None, testing).test.p_value <= 0.05 for own in (0, 1)]
+        results = (automodel(lattice, values, Choice(trend=trend), None, testing) for trend in (False, True))
+        alarms += [result.test.p_value <= 0.05 for result in results]
     assert alarms[0] > 40 and alarms[1] <= 6
 
 

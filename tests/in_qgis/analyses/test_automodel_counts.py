@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from scripts.automodel_study import COUNT_CASES, draw_counts
+from scripts.studies.automodel import COUNT_CASES, draw_counts
 
 
 def fit(trees, log=None, **settings):

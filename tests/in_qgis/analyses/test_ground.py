@@ -5,7 +5,7 @@ import pytest
 from qgis.core import QgsProcessingException
 from running import NUMBERED, Log, make_layer, records, run
 
-from scripts import ground_study
+from scripts.studies import confounding as ground_study
 from support import grid_sites, read_case
 
 FIELDS = {"clustering": {"FIELD": "a"}, "spread": {"FIELD": "a", "LATER_FIELD": "b"}}

@@ -18,7 +18,7 @@ from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.samples import block_samples
 from plantation_lattice.core.options import Testing
 from plantation_lattice.core.recovery import recover
-from scripts import ground_study
+from scripts.studies import confounding as ground_study
 from support import grid_sites
 
 MANY = Testing(permutations=49_999)

@@ -11,7 +11,7 @@ from plantation_lattice.analyses.linepattern.line_set import LineSet
 from plantation_lattice.analyses.linepattern.periodogram import least_circle
 from plantation_lattice.analyses.linepattern.statistic import line_pattern
 from plantation_lattice.core.options import Testing
-from scripts import line_study
+from scripts.studies import lines as line_study
 
 
 @pytest.mark.parametrize("count", [5, 12, 60])

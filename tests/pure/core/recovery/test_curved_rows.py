@@ -13,9 +13,12 @@ from plantation_lattice.core.options import Hints, Pattern
 from plantation_lattice.core.recovery import NoLattice, recover
 from plantation_lattice.core.simulation.estate import Stand, simulate
 from plantation_lattice.core.simulation.planting import Design, Form, Planting, plant
-from scripts.recovery_table import IN_ORDER, RANDOM, consecutive
+from scripts.studies.recovery import RANDOM, consecutive
 
 from .hillsides import SPACING, waves, wavy_rings
+
+# The least share of adjoining pairs in a row that must be numbered consecutively.
+IN_ORDER = 0.97
 
 
 def planted(form: Form, seed: int = 1, **design: Any) -> Planting:

@@ -9,7 +9,7 @@ from plantation_lattice.core.options import Hints, Pattern, PatternChoice
 from plantation_lattice.core.progress import Progress
 from plantation_lattice.core.recovery import NoLattice, Overlap, overlaps, recover
 from plantation_lattice.core.simulation.planting import Design, Form, plant, plant_estate
-from scripts.recovery_table import PATTERNS, PLANTINGS, RANDOM, any_design, any_estate, attempt, on_true_site, score
+from scripts.studies.recovery import PATTERNS, PLANTINGS, RANDOM, any_design, any_estate, attempt, on_true_site, score
 
 
 def planted(pattern=Pattern.SQUARE, rows=16, cols=24, spacing=5, seed=0, **design):
@@ -43,9 +43,9 @@ def next_in_row(row, col, lattice):
 @pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize("name", PLANTINGS)
 def test_trees_are_on_their_true_sites(name, pattern):
-    fixed, target = PLANTINGS[name]
-    rng = np.random.default_rng(11)
-    assert np.mean([score(plant(any_design(pattern, rng, **fixed), rng))[0] for _ in range(4)]) >= target
+    least = dict(zip(PLANTINGS, (0.995, 0.99, 0.95, 0.99, 0.99, 0.98)))[name]
+    fixed, rng = PLANTINGS[name], np.random.default_rng(11)
+    assert np.mean([score(plant(any_design(pattern, rng, **fixed), rng))[0] for _ in range(4)]) >= least
 
 
 def test_the_score_notices_a_slipped_row():

@@ -1,0 +1,238 @@
+"""Recovery: how many trees get their true site in simulated plantings, and any site in real ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from plantation_lattice.core.arrays import Array, Bools, Floats
+from plantation_lattice.core.errors import InputError
+from plantation_lattice.core.lattice.blocks import Lattice
+from plantation_lattice.core.options import Pattern
+from plantation_lattice.core.recovery import recover
+from plantation_lattice.core.simulation.planting import Design, Form, Planting, plant, plant_estate
+
+from .. import SHARED
+from . import Rng, Row, replicate, table
+
+PATTERNS = (Pattern.SQUARE, Pattern.TRIANGULAR, Pattern.RECTANGULAR)
+PLANTINGS: dict[str, dict[str, float]] = {
+    "10% error, 20% of sites empty": {"error": 0.1, "empty": 0.2},
+    "15% error, 20% empty": {"error": 0.15, "empty": 0.2},
+    "20% error, 10% empty": {"error": 0.2, "empty": 0.1},
+    "5% error, 60% empty": {"error": 0.05, "empty": 0.6},
+    "rows that bend by two spacings over 60 trees": {"error": 0.1, "empty": 0.1, "bend": 2, "cols": 60},
+    "3% strays and 1% double detections added": {"error": 0.1, "empty": 0.1, "strays": 0.03, "doubles": 0.01},
+}
+FORMS = {
+    "contour terraces": Form.TERRACES,
+    "a centre pivot": Form.PIVOT,
+    "double rows": Form.DOUBLE_ROWS,
+    "the banks of a stream through a grid": Form.STREAM,
+}
+FLAWS = {"5% error, 5% empty": {"error": 0.05, "empty": 0.05}, "10% error, 15% empty": {"error": 0.1, "empty": 0.15}}
+DATA = SHARED / "data"
+# For each file: what it holds, its EPSG code, and the GitHub repository that published it.
+PLANTATIONS = {
+    "oilpalm_estate": ("oil palms from a detector, with terraces and streams", 32648, "NarimT/Computer-Vision-Project"),
+    "oilpalm_health": ("oil palms surveyed in strips", 32648, "Leejames2305/SAR-OilPalm-Detection"),
+    "oilpalm_hand_lined": ("oil palms in uneven rows", 32647, "zh4rif/oilpalm-website"),
+    "oilpalm_crowns": ("oil-palm crowns at ten small sites", 32648, "limshoonkit/PalmOilDetectree2"),
+    "citrus_losses": ("citrus with long gaps", 32618, "maraosoc/citrus3-detector"),
+    "vineyard": ("vines", 32618, "YiyuanLinXX/GeoRefImgSeg"),
+    "coconut_smallholdings": ("smallholdings and scattered trees", 32701, "kshitijrajsharma/dl4cv-oda"),
+    "almond_no_grid": ("almonds on no lattice", 32631, "JavierGalvan9/Xylella_fastidiosa_detection"),
+}
+
+
+def planting_study(runs: int = 20) -> Iterator[str]:
+    """Tabulate the share of trees on their true site, and how often random points are taken for a lattice."""
+    rng = np.random.default_rng(1)
+
+    def row(name: str) -> Row:
+        draw = partial(_any_planting, **PLANTINGS[name])
+        right = np.array([replicate(draw, score, [pattern], runs, rng)[:, 0] for pattern in PATTERNS])
+        return [name, *(f"{share:.2%}" for share in right.mean(axis=1)), f"{right.min():.1%}"]
+
+    yield from table(["planting", "square", "triangular", "rectangular", "worst run"], map(row, PLANTINGS))
+    right, blocks = replicate(lambda _, rng: any_estate(rng), score, [None], runs, rng).T
+    yield (
+        f"Estates of 12 blocks: {right.mean():.2%} of trees on their true site (worst {right.min():.1%}); "
+        f"exactly 12 blocks in {np.sum(blocks == 12)} of {runs}.\n"
+    )
+    sizes = np.geomspace(30, 2000, 5 * runs).astype(int)
+    for name, draw in RANDOM.items():
+        refused = replicate(draw, lambda xy: attempt(xy) is None, sizes, len(sizes), rng).sum()
+        yield f"- {name.capitalize()} random points: {refused} of {len(sizes)} with no lattice claimed."
+    yield ""
+
+
+def curve_study(runs: int = 20) -> Iterator[str]:
+    """Tabulate how well trees are numbered in rows that curve or come in pairs."""
+    rng = np.random.default_rng(1)
+
+    def row(name: str, form: Form) -> Row:
+        def test(planting: Planting) -> tuple[float, bool]:
+            lattice = recover(planting.xy)
+            among = planting.band if form is Form.STREAM else None
+            return consecutive(planting, lattice, among), len(lattice.blocks) == 1
+
+        draws = (partial(_any_planting, form=form, ragged=0.1, **flaws) for flaws in FLAWS.values())
+        right, whole = np.transpose([replicate(draw, test, PATTERNS[:2], runs, rng) for draw in draws], (2, 0, 1))
+        means = (f"{share:.2%}" for share in right.mean(axis=1))
+        return [name, *means, f"{right.min():.1%}", f"{whole.sum():.0f} of {whole.size}"]
+
+    columns = ["next trees numbered consecutively", *FLAWS, "worst run", "one block"]
+    return table(columns, (row(name, form) for name, form in FORMS.items()))
+
+
+def real_study(runs: int = 1) -> Iterator[str]:
+    """Tabulate how many trees of real plantations get a site and a test. Nothing is drawn, so ``runs`` is unused."""
+    if not DATA.is_dir():
+        yield f"The table of real plantations needs their files in {DATA}."
+        return
+    columns = ["plantation", "records", "blocks", "duplicates", "on a site", "tested", "data from (GitHub)"]
+    yield from table(columns, map(_real_row, PLANTATIONS))
+
+
+def _real_row(name: str) -> Row:
+    # Only this study needs QGIS.
+    from qgis.core import QgsVectorLayer
+
+    from .. import headless
+
+    headless.start()
+    import processing
+
+    description, epsg, source = PLANTATIONS[name]
+    address = f"{(DATA / f'{name}.csv').as_uri()}?xField=x&yField=y&crs=EPSG:{epsg}"
+    points = QgsVectorLayer(address, name, "delimitedtext")
+    # Which trees are tested does not depend on the status, and most of these files have none.
+    status = {"INPUT": points, "FIELD_NAME": "tenth", "FIELD_TYPE": 1, "FORMULA": "if($id % 10 = 0, 1, 0)"}
+    trees = processing.run("native:fieldcalculator", {**status, "OUTPUT": "memory:"})["OUTPUT"]
+    fitted = processing.run("plantation:fitlattice", {"INPUT": trees, "OUTPUT": "memory:", "SUMMARY": "memory:"})
+    test = {"INPUT": fitted["OUTPUT"], "FIELD": "tenth", "PERMUTATIONS": 19, "OUTPUT": "memory:"}
+    records = list(processing.run("plantation:clustering", test)["OUTPUT"].getFeatures())
+    counts = (
+        sum(tree["grid_flag"] == "duplicate" for tree in records),
+        sum(tree["grid_flag"] == "ok" and tree["grid_fit"] != "poor" for tree in records),
+        sum(bool(tree["role"]) for tree in records),
+    )
+    shares = (f"{count / len(records):.1%}" for count in counts)
+    return [description, f"{len(records):,}", fitted["SUMMARY"].featureCount(), *shares, source]
+
+
+def _any_planting(pattern: Pattern, rng: Rng, **fixed: Any) -> Planting:
+    return plant(any_design(pattern, rng, **fixed), rng)
+
+
+def any_design(pattern: Pattern, rng: Rng, **fixed: Any) -> Design:
+    """Draw a ragged block of any size, spacing and bearing. Rectangular rows are up to four spacings apart."""
+    spacing = fixed.pop("spacing", rng.uniform(2, 9))
+    drawn = {
+        "rows": int(rng.integers(20, 50)),
+        "cols": int(rng.integers(30, 60)),
+        "row_gap": spacing * rng.uniform(1.2, 4) if pattern is Pattern.RECTANGULAR else None,
+        "azimuth": rng.uniform(0, 180),
+        "ragged": 0.3,
+    }
+    return Design(pattern, spacing=spacing, **{**drawn, **fixed})
+
+
+def any_estate(rng: Rng) -> Planting:
+    """Draw twelve blocks on parcels of 240 m, half with no road. The second repeats the first, half a step off."""
+    designs = []
+    for index in range(12):
+        shape = any_design(PATTERNS[index % 3], rng, spacing=rng.uniform(4, 9))
+        size: dict[str, Any] = {"rows": round(240 / shape.gap), "cols": round(240 / shape.spacing)}
+        designs.append(replace(shape, error=0.08, empty=0.1, ragged=0.1 * (index % 2), **size))
+    designs[1] = designs[0]
+    roads = rng.permutation([0.0, 15.0] * 6)
+    roads[0] = designs[0].spacing / 2
+    return plant_estate(designs, rng, list(roads))
+
+
+def uniform_points(count: int, rng: Rng) -> Floats:
+    """Draw points under complete spatial randomness."""
+    return rng.random((count, 2)) * 300
+
+
+def clumped_points(count: int, rng: Rng) -> Floats:
+    """Draw normal clumps about random centres (a Thomas process)."""
+    centres = uniform_points(max(count // int(rng.integers(5, 40)), 2), rng)
+    return centres[rng.integers(len(centres), size=count)] + rng.normal(0, rng.uniform(3, 12), (count, 2))
+
+
+def spread_points(count: int, rng: Rng) -> Floats:
+    """Draw points by simple sequential inhibition: keep each only if it is far from all those kept before it."""
+    darts = uniform_points(40 * count, rng)
+    finder, is_free, kept = cKDTree(darts), np.ones(len(darts), dtype=bool), []
+    for index, dart in enumerate(darts):
+        if is_free[index]:
+            kept.append(dart)
+            is_free[finder.query_ball_point(dart, 0.78 * 300 / np.sqrt(count))] = False
+    return np.array(kept)
+
+
+RANDOM: dict[str, Callable[[int, Rng], Floats]] = {
+    "uniform": uniform_points,
+    "clumped": clumped_points,
+    "evenly spread": spread_points,
+}
+
+
+def on_true_site(planting: Planting, lattice: Lattice) -> float:
+    """Return the share of planted trees on their true site, in a block that is trusted.
+
+    Each true block is matched to one found block, and may be numbered from any corner along any of its axes.
+    A tree that was detected twice counts if either point has its site.
+    """
+    true, found = planting.col + 1j * planting.row, lattice.col + 1j * lattice.row
+    right, used = 0, set()
+    for block in np.unique(planting.block):
+        trees = np.flatnonzero((planting.block == block) & ~planting.stray & (lattice.grid >= 0))
+        match = _commonest(lattice.grid[trees])
+        if not len(trees) or match in used or lattice.grids[match].doubt:
+            continue
+        used.add(match)
+        trees = trees[lattice.grid[trees] == match]
+        at = dict(zip(true[trees], found[trees]))
+        along, across = (_commonest(np.array([at[s + lag] - at[s] for s in at if s + lag in at])) for lag in (1, 1j))
+        if abs((along.conjugate() * across).imag) == 1:
+            origin = found[trees] - true[trees].real * along - true[trees].imag * across
+            right += np.count_nonzero(origin == _commonest(origin))
+    return right / np.count_nonzero(planting.real)
+
+
+def consecutive(planting: Planting, lattice: Lattice, among: Bools | None = None) -> float:
+    """Return the share of adjoining pairs in a true row that are numbered consecutively in a trusted grid."""
+    asked = planting.real if among is None else planting.real & among
+    first = np.flatnonzero((np.diff(planting.row) == 0) & (np.diff(planting.col) == 1) & asked[:-1] & asked[1:])
+    sound = np.array([not grid.doubt for grid in lattice.grids] + [False])[lattice.grid[first]]
+    grid, row, col = (np.diff(number)[first] for number in (lattice.grid, lattice.row, lattice.col))
+    return float(np.mean(sound & (grid == 0) & (row == 0) & (np.abs(col) == 1)))
+
+
+def _commonest(values: Array) -> Any:
+    kinds, counts = np.unique(values, return_counts=True)
+    return kinds[counts.argmax()] if len(kinds) else 0
+
+
+def attempt(xy: Floats) -> Lattice | None:
+    """Return the recovered lattice, or None if none is claimed."""
+    try:
+        lattice = recover(xy)
+    except InputError:
+        return None
+    return lattice if lattice.grids else None
+
+
+def score(planting: Planting) -> tuple[float, int]:
+    """Return the share of trees on their true site, and the number of blocks found."""
+    lattice = attempt(planting.xy)
+    return (0.0, 0) if lattice is None else (on_true_site(planting, lattice), len(lattice.blocks))
