@@ -16,7 +16,7 @@ def main(folder: Path) -> None:
     headless.start()
     import processing
 
-    # A report replaces no file, so the demo clears away its own last one.
+    # A report replaces no file, so the demo first deletes the one that it made last time.
     for ending in ENDINGS.values():
         (folder / f"{STEM}{ending}").unlink(missing_ok=True)
     made = processing.run("plantation:simulate", {"EXAMPLE": True, "OUTPUT": "TEMPORARY_OUTPUT"})

@@ -40,7 +40,7 @@ def start() -> tuple[QgsApplication, PlantationLatticePlugin]:
 
 
 def draw(layers: Sequence[QgsMapLayer], width: int = 1400) -> QImage:
-    """A QImage of the layers, the first on top."""
+    """Render the layers to an image, with the first on top."""
     extent = QgsRectangle(layers[0].extent())
     for layer in layers[1:]:
         extent.combineExtentWith(layer.extent())

@@ -12,7 +12,6 @@ from qgis.core import (
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildDependency,
-    QgsProcessingModelChildParameterSource,
     QgsProcessingModelComponent,
     QgsProcessingModelOutput,
     QgsProcessingModelParameter,
@@ -44,16 +43,16 @@ def _at(component: _Component, column: float, line: float) -> _Component:
     return component
 
 
-def _given(*names: str) -> dict[str, list[QgsProcessingModelChildParameterSource]]:
+def _given(*names: str) -> dict[str, list[Source]]:
     return {name: [Source.fromModelParameter(name)] for name in names}
 
 
-def _made(*outputs: str) -> list[QgsProcessingModelChildParameterSource]:
+def _made(*outputs: str) -> list[Source]:
     return [Source.fromChildOutput(*output.split(".")) for output in outputs]
 
 
-class _Builder:
-    """Lays a model out on a grid: inputs on the left, steps in the middle, each step's outputs to its right."""
+class _ModelBuilder:
+    """A model laid out on a grid: inputs on the left, steps in the middle, and each step's outputs to its right."""
 
     def __init__(self, name: str) -> None:
         title, *paragraphs = descriptions()[name]
@@ -78,34 +77,37 @@ class _Builder:
         algorithm: str,
         description: str,
         place: tuple[float, float],
-        sources: Mapping[str, list[QgsProcessingModelChildParameterSource]],
+        sources: Mapping[str, list[Source]],
         outputs: Mapping[str, tuple[str, str]] | None = None,
         needed: Sequence[str] = (),
         branch: tuple[str, str] | None = None,
         configuration: Mapping[str, Any] | None = None,
     ) -> None:
-        """``outputs`` gives the name and label of each that the model offers. Later steps rely on those ``needed``."""
+        """Add a step.
+
+        ``outputs`` gives the name and label of each output that the model offers. Later steps rely on those ``needed``.
+        """
         child = _at(QgsProcessingModelChildAlgorithm(algorithm), *place)
         child.setChildId(name)
         child.setDescription(description)
         child.setConfiguration(dict(configuration or {}))
         # The designer takes a parameter with no source for a fault, even if it has a default.
         defaults = {
-            own.name(): [Source.fromStaticValue(own.defaultValue())]
-            for own in child.algorithm().parameterDefinitions()
-            if not own.isDestination() and own.defaultValue() is not None
+            definition.name(): [Source.fromStaticValue(definition.defaultValue())]
+            for definition in child.algorithm().parameterDefinitions()
+            if not definition.isDestination() and definition.defaultValue() is not None
         }
         for parameter, source in {**defaults, **sources}.items():
             child.addParameterSources(parameter, source)
         offered = {}
         # Outputs lie on the side away from the map, whose links would otherwise cross them.
         first = place[1] + (0.8 if place[1] >= _MAP[1] else 0.6 - 0.8 * len(outputs or {}))
-        for index, (own, (key, label)) in enumerate((outputs or {}).items()):
+        for index, (output_name, (key, label)) in enumerate((outputs or {}).items()):
             output = _at(QgsProcessingModelOutput(key, label), place[0] + 1.1, first + 0.8 * index)
             output.setChildId(name)
-            output.setChildOutputName(own)
-            output.setMandatory(own in needed)
-            if own in needed:
+            output.setChildOutputName(output_name)
+            output.setMandatory(output_name in needed)
+            if output_name in needed:
                 output.setDefaultValue(QgsProcessing.TEMPORARY_OUTPUT)
             offered[key] = output
         child.setModelOutputs(offered)
@@ -114,7 +116,7 @@ class _Builder:
         self.model.addChildAlgorithm(child)
 
     def fit(self) -> None:
-        """The first step of a model that analyses one layer."""
+        """Add the first step of a model that analyses one layer."""
         sources = _given("INPUT", *_SITING)
         self.step("fit", "plantation:fitlattice", "Fit planting lattice", (1.2, 1), sources)
 
@@ -134,8 +136,8 @@ def _shared_inputs(fields: Sequence[parameters.Parameter]) -> list[tuple[_Input,
 
 
 def disease_survey() -> QgsProcessingModelAlgorithm:
-    """Fit, clustering, hot spots, map; and distance classes where the clustering test is significant."""
-    builder = _Builder("diseasesurvey")
+    """Build the model that tests for clustering, maps the hot spots and, if trees are clustered, finds the reach."""
+    builder = _ModelBuilder("diseasesurvey")
     builder.inputs(_shared_inputs([parameters.STATUS_FIELD, *parameters.MEANING]))
     builder.fit()
     trees = {"INPUT": _made("fit.OUTPUT"), **_given("FIELD", "PRESENT", "EMPTY", "BLANK", "BLOCK_LAYER", "BLOCK_NAME")}
@@ -187,8 +189,8 @@ def disease_survey() -> QgsProcessingModelAlgorithm:
 
 
 def yield_study() -> QgsProcessingModelAlgorithm:
-    """Fit, lattice variance, correlogram, map; and a native sort of the plot shapes."""
-    builder = _Builder("yieldstudy")
+    """Build the model that maps the lattice variance, ranks the plot shapes and reports the correlogram."""
+    builder = _ModelBuilder("yieldstudy")
     field = parameters.field("FIELD", "Measurement field", "A number for each tree, such as its yield or girth.")
     builder.inputs(_shared_inputs([field, parameters.EMPTY]))
     builder.fit()
@@ -230,8 +232,8 @@ def yield_study() -> QgsProcessingModelAlgorithm:
 
 
 def case_report() -> QgsProcessingModelAlgorithm:
-    """Match a list of cases to the census, then the estate report."""
-    builder = _Builder("casereport")
+    """Build the model that matches a list of cases to the census, and then writes the estate report."""
+    builder = _ModelBuilder("casereport")
     cover = ("TITLE", "AUTHOR", "LOGO", "BACKGROUND")
     builder.inputs(
         [

@@ -23,7 +23,7 @@ _ADDRESSES = ("email", "repository", "tracker", "homepage")
 
 
 def plugin_files(root: Path = ROOT) -> list[Path]:
-    """What QGIS needs, and nothing else: no tests, scripts, caches or hidden files."""
+    """Return the files that QGIS needs, which include no tests, scripts, caches or hidden files."""
     found = [
         path
         for folder, suffixes in _FOLDERS.items()
@@ -34,14 +34,14 @@ def plugin_files(root: Path = ROOT) -> list[Path]:
 
 
 def metadata(root: Path = ROOT) -> configparser.SectionProxy:
-    """metadata.txt, read as the repository reads it."""
+    """Read metadata.txt as the plugin repository reads it."""
     parser = configparser.ConfigParser()
     parser.read(root / "metadata.txt", encoding="utf-8")
     return parser["general"]
 
 
 def bandit_findings(files: list[Path]) -> str:
-    """What bandit reports, at any severity; blank if nothing."""
+    """Return what bandit reports at any severity, which is blank if it finds nothing."""
     command = [sys.executable, "-m", "bandit", "--quiet", *(str(path) for path in files if path.suffix == ".py")]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     return done.stdout + done.stderr if done.returncode else ""
@@ -66,7 +66,7 @@ def build(folder: Path, root: Path = ROOT) -> Path:
 
 
 def main(folder: Path = ROOT / "dist", root: Path = ROOT) -> None:
-    """Check, then build."""
+    """Build the zip, unless bandit objects to the source."""
     if findings := bandit_findings(plugin_files(root)):
         raise SystemExit(f"{findings}\nNo zip was built: the plugin repository refuses what bandit objects to.")
     target = build(folder, root)

@@ -18,12 +18,12 @@ from plantation_lattice.survey.source import Crs, Source
 
 
 def source_of(name: str, columns: Mapping[str, Array], xy: Floats) -> Source:
-    """Trees whose positions are in metres. Columns are floats, or text as objects."""
-    return Source(name, len(xy), tuple(columns), lambda names: [columns[own] for own in names], xy, Crs("metres"))
+    """Return a source of trees whose positions are in metres. Columns are floats, or text as objects."""
+    return Source(name, len(xy), tuple(columns), lambda fields: [columns[field] for field in fields], xy, Crs("metres"))
 
 
 def example() -> Source:
-    """The example estate."""
+    """Return the example estate as a source."""
     estate = example_estate()
     layer: Any = simulated(estate, estate.planting.xy, 0).outputs["OUTPUT"]()
     return source_of("Simulated trees", layer.columns, estate.planting.xy)

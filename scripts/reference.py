@@ -51,7 +51,7 @@ def _table(rows: Iterable[str]) -> str:
 
 
 def page() -> str:
-    """The reference, as Markdown."""
+    """Return the reference as Markdown."""
     headless.start()
     offered = QgsApplication.processingRegistry().providerById("plantation").algorithms()
     groups = [group.value for group in Group]

@@ -17,7 +17,7 @@ CONTEXT = "PlantationLattice"
 
 
 def texts(root: Path = ROOT) -> dict[str, str]:
-    """Each literal that is passed to ``tr``, with the first file that has it."""
+    """Return each literal that is passed to ``tr``, with the first file that has it."""
     found: dict[str, str] = {}
     for path in (path for path in plugin_files(root) if path.suffix == ".py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

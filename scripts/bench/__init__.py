@@ -1,1 +1,1 @@
-"""The benchmark. Every measurement is a process of its own, so that its peak memory is its own too."""
+"""The benchmark. Each measurement runs in a separate process, so that its peak memory can be read."""

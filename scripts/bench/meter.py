@@ -10,7 +10,7 @@ from typing import Any, Callable
 
 
 def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
-    """The shortest wall time of several runs, and the last result."""
+    """Return the shortest wall time of several runs, and the last result."""
     times, result = [], None
     for _ in range(repeats):
         result = None  # or two results would count towards the peak

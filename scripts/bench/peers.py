@@ -19,7 +19,7 @@ JOIN_SHUFFLES = 99
 
 
 def plot(job: str, folder: Path) -> tuple[Any, Any]:
-    """The job's values by row and position, and as a GeoDataFrame."""
+    """Return the job's values by row and position, and as a GeoDataFrame."""
     saved = np.load(folder / "plot.npz")
     image = saved["growth" if job == "measurement" else "sick"]
     points = geopandas.points_from_xy(*(saved["xy"] + (500_000, 300_000)).T, crs="EPSG:32648")
@@ -27,7 +27,7 @@ def plot(job: str, folder: Path) -> tuple[Any, Any]:
 
 
 def _statistic(job: str, values: Any, weights: Any) -> Any:
-    """Run the peer. Returns the figures that ours must equal."""
+    """Run the peer, and return the figures that ours must equal."""
     if job == "joins":
         return esda.Join_Counts(values, weights, permutations=JOIN_SHUFFLES).bb
     if job == "presence":

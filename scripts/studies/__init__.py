@@ -17,6 +17,9 @@ import numpy as np
 
 from plantation_lattice.core.arrays import Array
 
+from .. import SHARED
+
+DATA = SHARED / "data"
 Rng = np.random.Generator
 Seed = Union[int, Sequence[int], Rng]
 Row = Sequence[object]

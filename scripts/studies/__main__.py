@@ -26,6 +26,7 @@ PAGES: dict[str, dict[str, Callable[..., Iterator[str]]]] = {
         "bearings": lines.bearing_study,
         "automodel": automodel.coverage_study,
         "residuals": automodel.residual_study,
+        "outliers": automodel.outlier_study,
         "counts": automodel.count_study,
     },
     # The last starts QGIS, after which no study may fork its workers.

@@ -21,7 +21,7 @@ from plantation_lattice.core.options import GrowthModel, Pattern, Testing
 from plantation_lattice.core.simulation.auto_models import auto_logistic, auto_normal, logistic_intercept
 from plantation_lattice.core.simulation.estate import Growth, draw_growth, nearest_lags
 
-from . import Rng, Row, in_parallel, replicate, table
+from . import DATA, Rng, Row, in_parallel, replicate, table
 
 MEAN, SLOPE, INCIDENCE = 50.0, 0.5, 0.25
 # Trees that are simulated beyond each side of a block that is cut from a larger field.
@@ -200,7 +200,31 @@ def false_colours(field: DrawValues, runs: int, choice: Choice = Choice()) -> fl
     return float(replicate(lambda draw, rng: draw(row, col, rng), test, [field], runs, 0).mean())
 
 
-def planted_ranks(row: Ints, col: Ints, values: Floats, size: float | None, runs: int = 100) -> Ints:
+def outlier_study(runs: int = 100) -> Iterator[str]:
+    """Tabulate how near the top of the list of trees to inspect a planted outlier comes."""
+    row, col = np.divmod(np.sort(np.random.default_rng(0).permutation(900)[72:]), 30)
+    growth = draw_growth(row, col, Pattern.SQUARE, Growth(strength=0.6), np.random.default_rng(0))
+    blocks = {"simulated 30 × 30": (row, col, growth)}
+    if DATA.is_dir():
+        for name, file in (
+            ("1,000 orange trees", "orange_yield"),
+            ("Mercer and Hall's 500 plots", "wheat_mercer_hall"),
+        ):
+            row, col, harvest = np.loadtxt(DATA / f"{file}.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)).T
+            blocks[name] = row.astype(int), col.astype(int), harvest
+    else:
+        yield f"The rows for real trials need their files in {DATA}.\n"
+
+    def rows() -> Iterator[Row]:
+        for name, block in blocks.items():
+            for change, size in (("set to zero", None), ("4 sd down", -4), ("4 sd up", 4)):
+                ranks = planted_ranks(*block, size, runs)
+                yield name, change, (ranks == 1).sum(), (ranks <= 10).sum()
+
+    yield from table(["block", "change", "first on its side", "in the first 10"], rows())
+
+
+def planted_ranks(row: Ints, col: Ints, values: Floats, size: float | None, runs: int) -> Ints:
     """Return the ranks, on their side, of random trees that are each moved by ``size`` sds, or else set to zero."""
 
     def plant(tree: int, _: Rng) -> tuple[int, Floats]:
@@ -278,13 +302,12 @@ def draw_counts(case: CountCase, rng: Rng, size: int = 30) -> dict[str, Floats]:
     row, col, _ = _sites(ModelCase(size=size))
     soil, (fewest, most) = rng.standard_normal(len(row)), case.trials or (1, 1)
     trials = fewest + row * (most - fewest) // row.max() if case.banded else rng.integers(fewest, most + 1, len(row))
-    table = neighbour_table(row, col, np.array([(0, 1), (0, -1), (1, 0), (-1, 0)]))
+    neighbours = neighbour_table(row, col, np.array([(0, 1), (0, -1), (1, 0), (-1, 0)]))
     weights, counts = np.repeat([case.along, case.across], 2), np.zeros(len(row))
     for sweep in range(40 if weights.any() else 2):
         colour = (row + col) % 2 == sweep % 2
-        linear = (
-            case.intercept + case.soil * soil[colour] + weights @ np.append(counts, counts.mean())[table[:, colour]]
-        )
+        nearby = weights @ np.append(counts, counts.mean())[neighbours[:, colour]]
+        linear = case.intercept + case.soil * soil[colour] + nearby
         if case.trials:
             chance, precision = expit(linear), 1 / (case.extra or 1) - 1
             chance = rng.beta(chance * precision, (1 - chance) * precision) if case.extra else chance

@@ -22,7 +22,7 @@ from plantation_lattice.analyses.rowruns.statistic import row_runs
 from plantation_lattice.analyses.scan.statistic import scan
 from plantation_lattice.analyses.spacing.statistic import spacing
 from plantation_lattice.analyses.spread.statistic import spread
-from plantation_lattice.core.arrays import Bools, Floats
+from plantation_lattice.core.arrays import Bools, Floats, Ints
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
 from plantation_lattice.core.options import DiseaseModel, GrowthModel, Pattern, Testing
 from plantation_lattice.core.recovery import recover
@@ -281,11 +281,11 @@ def _runs_row(ground: str, runs: int) -> Row:
 def runs_alarms(ground: str, incidence: float, runs: int) -> Floats:
     """Return the shares of tested blocks and of tested rows with p <= 0.05, and of maps with a coloured row."""
 
-    def count(block: RandomBlock) -> list[list[int]]:
+    def count(block: RandomBlock) -> Ints:
         result = row_runs(block.lattice, block.values)
         p_values = np.array([result.test.p_value]), result.row_tests.p_value
         alarms = [*((p <= 0.05).sum() for p in p_values), (np.abs(result.row_tests.sig) > 0).any()]
-        return [alarms, [*(np.isfinite(p).sum() for p in p_values), 1]]
+        return np.array([alarms, [*(np.isfinite(p).sum() for p in p_values), 1]])
 
     lattice, seed = _rows_on(ground), [list(ROW_GROUNDS).index(ground), round(100 * incidence)]
     chance = incidence if lattice.strata is None else incidence * (0.4 + 1.2 * lattice.strata)

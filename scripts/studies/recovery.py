@@ -17,11 +17,10 @@ from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.recovery import recover
 from plantation_lattice.core.simulation.planting import Design, Form, Planting, plant, plant_estate
 
-from .. import SHARED
-from . import Rng, Row, replicate, table
+from . import DATA, Rng, Row, replicate, table
 
 PATTERNS = (Pattern.SQUARE, Pattern.TRIANGULAR, Pattern.RECTANGULAR)
-PLANTINGS: dict[str, dict[str, float]] = {
+PLANTINGS: dict[str, dict[str, Any]] = {
     "10% error, 20% of sites empty": {"error": 0.1, "empty": 0.2},
     "15% error, 20% empty": {"error": 0.15, "empty": 0.2},
     "20% error, 10% empty": {"error": 0.2, "empty": 0.1},
@@ -35,8 +34,10 @@ FORMS = {
     "double rows": Form.DOUBLE_ROWS,
     "the banks of a stream through a grid": Form.STREAM,
 }
-FLAWS = {"5% error, 5% empty": {"error": 0.05, "empty": 0.05}, "10% error, 15% empty": {"error": 0.1, "empty": 0.15}}
-DATA = SHARED / "data"
+FLAWS: dict[str, dict[str, Any]] = {
+    "5% error, 5% empty": {"error": 0.05, "empty": 0.05},
+    "10% error, 15% empty": {"error": 0.1, "empty": 0.15},
+}
 # For each file: what it holds, its EPSG code, and the GitHub repository that published it.
 PLANTATIONS = {
     "oilpalm_estate": ("oil palms from a detector, with terraces and streams", 32648, "NarimT/Computer-Vision-Project"),

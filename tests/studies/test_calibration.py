@@ -89,9 +89,8 @@ def test_the_loop_takes_settings_in_turn_from_one_stream_and_drops_what_is_not_t
 
 def test_the_command_prints_the_table_that_the_docs_hold():
     command = [sys.executable, "-m", "scripts.studies", "stretches"]
-    title, table = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout.split("\n\n")[
-        :2
-    ]
+    printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    title, table, _ = printed.split("\n\n")
     assert title == "## stretches"
     assert len(table.splitlines()) == 5
     assert table in (ROOT / "docs" / "validation" / "calibration.md").read_text(encoding="utf-8")
