@@ -9,7 +9,7 @@ from plantation_lattice.analyses.linepattern.charts import petals
 from plantation_lattice.analyses.linepattern.line_set import LineSet, least_circle
 from plantation_lattice.analyses.linepattern.statistic import line_pattern, rayleigh
 from plantation_lattice.core.options import Testing
-from scripts import line_study
+from scripts.studies import lines as line_study
 
 
 @pytest.mark.parametrize("count", [5, 12, 60])
