@@ -14,8 +14,7 @@ from ..core.text import tr
 from ..survey.source import listing
 
 if TYPE_CHECKING:
-    from ..core.inference.shuffle_test import LayerTest
-    from ..core.lattice.blocks import Block, Lattice
+    from ..core.lattice.blocks import Block
 
 _MOST_DIGITS = 12
 
@@ -85,43 +84,6 @@ def block_names(names: Sequence[str]) -> str:
     if len(names) == 1:
         return tr("block {name}", name=names[0])
     return tr("blocks {names}", names=listing(names, 6))
-
-
-def layer_sentence(lattice: Lattice, test: LayerTest, high: str, low: str, neither: str) -> str:
-    """The finding of a shuffle test. The three clauses read like "affected trees are clustered"."""
-    if math.isnan(test.p_value):
-        reasons = list(dict.fromkeys(block.reason for block in test.blocks))
-        return tr("Nothing could be tested: {reasons}.", reasons="; ".join(reasons[:3]))
-    clause = high if test.sig > 0 else low if test.sig < 0 else neither
-    tested = [(block.name, own.sig) for block, own in zip(lattice.blocks, test.blocks) if not own.reason]
-    if len(lattice.blocks) == 1:
-        return f"{clause[0].upper()}{clause[1:]} ({p_text(test.p_value)})."
-    if len(tested) == 1:
-        return tr(
-            "In block {name}, the only one that could be tested, {clause} ({p}).",
-            name=tested[0][0],
-            clause=clause,
-            p=p_text(test.p_value),
-        )
-    parts = []
-    for side, words in ((1, high), (-1, low)):
-        names = [name for name, sig in tested if sig * side > 0]
-        if names:
-            parts.append(
-                tr(
-                    "In {count:,} of {tested:,} blocks tested ({names}), {clause}.",
-                    count=len(names),
-                    tested=len(tested),
-                    names=listing(names, 6),
-                    clause=words,
-                )
-            )
-    if not parts:
-        parts.append(tr("None of the {tested:,} blocks tested differs from chance on its own.", tested=len(tested)))
-    overall = tr("Taking all blocks together, {clause} ({p}).", clause=clause, p=p_text(test.p_value))
-    if test.sig and {np.sign(sig) for _, sig in tested if sig} == {np.sign(test.sig)}:
-        overall = tr("The same holds for all blocks taken together ({p}).", p=p_text(test.p_value))
-    return " ".join([*parts, overall])
 
 
 def untested(names: Sequence[str], reasons: Sequence[str]) -> list[str]:

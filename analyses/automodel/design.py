@@ -16,7 +16,7 @@ from ...core.lattice.blocks import plan_xy
 from ...core.lattice.samples import BlockSample
 from ...core.options import Pattern
 from ...core.text import tr
-from ...survey.fields.covariates import Classes
+from ...survey.fields.covariates import CovariateClasses
 from . import Terms
 from .regression import Law
 
@@ -99,7 +99,7 @@ class ModelData:
 
 
 def prepare(
-    sample: BlockSample, covariates: Mapping[str, Floats | Classes], trend: bool, counts: Law | None = None
+    sample: BlockSample, covariates: Mapping[str, Floats | CovariateClasses], trend: bool, counts: Law | None = None
 ) -> ModelData:
     """Standardise a block for fitting, and leave out any covariate that is constant in it.
 
@@ -113,7 +113,7 @@ def prepare(
 
     regressors = _trend(sample, along) if trend else {}
     for name, covariate in covariates.items():
-        if isinstance(covariate, Classes):
+        if isinstance(covariate, CovariateClasses):
             regressors.update(_indicators(name, covariate, sample.trees))
         else:
             regressors[name] = covariate[sample.trees]
@@ -167,7 +167,7 @@ def _trend(sample: BlockSample, along: Floats) -> dict[str, Floats]:
     return {"trend_row": sample.row - sample.row.mean(), "trend_col": along - along.mean()}
 
 
-def _indicators(field: str, classes: Classes, trees: Ints) -> dict[str, Floats]:
+def _indicators(field: str, classes: CovariateClasses, trees: Ints) -> dict[str, Floats]:
     """Return a 0/1 regressor for each class but the commonest, with which the others are compared."""
     codes = classes.codes[trees]
     found, sizes = np.unique(codes, return_counts=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, NotTestable
-from ...core.inference.intervals import Estimate
+from ...core.inference.intervals import Z_95, Estimate
 from ...core.options import DEFAULT_SEED
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -21,7 +21,6 @@ from .regression import Law, Regression, mean_regression, separation
 # How a fit was made. These are data, so never translated.
 LIKELIHOOD, PSEUDO, CODING, WHITTLE = "likelihood", "pseudo-likelihood", "coding", "whittle"
 # The normal distribution's 97.5% point.
-Z_95 = 1.959964
 
 
 @dataclass(frozen=True)

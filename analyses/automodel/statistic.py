@@ -19,7 +19,7 @@ from ...core.lattice.samples import BlockSample, block_samples, is_presence, lat
 from ...core.options import Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
-from ...survey.fields.covariates import Classes, as_numbers
+from ...survey.fields.covariates import CovariateClasses, as_numbers
 from .design import ModelData, Scheme, prepare
 from .diagnostics import FrequencyTable, OrderTest, compare_orders, frequency_tables, residual_p_values, residual_scores
 from .fitting import Choice, Fit, fit_model
@@ -101,7 +101,7 @@ def automodel(
     lattice: Lattice,
     values: Floats,
     choice: Choice = Choice(),
-    covariates: Mapping[str, Floats | Classes] | None = None,
+    covariates: Mapping[str, Floats | CovariateClasses] | None = None,
     testing: Testing = Testing(),
     progress: Progress = SILENT,
     counts: Law | None = None,
@@ -121,7 +121,7 @@ def automodel(
 
     gather = lattice_samples if choice.needs_lags else block_samples
     samples = gather(lattice, values)
-    classes = {name: column for name, column in covariates.items() if isinstance(column, Classes)}
+    classes = {name: column for name, column in covariates.items() if isinstance(column, CovariateClasses)}
     most = np.ones(len(values)) if presence else None
     if counts:
         most = np.full(len(values), np.inf) if counts.trials is None else counts.trials
@@ -172,7 +172,7 @@ def automodel(
     )
 
 
-def _complete_cases(values: Floats, covariates: Mapping[str, Floats | Classes]) -> Floats:
+def _complete_cases(values: Floats, covariates: Mapping[str, Floats | CovariateClasses]) -> Floats:
     """Return the values with NaN for each tree that lacks a covariate, and refuse any that cannot be fitted."""
     values = np.asarray(values, dtype=float)
     numbers = [as_numbers(covariate) for covariate in covariates.values()]
@@ -186,7 +186,7 @@ def _complete_cases(values: Floats, covariates: Mapping[str, Floats | Classes]) 
 
 
 def _excluded_classes(
-    block: int, trees: Ints, covariates: Mapping[str, Classes], values: Floats, most: Floats | None
+    block: int, trees: Ints, covariates: Mapping[str, CovariateClasses], values: Floats, most: Floats | None
 ) -> list[ExcludedClass]:
     """Return the classes to leave out. ``most`` is each tree's highest possible value, or None for a measurement.
 

@@ -12,6 +12,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
+from ...core.inference.intervals import Z_95
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.columns import Column, Columns
@@ -22,7 +23,7 @@ from ...survey.survey import Survey
 from . import Terms
 from .design import Side
 from .diagnostics import FrequencyTable
-from .fitting import Z_95, Fit
+from .fitting import Fit
 from .statistic import AutoModel
 
 # These are data, so never translated.

@@ -20,7 +20,7 @@ from ...report.ground_map import tree_map
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import SEQUENTIAL, SIG_COLOURS, UNTESTED, Class, Style
 from ...survey.fields.dates import Clock, Times
-from ...survey.series.rounds import Form, History, read_history
+from ...survey.series.rounds import History, SeriesFields, read_history
 from ...survey.source import listing
 from ..request import Request
 from ..spread.findings import VERDICTS
@@ -35,7 +35,7 @@ _OF_INTERVALS = ("at_risk", "new_cases", "late_cases", "recovered")
 
 def analyse(request: Request) -> Findings:
     """Follow an epidemic over several surveys."""
-    form = Form(request[FIELDS], request[TIMES], request.field, request[DATE_FIELD], request[ONSET_FIELD])
+    form = SeriesFields(request[FIELDS], request[TIMES], request.field, request[DATE_FIELD], request[ONSET_FIELD])
     history = read_history(request.survey, form, request.meaning, request.progress.part(0, 0.2))
     request.survey = survey = history.survey  # It has one record a tree, even if the layer has one a visit.
     lattice = request.stratified()

@@ -26,7 +26,7 @@ _SPARSEST = 2.0
 # A tree that sees the ends of a side more than this many degrees apart stands between them.
 _BETWEEN = 135
 # A stray has no other tree within this many times the usual distance to the nearest.
-LONELY = 5
+STRAY_SPACINGS = 5
 # A far-off group is a planting if it has _PLANTING positions, each within about _REACH spacings of another.
 _PLANTING, _REACH = 4, 10
 # Where a greater share of the points stands apart, the trees are scattered, and none of them is a stray.
@@ -153,7 +153,7 @@ def far_strays(xy: Floats, siteless: Bools) -> Bools:
     """Return which of the ``siteless`` trees stand too far from all others to have neighbours."""
     lonely = np.zeros(len(xy), dtype=bool)
     if siteless.any() and len(xy) > 2:
-        lonely[siteless] = nearest(xy, xy[siteless], 2)[0][:, 1] > LONELY * typical_spacing(xy)
+        lonely[siteless] = nearest(xy, xy[siteless], 2)[0][:, 1] > STRAY_SPACINGS * typical_spacing(xy)
     return lonely
 
 

@@ -15,7 +15,7 @@ from ..arrays import Array, Floats, Ints, members
 
 TAIL = 0.025
 _PATCHES = 16
-_Z = 1.959964
+Z_95 = 1.959964
 
 
 class Estimate(NamedTuple):
@@ -56,7 +56,7 @@ def risk_ratio(trees: Array, cases: Array) -> Estimate:
 
 
 def _log_interval(ratio: float, log_variance: float) -> Estimate:
-    reach = np.exp(_Z * np.sqrt(log_variance))
+    reach = np.exp(Z_95 * np.sqrt(log_variance))
     return Estimate(float(ratio), float(ratio / reach), float(ratio * reach))
 
 

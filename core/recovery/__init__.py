@@ -1,4 +1,4 @@
-"""Recover the blocks, rows and positions of a planting from its trees' coordinates. See docs/recovery.md.
+"""Recover the blocks, rows and positions of a planting from its trees' coordinates. See docs/methods/fitlattice.md.
 
 ``stages.recover`` runs these in order:
 

@@ -26,19 +26,21 @@ MAX_CLASSES = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Classes:
+class CovariateClasses:
     """A covariate that names each tree's kind."""
 
     codes: Ints  # for each tree, an index into ``names``; -1 where it has none
     names: tuple[str, ...]
 
 
-def as_numbers(covariate: Floats | Classes) -> Floats:
+def as_numbers(covariate: Floats | CovariateClasses) -> Floats:
     """Return a covariate's numbers or class codes, with NaN where a tree has no value."""
-    return np.where(covariate.codes < 0, np.nan, covariate.codes) if isinstance(covariate, Classes) else covariate
+    return (
+        np.where(covariate.codes < 0, np.nan, covariate.codes) if isinstance(covariate, CovariateClasses) else covariate
+    )
 
 
-def read_covariates(survey: Survey, names: Sequence[str]) -> dict[str, Floats | Classes]:
+def read_covariates(survey: Survey, names: Sequence[str]) -> dict[str, Floats | CovariateClasses]:
     """Read each field as numbers, as yes and no (1 and 0), or as classes. Read the main field first."""
     names = list(dict.fromkeys(names))
     if len(names) > MAX_COVARIATES:
@@ -60,7 +62,7 @@ def read_covariates(survey: Survey, names: Sequence[str]) -> dict[str, Floats | 
     return covariates
 
 
-def _read_covariate(survey: Survey, name: str) -> Floats | Classes:
+def _read_covariate(survey: Survey, name: str) -> Floats | CovariateClasses:
     column, labels, notes = survey.source.column(name), survey.source.labels(name), Notes()
     # A value map names classes, unless it says yes and no or labels the steps of a scale, as "2: moderate" does.
     if labels:
@@ -93,7 +95,7 @@ def _known(levels: Levels) -> Bools:
     return ~(levels.blank | levels.among(NOT_ASSESSED))
 
 
-def _classes(levels: Levels, notes: Notes) -> Classes:
+def _classes(levels: Levels, notes: Notes) -> CovariateClasses:
     known, field = _known(levels), levels.field
     if not known.any():
         raise InputError(tr('Covariate "{field}" is blank for every tree. Take it out.', field=field))
@@ -122,7 +124,7 @@ def _classes(levels: Levels, notes: Notes) -> Classes:
         )
     notes.remark(tr('Covariate "{field}" is read as classes: {values}.', field=field, values=levels.describe(known)))
     codes = np.array([names.index(name) if used else -1 for name, used in zip(shown, known)])
-    return Classes(codes[levels.codes], tuple(names))
+    return CovariateClasses(codes[levels.codes], tuple(names))
 
 
 @dataclass(frozen=True, eq=False)

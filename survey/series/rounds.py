@@ -28,7 +28,7 @@ _MOST_REPEATS = 0.2
 
 
 @dataclass(frozen=True)
-class Form:
+class SeriesFields:
     """The parameters that say where the surveys are."""
 
     fields: Sequence[str] = ()
@@ -55,7 +55,7 @@ class History:
         return Values(self.field, np.fmax.reduce(self.status), True, self.affected)
 
 
-def read_history(survey: Survey, form: Form, meaning: Meaning, progress: Progress) -> History:
+def read_history(survey: Survey, form: SeriesFields, meaning: Meaning, progress: Progress) -> History:
     """Read a series in whichever form is given.
 
     A record for each visit makes a new ``Survey``, which reports the fitting of its lattice to ``progress``.
@@ -229,7 +229,7 @@ def _onsets(survey: Survey, field: str, meaning: Meaning) -> tuple[Floats, Times
     return onset, found, empty
 
 
-def _from_visits(survey: Survey, form: Form, meaning: Meaning, progress: Progress) -> History:
+def _from_visits(survey: Survey, form: SeriesFields, meaning: Meaning, progress: Progress) -> History:
     source, notes = survey.source, survey.notes
     column, labels = source.column(form.field), source.labels(form.field)
     values = read_values(column, form.field, meaning, notes, labels, presence=True)

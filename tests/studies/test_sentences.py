@@ -313,7 +313,7 @@ def test_the_leading_effect_agrees_with_the_verdict_and_its_interval(estates, na
         found = analyse(name, estate.request(estate.sick if "clustered" in high else estate.values, max_lag=3))
         lead, _, rest = found.sentence.partition(". ")
         block = "1" if estate.single else re.match(r"In block (\d)", lead)[1]
-        items = next(own.items for own in found.sections() if own.title == "How much")
+        items = next(section.items for section in found.sections() if section.title == "How much")
         row = next(row for row in table(items, "Estimate") if row["Block"] == block)
         least, most = numbers("# to #", row["95% interval"])
         assert least - 0.01 <= float(row["Estimate"]) <= most + 0.01
@@ -341,7 +341,7 @@ def test_automodel(estates):
             assert sizes
             level = "multiplies" in text
             assert not way or all((float(size.replace(",", "")) - level) * way > 0 for size in sizes), text
-            rows = table(next(own for own in found.sections() if "How much" in own.title).items, "Effect")
+            rows = table(next(section for section in found.sections() if "How much" in section.title).items, "Effect")
             listed = {row["Effect"]: row for row in rows if row["Block"] == (str(block) if block else rows[0]["Block"])}
             for size in sizes:
                 low, high = numbers("# to #", listed[size]["95% interval"])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Bools, Floats, Ints, members, pair_keys
-from ...graph.natural_neighbours import LONELY, clusters, natural_links, nearest, typical_spacing
+from ...graph.natural_neighbours import STRAY_SPACINGS, clusters, natural_links, nearest, typical_spacing
 from ...graph.sparse import components, sparse_matrix
 from ...lattice.blocks import Flag, Grid, Lattice
 from ...options import Pattern
@@ -78,10 +78,10 @@ def _take_in(xy: Floats, part: Ints, links: Ints, count: int) -> Ints:
     rest, held = np.flatnonzero(part < 0), np.flatnonzero(part >= 0)
     if len(rest):
         distance, host = (own[:, 0] for own in nearest(xy[held], xy[rest], 1))
-        group = clusters(xy[rest], LONELY * usual / 2)
+        group = clusters(xy[rest], STRAY_SPACINGS * usual / 2)
         for own in members(group, group.max() + 1):
             closest = own[distance[own].argmin()]
-            if distance[closest] <= (OUTPOST if len(own) > 1 else LONELY) * usual:
+            if distance[closest] <= (OUTPOST if len(own) > 1 else STRAY_SPACINGS) * usual:
                 part[rest[own]] = part[held[host[closest]]]
             elif len(own) > 1:
                 part[rest[own]] = max(part.max() + 1, count)

@@ -15,7 +15,7 @@ from scipy.special import expit
 from scipy.stats import multivariate_normal
 
 from plantation_lattice.analyses.automodel import Model, fitting, gaussian
-from scripts.automodel_study import COUNT_CASES, draw_counts
+from scripts.studies.automodel import COUNT_CASES, draw_counts
 from support import grid_sites, read_data
 
 TABLES = ("SUMMARY", "TABLE", "ORDERS", "CODINGS", "COUNTS")

@@ -5,7 +5,7 @@ import pytest
 from qgis.core import QgsProcessingException
 from running import NUMBERED, Log, make_layer, records, run
 
-from scripts.studies import confounding as ground_study
+from scripts.studies import confounding
 from support import grid_sites, read_case
 
 FIELDS = {"clustering": {"FIELD": "a"}, "spread": {"FIELD": "a", "LATER_FIELD": "b"}}
@@ -58,7 +58,7 @@ def test_many_strata_take_their_sd_from_the_shuffles(tmp_path):
 def test_the_finding_tells_the_blocks_apart(name, tmp_path):
     rng, (row, col) = np.random.default_rng(3), np.indices((40, 40)).reshape(2, -1)
     rim = rng.random((2, 1600)) < np.where((row % 39 == 0) | (col % 39 == 0), 0.6, 0.05)
-    earlier, later = np.hstack([ground_study.surveys("square", "contagion", rng)[:2], [rim[0], rim.any(axis=0)]])
+    earlier, later = np.hstack([confounding.surveys("square", "contagion", rng)[:2], [rim[0], rim.any(axis=0)]])
     columns = {"row": np.tile(row, 2), "col": np.tile(col, 2), "a": earlier, "b": later}
     layer, report = make_layer({**columns, "part": np.repeat([1, 2], 1600)}), tmp_path / "report.html"
     result = run(name, layer, **FIELDS[name], **NUMBERED, BLOCK_FIELD="part", REPORT=str(report))

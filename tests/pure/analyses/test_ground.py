@@ -18,7 +18,7 @@ from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.samples import block_samples
 from plantation_lattice.core.options import Testing
 from plantation_lattice.core.recovery import recover
-from scripts.studies import confounding as ground_study
+from scripts.studies import confounding
 from support import grid_sites
 
 MANY = Testing(permutations=49_999)
@@ -106,7 +106,7 @@ def test_local_strata_keep_the_outer_lines_apart():
 @pytest.mark.parametrize("ground", ["triangular", "terraces"])
 def test_the_restricted_test_tells_contagion_from_the_edge(ground):
     edges, contagion = (
-        ground_study.rates(ground, cause, count, Testing(permutations=199))
+        confounding.rates(ground, cause, count, Testing(permutations=199))
         for cause, count in (("edges", 30), ("contagion", 10))
     )
     assert (edges[:, 0] > 0.3).all()
@@ -114,9 +114,9 @@ def test_the_restricted_test_tells_contagion_from_the_edge(ground):
     assert (contagion[:, 1] >= 0.9).all()
 
 
-@pytest.mark.parametrize("ground", ground_study.GROUNDS)
+@pytest.mark.parametrize("ground", confounding.GROUNDS)
 def test_bearing_and_order_leave_the_restricted_test_alone(ground):
-    rng, (lattice, xy) = np.random.default_rng(1), ground_study.ground(ground)
+    rng, (lattice, xy) = np.random.default_rng(1), confounding.ground(ground)
     earlier, new = rng.random((2, len(xy))) < 0.02 + 0.6 * (xy[:, 0] - xy[:, 0].min()) / np.ptp(xy[:, 0])
     order, moved = rng.permutation(len(xy)), xy @ [9, 9j] * np.exp(2.1j)
     found = []

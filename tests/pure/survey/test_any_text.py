@@ -12,7 +12,7 @@ from plantation_lattice.survey.fields.covariates import as_numbers, read_covaria
 from plantation_lattice.survey.fields.dates import read_times, times_in_names, typed_times
 from plantation_lattice.survey.fields.levels import as_list, levels_of, pick, value_counts
 from plantation_lattice.survey.fields.values import Meaning, read_values
-from plantation_lattice.survey.series.rounds import Form, read_history
+from plantation_lattice.survey.series.rounds import SeriesFields, read_history
 from plantation_lattice.survey.source import Notes, Source
 from plantation_lattice.survey.survey import Survey
 
@@ -132,7 +132,13 @@ def times_in_field_names(typist):
 
 def histories(typist):
     times = typist.any_of(["", ", ".join(typist.texts(2)), typist.parameter()])
-    form = typist.any_of([Form(["a", "b"], times), Form(field="a", date_field="b"), Form((), times, onset_field="a")])
+    form = typist.any_of(
+        [
+            SeriesFields(["a", "b"], times),
+            SeriesFields(field="a", date_field="b"),
+            SeriesFields((), times, onset_field="a"),
+        ]
+    )
     survey = typist.survey(("a", "b"), np.vstack([XY, XY]) if form.date_field else XY)
     times = read_history(survey, form, typist.meaning(), SILENT).times
     check_times(times)
