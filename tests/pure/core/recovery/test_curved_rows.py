@@ -78,9 +78,9 @@ def test_the_banks_of_a_stream_are_traced_and_the_grid_is_left() -> None:
 def test_a_planting_beside_a_hill_keeps_its_trees(design: dict[str, Any]) -> None:
     hill, field = planted(Form.TERRACES), planted(Form.STRAIGHT, **design)
     lattice = recover(np.vstack([field.xy, hill.xy + np.array([field.xy[:, 0].max() + 9, 0])]))
-    own = np.bincount(lattice.grid[: len(field)] + 1)[1:]
-    assert own.max() > 0.98 * len(field)
-    assert not lattice.grids[own.argmax()].curved
+    sizes = np.bincount(lattice.grid[: len(field)] + 1)[1:]
+    assert sizes.max() > 0.98 * len(field)
+    assert not lattice.grids[sizes.argmax()].curved
 
 
 @pytest.mark.parametrize("kind", list(RANDOM))
