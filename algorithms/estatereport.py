@@ -27,7 +27,7 @@ from .shared.definitions import Definition, described
 
 
 class Algorithm(Base):
-    """The client's report in one run."""
+    """A PDF, layers, a project and the crew's list from one run."""
 
     GROUP = Group.REPORTING
 
@@ -83,10 +83,10 @@ class Algorithm(Base):
     def processAlgorithm(self, values: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:
         with plain_errors():
             from ..analyses.estatereport.findings import compile_report
-            from ..host.layout.estate_pages import Cover
-            from ..host.layout.pictures import read_logo
+            from ..host.layout.estate_report import estate_report
+            from ..host.layout.report_parts import Cover, read_logo
             from ..host.write.report_folder import write_folder
-            from ..host.write.report_names import prepared
+            from ..host.write.report_names import STEM, prepared
             from ..host.write.writer import conclusion
 
             run = Run(self, values, context, feedback)
@@ -101,7 +101,7 @@ class Algorithm(Base):
                 title = run.value("TITLE").strip() or request.survey.source.name or self.displayName()
                 date = QLocale(tr("en_GB")).toString(QDate.currentDate(), "d MMMM yyyy")
                 cover = Cover(title, " ".join(run.value("AUTHOR").split()), date, run.value("NOTE").strip(), logo)
-                paths = write_folder(run, contents, cover, background, folder, whole.part(0.46, 1))
+                paths = write_folder(run, estate_report(contents, cover), STEM, background, folder, whole.part(0.46, 1))
         return {"FOLDER": str(folder), **paths, **conclusion(contents.findings, run.feedback)}
 
     def _folder(self, run: Run) -> Path:

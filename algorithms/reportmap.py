@@ -21,15 +21,18 @@ from qgis.core import (
 )
 
 from ..analyses.parameters import choice, switch, text
+from ..core.errors import InputError
 from ..core.text import tr
 from ..host.layout.atlas import block_layer
-from ..host.layout.export import check_target, export
-from ..host.layout.page import PAPERS, Sheet, build_layout
+from ..host.layout.document import A3, A4
+from ..host.layout.export import export
+from ..host.layout.single_map import MapOptions, single_map
 from ..host.layout.view import view_of
 from ..host.project.naming import noted_name
 from ..host.run import Run
 from ..host.style.caption import read_caption
 from ..host.style.stacking import add_stacked
+from ..report.staging import Staging
 from .shared.base import Base, Context, Feedback, Group, Texts, plain_errors
 from .shared.definitions import Definition, described
 
@@ -91,47 +94,58 @@ class Algorithm(Base):
 
     def processAlgorithm(self, values: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:
         run = Run(self, values, context, feedback)
-        paged = run.value("ATLAS")
+        atlas = run.value("ATLAS")
         keep = context.project() is not None and run.value("KEEP")
         project = context.project() or QgsProject()
         target = self.parameterAsFileOutput(values, "OUTPUT", context)
         with plain_errors():
             if target:
-                _check(run, Path(target), paged)
+                _check_target(run, Path(target), atlas)
             given = list({layer.id(): layer for layer in self.parameterAsLayerList(values, "LAYERS", context)}.values())
-            layers, copies = _lasting(given, project, context)
+            layers, copies = _lasting_layers(given, project, context)
             headings = {layer.id(): _heading(layer, project) for layer in layers}
             view = view_of(layers, context.transformContext())
             for layer in layers:
                 if layer not in view.layers:
                     run.feedback.pushInfo(tr('Layer "{layer}" has nothing to draw.', layer=headings[layer.id()]))
             title = run.value("TITLE").strip()
-            sheet = Sheet(
+            options = MapOptions(
                 title or (view.captions[0].title if view.captions else headings[view.layers[0].id()]),
                 run.value("NOTE").strip(),
-                PAPERS[run.value("PAPER")],
-                block_layer(view.layers) if paged else None,
+                A3 if run.value("PAPER") == Paper.A3 else A4,
+                headings,
+                block_layer(view.layers) if atlas else None,
             )
-            layout = build_layout(project, view, sheet, headings)
+            document = single_map(project, view, options)
             if target:
-                export(layout, Path(target), run.feedback)
-        name = _keep(layout, sheet.title, [layer for layer in view.layers if layer in copies]) if keep else ""
+                with Staging() as staging:
+                    export(document.layout, staging.draft(target), run.whole)
+                    staging.place()
+        document.make_editable()
+        drawn_copies = [layer for layer in view.layers if layer in copies]
+        name = _keep(document.layout, options.title, drawn_copies) if keep else ""
         return {"OUTPUT": target, "LAYOUT": name}
 
 
-def _check(run: Run, path: Path, paged: bool) -> None:
+def _check_target(run: Run, path: Path, atlas: bool) -> None:
+    """Refuse, before any work is done, a file that cannot or must not be written."""
     from ..host.write.destinations import refuse_overwriting
     from ..host.write.input_places import input_places
     from ..host.write.places import Place
 
-    check_target(path, paged)
+    if path.suffix.lower() not in (".pdf", ".png"):
+        raise InputError(tr("The map is a PDF or a PNG, so {path} must end in .pdf or .png.", path=path))
+    if atlas and path.suffix.lower() == ".png":
+        raise InputError(tr("A PNG holds only one page. Choose a PDF for one page a block."))
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(tr("The map cannot be written to {path}. Choose a file in a folder that exists.", path=path))
     refuse_overwriting(Place(path), run.algorithm.parameterDefinition("OUTPUT").description(), input_places(run))
 
 
-def _lasting(
+def _lasting_layers(
     given: list[QgsMapLayer], project: QgsProject, context: Context
 ) -> tuple[list[QgsMapLayer], list[QgsMapLayer]]:
-    """Layers that will outlive the run, and those of them that are copies.
+    """Return layers that will outlive the run, and those of them that are copies.
 
     A layer lasts if it is in the project, or is an output that Processing is about to put there.
     """
@@ -149,7 +163,7 @@ def _lasting(
 
 
 def _heading(layer: QgsMapLayer, project: QgsProject) -> str:
-    """A name that the user gave stands. A file's name, or the plugin's long one, gives way to the output's own."""
+    """Return the layer's heading in the legend: a name that the user gave it, or else the output's short name."""
     caption = read_caption(layer)
     automatic = (Path(layer.source().partition("|")[0]).stem, noted_name(layer))
     named = project.mapLayer(layer.id()) is not None and layer.name() not in automatic

@@ -1,203 +1,125 @@
-"""A printed legend that lists only the classes in use, and follows its layers when they are restyled.
-
-It holds no symbol, label or order of its own. Where a page needs other labels than a layer has, they go into the
-map's own copy of the style, so that the map and its legend cannot disagree.
-"""
+"""A map's legend. It holds no symbols or order of its own, so it follows a layer that the user restyles."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from qgis.core import (
-    QgsCoordinateTransform,
-    QgsGeometry,
-    QgsLayerTreeLayer,
     QgsLayoutItemLegend,
     QgsLayoutItemMap,
     QgsLegendRenderer,
     QgsLegendStyle,
-    QgsMapHitTest,
     QgsMapLayer,
     QgsMapLayerLegendUtils,
-    QgsMapLayerStyle,
-    QgsMapSettings,
-    QgsProject,
-    QgsVectorLayer,
+    QgsRasterLayer,
 )
-from qgis.PyQt.QtCore import QSize, QSizeF
-from qgis.PyQt.QtXml import QDomDocument
+from qgis.PyQt.QtCore import QSizeF
 
-from ...core.text import tr
-from ..style.caption import read_caption
-from ..style.counts import class_counts, with_count, without_count
 from ..style.renderers import read_fill
-from ..style.sick_marks import sick_count
-from ..style.text import Face
+from ..style.text import TextStyle
 from ..versions import set_legend_format
-from .atlas import by_block
-from .view import View
 
-_TEXT_WIDTH = 72  # millimetres, on A4
-_MARKERS = (2.0, 3.4)  # the least and the greatest size of one that is sized on the ground
+LegendSizes = dict[tuple[int, bool], QSizeF]  # by the number of columns, and whether layers are split over them
+_TEXT_WIDTH = 72  # millimetres, at a zoom of 1
+_LEAST_MARKER, _MOST_MARKER = 2.0, 3.4  # millimetres, for a marker that is sized on the ground
 _USED, _ORDER = "plantation_lattice/used", "legend/node-order"
 
 
-def make_legend(
-    map_item: QgsLayoutItemMap,
-    view: View,
-    headings: Mapping[str, str],
-    zoom: float,
-    *,
-    blocks: QgsVectorLayer | None = None,
-    block: str | None = None,
-) -> QgsLayoutItemLegend:
-    """A legend for the map, not yet placed. ``headings`` are by layer id, and ``zoom`` is 1 on A4.
+@dataclass(frozen=True)
+class LegendEntry:
+    """One layer in a legend."""
 
-    With ``blocks`` it counts only what is in one of them: ``block``, or else the one on the atlas's page.
-    Set the map's own styles first.
+    layer: QgsMapLayer
+    heading: str
+    used: Sequence[int] = ()  # the indices of the classes on the map, if the legend is to hide the others
+    labels: Sequence[str] = ()  # one for each class, if this legend is to print others than the style has
+
+
+class MapLegend:
+    """The legend of a map, whose ``item`` is not on the page yet.
+
+    Measuring is slow, so legends of the same layers may share their ``sizes``. All then get the room of the first.
     """
-    legend, (heading, entry) = blank_legend(map_item, view.layers, zoom), _faces(zoom)
-    legend.setLegendFilterByMapEnabled(True)
-    model = legend.model()
-    seen = _hit_test(view, map_item.layout().project())
-    for layer in view.layers:
-        title = _wrapped(headings[layer.id()], heading, zoom)
-        if isinstance(layer, QgsVectorLayer) and layer.renderer() is not None:
-            items = layer.renderer().legendSymbolItems()
-            used = [index for index, item in enumerate(items) if seen.legendKeyVisible(item.ruleKey(), layer)]
-            # A block's page is headed by its own class, and its legend would list a neighbour's too.
-            if not used or (layer is blocks and len(view.layers) > 1):
-                continue
-            _relabel(map_item, layer, _labels(layer, blocks, block, entry, zoom))
-            node = model.rootGroup().addLayer(layer)
-            node.setCustomProperty(_USED, ",".join(map(str, used)))
-            if sick := sick_count(layer):
-                dots = tr("Affected tree")
-                title += f"\n\N{BLACK CIRCLE}  {with_count(dots, sick) if blocks is None else dots}"
-        elif read_caption(layer):
-            node = model.rootGroup().addLayer(layer)
+
+    def __init__(
+        self, map_item: QgsLayoutItemMap, entries: Sequence[LegendEntry], zoom: float, sizes: LegendSizes | None = None
+    ) -> None:
+        self._zoom, self._sizes = zoom, {} if sizes is None else sizes
+        self.item = QgsLayoutItemLegend(map_item.layout())
+        self.item.setLinkedMap(map_item)
+        self.item.setAutoUpdateModel(False)
+        self.item.model().rootGroup().removeAllChildren()
+        self._format(lines=any(read_fill(entry.layer) == "lines" for entry in entries))
+        if any(entry.used for entry in entries):
+            self.item.setLegendFilterByMapEnabled(True)
+        for entry in entries:
+            self._add(entry)
+        self.item.model().setLayerStyleOverrides(map_item.layerStyleOverrides())
+
+    def set_columns(self, columns: int, split: bool) -> None:
+        """Set the legend in columns. With ``split``, a layer's classes may run on into the next one."""
+        self.item.setColumnCount(columns)
+        self.item.setSplitLayer(split)
+
+    def size(self, columns: int, split: bool) -> QSizeF:
+        """Return the millimetres that the legend takes in so many columns."""
+        if (columns, split) not in self._sizes:
+            self.set_columns(columns, split)
+            self._sizes[columns, split] = self._measure()
+        return self._sizes[columns, split]
+
+    def _format(self, lines: bool) -> None:
+        item, zoom, parts = self.item, self._zoom, QgsLegendStyle.Style
+        item.setTitle("")
+        item.setBackgroundEnabled(False)
+        item.setBoxSpace(0)
+        item.setColumnSpace(7 * zoom)
+        item.setSymbolWidth(6 * zoom)
+        item.setSymbolHeight(3.8 * zoom)
+        # The least size holds for the width of a line as well.
+        item.setMinimumSymbolSize(_LEAST_MARKER * zoom * (0.55 if lines else 1))
+        item.setMaximumSymbolSize(_MOST_MARKER * zoom)
+        for part in (parts.Title, parts.Group, parts.Subgroup, parts.Symbol, parts.SymbolLabel):
+            set_legend_format(item, part, _text_style(zoom, heading=part != parts.SymbolLabel).text_format())
+        item.setStyleMargin(parts.Subgroup, QgsLegendStyle.Side.Top, 4.5 * zoom)
+        item.setStyleMargin(parts.Symbol, QgsLegendStyle.Side.Top, 1.6 * zoom)
+
+    def _add(self, entry: LegendEntry) -> None:
+        model = self.item.model()
+        node = model.rootGroup().addLayer(entry.layer)
+        node.setCustomProperty("legend/title-label", legend_text(entry.heading, self._zoom, heading=True))
+        if entry.used:
+            node.setCustomProperty(_USED, ",".join(map(str, entry.used)))
+        for index, label in enumerate(entry.labels):
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, index, label)
+        if isinstance(entry.layer, QgsRasterLayer):
             # A raster's classes may follow a line that names its band.
-            entries = enumerate(model.layerLegendNodes(node))
-            classes = [index for index, own in entries if not own.inherits("QgsSimpleLegendNode")]
+            lines = enumerate(model.layerLegendNodes(node))
+            classes = [index for index, line in lines if not line.inherits("QgsSimpleLegendNode")]
             QgsMapLayerLegendUtils.setLegendNodeOrder(node, classes)
-        else:
-            continue
-        node.setCustomProperty("legend/title-label", title)
         model.refreshLayerLegend(node)
-    model.setLayerStyleOverrides(map_item.layerStyleOverrides())
-    return legend
+
+    def _measure(self) -> QSizeF:
+        # The map hides the unused classes only once it is drawn, so they are taken out for the measurement.
+        model = self.item.model()
+        nodes = [node for node in model.rootGroup().findLayers() if node.customProperty(_USED)]
+        for node in nodes:
+            node.setCustomProperty(_ORDER, node.customProperty(_USED))
+            model.refreshLayerLegend(node)
+        size = QgsLegendRenderer(model, self.item.legendSettings()).minimumSize()
+        for node in nodes:
+            node.removeCustomProperty(_ORDER)
+            model.refreshLayerLegend(node)
+        # Its text comes out a little larger at the resolution of a printer.
+        return size * 1.04
 
 
-def blank_legend(map_item: QgsLayoutItemMap, layers: Sequence[QgsMapLayer], zoom: float) -> QgsLayoutItemLegend:
-    """A legend that suits these layers, but does not list them yet."""
-    legend = QgsLayoutItemLegend(map_item.layout())
-    legend.setLinkedMap(map_item)
-    legend.setAutoUpdateModel(False)
-    legend.setTitle("")
-    legend.setBackgroundEnabled(False)
-    legend.setBoxSpace(0)
-    legend.setColumnSpace(7 * zoom)
-    legend.setSymbolWidth(6 * zoom)
-    legend.setSymbolHeight(3.8 * zoom)
-    # The least size holds for the width of a line as well.
-    lines = any(read_fill(layer) == "lines" for layer in layers)
-    legend.setMinimumSymbolSize(_MARKERS[0] * zoom * (0.55 if lines else 1))
-    legend.setMaximumSymbolSize(_MARKERS[1] * zoom)
-    parts = QgsLegendStyle.Style
-    heading, entry = _faces(zoom)
-    for part in (parts.Title, parts.Group, parts.Subgroup, parts.Symbol, parts.SymbolLabel):
-        set_legend_format(legend, part, (entry if part == parts.SymbolLabel else heading).text_format())
-    legend.setStyleMargin(parts.Subgroup, QgsLegendStyle.Side.Top, 4.5 * zoom)
-    legend.setStyleMargin(parts.Symbol, QgsLegendStyle.Side.Top, 1.6 * zoom)
-    legend.model().rootGroup().removeAllChildren()
-    return legend
+def legend_text(text: str, zoom: float, *, heading: bool = False) -> str:
+    """Return text wrapped to a legend's width, and made to print as typed."""
+    # A legend may evaluate its text more than once, so an expression is broken by a character of no width.
+    return "\n".join(_text_style(zoom, heading).lines(text, _TEXT_WIDTH * zoom)).replace("[%", "[\u2060%")
 
 
-def entitle(node: QgsLayerTreeLayer, title: str, zoom: float) -> None:
-    """Head a layer's entries with text that prints as typed."""
-    node.setCustomProperty("legend/title-label", _wrapped(title, _faces(zoom)[0], zoom))
-
-
-def _faces(zoom: float) -> tuple[Face, Face]:
-    return Face(9 * zoom, bold=True), Face(8.5 * zoom)
-
-
-def measure(legend: QgsLayoutItemLegend, columns: int, split: bool = False) -> QSizeF:
-    """Set the legend in columns, and return its size in millimetres."""
-    legend.setColumnCount(columns)
-    legend.setSplitLayer(split)
-    # The map hides the unused classes only once it is drawn.
-    model = legend.model()
-    nodes = [node for node in model.rootGroup().findLayers() if node.customProperty(_USED)]
-    for node in nodes:
-        node.setCustomProperty(_ORDER, node.customProperty(_USED))
-        model.refreshLayerLegend(node)
-    size = QgsLegendRenderer(model, legend.legendSettings()).minimumSize()
-    for node in nodes:
-        node.removeCustomProperty(_ORDER)
-        model.refreshLayerLegend(node)
-    # Its text comes out a little larger at the resolution of a printer.
-    return size * 1.04
-
-
-def _hit_test(view: View, project: QgsProject) -> QgsMapHitTest:
-    settings = QgsMapSettings()
-    settings.setLayers(view.layers)
-    settings.setDestinationCrs(view.crs)
-    settings.setTransformContext(project.transformContext())
-    settings.setOutputSize(QSize(800, 800))
-    settings.setExtent(view.extent)
-    test = QgsMapHitTest(settings)
-    test.run()
-    return test
-
-
-def _wrapped(text: str, face: Face, zoom: float) -> str:
-    # A legend may evaluate its text more than once, so an expression is defused by a mark of no width.
-    return "\n".join(face.lines(text, _TEXT_WIDTH * zoom)).replace("[%", "[\u2060%")
-
-
-def _labels(
-    layer: QgsVectorLayer, blocks: QgsVectorLayer | None, block: str | None, face: Face, zoom: float
-) -> dict[str, str]:
-    """Each of the layer's labels, as the page is to print it."""
-    labels = [item.label() for item in layer.renderer().legendSymbolItems()]
-    printed = {label: _wrapped(label, face, zoom) for label in labels}
-    counted = [label for label in labels if without_count(label) != label and read_caption(layer)]
-    if not counted or (blocks is None and not layer.subsetString()):
-        return printed
-    words = {label: _wrapped(without_count(label), face, zoom) for label in counted}
-    if layer is blocks:
-        return {**printed, **words}
-    shapes = {"": None} if blocks is None else _shapes(blocks, block, layer)
-    counts = {name: class_counts(layer, shape) for name, shape in shapes.items()}
-    for label in counted:
-        own = {name: f"{tally[label]:,}" for name, tally in counts.items()}
-        widest = max(own.values(), key=len, default="0")
-        printed[label] = with_count(words[label], widest if len(own) < 2 else f"[% {by_block(own, widest)} %]")
-    return printed
-
-
-def _shapes(blocks: QgsVectorLayer, only: str | None, layer: QgsVectorLayer) -> Mapping[str, QgsGeometry | None]:
-    """Blocks by name, in the layer's CRS."""
-    transform = QgsCoordinateTransform(blocks.crs(), layer.crs(), layer.transformContext())
-    shapes = {str(own["block"]): own.geometry() for own in blocks.getFeatures() if own.hasGeometry()}
-    shapes = {name: shape for name, shape in shapes.items() if only in (None, name)}
-    for shape in shapes.values():
-        shape.transform(transform)
-    return shapes
-
-
-def _relabel(map_item: QgsLayoutItemMap, layer: QgsVectorLayer, labels: Mapping[str, str]) -> None:
-    if all(old == new for old, new in labels.items()):
-        return
-    styles, own, document = map_item.layerStyleOverrides(), QgsMapLayerStyle(), QDomDocument()
-    own.readFromLayer(layer)
-    document.setContent(styles.get(layer.id()) or own.xmlData())
-    for tag in ("category", "range", "rule"):
-        found = document.elementsByTagName(tag)
-        for element in (found.at(index).toElement() for index in range(found.count())):
-            if element.attribute("label") in labels:
-                element.setAttribute("label", labels[element.attribute("label")])
-    map_item.setKeepLayerStyles(True)
-    map_item.setLayerStyleOverrides({**styles, layer.id(): document.toString()})
+def _text_style(zoom: float, heading: bool) -> TextStyle:
+    return TextStyle(9 * zoom, bold=True) if heading else TextStyle(8.5 * zoom)

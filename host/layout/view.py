@@ -19,36 +19,36 @@ from ...core.errors import InputError
 from ...core.text import tr
 from ..style.caption import Caption, read_caption
 from ..style.projection import framed_extent, is_located, page_crs
-from ..style.stacking import stacked
+from ..style.stacking import drawing_order
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """Layers, ready to draw."""
+class MapView:
+    """The layers of a map, and the ground that it shows."""
 
     layers: list[QgsMapLayer]  # the first on top
     captions: list[Caption]  # in the order in which the layers were given
     data_crs: QgsCoordinateReferenceSystem
     crs: QgsCoordinateReferenceSystem  # of the page
     extent: QgsRectangle
-    located: bool  # whether the data has a place on the Earth
+    located: bool  # whether the data has a usable CRS
     strays: int = 0  # the most features of any one layer that lie too far off to be framed
 
 
-def view_of(layers: Sequence[QgsMapLayer], transforms: QgsCoordinateTransformContext) -> View:
-    """Frame our own outputs, less far strays; other layers, such as roads or a photograph, are their background."""
+def view_of(layers: Sequence[QgsMapLayer], transforms: QgsCoordinateTransformContext) -> MapView:
+    """Frame the plugin's outputs without their far-off features. Other layers, such as roads, are only background."""
     drawn = [layer for layer in layers if not _is_empty(layer)]
     if not drawn:
         raise InputError(tr("There is nothing to draw. Choose at least one layer that has features on the map."))
     vectors = [layer for layer in drawn if isinstance(layer, QgsVectorLayer)]
     subjects = [layer for layer in drawn if read_caption(layer)] or vectors or drawn
-    lost = [layer for layer in drawn if not is_located(layer)]
-    if 0 < len(lost) < len(drawn):
+    unlocated = [layer for layer in drawn if not is_located(layer)]
+    if 0 < len(unlocated) < len(drawn):
         raise InputError(
             tr(
                 'Layer "{layer}" has no usable CRS, so it cannot be lined up with the others. Set its CRS, or leave '
                 "it out.",
-                layer=lost[0].name(),
+                layer=unlocated[0].name(),
             )
         )
     extents, strays = zip(*map(framed_extent, subjects))
@@ -56,7 +56,7 @@ def view_of(layers: Sequence[QgsMapLayer], transforms: QgsCoordinateTransformCon
     if not framed:  # the far-off features are all that there is to see
         framed, strays = [(layer, layer.extent()) for layer in subjects], (0,)
     try:
-        crs = subjects[0].crs() if lost else page_crs(framed[0][0], transforms)
+        crs = subjects[0].crs() if unlocated else page_crs(framed[0][0], transforms)
         boxes = [
             QgsCoordinateTransform(layer.crs(), crs, transforms).transformBoundingBox(box) for layer, box in framed
         ]
@@ -69,7 +69,7 @@ def view_of(layers: Sequence[QgsMapLayer], transforms: QgsCoordinateTransformCon
         extent.combineExtentWith(box)
     extent.grow(0.04 * max(extent.width(), extent.height()) or 10)
     captions = filter(None, map(read_caption, layers))
-    return View(stacked(drawn), list(captions), subjects[0].crs(), crs, extent, not lost, max(strays))
+    return MapView(drawing_order(drawn), list(captions), subjects[0].crs(), crs, extent, not unlocated, max(strays))
 
 
 def _is_empty(layer: QgsMapLayer) -> bool:

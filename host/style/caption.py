@@ -1,4 +1,4 @@
-"""What a printed map says of a layer."""
+"""What a printed map says about an output layer. It is kept in the layer's custom properties and its saved style."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ PROPERTY = "plantation_lattice/"
 
 @dataclass(frozen=True)
 class Caption:
-    """It is kept in the layer's custom properties, and so in its saved style."""
+    """The texts that go with one output. Each field is stored as a custom property of the same name."""
 
     title: str
     sentence: str
@@ -34,12 +34,12 @@ class Caption:
     trees: int
     subject: str = ""  # which field was analysed, and what counted as affected
     heading: str = ""  # of the layer in a legend
-    origin: str = ""  # the name of the user's own layer, from which this one descends
+    origin: str = ""  # the name of the user's layer from which this one was made
     window: str = ""  # west, south, east and north of the ground that a map may show, in the layer's CRS
 
 
 def caption_of(findings: Findings, survey: Survey | None, heading: str, origin: str = "") -> Caption:
-    """The caption of one output."""
+    """Return the caption of one output of an analysis."""
     subject = [
         tr('Affected: "{field}" is {values}.', field=values.field, values=values.affected)
         if values.presence
@@ -62,25 +62,30 @@ def _window(survey: Survey) -> str:
 
 
 def origin_of(value: object, context: QgsProcessingContext) -> str:
-    """Where a parameter's value is one of our outputs, the name of the user's layer that it was made from."""
+    """Return the name of the user's layer from which a parameter's layer was made, or "" if it is not an output."""
     if isinstance(value, (QgsProcessingFeatureSourceDefinition, QgsProcessingOutputLayerDefinition)):
         value = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value.sink
     if isinstance(value, QgsProperty):
         value = value.valueAsString(context.expressionContext())[0]
     if isinstance(value, str):
         value = QgsProcessingUtils.mapLayerFromString(value, context, False)
-    return str(value.customProperty(PROPERTY + "origin", "") or "") if isinstance(value, QgsMapLayer) else ""
+    return read_property(value, "origin") if isinstance(value, QgsMapLayer) else ""
 
 
 def write_caption(layer: QgsMapLayer, caption: Caption) -> None:
-    """Store it on the layer."""
+    """Store a caption in the layer's custom properties."""
     for name, value in asdict(caption).items():
         layer.setCustomProperty(PROPERTY + name, value)
 
 
 def read_caption(layer: QgsMapLayer) -> Caption | None:
-    """The caption of one of our outputs; None for any other layer."""
+    """Return the caption of one of the plugin's outputs, or None for any other layer."""
     title, sentence, footnote, trees, subject, heading, origin, window = (
-        str(layer.customProperty(PROPERTY + field.name, "") or "") for field in fields(Caption)
+        read_property(layer, field.name) for field in fields(Caption)
     )
     return Caption(title, sentence, footnote, int(trees or 0), subject, heading, origin, window) if sentence else None
+
+
+def read_property(layer: QgsMapLayer, name: str) -> str:
+    """Return one of the plugin's custom properties of a layer as text, or "" if it is not set."""
+    return str(layer.customProperty(PROPERTY + name, "") or "")

@@ -23,17 +23,17 @@ _COUNT = re.compile(r" \([\d,]+\)$")
 
 
 def with_count(label: str, count: object) -> str:
-    """``Affected (1,204)``."""
+    """Return a label that ends in a count, such as ``Affected (1,204)``."""
     return f"{label} ({count:,})" if isinstance(count, int) else f"{label} ({count})"
 
 
 def without_count(label: str) -> str:
-    """The class's own words."""
+    """Return a label without the count at its end."""
     return _COUNT.sub("", label)
 
 
 def written_style(layer: Layer, names: Mapping[str, str]) -> Style | None:
-    """The style of a layer whose columns were written under these names, with its counts in the labels."""
+    """Return a layer's style with counts in its labels, for columns that were written under ``names``."""
     style = layer.style
     if style is None:
         return None
@@ -43,7 +43,7 @@ def written_style(layer: Layer, names: Mapping[str, str]) -> Style | None:
 
 
 def counts_by(layer: Layer, field: str) -> dict[str, Counter[object]]:
-    """For the words of each class in use, how many of its features have each value of a field."""
+    """Count the features of each class in use, by the class's label and then by the value of a field."""
     counts: dict[str, Counter[object]] = defaultdict(Counter)
     for entry, mask in chosen(layer.style, layer.columns[layer.style.field]) if layer.style else ():
         counts[entry.label].update(layer.columns[field][mask].tolist())
@@ -51,7 +51,7 @@ def counts_by(layer: Layer, field: str) -> dict[str, Counter[object]]:
 
 
 def class_counts(layer: QgsVectorLayer, within: QgsGeometry | None = None) -> Counter[str]:
-    """By label, the features that the layer draws; all, or those ``within`` a polygon in the layer's CRS."""
+    """Count by label the features that a layer draws, optionally only those ``within`` a polygon in its CRS."""
     renderer, context, request = layer.renderer().clone(), QgsRenderContext(), QgsFeatureRequest()
     context.setExpressionContext(QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(layer)))
     labels = {item.ruleKey(): item.label() for item in renderer.legendSymbolItems()}

@@ -33,7 +33,7 @@ def check_spacing(layer: QgsMapLayer, spacing: float) -> None:
 
 
 def is_located(layer: QgsMapLayer) -> bool:
-    """Whether the layer has a place on the Earth. Setting its true CRS lifts the mark of a false one."""
+    """Return whether a layer has a usable CRS. One that ``check_spacing`` marked as false counts as none."""
     crs, false = layer.crs(), layer.customProperty(_FALSE_CRS, "")
     # A GeoPackage that was saved with no CRS opens with a placeholder.
     real = crs.isValid() and not re.search("Undefined (geographic |Cartesian )?SRS", crs.toWkt())
@@ -41,7 +41,7 @@ def is_located(layer: QgsMapLayer) -> bool:
 
 
 def framed_extent(layer: QgsMapLayer) -> tuple[QgsRectangle | None, int]:
-    """The extent of an output without its far strays, and their number. It has none if it holds nothing else."""
+    """Return a layer's extent without its far-off features, or None if it has no others, and their number."""
     window = _window(layer)
     if window is None or not isinstance(layer, QgsVectorLayer):
         return layer.extent(), 0
@@ -63,7 +63,7 @@ def framed_extent(layer: QgsMapLayer) -> tuple[QgsRectangle | None, int]:
 
 
 def _window(layer: QgsMapLayer) -> QgsRectangle | None:
-    """The ground round the trees that an output was made from, if the layer reaches beyond it."""
+    """Return the ground round the trees that an output was made from, if the layer reaches beyond it."""
     caption = read_caption(layer)
     window = QgsRectangle(*map(float, caption.window.split())) if caption and caption.window else None
     return None if window is None or window.contains(layer.extent()) else window
@@ -75,7 +75,7 @@ def _centre(layer: QgsMapLayer) -> QgsPointXY:
 
 
 def ground_metres(layer: QgsMapLayer) -> tuple[float, float]:
-    """The metres on the ground in a map unit eastward and northward, at the layer's centre."""
+    """Return the metres on the ground in a map unit eastward and northward, at the layer's centre."""
     crs, centre = layer.crs(), _centre(layer)
     nominal = nominal_metres(crs)
     ruler = QgsDistanceArea()
@@ -91,14 +91,14 @@ def ground_metres(layer: QgsMapLayer) -> tuple[float, float]:
 
 
 def is_true_to_scale(layer: QgsMapLayer) -> bool:
-    """False for degrees, and for Web Mercator away from the equator."""
+    """Return whether map units are true on the ground. Degrees are not, nor is Web Mercator off the equator."""
     nominal = nominal_metres(layer.crs())
     errors = (abs(metres / nominal - 1) for metres in ground_metres(layer))
     return not layer.crs().isGeographic() and max(errors) <= _MOST_DISTORTION
 
 
 def page_crs(layer: QgsMapLayer, transforms: QgsCoordinateTransformContext) -> QgsCoordinateReferenceSystem:
-    """The layer's own CRS, or its UTM zone where that would distort shapes and the scale bar."""
+    """Return the layer's CRS, or its UTM zone where that would distort shapes and the scale bar."""
     to_lonlat = QgsCoordinateTransform(layer.crs(), QgsCoordinateReferenceSystem("EPSG:4326"), transforms)
     if not to_lonlat.isValid() or is_true_to_scale(layer):
         return layer.crs()

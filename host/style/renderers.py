@@ -1,33 +1,42 @@
-"""Styles as QGIS renderers, on a layer and saved with its file."""
+"""Turning a ``Style`` into the renderer, labels and temporal settings of a QGIS layer, and adapting renderers."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 from qgis.core import (
     Qgis,
     QgsCategorizedSymbolRenderer,
+    QgsCentroidFillSymbolLayer,
     QgsColorRampShader,
+    QgsExpression,
     QgsFeatureRenderer,
+    QgsFeatureRequest,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsLinePatternFillSymbolLayer,
     QgsLineSymbol,
     QgsMapLayer,
+    QgsMapLayerStyle,
     QgsMapUnitScale,
     QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
     QgsProject,
+    QgsProperty,
     QgsRasterLayer,
     QgsRasterRenderer,
     QgsRasterShader,
+    QgsRenderContext,
     QgsRendererCategory,
     QgsRendererRange,
     QgsSimpleFillSymbolLayer,
     QgsSimpleMarkerSymbolLayer,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+    QgsSymbol,
+    QgsSymbolLayer,
     QgsUnitTypes,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -36,38 +45,15 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ...core.text import tr
-from ...report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style, line_colour
+from ...report.styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, line_colour
 from ..crs import nominal_metres
-from .caption import PROPERTY, Caption, write_caption
-from .labels import label_trees, name_blocks, name_foci, name_rows
+from .caption import PROPERTY, Caption, read_property, write_caption
+from .labels import label_blocks, label_foci, label_rows, label_trees
 from .projection import check_spacing, ground_metres, is_located, is_true_to_scale
-from .sick_marks import mark_sick
-from .temporal import play_from
 
 MOST_VECTORS = 30_000  # features; more go into a PDF as a picture, or it would be too large to send or open
-
-
-def read_fill(layer: QgsMapLayer) -> str:
-    """The ``Style.fill`` that a layer was given; blank for a layer that is not ours."""
-    return str(layer.customProperty(PROPERTY + "fill", ""))
-
-
-def read_key(layer: QgsMapLayer) -> list[str]:
-    """The sentences that a footnote needs to explain the layer's style."""
-    return str(layer.customProperty(PROPERTY + "key", "") or "").splitlines()
-
-
-def _key(style: Style) -> str:
-    rows = tr("Small figures number the rows, at the end from which positions are counted.") if style.rows else ""
-    return "\n".join(filter(None, (style.key, rows)))
-
-
-def is_block_layer(layer: QgsMapLayer) -> bool:
-    """Whether a layer has one polygon for each value of its field ``block``."""
-    if not isinstance(layer, QgsVectorLayer) or layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry:  # type: ignore[attr-defined]
-        return False
-    index = layer.fields().indexOf("block")
-    return index >= 0 and read_fill(layer) in ("wash", "") and len(layer.uniqueValues(index)) == layer.featureCount()
+_DOT_PASS = 99  # the rendering pass of the dot on an affected tree, which lies over everything else
+_KEYS: Any = QgsSymbolLayer.Property
 
 
 def apply_style(layer: QgsVectorLayer | QgsRasterLayer, style: Style, spacing: float, caption: Caption) -> None:
@@ -80,19 +66,97 @@ def apply_style(layer: QgsVectorLayer | QgsRasterLayer, style: Style, spacing: f
         layer.setRenderer(_vector_renderer(layer, style, spacing))
         layer.renderer().setForceRasterRender(layer.featureCount() > MOST_VECTORS)
         layer.setCustomProperty(PROPERTY + "fill", style.fill)
-        layer.setCustomProperty(PROPERTY + "key", _key(style))
+        layer.setCustomProperty(PROPERTY + "key", _footnote(style))
         if style.time_field:
-            play_from(layer, style.time_field)
+            _animate(layer, style.time_field)
         if is_block_layer(layer) and layer.featureCount() > 1:
-            name_blocks(layer)
+            label_blocks(layer)
         elif style.fill == "lines" and "grid_row" in layer.fields().names():
-            name_rows(layer)
+            label_rows(layer)
         elif style.fill == "outline" and "focus" in layer.fields().names():
-            name_foci(layer)
+            label_foci(layer)
         else:
             points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry  # type: ignore[attr-defined]
-            label_trees(layer, style, spacing, repel=points and layer.featureCount() <= MOST_VECTORS)
+            label_trees(layer, style, spacing, obstacles=points and layer.featureCount() <= MOST_VECTORS)
     layer.triggerRepaint()
+
+
+def is_block_layer(layer: QgsMapLayer) -> bool:
+    """Return whether a layer has one polygon for each value of its field ``block``."""
+    if not isinstance(layer, QgsVectorLayer) or layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry:  # type: ignore[attr-defined]
+        return False
+    index = layer.fields().indexOf("block")
+    return index >= 0 and read_fill(layer) in ("wash", "") and len(layer.uniqueValues(index)) == layer.featureCount()
+
+
+def read_fill(layer: QgsMapLayer) -> str:
+    """Return the ``Style.fill`` that a layer was given, or "" for a layer that is not one of the plugin's."""
+    return read_property(layer, "fill")
+
+
+def read_key(layer: QgsMapLayer) -> list[str]:
+    """Return the sentences that a footnote needs to explain the layer's style."""
+    return read_property(layer, "key").splitlines()
+
+
+def affected_count(layer: QgsVectorLayer) -> int:
+    """Count the trees that the layer's present style marks with a dot as affected."""
+    condition = read_property(layer, "sick")
+    switches = (part.dataDefinedProperties().property(_KEYS.PropertyLayerEnabled) for part in _parts(layer.renderer()))
+    if not condition or not any(switch.expressionString() == condition for switch in switches):
+        return 0
+    return sum(1 for _ in layer.getFeatures(QgsFeatureRequest().setFilterExpression(condition)))
+
+
+def draw_only(renderer: QgsFeatureRenderer, condition: str) -> None:
+    """Make a renderer draw only the features for which an expression is true."""
+    for part in _parts(renderer):
+        part.setDataDefinedProperty(_KEYS.PropertyLayerEnabled, QgsProperty.fromExpression(condition))
+
+
+def locator_renderer(condition: str, **symbol_properties: str) -> QgsFeatureRenderer:
+    """Return a renderer of plain polygons, in which those that meet ``condition`` are filled with ink."""
+    symbol = QgsFillSymbol.createSimple(symbol_properties)
+    fill = QgsProperty.fromExpression(f"if({condition}, '{INK}', '{symbol_properties['color']}')")
+    symbol.symbolLayer(0).setDataDefinedProperty(_KEYS.PropertyFillColor, fill)
+    return QgsSingleSymbolRenderer(symbol)
+
+
+def style_override(layer: QgsVectorLayer, renderer: QgsFeatureRenderer, *, labelled: bool = True) -> str:
+    """Return the layer's style with another renderer, as the XML that a layout's map takes."""
+    # A copy carries the style, since the user's layer must not change even for a moment.
+    copy = layer.clone()
+    copy.setRenderer(renderer.clone())
+    copy.setLabelsEnabled(labelled and layer.labelsEnabled())
+    return style_of(copy).xmlData()
+
+
+def style_of(layer: QgsMapLayer) -> QgsMapLayerStyle:
+    """Return a copy of the layer's present style."""
+    style = QgsMapLayerStyle()
+    style.readFromLayer(layer)
+    return style
+
+
+def _parts(renderer: QgsFeatureRenderer) -> list[QgsSymbolLayer]:
+    return [part for symbol in renderer.symbols(QgsRenderContext()) for part in symbol.symbolLayers()]
+
+
+def _footnote(style: Style) -> str:
+    rows = tr("Small figures number the rows, at the end from which positions are counted.") if style.rows else ""
+    return "\n".join(filter(None, (style.key, rows)))
+
+
+def _animate(layer: QgsVectorLayer, field: str) -> None:
+    """Make the Temporal Controller show each feature from the date in ``field`` on, or throughout if it has none."""
+    properties: Any = layer.temporalProperties()
+    properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField)
+    properties.setStartField(field)
+    properties.setAccumulateFeatures(True)
+    # The play must run past the last date, or QGIS 3.44 stops short of that survey.
+    properties.setFixedDuration(1)
+    properties.setDurationUnits(QgsUnitTypes.TemporalUnit.TemporalDays)  # type: ignore[attr-defined]
+    properties.setIsActive(True)
 
 
 def _vector_renderer(layer: QgsVectorLayer, style: Style, spacing: float) -> QgsFeatureRenderer:
@@ -105,7 +169,7 @@ def _vector_renderer(layer: QgsVectorLayer, style: Style, spacing: float) -> Qgs
         for part in symbol.symbolLayers():
             part.setRenderingPass(level)
     if style.sick:
-        mark_sick(layer, symbols, style.sick, _dot(spacing, unit))  # type: ignore[arg-type]
+        _mark_affected(layer, symbols, style.sick, spacing, unit)  # type: ignore[arg-type]
     pairs = list(zip(style.classes, symbols))
     if style.ranged:
         ranges = [
@@ -123,7 +187,7 @@ def _vector_renderer(layer: QgsVectorLayer, style: Style, spacing: float) -> Qgs
 
 
 def _ground_size(layer: QgsMapLayer, spacing: float) -> tuple[float, Qgis.RenderUnit]:
-    """The spacing and its unit. Map units look best in the layer list, but hold only while the map is in metres."""
+    """Return the spacing and its unit. Map units look best in the layer list, but need a map that is in metres."""
     units, crs, shown_in = QgsUnitTypes.RenderUnit, layer.crs(), QgsProject.instance().crs()
     metric = nominal_metres(crs) == 1 == nominal_metres(shown_in)
     if not is_located(layer) or (metric and is_true_to_scale(layer)):
@@ -132,7 +196,7 @@ def _ground_size(layer: QgsMapLayer, spacing: float) -> tuple[float, Qgis.Render
 
 
 def _marker(entry: Class, spacing: float, unit: Qgis.RenderUnit) -> QgsMarkerSymbol:
-    """Points keep their size on the ground, so they neither merge on an estate nor vanish in a plot."""
+    """Return a marker that is sized on the ground, so that trees neither merge on an estate nor vanish in a plot."""
     pale = QColor(entry.colour).lightness() > 205
     symbol = QgsMarkerSymbol.createSimple(
         {
@@ -154,14 +218,32 @@ def _marker(entry: Class, spacing: float, unit: Qgis.RenderUnit) -> QgsMarkerSym
     return symbol
 
 
-def _dot(spacing: float, unit: Qgis.RenderUnit) -> QgsSimpleMarkerSymbolLayer:
+def _mark_affected(
+    layer: QgsVectorLayer, symbols: list[QgsSymbol], field: str, spacing: float, unit: Qgis.RenderUnit
+) -> None:
+    """Add a dot to each symbol, to be drawn where ``field`` is 1."""
+    condition = f"coalesce({QgsExpression.quotedColumnRef(field)} = 1, false)"
+    layer.setCustomProperty(PROPERTY + "sick", condition)
     dot = QgsSimpleMarkerSymbolLayer()
     dot.setSize(0.47 * (spacing or 3))
     if spacing:
         dot.setSizeUnit(unit)
         dot.setSizeMapUnitScale(_within(0.5, 3.1))
         _ground_stroke(dot, 0.05 * spacing, unit, _within(0.03, 0.25))
-    return dot
+    # A legend draws every part of a symbol, so the dot has a colour only on an affected feature.
+    dot.setColor(QColor(0, 0, 0, 0))
+    dot.setStrokeColor(QColor(0, 0, 0, 0))
+    for key, colour in ((_KEYS.PropertyFillColor, INK), (_KEYS.PropertyStrokeColor, "#ffffff")):
+        dot.setDataDefinedProperty(key, QgsProperty.fromExpression(f"if({condition}, '{colour}', '0,0,0,0')"))
+    for symbol in symbols:
+        part: QgsSymbolLayer = dot.clone()
+        if not isinstance(symbol, QgsMarkerSymbol):
+            part = QgsCentroidFillSymbolLayer()
+            part.subSymbol().changeSymbolLayer(0, dot.clone())
+        part.setDataDefinedProperty(_KEYS.PropertyLayerEnabled, QgsProperty.fromExpression(condition))
+        part.setLocked(True)
+        part.setRenderingPass(_DOT_PASS)
+        symbol.appendSymbolLayer(part)
 
 
 def _line(entry: Class, spacing: float, unit: Qgis.RenderUnit) -> QgsLineSymbol:
@@ -183,7 +265,7 @@ def _stroke(entry: Class, spacing: float, unit: Qgis.RenderUnit) -> QgsLineSymbo
 
 
 def _within(least: float, most: float) -> QgsMapUnitScale:
-    """Limits in millimetres for a size on the ground."""
+    """Return limits in millimetres for a size on the ground."""
     limits = QgsMapUnitScale()
     limits.minSizeMMEnabled, limits.minSizeMM = True, least
     limits.maxSizeMMEnabled, limits.maxSizeMM = True, most

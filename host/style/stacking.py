@@ -1,4 +1,4 @@
-"""Several outputs on one map: which lies on top, and which gives way."""
+"""Several outputs on one map: their drawing order, and the polygons that are reduced to outlines."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from qgis.core import (
     QgsFeatureRenderer,
     QgsLayerTreeGroup,
     QgsMapLayer,
-    QgsMapLayerStyle,
     QgsProject,
     QgsRenderContext,
     QgsSimpleFillSymbolLayer,
@@ -25,48 +24,37 @@ _THINNER, _FAINT = 0.45, 0.55  # a block's edge, where the red and blue inside i
 _THINNEST = 0.18  # millimetres
 
 
-def stacked(layers: Sequence[QgsMapLayer]) -> list[QgsMapLayer]:
-    """The layers from top to bottom, so that none hides another needlessly."""
+def drawing_order(layers: Sequence[QgsMapLayer]) -> list[QgsMapLayer]:
+    """Return the layers from top to bottom, so that none hides another needlessly."""
     order = ("outline", "marks", "lines", "wash", "cells", "other polygons", "other raster")
     return sorted(layers, key=lambda layer: order.index(_kind(layer)))
 
 
-def receded(layers: Sequence[QgsMapLayer]) -> dict[str, QgsFeatureRenderer]:
-    """Renderers, by layer id, for the polygons that must be bare edges among these layers.
+def outline_renderers(layers: Sequence[QgsMapLayer]) -> dict[str, QgsFeatureRenderer]:
+    """Return renderers, by layer id, for the polygons that must be drawn without a fill among these layers.
 
     A tint would alter the colours of cells under it, and a red block would compete with the red hot spots in it.
     """
     ours = [layer for layer in layers if read_caption(layer)]
     solid = any(_kind(layer) == "cells" for layer in ours)
-    rival = any(_kind(layer) != "wash" and _field(layer) == "sig" for layer in ours)
-    widths = {"wash": _THINNER} if rival else {}
+    competing = any(_kind(layer) != "wash" and _class_field(layer) == "sig" for layer in ours)
+    widths = {"wash": _THINNER} if competing else {}
     if solid:
         widths = {"wash": _THINNER, "outline": 1.0, **widths}
     return {
-        layer.id(): _bare(layer, widths[_kind(layer)])  # type: ignore[arg-type]
+        layer.id(): _outlined(layer, widths[_kind(layer)])  # type: ignore[arg-type]
         for layer in ours
-        if _kind(layer) in widths and _field(layer)
+        if _kind(layer) in widths and _class_field(layer)
     }
 
 
 def add_stacked(project: QgsProject, group: QgsLayerTreeGroup, layers: Sequence[QgsMapLayer]) -> None:
     """Put new layers into a project's group, arranged as one map."""
-    bare = receded(layers)
-    for layer in stacked(layers):
-        if layer.id() in bare:
-            layer.setRenderer(bare[layer.id()])  # type: ignore[attr-defined]
+    outlines = outline_renderers(layers)
+    for layer in drawing_order(layers):
+        if layer.id() in outlines:
+            layer.setRenderer(outlines[layer.id()])  # type: ignore[attr-defined]
         group.addLayer(project.addMapLayer(layer, False))
-
-
-def restyled(layer: QgsVectorLayer, renderer: QgsFeatureRenderer, *, labelled: bool = True) -> str:
-    """The layer's style with another renderer, as a layout's map takes it."""
-    # A stand-in carries the style, since the user's layer must not change even for a moment.
-    stand_in = layer.clone()
-    stand_in.setRenderer(renderer.clone())
-    stand_in.setLabelsEnabled(labelled and layer.labelsEnabled())
-    style = QgsMapLayerStyle()
-    style.readFromLayer(stand_in)
-    return style.xmlData()
 
 
 def _kind(layer: QgsMapLayer) -> str:
@@ -77,12 +65,12 @@ def _kind(layer: QgsMapLayer) -> str:
     return read_fill(layer) or "other polygons"
 
 
-def _field(layer: QgsMapLayer) -> str:
+def _class_field(layer: QgsMapLayer) -> str:
     renderer = layer.renderer()  # type: ignore[attr-defined]
     return renderer.classAttribute() if isinstance(renderer, QgsCategorizedSymbolRenderer) else ""
 
 
-def _bare(layer: QgsVectorLayer, factor: float) -> QgsFeatureRenderer:
+def _outlined(layer: QgsVectorLayer, factor: float) -> QgsFeatureRenderer:
     renderer = layer.renderer().clone()
     for symbol in renderer.symbols(QgsRenderContext()):
         base = symbol.symbolLayer(0)

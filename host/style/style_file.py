@@ -1,4 +1,4 @@
-"""A layer's style, saved with its file without harm to anyone else's."""
+"""Saving a layer's style with its file, without replacing a style that the plugin did not save."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _LAYER_FILES = (".shp", ".tif", ".tiff", ".csv", ".geojson", ".fgb", ".gml", ".k
 
 
 def save_default_style(layer: QgsMapLayer) -> str:
-    """Make the style the one that the layer's file opens with. Returns what went wrong, if anything."""
+    """Make the style the one that the layer's file opens with. Return what went wrong, if anything."""
     path = Path(layer.source().partition("|")[0])
     if layer.providerType() not in ("ogr", "gdal") or not layer.isSpatial():
         return ""
@@ -38,12 +38,12 @@ def save_default_style(layer: QgsMapLayer) -> str:
 
 
 def _save_in_database(layer: QgsVectorLayer, path: Path) -> str:
-    """Saving under a name that is taken would replace the user's style, after a modal question on QGIS 3.22."""
+    """Save under a free name. A taken one would replace the user's style, after a modal question on QGIS 3.22."""
     taken = []
     # QGIS logs a warning when asked for the styles of a file that has none.
     if has_table(path, "layer_styles"):
-        own, ids, names, descriptions, _ = layer.listStylesInDatabase()
-        for key, name, description in list(zip(ids, names, descriptions))[: max(own, 0)]:
+        related, ids, names, descriptions, _ = layer.listStylesInDatabase()
+        for key, name, description in list(zip(ids, names, descriptions))[: max(related, 0)]:
             if description == _MARK:
                 layer.deleteStyleFromDatabase(key)
             else:
@@ -56,7 +56,7 @@ def _save_in_database(layer: QgsVectorLayer, path: Path) -> str:
 
 
 def _save_beside(layer: QgsMapLayer, path: Path) -> str:
-    """Files that differ only in their suffix share one style file."""
+    """Save a QML file, unless it belongs to another layer: files that differ only in their suffix share one."""
     style = path.with_suffix(".qml")
     if style.exists() and not _is_style_of(style.read_bytes(), path):
         return tr("{path} holds another style, and was kept. Delete it, or choose another name.", path=style)
@@ -69,7 +69,7 @@ def _save_beside(layer: QgsMapLayer, path: Path) -> str:
 
 
 def _is_style_of(style: bytes, path: Path) -> bool:
-    """Whether the plugin saved a style for this very file. One that names no format may be any namesake's."""
+    """Return whether the plugin saved a style for this file. One that names no format may be any namesake's."""
     if _OWNER.encode() in style:
         return f'"{_OWNER}{path.suffix.lower()}"'.encode() in style
     shared = any(path.with_suffix(suffix).exists() for suffix in _LAYER_FILES if suffix != path.suffix.lower())

@@ -1,4 +1,4 @@
-"""Text on a printed page: its font, how much room it takes, and keeping it as typed."""
+"""Text on a map or a page: its font, and how much room it takes."""
 
 from __future__ import annotations
 
@@ -6,24 +6,13 @@ import re
 from dataclasses import dataclass, replace
 from functools import cache
 
-from qgis.core import (
-    QgsLayout,
-    QgsLayoutItem,
-    QgsLayoutItemLabel,
-    QgsLayoutPoint,
-    QgsLayoutSize,
-    QgsTextFormat,
-)
-from qgis.PyQt.QtCore import QRectF
+from qgis.core import QgsTextFormat
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo, QFontMetricsF
 
-from ...core.errors import InputError
-from ...core.text import tr
 from ...report.styles import INK
-from ..versions import set_label_format
 
+GREY = "#55585c"  # for text of lesser importance
 _MM_A_POINT = 25.4 / 72
-_SMALLEST = 6.0  # points
 _MEASURED_AT = 200  # pixels: large, so that hinting does not alter the widths
 _SLACK = 0.97  # of a line's width, since versions of QGIS break lines a little differently
 
@@ -36,22 +25,8 @@ def _family() -> str:
     return next(installed, QFontInfo(QFont()).family())
 
 
-def literal(text: str) -> str:
-    """Text that a layout prints as it stands. Left alone, it would evaluate ``[% %]`` and ``$CURRENT_DATE``."""
-    return re.sub(r"\[(?=%)|\$(?=CURRENT_DATE)", lambda match: f"[%'{match[0]}'%]", text)
-
-
-def place(item: QgsLayoutItem, name: str, box: QRectF) -> None:
-    """Put an item on its layout's page. ``name`` is its id there, and ``box`` is in millimetres."""
-    item.setId(name)
-    item.attemptResize(QgsLayoutSize(box.width(), box.height()))
-    item.attemptMove(QgsLayoutPoint(box.x(), box.y()))
-    if item.scene() is None:
-        item.layout().addLayoutItem(item)
-
-
 @dataclass(frozen=True)
-class Face:
+class TextStyle:
     """A size in points, a weight and a colour."""
 
     size: float
@@ -59,7 +34,7 @@ class Face:
     colour: str = INK
 
     def text_format(self, halo: float = 0.0) -> QgsTextFormat:
-        """The face as QGIS takes it, with a white ``halo`` of so many millimetres."""
+        """Return the style as QGIS takes it, with a white ``halo`` of so many millimetres."""
         text_format = QgsTextFormat()
         text_format.setFont(self._font())
         text_format.setSize(self.size)
@@ -73,9 +48,9 @@ class Face:
         return text_format
 
     def lines(self, text: str, width: float) -> list[str]:
-        """The text broken into lines of at most ``width`` millimetres."""
+        """Return the text broken into lines of at most ``width`` millimetres."""
         lines = []
-        for paragraph in self._long_words_broken(text, width).split("\n"):
+        for paragraph in self.break_long_words(text, width).split("\n"):
             line, *words = paragraph.split(" ")
             for word in words:
                 if self.width(f"{line} {word}") > _SLACK * width:
@@ -86,35 +61,27 @@ class Face:
             lines.append(line)
         return lines
 
+    def width(self, text: str) -> float:
+        """Return the millimetres that the text takes on one line."""
+        return self._millimetres(self._metrics().horizontalAdvance(text))
+
     def height(self, text: str, width: float) -> float:
-        """The millimetres that the text takes when wrapped."""
+        """Return the millimetres that the text takes when wrapped."""
         return (len(self.lines(text, width)) + 0.15) * self._millimetres(self._metrics().lineSpacing())
 
-    def fitted(self, text: str, width: float, height: float) -> Face:
-        """This face, made smaller if the text would not fit otherwise."""
-        face = self
-        while face.height(text, width) > height:
-            if face.size <= _SMALLEST:
-                raise InputError(
-                    tr(
-                        'The text that starts "{start}" is too long for the page. Shorten it, or map fewer layers.',
-                        start=text[:40],
-                    )
-                )
-            face = replace(face, size=face.size - 0.5)
-        return face
+    def fits(self, text: str, width: float, height: float) -> bool:
+        """Return whether the wrapped text fits a box."""
+        return self.height(text, width) <= height + 0.01
 
-    def label(self, layout: QgsLayout, name: str, text: str, box: QRectF) -> QgsLayoutItemLabel:
-        """Add a label that prints the text as typed. It wraps by itself, so it stays easy to edit."""
-        label = QgsLayoutItemLabel(layout)
-        label.setText(literal(self._long_words_broken(text, box.width())))
-        label.setMargin(0)
-        set_label_format(label, self.text_format())
-        place(label, name, box)
-        return label
+    def shrunk(self, text: str, width: float, height: float, smallest: float) -> TextStyle:
+        """Return this style, made smaller by half points until the text fits a box or the size reaches ``smallest``."""
+        style = self
+        while style.size > smallest and not style.fits(text, width, height):
+            style = replace(style, size=style.size - 0.5)
+        return style
 
-    def _long_words_broken(self, text: str, width: float) -> str:
-        """A label breaks lines only at spaces."""
+    def break_long_words(self, text: str, width: float) -> str:
+        """Put line breaks into words that are wider than ``width``, since a label breaks lines only at spaces."""
 
         def broken(match: re.Match[str]) -> str:
             pieces = [""]
@@ -140,7 +107,3 @@ class Face:
 
     def _millimetres(self, pixels: float) -> float:
         return pixels / _MEASURED_AT * self.size * _MM_A_POINT
-
-    def width(self, text: str) -> float:
-        """The millimetres that the text takes on one line."""
-        return self._millimetres(self._metrics().horizontalAdvance(text))

@@ -20,7 +20,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write_csv(crew: Layer, path: Path, progress: Progress) -> None:
-    """With a byte-order mark, without which Excel misreads accents."""
+    """Write the list with a byte-order mark, without which Excel misreads accents."""
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
         writer.writerow(crew.columns)
@@ -29,7 +29,7 @@ def write_csv(crew: Layer, path: Path, progress: Progress) -> None:
 
 
 def write_gpx(crew: Layer, title: str, path: Path, progress: Progress) -> None:
-    """A waypoint for each stop. Names start with the stop's number, so a receiver lists them in walking order."""
+    """Write a waypoint for each stop. Its name starts with its number, so a receiver lists them in walking order."""
     digits = len(str(len(crew.columns["stop"])))
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',

@@ -1,4 +1,4 @@
-"""Where the report's files go. They never take the place of a file that is there, be it an earlier report."""
+"""Making a folder for results, and naming their files so that they replace nothing, not even an earlier report."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ ENDINGS = {
 }
 
 
-def free_stem(folder: Path, first: str = STEM, endings: Sequence[str] = tuple(ENDINGS.values())) -> str:
-    """The first of ``estate_report``, ``estate_report_2`` and so on that no file has, whatever its suffix."""
+def free_stem(folder: Path, first: str, endings: Sequence[str] = tuple(ENDINGS.values())) -> str:
+    """Return ``first``, or else ``first_2`` and so on, such that no file has any of the names, whatever its suffix."""
     taken = {name.casefold().partition(".")[0] for name in os.listdir(folder)}
     stems = chain([first], (f"{first}_{number}" for number in count(2)))
     return next(stem for stem in stems if not taken & {stem + end.partition(".")[0] for end in endings})
@@ -32,7 +32,7 @@ def free_stem(folder: Path, first: str = STEM, endings: Sequence[str] = tuple(EN
 
 @contextmanager
 def prepared(folder: Path) -> Iterator[None]:
-    """Make a folder and its parents, and take those away again if the block fails."""
+    """Make a folder and its parents, and remove those again if the ``with`` block fails."""
     made = []
     try:
         try:

@@ -93,7 +93,7 @@ def test_a_blocks_legend_counts_that_block_alone(trees, made):
 
 
 def test_blocks_past_the_mapped_ones_keep_their_figures_and_foci(trees, made, tmp_path, monkeypatch):
-    monkeypatch.setattr("plantation_lattice.host.layout.estate_pages._MOST_MAPPED", 0)
+    monkeypatch.setattr("plantation_lattice.host.layout.estate_report._MOST_MAPPED", 0)
     page = pdf_text(run("estatereport", trees, **STATUS, FOLDER=str(tmp_path))["OUTPUT"], 3)
     assert f"Block {NAMES[1]} 166 trees" in page
     assert column(f"{made['LAYERS']}|layername=foci", "place")[0][1:] in page
@@ -101,7 +101,7 @@ def test_blocks_past_the_mapped_ones_keep_their_figures_and_foci(trees, made, tm
 
 def test_a_very_large_block_is_printed_as_a_picture(trees, tmp_path, monkeypatch):
     def pictures(most):
-        for module in ("style.renderers", "layout.estate_maps"):
+        for module in ("style.renderers", "layout.report_maps"):
             monkeypatch.setattr(f"plantation_lattice.host.{module}.MOST_VECTORS", most)
         pdf = run("estatereport", trees, **STATUS, FOLDER=str(tmp_path / str(most)))["OUTPUT"]
         listed = subprocess.check_output(["pdfimages", "-list", pdf], text=True).splitlines()[2:]
@@ -113,7 +113,7 @@ def test_a_very_large_block_is_printed_as_a_picture(trees, tmp_path, monkeypatch
 
 @pytest.mark.parametrize("most", [1, 2])
 def test_a_blocks_map_names_only_its_strongest_foci(tmp_path, monkeypatch, most):
-    monkeypatch.setattr("plantation_lattice.host.layout.estate_maps._MOST_NAMED", most)
+    monkeypatch.setattr("plantation_lattice.host.layout.report_maps._MOST_NAMED", most)
     row, col = grid_sites(20, 40)
     sick = (row - 10) ** 2 + np.minimum((col - 8) ** 2, (col - 31) ** 2 + 1) <= 5
     field = make_layer({"sick": 1 * sick}, turned(row, col, spacing=8, gap=8))
@@ -133,7 +133,7 @@ def test_the_waypoints_stand_on_the_sick_trees_in_the_lists_order(trees, made):
     listed, points = stops(made["CREW_CSV"]), QgsVectorLayer(f"{made['CREW_GPX']}|layername=waypoints", "", "ogr")
     assert column(points, "name") == sorted(column(points, "name"))
     back = processing.run("native:reprojectlayer", {"INPUT": points, "TARGET_CRS": CRS, "OUTPUT": "memory:"})["OUTPUT"]
-    walked = [own.geometry() for stop, own in zip(listed, back.getFeatures()) if stop["reason"] == "affected"]
+    walked = [point.geometry() for stop, point in zip(listed, back.getFeatures()) if stop["reason"] == "affected"]
     sick = [tree.geometry() for tree in trees.getFeatures() if tree["sick"]]
     assert (len(walked), back.featureCount()) == (len(sick), len(listed))
     assert max(min(tree.distance(point) for point in walked) for tree in sick) < 0.05
@@ -172,7 +172,7 @@ def test_a_table_of_rows_and_positions_has_no_place_on_the_earth(tmp_path):
     assert "The planting is taken as square. 1,000 of 1,000 trees" in pdf_text(result["OUTPUT"])
     assert "no longitude or latitude" in " ".join(log.warnings)
     assert (result["CREW_GPX"], list(tmp_path.glob("*.gpx"))) == ("", [])
-    yields = {(f"{own['row']:g}", f"{own['col']:g}"): own["yield"] for own in records(oranges)}
+    yields = {(f"{tree['row']:g}", f"{tree['col']:g}"): tree["yield"] for tree in records(oranges)}
     listed = stops(result["CREW_CSV"])
     assert listed
     assert all(float(stop["value"]) == yields[stop["row"], stop["position"]] and not stop["lon"] for stop in listed)
@@ -182,8 +182,8 @@ def test_boundaries_give_the_hectares_and_what_is_outside_is_told(trees, tmp_pat
     box = trees.extent().buffered(5)
     box.setXMaximum(box.center().x())
     blocks = make_layer({"name": ["West"]}, wkt=[box.asWktPolygon()], kind="Polygon")
-    own = {"FIELD": "sick", "BLOCK_LAYER": blocks, "BLOCK_NAME": "name", "PERMUTATIONS": 19}
-    page = pdf_text(run("estatereport", trees, **own, FOLDER=str(tmp_path))["OUTPUT"], 1)
+    asked = {"FIELD": "sick", "BLOCK_LAYER": blocks, "BLOCK_NAME": "name", "PERMUTATIONS": 19}
+    page = pdf_text(run("estatereport", trees, **asked, FOLDER=str(tmp_path))["OUTPUT"], 1)
     inside = sum(box.contains(tree.geometry().asPoint()) for tree in trees.getFeatures())
     assert f"{inside} trees {box.area() / 0.9996**2 / 10_000:.2f} hectares" in page
     assert f"Left out {trees.featureCount() - inside} of {trees.featureCount()} records" in page

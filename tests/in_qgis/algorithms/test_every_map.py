@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from installing import pdf_text
 from qgis.core import (
-    Qgis,
     QgsGeometry,
     QgsLayoutExporter,
     QgsMarkerSymbol,
@@ -18,6 +17,7 @@ from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 from running import NUMBERED, make_layer, records, run, turned
 
 from plantation_lattice.core.geometry.polygons import area, dissolve, rounded, to_wkb
+from plantation_lattice.host.layout.export import pdf_settings
 from plantation_lattice.report.styles import AFFECTED, INK, chosen, incidence_style, significance_style
 from support import grid_sites
 
@@ -84,9 +84,7 @@ def test_the_legend_follows_a_restyled_layer(project, tmp_path):
     layer.setRenderer(renderer)
     for name in ("map", "legend"):
         assert {"#ff0000", AFFECTED} & set(colours(layout, name)) == {"#ff0000"}
-    settings = QgsLayoutExporter.PdfExportSettings()
-    settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
-    QgsLayoutExporter(layout).exportToPdf(str(tmp_path / "a.pdf"), settings)
+    QgsLayoutExporter(layout).exportToPdf(str(tmp_path / "a.pdf"), pdf_settings())
     assert "Ganoderma" in pdf_text(tmp_path / "a.pdf")
     layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple({"color": "#00ff00"})))
     layout.refresh()  # as an export does

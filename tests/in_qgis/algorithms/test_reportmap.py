@@ -11,7 +11,6 @@ import pytest
 from installing import pdf_text, program
 from osgeo import gdal
 from qgis.core import (
-    Qgis,
     QgsLayoutExporter,
     QgsLayoutItem,
     QgsPointXY,
@@ -26,6 +25,7 @@ from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QImage, QPainter, qGray
 from running import CRS, NUMBERED, ORIGIN, Log, data_layer, make_layer, processing, records, run, turned
 
+from plantation_lattice.host.layout.export import pdf_settings
 from plantation_lattice.report.styles import INK, SIG_COLOURS
 from support import grid_sites
 
@@ -88,8 +88,8 @@ def assert_tidy(layout, path):
     width, height = page_size(layout)
     for name, box in boxes.items():
         assert min(box.left(), box.top(), width - box.right(), height - box.bottom()) >= 12, name
-    for (one, a), (other, b) in itertools.combinations(boxes.items(), 2):
-        assert not a.intersects(b), (one, other)
+    for (name, box), (other_name, other_box) in itertools.combinations(boxes.items(), 2):
+        assert not box.intersects(other_box), (name, other_name)
     # On each page of an atlas the bar takes a new length.
     boxes["scale bar"].setRight(width - 12)
     for word, corners in words(path):
@@ -227,8 +227,8 @@ def test_the_classes_differ_in_grey(estate):
             painter.drawPixmap(0, 0, preview)
             painter.end()
             icons[category.label()] = np.array([[qGray(page.pixel(x, y)) for x in range(60)] for y in range(60)])
-        for one, other in itertools.combinations(icons, 2):
-            assert (abs(icons[one] - icons[other]) > 30).sum() > 20, (one, other)
+        for label, other in itertools.combinations(icons, 2):
+            assert (abs(icons[label] - icons[other]) > 30).sum() > 20, (label, other)
 
 
 def colour_at(layout, image, point):
@@ -256,7 +256,7 @@ def test_cells_keep_their_colours_and_hide_no_blocks_verdict(tmp_path):
     corner = blocks.extent()
     edge = [QgsPointXY(corner.center().x() + x, corner.yMaximum() - 0.01) for x in np.arange(9, 11, 0.1)]
     # The block's line is faint, but red beside the grey cells.
-    assert max(own.red() - own.green() for own in (colour_at(layout, image, point) for point in edge)) > 30
+    assert max(colour.red() - colour.green() for colour in (colour_at(layout, image, point) for point in edge)) > 30
     assert blocks.renderer().dump() == before
 
 
@@ -300,15 +300,9 @@ def test_the_layout_outlives_its_layers_and_a_saved_project(project, tmp_path, p
     assert project.read(str(tmp_path / "saved.qgs"))
     layout = project.layoutManager().layoutByName(name)
     assert len(layout.itemById("map").layers()) == 2
-    QgsLayoutExporter(layout).exportToPdf(str(tmp_path / "again.pdf"), text_settings())
+    QgsLayoutExporter(layout).exportToPdf(str(tmp_path / "again.pdf"), pdf_settings())
     again = unicodedata.normalize("NFKC", pdf_text(tmp_path / "again.pdf"))
     assert sorted(again.replace(":", ": ").split()) == sorted(pdf_text(pdf).replace(":", ": ").split())
-
-
-def text_settings():
-    settings = QgsLayoutExporter.PdfExportSettings()
-    settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
-    return settings
 
 
 def test_a_second_run_replaces_no_layout_and_keep_off_adds_nothing(project):
