@@ -32,18 +32,25 @@ class LegendEntry:
 
     layer: QgsMapLayer
     heading: str
-    used: Sequence[int] = ()  # the indices of the classes on the map, if the legend is to hide the others
+    used: Sequence[int] = ()  # the indices of the classes on the map, which a filtered legend needs to be measured
     labels: Sequence[str] = ()  # one for each class, if this legend is to print others than the style has
 
 
 class MapLegend:
     """The legend of a map, whose ``item`` is not on the page yet.
 
+    A ``filtered`` legend lists only what its map shows, for which QGIS reads every feature when it is drawn.
     Measuring is slow, so legends of the same layers may share their ``sizes``. All then get the room of the first.
     """
 
     def __init__(
-        self, map_item: QgsLayoutItemMap, entries: Sequence[LegendEntry], zoom: float, sizes: LegendSizes | None = None
+        self,
+        map_item: QgsLayoutItemMap,
+        entries: Sequence[LegendEntry],
+        zoom: float,
+        *,
+        filtered: bool = False,
+        sizes: LegendSizes | None = None,
     ) -> None:
         self._zoom, self._sizes = zoom, {} if sizes is None else sizes
         self.item = QgsLayoutItemLegend(map_item.layout())
@@ -51,7 +58,7 @@ class MapLegend:
         self.item.setAutoUpdateModel(False)
         self.item.model().rootGroup().removeAllChildren()
         self._format(lines=any(read_fill(entry.layer) == "lines" for entry in entries))
-        if any(entry.used for entry in entries):
+        if filtered:
             self.item.setLegendFilterByMapEnabled(True)
         for entry in entries:
             self._add(entry)

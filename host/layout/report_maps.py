@@ -129,7 +129,7 @@ class ReportMaps:
             LegendEntry(layer, layer.name(), labels=() if block is None else self._block_labels(layer, block))
             for layer in self._view.layers
         ]
-        return MapLegend(panel.map, entries, _ZOOM, self._legend_sizes)
+        return MapLegend(panel.map, entries, _ZOOM, sizes=self._legend_sizes)
 
     def _block_labels(self, layer: QgsMapLayer, block: str) -> list[str]:
         """Return the labels of a layer's classes, with the counts of one block in place of the estate's."""

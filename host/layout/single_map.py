@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -56,11 +57,10 @@ def single_map(project: QgsProject, view: MapView, options: MapOptions) -> Docum
     _add_texts(document, view, options, zoom)
 
     styles, entries = _styles(view, blocks), _legend_entries(view, options, project)
-    for layer in (entry.layer for entry in entries):
-        if isinstance(layer, QgsVectorLayer):
-            _relabel(styles, layer, _printed_labels(layer, blocks, zoom))
+    for layer in (cast(QgsVectorLayer, entry.layer) for entry in entries if entry.used):
+        _relabel(styles, layer, _printed_labels(layer, blocks, zoom))
     panel = MapPanel(document, view, document.room, zoom, styles)
-    legend = MapLegend(panel.map, entries, zoom)
+    legend = MapLegend(panel.map, entries, zoom, filtered=True)
     if blocks is None:
         panel.complete(legend)
     else:
