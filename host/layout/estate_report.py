@@ -48,7 +48,9 @@ def estate_report(contents: Contents, cover: Cover) -> PrintedReport:
         "SHAPES": tr("Plot shapes"),
     }
     add_pages = partial(_add_pages, contents, cover)
-    return PrintedReport(contents.findings, cover, headings, add_pages, len(contents.pages), contents.located)
+    return PrintedReport(
+        tr("Estate report"), contents.findings, cover, headings, add_pages, len(contents.pages), contents.located
+    )
 
 
 def _add_pages(contents: Contents, cover: Cover, document: Document, maps: ReportMaps, progress: Progress) -> None:

@@ -40,6 +40,7 @@ class Cover:
 class PrintedReport:
     """All that differs from one kind of report to another. ``write_folder`` makes the files from it."""
 
+    name: str  # of the layout in the project
     findings: Findings  # its outputs are the layers: CREW, those that ``report_maps`` needs, and any others
     cover: Cover
     headings: Mapping[str, str]  # the layers' names in the project and in legends, by output

@@ -35,15 +35,15 @@ def outline_renderers(layers: Sequence[QgsMapLayer]) -> dict[str, QgsFeatureRend
 
     A tint would alter the colours of cells under it, and a red block would compete with the red hot spots in it.
     """
-    ours = [layer for layer in layers if read_caption(layer)]
-    solid = any(_kind(layer) == "cells" for layer in ours)
-    competing = any(_kind(layer) != "wash" and _class_field(layer) == "sig" for layer in ours)
+    outputs = [layer for layer in layers if read_caption(layer)]
+    solid = any(_kind(layer) == "cells" for layer in outputs)
+    competing = any(_kind(layer) != "wash" and _class_field(layer) == "sig" for layer in outputs)
     widths = {"wash": _THINNER} if competing else {}
     if solid:
         widths = {"wash": _THINNER, "outline": 1.0, **widths}
     return {
         layer.id(): _outlined(layer, widths[_kind(layer)])  # type: ignore[arg-type]
-        for layer in ours
+        for layer in outputs
         if _kind(layer) in widths and _class_field(layer)
     }
 

@@ -125,7 +125,7 @@ def _write_drafts(
         project.addMapLayer(background, False)
 
     document = Document(project)
-    document.layout.setName(report.findings.title)
+    document.layout.setName(report.name)
     project.layoutManager().addLayout(document.layout)
     maps = ReportMaps(document, layers, counts, view, background, report.block_pages)
     report.add_pages(document, maps, progress.part(0.25, 0.45))
