@@ -1,4 +1,4 @@
-"""The estate report's folder."""
+"""The estate report: its pages, its folder, and the agreement of its numbering, blocks and hectares."""
 
 import csv
 import shutil
@@ -12,7 +12,7 @@ import pytest
 from installing import pdf_text
 from qgis.core import QgsLayoutExporter, QgsProcessingException, QgsProject, QgsVectorFileWriter, QgsVectorLayer
 from qgis.PyQt.QtGui import QColor, QImage
-from running import CRS, NUMBERED, Log, column, data_layer, make_layer, processing, records, run, turned
+from running import CRS, NUMBERED, ORIGIN, Log, column, data_layer, make_layer, processing, records, run, turned
 
 from plantation_lattice.host.layout.export import pdf_settings
 from support import grid_sites
@@ -93,7 +93,7 @@ def test_a_blocks_legend_counts_that_block_alone(trees, made):
 
 
 def test_blocks_past_the_mapped_ones_keep_their_figures_and_foci(trees, made, tmp_path, monkeypatch):
-    monkeypatch.setattr("plantation_lattice.host.layout.estate_pages._MOST_MAPPED", 0)
+    monkeypatch.setattr("plantation_lattice.host.layout.estate_report._MOST_MAPPED", 0)
     page = pdf_text(run("estatereport", trees, **STATUS, FOLDER=str(tmp_path))["OUTPUT"], 3)
     assert f"Block {NAMES[1]} 166 trees" in page
     assert column(f"{made['LAYERS']}|layername=foci", "place")[0][1:] in page
@@ -101,7 +101,7 @@ def test_blocks_past_the_mapped_ones_keep_their_figures_and_foci(trees, made, tm
 
 def test_a_very_large_block_is_printed_as_a_picture(trees, tmp_path, monkeypatch):
     def pictures(most):
-        for module in ("style.renderers", "layout.estate_maps"):
+        for module in ("style.renderers", "layout.report_maps"):
             monkeypatch.setattr(f"plantation_lattice.host.{module}.MOST_VECTORS", most)
         pdf = run("estatereport", trees, **STATUS, FOLDER=str(tmp_path / str(most)))["OUTPUT"]
         listed = subprocess.check_output(["pdfimages", "-list", pdf], text=True).splitlines()[2:]
@@ -113,7 +113,7 @@ def test_a_very_large_block_is_printed_as_a_picture(trees, tmp_path, monkeypatch
 
 @pytest.mark.parametrize("most", [1, 2])
 def test_a_blocks_map_names_only_its_strongest_foci(tmp_path, monkeypatch, most):
-    monkeypatch.setattr("plantation_lattice.host.layout.estate_maps._MOST_NAMED", most)
+    monkeypatch.setattr("plantation_lattice.host.layout.report_maps._MOST_NAMED", most)
     row, col = grid_sites(20, 40)
     sick = (row - 10) ** 2 + np.minimum((col - 8) ** 2, (col - 31) ** 2 + 1) <= 5
     field = make_layer({"sick": 1 * sick}, turned(row, col, spacing=8, gap=8))
@@ -133,7 +133,7 @@ def test_the_waypoints_stand_on_the_sick_trees_in_the_lists_order(trees, made):
     listed, points = stops(made["CREW_CSV"]), QgsVectorLayer(f"{made['CREW_GPX']}|layername=waypoints", "", "ogr")
     assert column(points, "name") == sorted(column(points, "name"))
     back = processing.run("native:reprojectlayer", {"INPUT": points, "TARGET_CRS": CRS, "OUTPUT": "memory:"})["OUTPUT"]
-    walked = [own.geometry() for stop, own in zip(listed, back.getFeatures()) if stop["reason"] == "affected"]
+    walked = [point.geometry() for stop, point in zip(listed, back.getFeatures()) if stop["reason"] == "affected"]
     sick = [tree.geometry() for tree in trees.getFeatures() if tree["sick"]]
     assert (len(walked), back.featureCount()) == (len(sick), len(listed))
     assert max(min(tree.distance(point) for point in walked) for tree in sick) < 0.05
@@ -172,7 +172,7 @@ def test_a_table_of_rows_and_positions_has_no_place_on_the_earth(tmp_path):
     assert "The planting is taken as square. 1,000 of 1,000 trees" in pdf_text(result["OUTPUT"])
     assert "no longitude or latitude" in " ".join(log.warnings)
     assert (result["CREW_GPX"], list(tmp_path.glob("*.gpx"))) == ("", [])
-    yields = {(f"{own['row']:g}", f"{own['col']:g}"): own["yield"] for own in records(oranges)}
+    yields = {(f"{tree['row']:g}", f"{tree['col']:g}"): tree["yield"] for tree in records(oranges)}
     listed = stops(result["CREW_CSV"])
     assert listed
     assert all(float(stop["value"]) == yields[stop["row"], stop["position"]] and not stop["lon"] for stop in listed)
@@ -182,8 +182,8 @@ def test_boundaries_give_the_hectares_and_what_is_outside_is_told(trees, tmp_pat
     box = trees.extent().buffered(5)
     box.setXMaximum(box.center().x())
     blocks = make_layer({"name": ["West"]}, wkt=[box.asWktPolygon()], kind="Polygon")
-    own = {"FIELD": "sick", "BLOCK_LAYER": blocks, "BLOCK_NAME": "name", "PERMUTATIONS": 19}
-    page = pdf_text(run("estatereport", trees, **own, FOLDER=str(tmp_path))["OUTPUT"], 1)
+    asked = {"FIELD": "sick", "BLOCK_LAYER": blocks, "BLOCK_NAME": "name", "PERMUTATIONS": 19}
+    page = pdf_text(run("estatereport", trees, **asked, FOLDER=str(tmp_path))["OUTPUT"], 1)
     inside = sum(box.contains(tree.geometry().asPoint()) for tree in trees.getFeatures())
     assert f"{inside} trees {box.area() / 0.9996**2 / 10_000:.2f} hectares" in page
     assert f"Left out {trees.featureCount() - inside} of {trees.featureCount()} records" in page
@@ -224,8 +224,8 @@ def test_a_bad_logo_or_folder_is_refused(trees, tmp_path, name, message):
 def test_the_model_reports_on_the_list_and_not_on_an_earlier_match(tmp_path):
     row, col = grid_sites(12, 14)
     xy, sick = turned(row, col, spacing=8, gap=8), (row - 4) ** 2 + (col - 5) ** 2 <= 5
-    census, cases = make_layer({"found": 1 * (row == 0)}, xy), make_layer({"note": row[sick]}, xy[sick] + 0.4)
-    asked = {"INPUT": census, "SURVEY": cases, "report:Folder": str(tmp_path)}
+    planting, cases = make_layer({"found": 1 * (row == 0)}, xy), make_layer({"note": row[sick]}, xy[sick] + 0.4)
+    asked = {"INPUT": planting, "SURVEY": cases, "report:Folder": str(tmp_path)}
     processing.run("plantation:casereport", asked, feedback=Log())
     page = pdf_text(tmp_path / "estate_report.pdf", 1)
     assert page.startswith("Disease survey")
@@ -233,3 +233,77 @@ def test_the_model_reports_on_the_list_and_not_on_an_earlier_match(tmp_path):
     assert "".join(
         run("matchsurvey", make_layer({"id": row}, xy), SURVEY=cases, KIND=1)["FINDING"].split()
     ) in page.replace(" ", "")
+
+
+# One numbering, and each block and each hectare counted once.
+
+ROW, COL = np.array([site for site in zip(*grid_sites(24, 12)) if site != (17, 4)]).T
+SICK = 1 * ((ROW - 18) ** 2 + (COL - 7) ** 2 <= 5)
+XY = turned(ROW, COL, degrees=0, spacing=10, gap=10, jitter=0.01)
+# West, south, east and north, in metres from the origin.
+SOUTH, NORTH, ESTATE = (-5, -5, 115, 115), (-5, 115, 115, 235), (-25, -25, 275, 275)
+
+
+def report(trees, folder, **parameters):
+    result = run("estatereport", trees, FIELD="sick", PERMUTATIONS=199, FOLDER=str(folder), **parameters)
+    return result, lambda table: f"{result['LAYERS']}|layername={table}"
+
+
+def polygons(**boxes):
+    rings = [np.array([(w, s), (e, s), (e, n), (w, n), (w, s)]) + ORIGIN for w, s, e, n in boxes.values()]
+    wkt = ["POLYGON((" + ", ".join(f"{x} {y}" for x, y in ring) + "))" for ring in rings]
+    return {"BLOCK_LAYER": make_layer({"name": list(boxes)}, wkt=wkt, kind="Polygon"), "BLOCK_NAME": "name"}
+
+
+@pytest.mark.parametrize("triangular", [False, True])
+def test_edited_numbers_are_those_of_every_output(tmp_path, triangular):
+    xy = turned(ROW, COL - triangular * (ROW // 2), spacing=10, gap=10, jitter=0.01, triangular=triangular)
+    fit = run("fitlattice", make_layer({"sick": SICK}, xy))
+    fitted = records(fit["OUTPUT"])
+    fields = {name: np.array([tree[name] for tree in fitted]) for name in fitted[0]}
+    fields["grid_row"] += 100
+    fields["grid_col"] += 40
+    fields["grid_block"] = np.where(ROW < 11, "South", "North")
+    result, layer = report(make_layer(fields, xy), tmp_path)
+
+    names = ("grid_block", "grid_row", "grid_col")
+    edited = list(zip(*(fields[name].tolist() for name in names)))
+    assert [tuple(tree[name] for name in names) for tree in records(layer("trees"))] == edited
+    rows = {(line["grid_block"], line["grid_row"], line["row"]) for line in records(layer("rows"))}
+    assert rows == {(block, row, str(row)) for block, row, _ in edited}
+    reasons = {(s["block"], int(s["row"]), int(s["position"])): s["reason"] for s in stops(result["CREW_CSV"])}
+    assert {stop for stop in reasons if reasons[stop] == "affected"} == {edited[at] for at in np.flatnonzero(SICK)}
+    (gap,) = records(layer("gaps"))
+    (site,) = (site for site in records(fit["SITES"]) if site["state"] == "missing")
+    assert (int(gap["row"]), int(gap["position"])) == (site["grid_row"] + 100, site["grid_col"] + 40)
+    focus = records(layer("foci"))[0]
+    assert reasons["North", int(focus["centre_row"]), int(focus["centre_col"])] == "affected"
+    assert f"row {focus['centre_row']}, position {focus['centre_col']}" in pdf_text(result["OUTPUT"], 1)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:32648", "EPSG:4326"])
+def test_an_outline_and_a_treeless_polygon_add_no_block_and_no_hectare(tmp_path, crs):
+    asked = {"INPUT": make_layer({"sick": SICK}, XY), "TARGET_CRS": crs, "OUTPUT": "memory:"}
+    trees = processing.run("native:reprojectlayer", asked)["OUTPUT"]
+    blocks = polygons(South=SOUTH, North=NORTH, Whole=ESTATE, Shed=(1, 1, 4, 4), Same=(-5, -5, 115, 235))
+    result, _ = report(trees, tmp_path, **blocks)
+    first = pdf_text(result["OUTPUT"], 1)
+    assert "287 trees in 2 blocks 2.88 hectares" in first
+    assert "clustered in 1 of 2 blocks" in first
+    assert "Blocks with no tree, which are not counted: Same, Shed and Whole." in first
+    assert "Whole" not in pdf_text(result["OUTPUT"], 2)
+    assert "It ranks 1 of 2" in pdf_text(result["OUTPUT"], 3)
+    assert "There are 2 blocks." in pdf_text(result["OUTPUT"])
+
+
+def test_ground_in_several_polygons_belongs_to_the_smallest_as_its_trees_do(tmp_path):
+    blocks = polygons(South=SOUTH, Whole=ESTATE, Road=(-60, 121, 100, 129))
+    trees = make_layer({"sick": SICK}, XY)
+    result, layer = report(trees, tmp_path, **blocks)
+    # 35 m of the road's 160 m lie outside the estate's outline.
+    metres = {"Road": 160 * 8, "South": 120**2, "Whole": 300**2 - 120**2 - 125 * 8}
+    hectares = dict(zip(column(layer("blocks"), "block"), column(layer("blocks"), "hectares")))
+    assert hectares == pytest.approx({name: area / 0.9996**2 / 10_000 for name, area in metres.items()}, rel=1e-5)
+    assert "287 trees in 2 blocks 8.91 hectares" in pdf_text(result["OUTPUT"], 1)
+    summary = run("clustering", trees, FIELD="sick", PERMUTATIONS=19, **blocks)["SUMMARY"]
+    assert {block["block"]: block.geometry().area() for block in summary.getFeatures()} == pytest.approx(metres)
