@@ -11,8 +11,7 @@ from scipy import ndimage
 from plantation_lattice.analyses.clustering.statistic import clustering
 from plantation_lattice.analyses.distanceclass.statistic import classify, distanceclass, hypergeometric_tail
 from plantation_lattice.analyses.hotspots.statistic import hotspots
-from plantation_lattice.analyses.rowruns.statistic import row_runs
-from plantation_lattice.analyses.rowruns.two_phase import stretch
+from plantation_lattice.analyses.rowruns.statistic import row_runs, stretch
 from plantation_lattice.analyses.scan.statistic import scan
 from plantation_lattice.core.arrays import Bools, Floats
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
