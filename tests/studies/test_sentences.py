@@ -100,7 +100,9 @@ def told(text, high, low, block):
 
 def block_sections(findings):
     """Each block's name and the items of its section."""
-    sections = ((re.fullmatch(r"Block (\d+)(: variances)?", section.title), section.items) for section in findings.sections())
+    sections = (
+        (re.fullmatch(r"Block (\d+)(: variances)?", section.title), section.items) for section in findings.sections()
+    )
     return [(int(title[1]), items) for title, items in sections if title]
 
 
