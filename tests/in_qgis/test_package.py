@@ -3,6 +3,8 @@
 import re
 import shutil
 import struct
+import subprocess
+import sys
 import zipfile
 from enum import Enum
 from xml.etree import ElementTree
@@ -110,3 +112,21 @@ def test_a_translation_for_the_users_language_is_loaded_and_unloaded(tmp_path, m
     translated = tr("{side}, q ≤ 1", side="A")
     german.unload()
     assert (translated, tr("{side}, q ≤ 1", side="A")) == ("A, q höchstens 1", "A, q ≤ 1")
+
+
+FRESH_START = """
+import sys
+from scripts import headless
+from plantation_lattice import plugin
+
+parameters = "plantation_lattice.analyses.parameters"
+plugin.use_translator = lambda _: print("translator", parameters in sys.modules)
+headless.start()
+print("provider", parameters in sys.modules)
+"""
+
+
+def test_the_translator_is_set_before_the_labels_of_parameters_are_imported():
+    command = [sys.executable, "-c", FRESH_START]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
+    assert done.stdout.splitlines() == ["translator False", "provider True"], done.stderr
