@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
+from traceback import clear_frames
 from typing import Any
 
 from osgeo import gdal
@@ -28,8 +29,10 @@ def quietly() -> Iterator[None]:
     """Keep GDAL's errors from the console. They raise or not, as other plugins have chosen, so check the result."""
     gdal.PushErrorHandler("CPLQuietErrorHandler")
     try:
-        with suppress(RuntimeError):
-            yield
+        yield
+    except RuntimeError as error:
+        # The error can end up in a reference cycle, where the frame of GDAL's method would keep its dataset open.
+        clear_frames(error.__traceback__)
     finally:
         gdal.PopErrorHandler()
 

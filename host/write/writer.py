@@ -231,7 +231,7 @@ def map_spacing(run: Run, findings: Findings) -> float:
 
 
 def _write_image(path: Path, image: Image, crs: QgsCoordinateReferenceSystem, place: Place) -> bool:
-    """Write a GeoTIFF. Returns whether it has the CRS that it should."""
+    """Write a GeoTIFF. Return whether it has the CRS that it should."""
     height, width = image.pixels.shape
     kind = gdal_array.NumericTypeCodeToGDALTypeCode(image.pixels.dtype)
     located = image.on_map and crs.isValid()
@@ -241,12 +241,17 @@ def _write_image(path: Path, image: Image, crs: QgsCoordinateReferenceSystem, pl
         options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "TILED=YES"]
         raster = gdal.GetDriverByName("GTiff").Create(path.as_posix(), width, height, 1, kind, options)
         if raster is not None:
-            raster.SetGeoTransform([float(number) for number in image.transform])
-            if reference is not None:
-                raster.SetSpatialRef(reference)
-            raster.GetRasterBand(1).SetNoDataValue(image.no_data)
-            raster.GetRasterBand(1).WriteArray(image.pixels)
-            raster.FlushCache()
+            try:
+                raster.SetGeoTransform([float(number) for number in image.transform])
+                if reference is not None:
+                    raster.SetSpatialRef(reference)
+                raster.GetRasterBand(1).SetNoDataValue(image.no_data)
+                raster.GetRasterBand(1).WriteArray(image.pixels)
+                raster.FlushCache()
+            finally:
+                # Closing writes too. Older GDAL leaves it to the destructor, whose errors cannot be caught.
+                if hasattr(raster, "Close"):
+                    raster.Close()
             raster = None
             if gdal.GetLastErrorType() < gdal.CE_Failure and has_all_pixels(path):
                 return not located or bool(gdal.Open(path.as_posix()).GetProjection())

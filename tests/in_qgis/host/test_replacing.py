@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from destinations import SICK, analyse, at, contents, save, stopped, trees
+from osgeo import gdal
 from qgis.core import (
     QgsApplication,
     QgsProcessingContext,
@@ -25,6 +26,8 @@ from support import grid_sites
 
 resource = pytest.importorskip("resource")
 FORMATS = ["gpkg", "sqlite", "shp", "csv", "xlsx", "ods", "fgb", "geojson", "geojsonl", "gml", "kml", "tab"]
+# An older GDAL closes a dataset only in its destructor, whose error cannot be caught.
+ON_DESTRUCTOR_ERROR = "error" if hasattr(gdal.Dataset, "Close") else "ignore"
 
 
 @pytest.fixture(autouse=True)
@@ -155,6 +158,29 @@ def test_a_run_that_is_cancelled_or_refused_lets_go_too(tmp_path, algorithm, out
         run(algorithm, source, at(70), FIELD=field, PERMUTATIONS=99, **{output: f"{tmp_path}/result"})
     assert not open_files(tmp_path)
     assert os.listdir(tmp_path) == ["trees.gpkg"]
+
+
+@pytest.fixture
+def gdal_exceptions():
+    """GDAL raises its errors, as it does once any plugin has asked it to."""
+    raising = gdal.GetUseExceptions()
+    gdal.UseExceptions()
+    yield
+    if not raising:
+        gdal.DontUseExceptions()
+
+
+@pytest.mark.usefixtures("windows", "gdal_exceptions")
+@pytest.mark.filterwarnings(f"{ON_DESTRUCTOR_ERROR}::pytest.PytestUnraisableExceptionWarning")
+def test_a_raster_that_fills_the_disk_is_closed_before_the_run_ends(tmp_path):
+    def write():
+        run("rasterise", trees(), FIELD="sick", OUTPUT=f"{tmp_path}/map.tif", **NUMBERED)
+
+    write()
+    size = (tmp_path / "map.tif").stat().st_size
+    for room in (size // 2, size - 100):
+        refused_without_room(room, tmp_path, write)
+        assert not open_files(tmp_path)
 
 
 @pytest.mark.usefixtures("windows")
