@@ -22,7 +22,7 @@ TRANSLATIONS = Path(__file__).parent / "i18n"
 
 
 class PlantationLatticePlugin:
-    """Registers the Processing provider and, in the window, the panel. ``iface`` is None under ``qgis_process``."""
+    """The Processing provider and, in the window, the panel. ``iface`` is None under ``qgis_process``."""
 
     def __init__(self, iface: QgisInterface | None) -> None:
         self.iface = iface

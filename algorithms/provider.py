@@ -14,7 +14,7 @@ from .shared.models import ready_models
 
 
 class Provider(QgsProcessingProvider):
-    """Offers the ``Algorithm`` of every other module in this folder, and the ready models."""
+    """The provider of the ``Algorithm`` in every other module of this folder, and of the ready models."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -34,13 +34,13 @@ class Provider(QgsProcessingProvider):
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         # A GPX file cannot hold the fields of any output.
-        return [own for own in super().supportedOutputVectorLayerExtensions() if own != "gpx"]
+        return [suffix for suffix in super().supportedOutputVectorLayerExtensions() if suffix != "gpx"]
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif"]
 
     def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
-        """What QGIS 4 asks in place of the above."""
+        """Return the raster formats. QGIS 4 calls this in place of the method above."""
         return [("GTiff", "tif")]
 
     def loadAlgorithms(self) -> None:
@@ -51,6 +51,6 @@ class Provider(QgsProcessingProvider):
             self.addAlgorithm(model)
 
     def _registered(self, name: str) -> None:
-        """A model takes its outputs from its steps, which QGIS finds only once their provider is registered."""
+        """Load the models again. They take their outputs from their steps, which QGIS finds only once registered."""
         if name == self.id():
             self.refreshAlgorithms()

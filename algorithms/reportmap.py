@@ -26,7 +26,7 @@ from ..host.layout.atlas import block_layer
 from ..host.layout.export import check_target, export
 from ..host.layout.page import PAPERS, Sheet, build_layout
 from ..host.layout.view import view_of
-from ..host.project.naming import noted_name
+from ..host.project.results import noted_name
 from ..host.run import Run
 from ..host.style.caption import read_caption
 from ..host.style.stacking import add_stacked
@@ -120,8 +120,7 @@ class Algorithm(Base):
 
 
 def _check(run: Run, path: Path, paged: bool) -> None:
-    from ..host.write.destinations import refuse_overwriting
-    from ..host.write.input_places import input_places
+    from ..host.write.destinations import input_places, refuse_overwriting
     from ..host.write.places import Place
 
     check_target(path, paged)

@@ -1,4 +1,4 @@
-"""``plantation:simulate``."""
+"""The algorithm ``plantation:simulate``."""
 
 from __future__ import annotations
 
@@ -12,13 +12,12 @@ from ..analyses.parameters import FINDING, Kind, Output, Parameter, choice, inte
 from ..core.errors import InputError
 from ..core.options import DEFAULT_SEED, DiseaseModel, GrowthModel, Pattern
 from ..core.text import tr
-from ..host.crs import restored
+from ..host.crs import LocalProjection, restored
 from .shared.base import Analysis, Context, Feedback, Findings, Group, Run, Texts
 from .shared.definitions import Definition, described
 
 if TYPE_CHECKING:
     from ..core.simulation.estate import Stand
-    from ..host.placing import Placing
 
 
 class PlantingChoice(IntEnum):
@@ -95,32 +94,33 @@ class Algorithm(Analysis):
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> bool:
         # This builds the CRSs on the main thread, for the reason in secure_systems. The run itself reports a fault.
-        with suppress(InputError, ImportError):
-            self._place(parameters, context)
+        with suppress(InputError):
+            self._projection(parameters, context)
         return super().prepareAlgorithm(parameters, context, feedback)
 
     def analyse(self, run: Run) -> Findings:
         from ..analyses.simulate.findings import findings
         from ..core.simulation.estate import example_estate, simulate
 
-        run.crs, placing = self._place(run.parameters, run.context)
+        run.crs, projection = self._projection(run.parameters, run.context)
         if run.value("EXAMPLE"):
             estate = example_estate()
         else:
             stands = [_stand(run)] * run.value("BLOCKS")
             estate = simulate(stands, run.value("SEED"), run.value("ROAD"), run.whole.part(0, 0.55))
-        xy = placing.to_map(estate.planting.xy, run.whole.part(0.55, 0.65))
-        return findings(estate, xy, placing.in_map_units(min(stand.design.shorter for stand in estate.stands)))
+        xy = projection.to_map(estate.planting.xy, run.whole.part(0.55, 0.65))
+        return findings(estate, xy, projection.in_map_units(min(stand.design.shorter for stand in estate.stands)))
 
-    def _place(self, given: dict[str, Any], context: Context) -> tuple[QgsCoordinateReferenceSystem, Placing]:
-        from ..host.placing import Placing
-
+    def _projection(
+        self, given: dict[str, Any], context: Context
+    ) -> tuple[QgsCoordinateReferenceSystem, LocalProjection]:
         crs = restored(self.parameterAsCrs({"CRS": given.get("CRS") or DEFAULT_CRS}, "CRS", context))
         centre = self.parameterAsPoint(given, "CENTRE", context, crs) if given.get("CENTRE") else None
-        return crs, Placing(crs, centre, context)
+        return crs, LocalProjection(crs, centre, context)
 
 
 def _stand(run: Run) -> Stand:
+    """Return the design, disease and growth of one block, from the parameters."""
     from ..core.simulation.estate import Disease, Growth, Stand
     from ..core.simulation.planting import Design, Form
 

@@ -1,4 +1,4 @@
-"""One run of an algorithm: its parameters as Python values, its trees, its progress."""
+"""One run of an algorithm: its parameters as Python values, its trees and its progress."""
 
 from __future__ import annotations
 
@@ -15,9 +15,8 @@ from ..core.progress import Progress
 from ..core.text import tr
 from ..survey.source import Notes, Source
 from .crs import named
-from .read.line_reader import LineReader
 from .read.plain_file import PlainFile
-from .read.reader import Reader
+from .read.reader import LineReader, Reader, read_boundaries
 from .versions import field_names, is_null
 
 if TYPE_CHECKING:
@@ -27,9 +26,9 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """What ``Analysis.analyse`` works with.
+    """The parameters, readers, notes and progress that ``Analysis.analyse`` works with.
 
-    What it owns refers back to it only weakly. In a reference cycle it would keep the context's layers, and so their
+    Its attributes refer back to it only weakly. In a reference cycle it would keep the context's layers, and so their
     files, open after the run, and Windows cannot replace an open file.
     """
 
@@ -55,11 +54,11 @@ class Run:
         self.whole = Progress(partial(Run._advance, proxy(self)))
 
     def has(self, name: str) -> bool:
-        """Whether the algorithm has a parameter."""
+        """Return whether the algorithm has a parameter."""
         return self.algorithm.parameterDefinition(name) is not None
 
     def given(self, name: str) -> bool:
-        """Whether an optional parameter has a value."""
+        """Return whether an optional parameter has a value."""
         value = self.parameters.get(name)
         return self.has(name) and not is_null(value) and not (isinstance(value, str) and not value)
 
@@ -111,7 +110,7 @@ class Run:
         return self._request.survey if self._request else None
 
     def _argument(self, parameter: Parameter) -> Any:
-        """A further layer becomes a function that reads it."""
+        """Return a parameter as ``Request`` takes it. A further layer becomes a function that reads it."""
         if parameter.kind is Kind.POLYGONS:
             return partial(Run._boundaries, proxy(self)) if self.given(parameter.name) else None
         if parameter.kind is Kind.TREES:
@@ -127,8 +126,6 @@ class Run:
         return self.second_reader.source([])
 
     def _boundaries(self, _: Source) -> Boundaries:
-        from .read.boundaries import read_boundaries
-
         layer = self.algorithm.parameterAsSource(self.parameters, "BLOCK_LAYER", self.context)
         if layer is None:
             raise InputError(tr("The layer of blocks cannot be opened. Check its path, or choose another."))

@@ -1,4 +1,4 @@
-"""What differs between QGIS 3.22 and 4."""
+"""The calls that differ between QGIS 3.22 and 4."""
 
 from __future__ import annotations
 
@@ -24,48 +24,46 @@ from qgis.PyQt.QtWidgets import QWidget
 from ..core.errors import InputError
 from ..core.text import tr
 
-# What Processing's Python, which is no stable API, raises once a module, a name or an argument has gone.
-CHANGED = (ImportError, AttributeError, TypeError)
+# Processing's Python is not a stable API. It raises these once a module, a name or an argument has gone.
+API_ERRORS = (ImportError, AttributeError, TypeError)
 
 
 def new_field(name: str, kind: str) -> QgsField:
-    """A field of kind ``int``, ``long``, ``float``, ``date`` or ``text``."""
-    if kind == "date":
-        return QgsField(name, QMetaType.Type.QDate if Qgis.QGIS_VERSION_INT >= 33800 else QVariant.Date)  # type: ignore[attr-defined, arg-type]
+    """Return a field of kind ``int``, ``long``, ``float``, ``date`` or ``text``. The types moved in 3.38."""
     if Qgis.QGIS_VERSION_INT >= 33800:  # type: ignore[attr-defined]
         types = QMetaType.Type
-        code = {"int": types.Int, "long": types.LongLong, "float": types.Double, "text": types.QString}[kind]
+        codes: tuple[Any, ...] = (types.Int, types.LongLong, types.Double, types.QDate, types.QString)
     else:
-        code = {"int": QVariant.Int, "long": QVariant.LongLong, "float": QVariant.Double, "text": QVariant.String}[kind]  # type: ignore[assignment]
-    return QgsField(name, code)
+        codes = (QVariant.Int, QVariant.LongLong, QVariant.Double, QVariant.Date, QVariant.String)
+    return QgsField(name, dict(zip(("int", "long", "float", "date", "text"), codes))[kind])
 
 
 def field_kind(field: QgsField) -> str:
-    """``json``, ``list`` or ``bytes`` for the fields that not every format holds; blank for any other."""
+    """Return ``json``, ``list`` or ``bytes`` for the fields that not every format holds, and blank for any other."""
     code = field.type()  # a QVariant.Type or a QMetaType.Type, whose numbers agree
     return {8: "json", 9: "list", 11: "list", 12: "bytes"}.get(int(getattr(code, "value", code)), "")
 
 
 def writes_json() -> bool:
-    """Whether QGIS is known to write fields of JSON and of lists to a GeoPackage. 3.22 refuses them."""
+    """Return whether QGIS is known to write fields of JSON and of lists to a GeoPackage. 3.22 refuses them."""
     return bool(Qgis.QGIS_VERSION_INT >= 33400)  # type: ignore[attr-defined]
 
 
 def is_null(value: Any) -> bool:
-    """NULL is a null ``QVariant`` under Qt 5 and None under Qt 6."""
+    """Return whether a value is NULL, which is a null ``QVariant`` under Qt 5 and None under Qt 6."""
     return value is None or (type(value) is QVariant and value.isNull())
 
 
 def field_names(
     algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], name: str, context: QgsProcessingContext
 ) -> list[str]:
-    """The value of a parameter that takes several fields. The call was renamed in 3.32."""
+    """Return the value of a parameter that takes several fields. The call was renamed in 3.32."""
     read = algorithm.parameterAsStrings if Qgis.QGIS_VERSION_INT >= 33200 else algorithm.parameterAsFields  # type: ignore[attr-defined]
     return read(parameters, name, context)
 
 
 def set_label_format(label: QgsLayoutItemLabel, text_format: QgsTextFormat) -> None:
-    """Layout labels take a font before 3.24 and a text format from then on."""
+    """Set the font of a layout label, which takes a text format only from 3.24."""
     if Qgis.QGIS_VERSION_INT >= 32400:  # type: ignore[attr-defined]
         label.setTextFormat(text_format)
     else:
@@ -74,7 +72,7 @@ def set_label_format(label: QgsLayoutItemLabel, text_format: QgsTextFormat) -> N
 
 
 def set_legend_format(legend: QgsLayoutItemLegend, part: Qgis.LegendComponent, text_format: QgsTextFormat) -> None:
-    """The parts of a legend take a font before 3.30 and a text format from then on."""
+    """Set the font of a part of a legend, which takes a text format only from 3.30."""
     if Qgis.QGIS_VERSION_INT >= 33000:  # type: ignore[attr-defined]
         legend.rstyle(part).setTextFormat(text_format)
     else:
@@ -83,12 +81,12 @@ def set_legend_format(legend: QgsLayoutItemLegend, part: Qgis.LegendComponent, t
 
 
 def label_placement(name: str) -> Qgis.LabelPlacement:
-    """A way to place map labels. The enum moved in 3.26."""
+    """Return a placement of map labels by its name. The enum moved in 3.26."""
     return getattr(Qgis.LabelPlacement if Qgis.QGIS_VERSION_INT >= 32600 else QgsPalLayerSettings.Placement, name)  # type: ignore[attr-defined]
 
 
 def tree_layers() -> Qgis.LayerFilters:
-    """Points, polygons and tables, as a filter for a layer list. The enum moved in 3.34."""
+    """Return the filter that lets points, polygons and tables into a layer list. The enum moved in 3.34."""
     if Qgis.QGIS_VERSION_INT >= 33400:  # type: ignore[attr-defined]
         return Qgis.LayerFilters(  # type: ignore[call-overload]
             Qgis.LayerFilter.PointLayer | Qgis.LayerFilter.PolygonLayer | Qgis.LayerFilter.NoGeometry
@@ -104,7 +102,7 @@ def show_algorithm_dialog(algorithm: str, parameters: dict[str, Any]) -> QWidget
 
         dialog = createAlgorithmDialog(algorithm, parameters)
         getattr(dialog, "showWidget", dialog.show)()
-    except CHANGED as error:
+    except API_ERRORS as error:
         text = tr(
             "This QGIS does not let the panel open the dialog ({cause}). Open it from the Processing Toolbox.",
             cause=error,
@@ -120,7 +118,7 @@ def show_model_designer(model: QgsProcessingModelAlgorithm) -> QWidget:
 
         designer = getattr(ModelerDialog, "create", ModelerDialog)(model)
         designer.show()
-    except CHANGED as error:
+    except API_ERRORS as error:
         raise InputError(
             tr("This QGIS does not let the plugin open the Model Designer ({cause}).", cause=error)
         ) from None

@@ -42,7 +42,7 @@ class Results(Mapping[str, Any]):
         self.p_value = None if findings.p_value is None or math.isnan(findings.p_value) else float(findings.p_value)
         self._findings, self._survey, self._trees = findings, survey, trees
         self._second = second  # the frame whose columns an output may copy
-        # That of the outputs: the frame's own, or else that of the coordinates in its fields.
+        # The outputs take the frame's CRS, or else that of the coordinates in its fields.
         self.crs = trees.crs if geometry_of(trees) is not None else (survey and survey.source.crs.name) or crs
         self._made: dict[str, Any] = {}
         if survey:
@@ -81,16 +81,18 @@ class Results(Mapping[str, Any]):
         survey, geometry = self._survey, layer.geometry
         copies = _copies(self._second, layer.copied) if layer.copied else {}
         if layer.of_trees and survey:
-            own = [str(label) for label in self._trees.columns]
-            kept, names = merged_names(own, list(layer.columns), survey.notes)
+            labels = [str(label) for label in self._trees.columns]
+            kept, names = merged_names(labels, list(layer.columns), survey.notes)
             frame = self._trees.iloc[slice(None) if layer.records is None else layer.records, list(kept)]
-            frame = frame.rename(columns={own[at]: name for at, name in kept.items() if name != own[at]}).assign(
+            frame = frame.rename(columns={labels[at]: name for at, name in kept.items() if name != labels[at]}).assign(
                 **copies, **{names[name]: _array(values) for name, values in layer.columns.items()}
             )
             geometry = survey.ground.xy if survey.needs_points else None
         else:
             names = free_names(list(copies), list(layer.columns))
-            frame = pandas.DataFrame({**copies, **{names[name]: _array(own) for name, own in layer.columns.items()}})
+            frame = pandas.DataFrame(
+                {**copies, **{names[name]: _array(values) for name, values in layer.columns.items()}}
+            )
         if geometry is None:
             return frame
         wkb = np.array(to_wkb(geometry, survey.ground.to_map if survey else np.asarray), dtype=object)
@@ -100,7 +102,7 @@ class Results(Mapping[str, Any]):
 
 
 def _copies(frame: Any, copied: Copied) -> dict[str, Any]:
-    """Columns with their own types. Whole numbers and booleans take the form of theirs that can be missing."""
+    """Return the copied columns with their types. Whole numbers and booleans take pandas's nullable types."""
     labels, copies = {str(label): label for label in frame.columns}, {}
     for name, new in copied.names.items():
         column = frame[labels[name]]
@@ -131,7 +133,7 @@ def write_image(path: str | PathLike[str], image: Image, crs: Any) -> None:
 
 @contextmanager
 def _replacing(path: str | PathLike[str]) -> Iterator[Any]:
-    """A draft that takes the place of a file once it is whole."""
+    """Yield the path of a draft, which replaces the file at ``path`` once it is complete."""
     if str(path).startswith("/vsi"):  # only GDAL can reach it
         yield path
         return

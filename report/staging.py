@@ -7,9 +7,8 @@
 A draft lies in a hidden folder beside its place, so that placing it is a rename. What it replaces waits in that
 folder, and is put back if the block ends in an exception, even after ``place``.
 
-Whether a file ends as its format says it must.
-
-GDAL and Qt write through buffers, and do not tell of a disk that filled up before the last of them was written.
+GDAL and Qt write through buffers, and do not report a disk that filled up before the last of them was written. So no
+draft is placed until each is seen to end as its format says it must.
 """
 
 from __future__ import annotations
@@ -36,7 +35,7 @@ from ..core.text import tr
 
 # Seconds between tries. On Windows, antivirus and sync programs hold a new file for a moment.
 PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
-# Files that describe another, and would misdescribe its successor: by the end of its name, or in place of its suffix.
+# Sidecars are removed with the file that they describe. These endings follow its name, and PARTS replace its suffix.
 _ENDINGS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
 PARTS = {
     ".shp": (".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx"),
@@ -44,7 +43,7 @@ PARTS = {
     ".gml": (".gfs",),
     ".csv": (".csvt",),
 }
-_EDGE = 4096  # bytes that are read at each end
+_END_BYTES = 4096  # bytes that are read at each end
 _XML = (".qml", ".qgs", ".gml", ".xsd", ".kml", ".gpx", ".xml", ".html")
 _ZIPPED = (".xlsx", ".ods", ".qgz", ".kmz")
 _LAST_BYTES = {
@@ -82,7 +81,7 @@ class Staging:
             )
 
     def draft(self, path: str | PathLike[str]) -> Path:
-        """Where to write what is meant for ``path``. Files written beside the draft go with it."""
+        """Return where to write what is meant for ``path``. Files written beside the draft are placed with it."""
         final = self._real(Path(path))
         if final not in self._folders:
             folder = self._folders[final] = final.parent / f".lattice-{uuid4().hex[:8]}"
@@ -114,7 +113,7 @@ class Staging:
 
     @classmethod
     def can_replace(cls, path: Path) -> bool:
-        """Whether a file will make way for another, which is tried and undone. On Windows an open one will not."""
+        """Return whether a file can be replaced, by moving it aside and back. On Windows an open file cannot."""
         try:
             with cls() as staging:
                 name = staging.draft(path).name
@@ -128,8 +127,9 @@ class Staging:
             raise unwritable(path, error) from None
 
     def _vacate(self, final: Path, names: list[str]) -> None:
+        """Move aside the files that the drafts will replace, and their sidecars."""
         folder = self._folders[final]
-        for name in dict.fromkeys([*names, *_companions(final)]):
+        for name in dict.fromkeys([*names, *_sidecars(final)]):
             if self._in_the_way(final.with_name(name), folder / "new" / name):
                 self._move(final.with_name(name), folder / "old" / name)
 
@@ -138,7 +138,7 @@ class Staging:
         self._moves.append((source, target))
 
     def _undo(self) -> list[Path]:
-        """Take back each move. Returns the files that would not go."""
+        """Reverse each move. Return the files that could not be moved back."""
         stuck = []
         for source, target in reversed(self._moves):
             try:
@@ -147,7 +147,7 @@ class Staging:
                 stuck.append(target)
         return stuck
 
-    # All that touches the disk follows, for another file system to override.
+    # Only the methods below touch the disk, so that a subclass can use another file system.
 
     def _real(self, path: Path) -> Path:
         return Path(os.path.realpath(path))
@@ -159,23 +159,23 @@ class Staging:
         return sorted(os.listdir(folder))
 
     def _is_complete(self, draft: Path) -> bool:
-        return not draft.is_file() or is_complete(draft)
+        return not draft.is_file() or _is_complete_file(draft)
 
     def _in_the_way(self, old: Path, new: Path) -> bool:
         if not old.exists():
             return False
         if not old.is_file() or not os.access(old, os.W_OK):
             raise OSError(0, tr("{name} is not a file that may be replaced", name=old.name))
-        with suppress(OSError):  # a companion has no successor, and some disks have no permissions
+        with suppress(OSError):  # a sidecar may have no successor, and some disks have no permissions
             shutil.copymode(old, new)
         return True
 
     def _rename(self, source: Path, target: Path) -> None:
-        _patiently(lambda: os.replace(source, target))
+        _retry(lambda: os.replace(source, target))
 
     def _discard(self, folder: Path) -> None:
         try:
-            _patiently(lambda: shutil.rmtree(folder))
+            _retry(lambda: shutil.rmtree(folder))
         except OSError:
             shutil.rmtree(folder, ignore_errors=True)
             atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -188,25 +188,8 @@ def release_frames(failure: BaseException | None) -> None:
         failure = failure.__context__
 
 
-def _patiently(action: Callable[[], object]) -> None:
-    """Try again for a few seconds what is refused because a file is open."""
-    for pause in PAUSES:
-        with suppress(PermissionError):
-            action()
-            return
-        if pause == PAUSES[0]:
-            gc.collect()  # a layer that nobody uses any more holds its file until it is collected
-        time.sleep(pause)
-    action()
-
-
-def _companions(path: Path) -> list[str]:
-    parts = PARTS.get(path.suffix.lower(), ())
-    return [*(path.name + ending for ending in _ENDINGS), *(path.stem + suffix for suffix in parts)]
-
-
 def incomplete(path: object) -> InputError:
-    """The refusal of a draft that was cut short."""
+    """Return the error for a draft that was cut short."""
     return InputError(
         tr(
             "{path} could not be written in full, and the disk may be full. Free some space, or choose another folder.",
@@ -216,7 +199,7 @@ def incomplete(path: object) -> InputError:
 
 
 def unwritable(path: object, error: object) -> InputError:
-    """The refusal of a file, from the error or the text that the system gave."""
+    """Return the error for a file that cannot be written, from the system's exception or message."""
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG):
         return incomplete(path)
     cause = getattr(error, "strerror", None) or str(error).strip()
@@ -229,25 +212,42 @@ def unwritable(path: object, error: object) -> InputError:
     )
 
 
-def is_complete(path: Path) -> bool:
-    """False for a file that was cut short. One of a format that is not known here passes."""
+def _retry(action: Callable[[], object]) -> None:
+    """Run an action, and try again for a few seconds while it is refused because a file is open."""
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            action()
+            return
+        if pause == PAUSES[0]:
+            gc.collect()  # a layer that nobody uses any more holds its file until it is collected
+        time.sleep(pause)
+    action()
+
+
+def _sidecars(path: Path) -> list[str]:
+    parts = PARTS.get(path.suffix.lower(), ())
+    return [*(path.name + ending for ending in _ENDINGS), *(path.stem + suffix for suffix in parts)]
+
+
+def _is_complete_file(path: Path) -> bool:
+    """Return False for a file that was cut short. A file of a format that is not known here passes."""
     suffix = path.suffix.lower()
     try:
         size = path.stat().st_size
         with path.open("rb") as file:
-            head = file.read(_EDGE)
+            head = file.read(_END_BYTES)
             if head.lower().startswith(b"<!doctype html"):  # a report, which the user may have given any suffix
                 suffix = ".html"
             if suffix in _ZIPPED:
                 return _is_complete_archive(path)
-            file.seek(max(size - _EDGE, 0))
+            file.seek(max(size - _END_BYTES, 0))
             return _has_stated_size(suffix, head, size) and _ends_well(suffix, head, file.read())
     except (BadZipFile, EOFError, zlib.error, struct.error):
         return False
 
 
 def _has_stated_size(suffix: str, head: bytes, size: int) -> bool:
-    """The parts of a shapefile give their lengths in their headers. A table may end in a mark of one byte."""
+    """Check a part of a shapefile against the length in its header. A table may end in a mark of one byte."""
     if suffix in (".shp", ".shx"):
         return bool(size == 2 * struct.unpack_from(">I", head, 24)[0])
     if suffix == ".dbf":
@@ -264,18 +264,18 @@ def _ends_well(suffix: str, head: bytes, tail: bytes) -> bool:
 
 
 def _is_complete_archive(path: Path) -> bool:
-    """Reading a member checks its checksum. A project is zipped from a file, which may itself have been cut short."""
+    """Check each member's checksum by reading it, and the end of a project, which may be cut short before zipping."""
     with ZipFile(path) as archive:
         for name in archive.namelist():
             with archive.open(name) as member:
-                head, tail = _edges(member)
+                head, tail = _head_and_tail(member)
             if name.endswith(".qgs") and not _ends_well(".qgs", head, tail):
                 return False
         return bool(archive.namelist())
 
 
-def _edges(stream: IO[bytes]) -> tuple[bytes, bytes]:
-    head = tail = stream.read(_EDGE)
+def _head_and_tail(stream: IO[bytes]) -> tuple[bytes, bytes]:
+    head = tail = stream.read(_END_BYTES)
     while part := stream.read(1 << 20):
-        tail = (tail + part)[-_EDGE:]
+        tail = (tail + part)[-_END_BYTES:]
     return head, tail

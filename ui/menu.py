@@ -18,7 +18,7 @@ from ..core.errors import InputError
 from ..core.text import tr
 from ..host.versions import show_model_designer
 from .panel import Panel
-from .viewer import Viewer
+from .results import ResultsViewer
 
 NAME = "Plantation Lattice"
 
@@ -29,7 +29,7 @@ class Menu:
     def __init__(self, iface: QgisInterface) -> None:
         self._iface = iface
         self._panel: Panel | None = None
-        self._viewer = Viewer(iface.mainWindow())
+        self._viewer = ResultsViewer(iface.mainWindow())
         self._viewer.start_naming()
         self._actions: list[QAction] = []
         self._designers: list[QWidget] = []
@@ -41,7 +41,7 @@ class Menu:
             self._add(name, tr("Edit a copy of the model {title}…", title=title), partial(self._edit_model, name))
 
     def remove(self) -> None:
-        """Leave the window as it was."""
+        """Remove the panel, the button and the menu entries."""
         self._viewer.stop_naming()
         if self._panel is not None:
             self._panel.shut_down()
@@ -71,7 +71,7 @@ class Menu:
         self._panel.setUserVisible(wanted)
 
     def _edit_model(self, name: str) -> None:
-        """The copy has no file of its own, so saving it cannot overwrite the plugin's."""
+        """Open a copy of a model in the designer. It has no file, so saving it cannot overwrite the plugin's."""
         model = QgsProcessingModelAlgorithm()
         path = FOLDER / f"{name}.model3"
         model.fromFile(str(path))

@@ -13,37 +13,31 @@ from qgis.PyQt.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from ..core.errors import InputError
 from ..core.text import tr
-from ..host.project.naming import noted_run
+from ..host.project.results import stored_run_name
 from ..host.versions import show_algorithm_dialog
 from ..report.packages import OPTIONAL, how_to_install
-from .answer import Answer, Products
-from .choices import Choices
-from .form import Form
-from .jobs import Job
-from .printing import print_map
-from .questions import Question, lattice_question
-from .results import show_layers
-from .runner import Runner
-from .saving import Saving
-from .viewer import Viewer
+from .form import FormController, PanelForm, Question, lattice_question
+from .results import Attachments, FindingView, ResultsViewer, print_map, show_layers
+from .runner import AlgorithmJob, Runner
+from .saving import SaveBar
 from .widgets import ask_for_folder, ask_for_pdf, boxed, message_label, on_click
 
 
 class Panel(QgsDockWidget):
-    """From a layer to a finding, a report and a map."""
+    """The dock that leads from a layer to a finding, a report and a map."""
 
     def __init__(self, iface: QgisInterface) -> None:
         super().__init__("Plantation Lattice", iface.mainWindow())
         self.setObjectName("PlantationLatticePanel")
-        self._iface, self._viewer = iface, Viewer(iface.mainWindow())
+        self._iface, self._viewer = iface, ResultsViewer(iface.mainWindow())
         self._run_when_counted = self._outdated = False
         self._dialogs: list[QWidget] = []
         self._folder = ""  # the last that the user chose
-        self._form = form = Form()
+        self._form = form = PanelForm()
         if iface.activeLayer() in map(form.layer.layer, range(form.layer.count())):
             form.layer.setLayer(iface.activeLayer())
-        self._choices, self._runner, self._answer = Choices(form), Runner(), Answer()
-        self._saving = Saving(iface, self._choices.held)
+        self._controller, self._runner, self._finding_view = FormController(form), Runner(), FindingView()
+        self._save_bar = SaveBar(iface, self._controller.paused)
         self._lay_out()
 
         on_click(form.example, self._try_example)
@@ -51,28 +45,28 @@ class Panel(QgsDockWidget):
         on_click(form.estate, self._make_report)
         on_click(form.run, self._analyse)
         on_click(form.more, self._open_dialog)
-        on_click(self._answer.map, self._make_map)
-        self._choices.changed.connect(self._trees_changed)
-        self._choices.counted.connect(self._counted)
+        on_click(self._finding_view.map, self._make_map)
+        self._controller.changed.connect(self._trees_changed)
+        self._controller.counted.connect(self._counted)
         self._runner.busy.connect(self._set_busy)
-        self._runner.failed.connect(self._answer.say)
-        self._saving.moved.connect(self._answer.follow)
-        self._saving.moved.connect(self._viewer.follow)
-        QgsProject.instance().cleared.connect(self._answer.hide)
+        self._runner.failed.connect(self._finding_view.show_finding)
+        self._save_bar.moved.connect(self._finding_view.follow)
+        self._save_bar.moved.connect(self._viewer.follow)
+        QgsProject.instance().cleared.connect(self._finding_view.hide)
         QgsProject.instance().cleared.connect(form.title.clear)
 
     def shut_down(self) -> None:
         """Stop all work, since the plugin is about to be unloaded."""
-        self._choices.shut_down()
-        self._saving.shut_down()
+        self._controller.shut_down()
+        self._save_bar.shut_down()
         self._runner.shut_down()
 
     def _lay_out(self) -> None:
-        """Cancel and the word on saving stay in sight, under the part that scrolls."""
+        """Put the form and the finding in a scroll area, above the progress bar and the save bar."""
         notice, page = message_label("notice", warning=True), QWidget()
-        notice.setText("\n\n".join(_lacks(package) for package in OPTIONAL if find_spec(package) is None))
+        notice.setText("\n\n".join(_missing_package(package) for package in OPTIONAL if find_spec(package) is None))
         column = QVBoxLayout(page)
-        for widget in (notice, self._form, self._answer):
+        for widget in (notice, self._form, self._finding_view):
             column.addWidget(widget)
         column.addStretch()
         notice.setVisible(bool(notice.text()))
@@ -80,22 +74,22 @@ class Panel(QgsDockWidget):
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         scroll.setWidget(page)
         scroll.setMinimumWidth(38 * self.fontMetrics().horizontalAdvance("0"))
-        self.setWidget(boxed(QVBoxLayout(), scroll, self._runner, self._saving))
+        self.setWidget(boxed(QVBoxLayout(), scroll, self._runner, self._save_bar))
         # On a small screen the answer is below the fold. Its place is known only once the form is laid out.
         reveal = QTimer(self, singleShot=True, interval=50)  # type: ignore[call-arg]
-        reveal.timeout.connect(lambda: scroll.verticalScrollBar().setValue(self._answer.y()))
-        self._answer.said.connect(reveal.start)
+        reveal.timeout.connect(lambda: scroll.verticalScrollBar().setValue(self._finding_view.y()))
+        self._finding_view.shown.connect(reveal.start)
 
     def _set_busy(self, busy: bool) -> None:
         self._form.setEnabled(not busy)
-        self._saving.setEnabled(not busy)
+        self._save_bar.setEnabled(not busy)
         if busy:
             self._outdated = False
-            self._answer.clear()
+            self._finding_view.clear()
 
     def _trees_changed(self) -> None:
         self._run_when_counted, self._outdated = False, True
-        self._answer.clear()
+        self._finding_view.clear()
 
     def _counted(self) -> None:
         if self._run_when_counted:
@@ -106,73 +100,77 @@ class Panel(QgsDockWidget):
         parameters = {"EXAMPLE": True, "OUTPUT": QgsProcessing.TEMPORARY_OUTPUT}
         self._runner.in_background("simulate", parameters, self._example_made)
 
-    def _example_made(self, job: Job) -> None:
+    def _example_made(self, job: AlgorithmJob) -> None:
         form, layer = self._form, job.take_layer("OUTPUT")
         layer.setName(tr("Example estate (simulated)"))
         show_layers(self._iface.mapCanvas(), tr("Example"), [layer])
         form.layer.setLayer(layer)
         form.field.setField("health")
-        form.meanings.tick(["Sick"])
-        self._choices.ask("clustering")
+        form.values.tick(["Sick"])
+        self._controller.ask("clustering")
         self._run_when_counted = True
 
     def _make_report(self) -> None:
         folder = ask_for_folder(self, tr("Folder for the report"), self._start_folder())
-        if folder and "INPUT" in (parameters := self._choices.parameters()):
+        if folder and "INPUT" in (parameters := self._controller.parameters()):
             self._folder = folder
             self._runner.in_foreground("estatereport", {**parameters, "FOLDER": folder}, self._report_made)
 
-    def _report_made(self, job: Job) -> None:
+    def _report_made(self, job: AlgorithmJob) -> None:
         heading = tr("The report is saved as {name}", name=Path(job.results["OUTPUT"]).name)
-        self._tell(heading, job, Products(pdf=job.results["OUTPUT"], folder=job.results["FOLDER"]))
+        self._show_finding(heading, job, Attachments(pdf=job.results["OUTPUT"], folder=job.results["FOLDER"]))
 
     def _analyse(self) -> None:
-        if self._choices.question.own_dialog:
+        if self._controller.question.needs_dialog:
             self._open_dialog()
         else:
-            self._ask(self._choices.question)
+            self._ask(self._controller.question)
 
     def _open_dialog(self) -> None:
-        question = self._choices.question
-        parameters = question.taken(self._choices.parameters())
+        question = self._controller.question
+        parameters = question.accepted(self._controller.parameters())
         try:
             self._dialogs.append(show_algorithm_dialog(question.definition.id(), parameters))
         except InputError as error:
-            self._answer.say(tr("No dialog"), str(error))
+            self._finding_view.show_finding(tr("No dialog"), str(error))
 
     def _ask(self, question: Question) -> None:
         wanted = dict.fromkeys((*question.layers(), "REPORT"), QgsProcessing.TEMPORARY_OUTPUT)
-        parameters = question.taken({**self._choices.parameters(), **wanted})
+        parameters = question.accepted({**self._controller.parameters(), **wanted})
         done = partial(self._answered, question.layers(), parameters["INPUT"].id())
         self._runner.in_background(question.algorithm, parameters, done)
 
-    def _answered(self, outputs: list[str], source: str, job: Job) -> None:
+    def _answered(self, outputs: list[str], source: str, job: AlgorithmJob) -> None:
         layers = [job.take_layer(output) for output in outputs if job.results.get(output)]
-        name = noted_run(layers[0]) or job.algorithm.displayName()
+        name = stored_run_name(layers[0]) or job.algorithm.displayName()
         show_layers(self._iface.mapCanvas(), name, layers, QgsProject.instance().mapLayer(source))
         if report := job.results.get("REPORT", ""):
             self._viewer.add(report)
         drawn = tuple(layer.id() for layer in layers if layer.isSpatial())
-        self._tell(name, job, Products(report, layers=drawn, title=name))
+        self._show_finding(name, job, Attachments(report, layers=drawn, title=name))
 
-    def _tell(self, heading: str, job: Job, products: Products) -> None:
+    def _show_finding(self, heading: str, job: AlgorithmJob, attachments: Attachments) -> None:
         late = [tr("The layer was changed during the run. This is about the trees as they were before.")]
-        self._answer.say(heading, job.results["FINDING"], (late if self._outdated else []) + job.log.warnings, products)
+        self._finding_view.show_finding(
+            heading, job.results["FINDING"], (late if self._outdated else []) + job.log.warnings, attachments
+        )
 
     def _make_map(self) -> None:
-        products = self._answer.products
-        layers = [layer for layer in map(QgsProject.instance().mapLayer, products.layers) if layer is not None]
+        attachments = self._finding_view.attachments
+        layers = [layer for layer in map(QgsProject.instance().mapLayer, attachments.layers) if layer is not None]
         if not layers:
-            self._answer.say(tr("No map"), tr("The result's layers have been removed. Analyse the trees again."))
+            self._finding_view.show_finding(
+                tr("No map"), tr("The result's layers have been removed. Analyse the trees again.")
+            )
         elif path := ask_for_pdf(self, tr("Save the map"), self._start_folder(), tr("PDF files (*.pdf)")):
             self._folder = str(Path(path).parent)
-            if error := print_map(self._iface, layers, self._form.title.text().strip() or products.title, path):
-                self._answer.say(tr("No map"), error, [], products)
+            if error := print_map(self._iface, layers, self._form.title.text().strip() or attachments.title, path):
+                self._finding_view.show_finding(tr("No map"), error, [], attachments)
 
     def _start_folder(self) -> str:
         return self._folder or QgsProject.instance().homePath() or str(Path.home())
 
 
-def _lacks(package: str) -> str:
+def _missing_package(package: str) -> str:
     effect = tr("No analysis can run without it.") if package == "scipy" else tr("Reports will have no charts.")
     return f"{tr('QGIS cannot find the Python package {package}.', package=package)} {effect} {how_to_install(package)}"

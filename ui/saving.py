@@ -10,24 +10,24 @@ from typing import Callable
 from qgis.core import Qgis, QgsProject
 from qgis.gui import QgisInterface, QgsMessageBarItem
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import QEventLoop, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
 
 from ..core.errors import InputError
 from ..core.progress import Progress
 from ..core.text import tr
-from ..host.project.temporary import lost_layers, unsaved_layers, unsaved_reports
-from .widgets import ask_for_folder, boxed, button, message_label, offer, on_click
+from ..host.project.results import lost_layers, unsaved_layers, unsaved_reports
+from .widgets import ask_for_folder, boxed, button, message_label, on_click, push_with_button, wait_cursor
 
 
-class Saving(QWidget):
-    """``holding`` is entered while layers change their sources."""
+class SaveBar(QWidget):
+    """The warning of unsaved results, with its buttons. ``pause`` is entered while layers change their sources."""
 
     moved = pyqtSignal(dict)  # the new paths of reports, by the old
 
-    def __init__(self, iface: QgisInterface, holding: Callable[[], AbstractContextManager[None]]) -> None:
+    def __init__(self, iface: QgisInterface, pause: Callable[[], AbstractContextManager[None]]) -> None:
         super().__init__()
-        self._iface, self._holding = iface, holding
+        self._iface, self._pause = iface, pause
         self._outcome = self._reminder = ""  # of the last attempt
         self._alert: QgsMessageBarItem | None = None
         self._watched: set[str] = set()
@@ -41,8 +41,8 @@ class Saving(QWidget):
         for widget in (self._warning, self._note, self._buttons):
             column.addWidget(widget)
         # Layers come and go in bursts, and QGIS's own "Make Permanent" tells only the layer.
-        self._look = QTimer(self, singleShot=True, interval=0)  # type: ignore[call-arg]
-        self._look.timeout.connect(self._refresh)
+        self._refresh_timer = QTimer(self, singleShot=True, interval=0)  # type: ignore[call-arg]
+        self._refresh_timer.timeout.connect(self._refresh)
         project = QgsProject.instance()
         self._connections = (
             (project.layersAdded, self._layers_changed),
@@ -63,7 +63,7 @@ class Saving(QWidget):
 
     def _layers_changed(self, *_: object) -> None:
         self._outcome = self._reminder = ""
-        self._look.start()
+        self._refresh_timer.start()
 
     def _refresh(self) -> None:
         project, texts = QgsProject.instance(), []
@@ -71,14 +71,14 @@ class Saving(QWidget):
         for layer in layers:
             if layer.id() not in self._watched:
                 self._watched.add(layer.id())
-                layer.dataSourceChanged.connect(self._look.start)
+                layer.dataSourceChanged.connect(self._refresh_timer.start)
         if layers or reports:
-            what = _counted(len(layers), len(reports))
+            what = _count_text(len(layers), len(reports))
             texts.append(tr("Not saved: {what}. Saving the project does not keep them.", what=what))
         else:
             self._withdraw_alert()
         if lost := lost_layers(project):
-            what = _counted(len(lost), 0)
+            what = _count_text(len(lost), 0)
             texts.append(tr("Empty, since the results were not saved: {what}. Analyse the trees again.", what=what))
         self._warning.setText("\n\n".join(texts))
         self._warning.setVisible(bool(texts))
@@ -90,11 +90,11 @@ class Saving(QWidget):
     def _project_saved(self) -> None:
         self._withdraw_alert()
         self._reminder = ""
-        self._look.start()
+        self._refresh_timer.start()
         if unsaved_layers(QgsProject.instance()):
             text = tr("Plantation Lattice's results are not saved, and would reopen empty.")
             bar, level = self._iface.messageBar(), Qgis.MessageLevel.Warning
-            self._alert = offer(bar, text, level, 0, tr("Save them too"), self._save_with_project)
+            self._alert = push_with_button(bar, text, level, 0, tr("Save them too"), self._save_with_project)
 
     def _withdraw_alert(self) -> None:
         alert, self._alert = self._alert, None
@@ -108,44 +108,42 @@ class Saving(QWidget):
             self._iface.messageBar().pushWarning("", escape(self._outcome))
 
     def _save(self, *, ask: bool = False) -> bool:
-        from ..host.project.saving import keep_results
+        from ..host.project.saving import save_results
 
         project = QgsProject.instance()
-        folder = "" if ask else _beside(project)
+        folder = "" if ask else _folder_beside(project)
         folder = folder or ask_for_folder(self, tr("Folder for the results"), project.homePath() or str(Path.home()))
         if not folder:
             return False
-        QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
         try:
-            with self._holding():
-                kept = keep_results(project, Path(folder), Progress(_repaint))
+            with wait_cursor(), self._pause():
+                saved = save_results(project, Path(folder), Progress(_repaint))
         except InputError as error:
             self._outcome = tr("Nothing was saved. {cause}", cause=error)
             return False
         else:
-            what = _counted(kept.layers, len(kept.reports))
+            what = _count_text(saved.layers, len(saved.reports))
             done = tr("Saved {what} in {path}.", what=what, path=folder)
-            self._outcome = " ".join([done, *kept.warnings])
+            self._outcome = " ".join([done, *saved.warnings])
             self._reminder = tr("Now save the project.")
-            self.moved.emit(kept.reports)
+            self.moved.emit(saved.reports)
             return True
         finally:
-            QApplication.restoreOverrideCursor()
             self._refresh()
 
 
-def _beside(project: QgsProject) -> str:
-    """Blank for a project that has no file."""
+def _folder_beside(project: QgsProject) -> str:
+    """Return the folder for results beside a project's file, or blank if it has no file."""
     path = Path(project.fileName())
     return str(path.absolute().with_name(f"{path.stem}_results")) if path.is_file() else ""
 
 
 def _repaint(_: float) -> None:
-    """An edit made while a layer is being written would be lost, so clicks and keys wait."""
+    """Handle events but hold back clicks and keys, since an edit made while a layer is written would be lost."""
     QApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
 
 
-def _counted(layers: int, reports: int) -> str:
+def _count_text(layers: int, reports: int) -> str:
     first = tr("1 layer") if layers == 1 else tr("{count} layers", count=layers)
     second = tr("1 report") if reports == 1 else tr("{count} reports", count=reports)
     if layers and reports:

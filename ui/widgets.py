@@ -1,18 +1,29 @@
-"""Small pieces that the panel's parts are made of."""
+"""The small widgets and dialogs that the parts of the panel share."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Callable
 
 from qgis.core import Qgis
 from qgis.gui import QgsMessageBar, QgsMessageBarItem
 from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QFileDialog, QFormLayout, QLabel, QLayout, QPushButton, QSizePolicy, QWidget
+from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QFormLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QSizePolicy,
+    QWidget,
+)
 
 
 def plain_label(text: str = "") -> QLabel:
-    """A wrapping label that never takes the user's text for HTML."""
+    """Return a wrapping label that never takes the user's text for HTML."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
@@ -20,7 +31,7 @@ def plain_label(text: str = "") -> QLabel:
 
 
 def message_label(name: str, *, warning: bool = False) -> QLabel:
-    """A label for what a run says. It can be copied from, and a long path in it does not widen the dock."""
+    """Return a label for a run's messages. It can be copied from, and a long path in it does not widen the dock."""
     label = plain_label()
     label.setObjectName(name)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -33,14 +44,14 @@ def message_label(name: str, *, warning: bool = False) -> QLabel:
 
 
 def embolden(widget: QWidget) -> None:
-    """Keep its font otherwise."""
+    """Make a widget's font bold."""
     font = widget.font()
     font.setBold(True)
     widget.setFont(font)
 
 
 def heading(text: str) -> QLabel:
-    """Bold, with room above."""
+    """Return a bold label with a margin above it."""
     label = plain_label(text)
     embolden(label)
     label.setContentsMargins(0, 6, 0, 0)
@@ -48,17 +59,17 @@ def heading(text: str) -> QLabel:
 
 
 def button(name: str, text: str, tip: str) -> QPushButton:
-    """``name`` is its object name."""
+    """Return a button whose object name is ``name``."""
     return QPushButton(text, objectName=name, toolTip=tip)  # type: ignore[call-overload]
 
 
 def on_click(pressed: QPushButton, action: Callable[[], object]) -> None:
-    """Call ``action`` without the signal's argument."""
+    """Call ``action`` on each click, without the signal's argument."""
     pressed.clicked.connect(lambda _=False: action())
 
 
 def labelled(*rows: tuple[str, QWidget]) -> QWidget:
-    """Widgets with their labels beside them."""
+    """Return a box of widgets with their labels beside them."""
     box = QWidget()
     form = QFormLayout(box)
     form.setContentsMargins(0, 0, 0, 0)
@@ -69,7 +80,7 @@ def labelled(*rows: tuple[str, QWidget]) -> QWidget:
 
 
 def boxed(layout: QLayout, *widgets: QWidget) -> QWidget:
-    """Widgets in a row or a column, with no margin."""
+    """Return a box of widgets in a row or a column, with no margin."""
     box = QWidget()
     box.setLayout(layout)
     layout.setContentsMargins(0, 0, 0, 0)
@@ -78,10 +89,10 @@ def boxed(layout: QLayout, *widgets: QWidget) -> QWidget:
     return box
 
 
-def offer(
+def push_with_button(
     bar: QgsMessageBar, text: str, level: Qgis.MessageLevel, seconds: int, label: str, action: Callable[[], object]
 ) -> QgsMessageBarItem:
-    """A message over the map, with a button. It stays if ``seconds`` is 0."""
+    """Show a message with a button over the map. It stays if ``seconds`` is 0."""
     message = bar.createMessage(text)
     pressed = QPushButton(label, message)
     on_click(pressed, action)
@@ -90,7 +101,7 @@ def offer(
 
 
 def ask_for_folder(parent: QWidget, title: str, start: str) -> str:
-    """Blank if the user declines."""
+    """Return the folder that the user chooses, or blank if they cancel."""
     dialog = QFileDialog(parent, title, start)
     dialog.setFileMode(QFileDialog.FileMode.Directory)
     dialog.setOption(QFileDialog.Option.ShowDirsOnly)
@@ -98,7 +109,7 @@ def ask_for_folder(parent: QWidget, title: str, start: str) -> str:
 
 
 def ask_for_pdf(parent: QWidget, title: str, start: str, kinds: str) -> str:
-    """Blank if the user declines."""
+    """Return the PDF file that the user names, or blank if they cancel."""
     dialog = QFileDialog(parent, title, start, kinds)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix("pdf")
@@ -112,5 +123,15 @@ def _chosen(dialog: QFileDialog) -> str:
 
 
 def open_outside(path: str) -> None:
-    """Hand a file or a folder to the desktop."""
+    """Open a file or a folder with the desktop's program for it."""
     QDesktopServices.openUrl(QUrl.fromLocalFile(path))
+
+
+@contextmanager
+def wait_cursor() -> Iterator[None]:
+    """Show the wait cursor during the block."""
+    QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+    try:
+        yield
+    finally:
+        QApplication.restoreOverrideCursor()

@@ -5,18 +5,18 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessing, QgsProcessingModelAlgorithm, QgsProcessingUtils
+from qgis.core import QgsProcessing, QgsProcessingModelAlgorithm, QgsProcessingParameterDefinition, QgsProcessingUtils
 
 from ...core.text import tr
 from ...host.crs import secure_systems
-from ...host.project.naming import name_on_loading
+from ...host.project.results import name_on_loading
 from .base import Context, Feedback, Group, Listed, Texts
 
 FOLDER = Path(__file__).parents[2] / "models"
 
 
 def descriptions() -> dict[str, tuple[str, ...]]:
-    """For each model's id, which is also the name of its file: its title, then its help in paragraphs."""
+    """Return each model's title and the paragraphs of its help, by its id, which is also the name of its file."""
     return {
         "diseasesurvey": (
             tr("Disease survey"),
@@ -81,7 +81,7 @@ class ReadyModel(Listed, QgsProcessingModelAlgorithm):
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:
         results = super().processAlgorithm(self._completed(parameters), context, feedback)
-        sinks = (output.name() for output in self.destinationParameterDefinitions() if output.type() == "sink")
+        sinks = (output.name() for output in self.sinks())
         self._made = [(results[name], parameters.get(name)) for name in sinks if results.get(name)]
         return results
 
@@ -91,18 +91,20 @@ class ReadyModel(Listed, QgsProcessingModelAlgorithm):
                 name_on_loading(layer, target, destination, context)
         return {}
 
+    def sinks(self) -> list[QgsProcessingParameterDefinition]:
+        """Return the outputs that are vector layers."""
+        return [output for output in self.destinationParameterDefinitions() if output.type() == "sink"]
+
     def _completed(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        """A model never makes a layer that the caller left out, even one that its map needs."""
-        layers = (output.name() for output in self.destinationParameterDefinitions() if output.type() == "sink")
-        return {**dict.fromkeys(layers, QgsProcessing.TEMPORARY_OUTPUT), **parameters}
+        """Add each layer that the caller left out as temporary. A model would not make it, even if its map needs it."""
+        return {**{output.name(): QgsProcessing.TEMPORARY_OUTPUT for output in self.sinks()}, **parameters}
 
 
 def ready_models() -> list[ReadyModel]:
-    """One of each, for the provider to list."""
+    """Return every model, for the provider to list."""
     models = [ReadyModel(name) for name in descriptions()]
     # qgis_process 3.22 demands every output that is not optional here, though a run fills in the layers itself.
     for model in models:
-        for output in model.destinationParameterDefinitions():
-            if output.type() == "sink":
-                output.setFlags(output.flags() | output.Flag.FlagOptional)  # type: ignore[attr-defined]
+        for output in model.sinks():
+            output.setFlags(output.flags() | output.Flag.FlagOptional)  # type: ignore[attr-defined]
     return models

@@ -14,8 +14,7 @@ from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.text import tr
 from ...report.staging import unwritable
-from ..write.gdal_files import quietly
-from ..write.georeference import reference_of
+from ..write.gdal_files import quietly, reference_of
 from .view import View
 
 _LOGO_PIXELS, _BACKGROUND_PIXELS = 700, 4000

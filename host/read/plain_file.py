@@ -1,6 +1,6 @@
-"""A GeoPackage of points that QGIS shows just as it is stored, read whole by GDAL's Arrow stream.
+"""The fast path for a GeoPackage of points that QGIS shows just as it is stored: GDAL's Arrow stream.
 
-It gives what reading feature by feature gives, some twenty times as fast, or else nothing.
+It is some twenty times as fast as reading feature by feature. It gives the same values, or else declines.
 """
 
 from __future__ import annotations
@@ -23,53 +23,11 @@ _POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)])
 _PLAIN_TYPES = (ogr.OFTInteger, ogr.OFTInteger64, ogr.OFTReal, ogr.OFTString)
 
 
-@dataclass(frozen=True, eq=False)
-class Contents:
-    """The records in the order of their ids."""
-
-    ids: Ints
-    columns: list[Array]  # masked where NULL; text as objects
-    xy: Floats | None
-
-
-@dataclass(frozen=True)
-class PlainFile:
-    """One table."""
-
-    path: Path
-    table: str
-
-    def read(self, names: Sequence[str], geometry: bool, progress: Progress) -> Contents | None:
-        """None if a field is of another type than number or text, or a feature has no point."""
-        with quietly():
-            dataset = opened(self.path)
-            table = None if dataset is None else table_of(dataset, self.table)
-            if hasattr(table, "GetArrowStreamAsNumPy"):  # from GDAL 3.6
-                return _stream(table, names, geometry, progress)
-        return None
-
-
-def _stream(table: Any, names: Sequence[str], geometry: bool, progress: Progress) -> Contents | None:
-    key, shape = table.GetFIDColumn(), table.GetGeometryColumn()
-    if not key or not set(names) <= {key, *(own.GetName() for own in table.schema if _is_plain(own))}:
-        return None
-    unwanted = [own.GetName() for own in table.schema if own.GetName() not in names]
-    table.SetIgnoredFields(unwanted + ([] if geometry else ["OGR_GEOMETRY"]))
-    parts: dict[str, list[Array]] = {name: [] for name in (key, *names, *([shape] if geometry else ()))}
-    total, done = max(table.GetFeatureCount(), 1), 0
-    for batch in table.GetArrowStreamAsNumPy():
-        for name, own in parts.items():
-            own.append(_points(batch[name]) if name == shape else _cells(batch[name]))
-        done += len(batch[key])
-        progress(done / total)
-    if done != total or any(part is None for own in parts.values() for part in own):
-        return None
-    whole = {name: np.ma.concatenate(own) for name, own in parts.items()}
-    return Contents(whole[key].data, [whole[name] for name in names], whole[shape].data if geometry else None)
-
-
 def plain_file(layer: QgsVectorLayer | None) -> PlainFile | None:
-    """The layer's file, unless an edit, filter, join or expression field stands between. Ask on its own thread."""
+    """Return the layer's file, unless an edit, filter, join or expression field makes the layer differ from it.
+
+    Call it on the layer's thread.
+    """
     if layer is None or layer.providerType() != "ogr" or layer.wkbType() != QgsWkbTypes.Type.Point:
         return None
     parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
@@ -83,12 +41,57 @@ def plain_file(layer: QgsVectorLayer | None) -> PlainFile | None:
     return PlainFile(path, parts.get("layerName") or "")
 
 
+@dataclass(frozen=True)
+class PlainFile:
+    """A table of a GeoPackage that can be read without QGIS."""
+
+    path: Path
+    table: str
+
+    def read(self, names: Sequence[str], geometry: bool, progress: Progress) -> StoredRecords | None:
+        """Read the table. Return None if a field is neither a number nor text, or if a feature has no point."""
+        with quietly():
+            dataset = opened(self.path)
+            table = None if dataset is None else table_of(dataset, self.table)
+            if hasattr(table, "GetArrowStreamAsNumPy"):  # from GDAL 3.6
+                return _stream(table, names, geometry, progress)
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRecords:
+    """The records of a table, in the order of their ids."""
+
+    ids: Ints
+    columns: list[Array]  # masked where NULL; text as objects
+    xy: Floats | None
+
+
+def _stream(table: Any, names: Sequence[str], geometry: bool, progress: Progress) -> StoredRecords | None:
+    key, shape = table.GetFIDColumn(), table.GetGeometryColumn()
+    if not key or not set(names) <= {key, *(field.GetName() for field in table.schema if _is_plain(field))}:
+        return None
+    unwanted = [field.GetName() for field in table.schema if field.GetName() not in names]
+    table.SetIgnoredFields(unwanted + ([] if geometry else ["OGR_GEOMETRY"]))
+    parts: dict[str, list[Array]] = {name: [] for name in (key, *names, *([shape] if geometry else ()))}
+    total, done = max(table.GetFeatureCount(), 1), 0
+    for batch in table.GetArrowStreamAsNumPy():
+        for name, arrays in parts.items():
+            arrays.append(_points(batch[name]) if name == shape else _cells(batch[name]))
+        done += len(batch[key])
+        progress(done / total)
+    if done != total or any(part is None for arrays in parts.values() for part in arrays):
+        return None
+    whole = {name: np.ma.concatenate(arrays) for name, arrays in parts.items()}
+    return StoredRecords(whole[key].data, [whole[name] for name in names], whole[shape].data if geometry else None)
+
+
 def _is_plain(field: Any) -> bool:
     return field.GetType() in _PLAIN_TYPES and field.GetSubType() == ogr.OFSTNone and not field.GetDomainName()
 
 
 def _cells(values: Array) -> Array:
-    """A copy, since the stream reuses its memory."""
+    """Return a masked copy with its text decoded. It must be a copy, since the stream reuses its memory."""
     data, blank = np.ma.getdata(values), np.ma.getmaskarray(values).copy()
     if data.dtype.kind not in "OS":
         return np.ma.masked_array(data.copy(), blank)
@@ -99,7 +102,7 @@ def _cells(values: Array) -> Array:
 
 
 def _points(shapes: Array) -> Any:
-    """The coordinates, or None unless each is a plain point."""
+    """Return the coordinates, or None unless every shape is a finite point in two dimensions."""
     raw = np.ma.getdata(shapes).tolist()
     if np.ma.getmaskarray(shapes).any() or None in raw or set(map(len, raw)) != {_POINT.itemsize}:
         return None

@@ -1,14 +1,20 @@
-"""A QGIS feature source as a table of trees."""
+"""Reading a QGIS layer as a table of trees, as lines, or as the boundaries of blocks."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
-from qgis.core import (
+from qgis.core import (  # type: ignore[attr-defined]
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
@@ -21,21 +27,35 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ...core.arrays import Array, Floats, Ints
+from ...core.arrays import Array, Floats, Ints, members
 from ...core.errors import InputError
+from ...core.geometry.polygons import MultiPolygon
 from ...core.progress import Progress
 from ...core.text import tr
 from ...survey.fields.cells import show
-from ...survey.source import Source, check_count, check_crowns, fields_like, lines_error, multipoint_error
+from ...survey.lattice.user_blocks import Boundaries, named_polygons, no_polygons_error
+from ...survey.source import (
+    Chords,
+    Source,
+    Transform,
+    check_count,
+    check_crowns,
+    fields_like,
+    find_field,
+    lines_error,
+    multipoint_error,
+)
 from ..crs import describe_crs
 from ..versions import is_null
-from .plain_file import Contents, PlainFile
+from .plain_file import PlainFile, StoredRecords
 
 BATCH = 2000
+_UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # type: ignore[attr-defined]
+_POINTS_AT_ONCE = 100_000
 
 
 class Reader:
-    """Reads each field at most once, and the geometry in the same pass as the first fields."""
+    """A reader of trees. It reads each field at most once, and the geometry in the same pass as the first fields."""
 
     def __init__(
         self,
@@ -53,10 +73,10 @@ class Reader:
         self._ids: list[int] | None = None
 
     def source(self, wanted: Sequence[str]) -> Source:
-        """The table, with the ``wanted`` fields read already."""
+        """Return the table of trees, with the ``wanted`` fields read already."""
         fields = tuple(self.features.fields().names())
         # A name that is wrong is refused when it is used, after a table has been checked for its header.
-        names = [own for name in wanted for own in fields_like(fields, name)]
+        names = [match for name in wanted for match in fields_like(fields, name)]
         names += [name for name in fields if name.lower() == "fid"]  # the writer checks it for repeats
         if self.features.featureCount() > 0:
             check_count(self.name, self.features.featureCount())
@@ -69,14 +89,14 @@ class Reader:
         return Source(self.name, len(self._ids or ()), fields, self.columns, xy, crs, maps, read_wkt=self._read_wkt)
 
     def columns(self, names: Sequence[str]) -> list[Array]:
-        """Fields by their exact names."""
+        """Return fields by their exact names."""
         unread = [name for name in names if name not in self._columns]
         if unread:
             self._read(unread, False, self._progress.part(1, 1))
         return [self._columns[name] for name in names]
 
     def attributes(self, names: Sequence[str], records: Ints, progress: Progress) -> list[Array]:
-        """Fields of some records as QGIS holds them, so that a copy is exact. Record -1 is all NULL."""
+        """Return fields of some records as QGIS holds them, so that a copy is exact. Record -1 is all NULL."""
         fields = self.features.fields()
         indices = [fields.indexOf(name) for name in names]
         request = QgsFeatureRequest().setSubsetOfAttributes(indices)
@@ -98,9 +118,8 @@ class Reader:
     def batches(
         self, progress: Progress, request: QgsFeatureRequest | None = None
     ) -> Iterator[tuple[slice, list[QgsFeature]]]:
-        """The features a batch at a time, with their place in the arrays: the same order in every pass."""
-        checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # type: ignore[attr-defined]
-        features = self.features.getFeatures(request or QgsFeatureRequest(), checks)
+        """Yield the features in batches, each with its slice of the arrays. Every pass must have the same order."""
+        features = self.features.getFeatures(request or QgsFeatureRequest(), _UNCHECKED)
         total = max(self.features.featureCount(), 1)
         ids: list[int] = []
         while batch := list(islice(features, BATCH)):
@@ -112,8 +131,8 @@ class Reader:
             yield part, batch
         self._check_order(ids)
 
-    def whole(self, names: Sequence[str], geometry: bool, progress: Progress) -> Contents | None:
-        """Fields as they are stored, and the points, if the layer is a plain file that allows it."""
+    def read_stored(self, names: Sequence[str], geometry: bool, progress: Progress) -> StoredRecords | None:
+        """Return fields as they are stored, and the points, if the layer's file can be read directly."""
         found = self._plain.read(names, geometry, progress) if self._plain else None
         if found:
             self._check_order(found.ids.tolist())
@@ -131,7 +150,8 @@ class Reader:
         self._ids = ids
 
     def _read(self, names: Sequence[str], geometry: bool, progress: Progress) -> Floats | None:
-        if found := self.whole(names, geometry, progress):
+        """Read fields into the cache, and return the positions if ``geometry`` is set."""
+        if found := self.read_stored(names, geometry, progress):
             for name, stored in zip(names, found.columns):
                 blank = np.array(None if stored.dtype.kind == "O" else np.nan)
                 self._columns[name] = np.where(np.ma.getmaskarray(stored), blank, np.ma.getdata(stored))
@@ -146,9 +166,7 @@ class Reader:
         areas: list[list[float]] = []
         for _, batch in self.batches(progress, request):
             for name, index in indices.items():
-                cells[name].append(
-                    as_column([feature.attribute(index) for feature in batch], fields.at(index).isNumeric())
-                )
+                cells[name].append(_column(batch, fields, index))
             if geometry:
                 points.append(self._positions([feature.geometry() for feature in batch], areas))
         check_crowns(self.name, len(self._ids or ()), areas)
@@ -175,7 +193,7 @@ class Reader:
         return self._centres(geometries, areas)
 
     def _centres(self, geometries: list[QgsGeometry], areas: list[list[float]]) -> Floats:
-        """Adds to ``areas`` those of the parts of each polygon that has several."""
+        """Return the centroids. For each shape of several parts, add the areas of its parts to ``areas``."""
         points = [self._centre(geometry, areas) for geometry in geometries]
         return np.array([(np.nan, np.nan) if point is None else (point.x(), point.y()) for point in points])
 
@@ -190,28 +208,108 @@ class Reader:
         return shape.centroid()
 
 
+class LineReader(Reader):
+    """A reader that takes lines as the ends of their parts, and any other layer as trees."""
+
+    def source(self, wanted: Sequence[str]) -> Source:
+        if QgsWkbTypes.geometryType(self.features.wkbType()) != QgsWkbTypes.GeometryType.LineGeometry:  # type: ignore[attr-defined]
+            return super().source(wanted)
+        if self.features.featureCount() > 0:
+            check_count(self.name, self.features.featureCount())
+        found, count = [np.empty((0, 5))], 0
+        for part, batch in self.batches(self._progress, QgsFeatureRequest().setNoAttributes()):
+            rows = [(at, *ends) for at, line in enumerate(batch, part.start) for ends in _ends(line.geometry())]
+            found.append(np.array(rows, dtype=float).reshape(-1, 5))
+            count = part.stop
+        table = np.concatenate(found)
+        chords = Chords(table[:, 1:].reshape(-1, 2, 2), table[:, 0].astype(np.int64))
+        fields, crs = tuple(self.features.fields().names()), describe_crs(self.features.sourceCrs(), self._context)
+        crs = replace(crs, to_lonlat=crs.to_lonlat and partial(self._in_steps, crs.to_lonlat))
+        return Source(self.name, count, fields, self.columns, chords.middles(count), crs, chords=chords)
+
+    def _in_steps(self, transform: Transform, xy: Floats) -> Floats:
+        """Apply a transform in steps, between which the run can be cancelled."""
+        steps = np.array_split(xy, 1 + len(xy) // _POINTS_AT_ONCE)
+        return np.concatenate([transform(step) for step, _ in self._progress.part(1, 1).over(steps)])
+
+
+def _ends(geometry: QgsGeometry) -> Iterator[tuple[float, float, float, float]]:
+    shape = geometry.constGet()
+    if shape is None or shape.dimension() != 1:
+        return
+    parts: Any = map(shape.geometryN, range(shape.partCount())) if geometry.isMultipart() else [shape]  # type: ignore[attr-defined]
+    for part in parts:
+        if not part.isEmpty():
+            first, last = part.startPoint(), part.endPoint()
+            yield first.x(), first.y(), last.x(), last.y()
+
+
+def read_boundaries(
+    layer: QgsProcessingFeatureSource, field: str, crs: QgsCoordinateReferenceSystem, context: QgsProcessingContext
+) -> Boundaries:
+    """Return the polygons in ``crs``, repaired where they are invalid, and joined where they share a name."""
+    name, fields = layer.sourceName(), layer.fields()
+    features = [
+        feature for feature in layer.getFeatures(QgsFeatureRequest(), _UNCHECKED) if _is_polygon(feature.geometry())
+    ]
+    if not features:
+        raise no_polygons_error(name)
+    cells = None
+    if field:
+        index = fields.indexOf(find_field(name, fields.names(), field))
+        cells = _column(features, fields, index)
+    codes, names = named_polygons(cells, len(features))
+    shapes = [QgsGeometry(feature.geometry().constGet().segmentize()).makeValid() for feature in features]
+    joined = [QgsGeometry.unaryUnion([shapes[at] for at in parts]) for parts in members(codes, len(names))]
+    transform = QgsCoordinateTransform(layer.sourceCrs(), crs, context.transformContext())
+    transform.setBallparkTransformsAreAppropriate(True)
+    try:
+        for shape in joined if transform.isValid() else ():
+            shape.transform(transform)
+    except QgsCsException:
+        raise InputError(
+            tr('The polygons of "{layer}" cannot be brought into the CRS of the trees. Check its own CRS.', layer=name)
+        ) from None
+
+    def difference(code: int, others: list[int]) -> MultiPolygon:
+        # A change of CRS can make a valid polygon touch itself.
+        covered = QgsGeometry.unaryUnion([joined[other].makeValid() for other in others])
+        return _rings(joined[code].makeValid().difference(covered))
+
+    return Boundaries(name, names, [_rings(shape) for shape in joined], difference)
+
+
+def _is_polygon(shape: QgsGeometry) -> bool:
+    return not shape.isEmpty() and shape.constGet().dimension() == 2
+
+
+def _rings(shape: QgsGeometry) -> MultiPolygon:
+    parts = (part.asPolygon() for part in shape.asGeometryCollection() if part.area() > 0)
+    return [[np.array([(point.x(), point.y()) for point in ring[:-1]]) for ring in part] for part in parts]
+
+
 def read_column(
     snapshot: QgsVectorLayerFeatureSource, fields: QgsFields, name: str, total: int, progress: Progress
 ) -> Array:
-    """One field of a layer's snapshot, as the algorithms will read it."""
+    """Return one field of a layer's snapshot, as the algorithms will read it."""
     index = fields.indexOf(name)
     request = QgsFeatureRequest().setSubsetOfAttributes([index]).setFlags(QgsFeatureRequest.Flag.NoGeometry)
     features, parts = snapshot.getFeatures(request), [np.empty(0)]
     while batch := list(islice(features, BATCH)):
         progress(len(parts) * BATCH / max(total, 1))
-        parts.append(as_column([feature.attribute(index) for feature in batch], fields.at(index).isNumeric()))
+        parts.append(_column(batch, fields, index))
     return np.concatenate(parts)
 
 
 def blank_placeholders(feature: QgsFeature, fields: QgsFields) -> None:
-    """An unsaved feature has words such as "Autogenerate" where its database will put a number."""
+    """Blank the words, such as "Autogenerate", that an unsaved feature has where its database will put a number."""
     for index, cell in enumerate(feature.attributes()):
         if fields.at(index).isNumeric() and not isinstance(cell, (int, float)):
             feature.setAttribute(index, None)
 
 
 def value_maps(fields: QgsFields) -> dict[str, dict[str, str]]:
-    """For each field whose form is a value map, the label of each code."""
+    """Return the label of each code, for each field whose form is a value map."""
     found = {}
     for field in fields:  # type: ignore[attr-defined]
         setup = field.editorWidgetSetup()
@@ -222,14 +320,13 @@ def value_maps(fields: QgsFields) -> dict[str, dict[str, str]]:
     return found
 
 
-def as_column(cells: list[Any], numeric: bool) -> Array:
-    """Attributes as a ``Source`` holds them."""
-    if numeric:
-        try:
+def _column(features: list[QgsFeature], fields: QgsFields, index: int) -> Array:
+    """Return one field of some features as a ``Source`` holds it: floats with NaN, or else objects with None."""
+    cells = [feature.attribute(index) for feature in features]
+    if fields.at(index).isNumeric():
+        # An expression field can yield text whatever type it declares.
+        with suppress(TypeError, ValueError):
             return np.array([np.nan if is_null(cell) else cell for cell in cells], dtype=float)
-        except (TypeError, ValueError):
-            # An expression field can yield text whatever type it declares.
-            numeric = False
     column = np.empty(len(cells), dtype=object)
     column[:] = [cell if type(cell) is str else _plain(cell) for cell in cells]
     return column

@@ -1,4 +1,4 @@
-"""Files as GDAL sees them, which takes in those that it holds in memory."""
+"""Opening and inspecting files through GDAL, which also reaches those in its memory (``/vsimem/``)."""
 
 from __future__ import annotations
 
@@ -8,25 +8,27 @@ from pathlib import Path
 from traceback import clear_frames
 from typing import Any
 
-from osgeo import gdal
-
-from ...report.staging import Staging
+from osgeo import gdal, osr
+from qgis.core import QgsCoordinateReferenceSystem
 
 
 def in_memory(path: Path) -> bool:
-    """Whether only GDAL can reach a file."""
+    """Return whether a file is in GDAL's memory, where only GDAL can reach it."""
     return path.as_posix().startswith("/vsimem/")
 
 
 def exists(path: Path) -> bool:
-    """Whether a file is there, and is not empty."""
+    """Return whether a file is there and is not empty."""
     facts = gdal.VSIStatL(path.as_posix())
     return facts is not None and facts.size > 0
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Keep GDAL's errors from the console. They raise or not, as other plugins have chosen, so check the result."""
+    """Keep GDAL's errors from the console, and end the block at one that raises.
+
+    Whether they raise is a global setting that any plugin may change, so check the result.
+    """
     gdal.PushErrorHandler("CPLQuietErrorHandler")
     try:
         yield
@@ -42,7 +44,7 @@ def configured(option: str, value: str) -> Iterator[None]:
     """Set one of GDAL's options for a while, unless the user has set it."""
     chosen = gdal.GetConfigOption(option)
     if chosen is None:
-        gdal.SetConfigOption(option, value)  # for all threads, since QGIS resets those of its own thread
+        gdal.SetConfigOption(option, value)  # for all threads, since QGIS resets the options of its thread
     try:
         yield
     finally:
@@ -51,38 +53,38 @@ def configured(option: str, value: str) -> Iterator[None]:
 
 
 def opened(path: Path, flags: int = gdal.OF_VECTOR) -> Any:
-    """A dataset, or None."""
+    """Return a file's dataset, or None if it cannot be opened."""
     with quietly():
         return gdal.OpenEx(path.as_posix(), flags)
     return None
 
 
 def table_of(dataset: Any, name: str) -> Any:
-    """A table of a dataset; its first, if ``name`` is blank."""
+    """Return a table of a dataset, or its first table if ``name`` is blank."""
     return dataset.GetLayerByName(name) if name else dataset.GetLayer(0)
 
 
 def table_names(path: Path) -> list[str]:
-    """The layers in a file, in GDAL's order."""
+    """Return the names of the layers in a file, in GDAL's order."""
     dataset = opened(path)
     return [] if dataset is None else [dataset.GetLayer(at).GetName() for at in range(dataset.GetLayerCount())]
 
 
 def field_names(path: Path) -> list[str]:
-    """The fields of a file's first table."""
+    """Return the names of the fields in a file's first table."""
     dataset = opened(path)
     return [] if dataset is None else [field.GetName() for field in dataset.GetLayer(0).schema]
 
 
 def has_table(path: Path, name: str) -> bool:
-    """Whether a file has a table, even one that GDAL does not list."""
+    """Return whether a file has a table, even one that GDAL does not list."""
     with quietly():
         dataset = opened(path)
         return dataset is not None and dataset.GetLayerByName(name) is not None
 
 
 def has_all_pixels(path: Path) -> bool:
-    """Whether a raster can be read to its end."""
+    """Return whether a raster can be read to its end."""
     with quietly():
         gdal.ErrorReset()
         raster = opened(path, gdal.OF_RASTER)
@@ -92,30 +94,11 @@ def has_all_pixels(path: Path) -> bool:
     return False
 
 
-class MemoryStaging(Staging):
-    """Staging in ``/vsimem/``."""
-
-    def _real(self, path: Path) -> Path:
-        return path
-
-    def _make(self, folder: Path) -> None:
-        gdal.Mkdir(folder.as_posix(), 0o755)
-
-    def _names(self, folder: Path) -> list[str]:
-        return gdal.ReadDir(folder.as_posix()) or []
-
-    def _is_complete(self, draft: Path) -> bool:
-        return True
-
-    def _in_the_way(self, old: Path, new: Path) -> bool:
-        return exists(old)
-
-    def _rename(self, source: Path, target: Path) -> None:
+def reference_of(crs: QgsCoordinateReferenceSystem) -> Any:
+    """Return a CRS as GDAL's spatial reference, or None. Its code serves where QGIS has lost its definition."""
+    for text in (crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL), crs.authid()):  # type: ignore[attr-defined]
+        reference = osr.SpatialReference()
         with quietly():
-            if gdal.Rename(source.as_posix(), target.as_posix()) == 0:
-                return
-        raise OSError(0, gdal.GetLastErrorMsg())
-
-    def _discard(self, folder: Path) -> None:
-        with quietly():
-            gdal.RmdirRecursive(folder.as_posix())
+            if text and reference.SetFromUserInput(text) == 0:
+                return reference
+    return None

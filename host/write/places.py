@@ -1,4 +1,4 @@
-"""Where a layer is kept, whichever way its address is spelt."""
+"""The file or table in which a layer is stored, parsed from any form of its address."""
 
 from __future__ import annotations
 
@@ -51,30 +51,30 @@ class Place:
         return escape[0] if escape and self.suffix == ".gpkg" else ""
 
     def sink(self) -> str:
-        """The address as Processing takes it."""
+        """Return the address as Processing takes it."""
         if not self.table:
             return self.path.as_posix()
         return f"{'ogr:' if self.provider == 'ogr' else self.provider + '://'}{self.uri()}"
 
     def uri(self) -> str:
-        """The table's address as a database provider takes it."""
+        """Return the table's address as a database provider takes it."""
         uri = QgsDataSourceUri()
         uri.setDatabase(self.path.as_posix())
         uri.setDataSource("", self.table, self.geometry)
         return uri.uri()
 
     def source(self) -> str:
-        """The address as OGR's provider takes it."""
+        """Return the address as OGR's provider takes it."""
         return self.path.as_posix() + (f"|layername={self.table}" if self.table else "")
 
     def shares_file(self, other: object) -> bool:
-        """Whether the two are in one file, or in parts of one."""
+        """Return whether two places are in one file, or one is a part of the other, as a shapefile's table is."""
         if not isinstance(other, Place):
             return False
-        return any(_same(*pair) for pair in ((self.path, other.path), *_parts(self, other), *_parts(other, self)))
+        return _same_file(self.path, other.path) or _is_part(other, self) or _is_part(self, other)
 
     def overwrites(self, other: object) -> bool:
-        """Whether writing here would change what is there."""
+        """Return whether writing to this place would change the other."""
         if not isinstance(other, Place) or not self.shares_file(other):
             return False
         if self.table and other.table:
@@ -86,8 +86,8 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Remote:
-    """A table on a server, or anything else that only QGIS can write. It has no password in it."""
+class RemoteTable:
+    """A table on a server, or anything else that only QGIS can write. Its name has no password in it."""
 
     server: tuple[str, ...]
     name: str
@@ -96,32 +96,12 @@ class Remote:
         return self.name
 
     def overwrites(self, other: object) -> bool:
-        """Whether writing here would change what is there."""
+        """Return whether writing to this table would change the other."""
         return self == other
 
 
-def _same(one: Path, other: Path) -> bool:
-    """WebDAV and sshfs drives number every file 0, and a layer's source need not be a path at all."""
-    with suppress(OSError, ValueError):
-        first, second = os.stat(one), os.stat(other)
-        if first.st_ino and second.st_ino:
-            return os.path.samestat(first, second)
-    return _spelling(one) == _spelling(other)
-
-
-def _spelling(path: Path) -> str:
-    try:
-        return os.path.normcase(os.path.realpath(path))
-    except (OSError, ValueError):
-        return os.path.normcase(path)
-
-
-def _parts(whole: Place, part: Place) -> list[tuple[Path, Path]]:
-    return [(whole.path.with_suffix(part.path.suffix), part.path)] if part.suffix in PARTS.get(whole.suffix, ()) else []
-
-
-def of_source(provider: str, source: str) -> Place | Remote | None:
-    """Where a provider finds a layer."""
+def source_place(provider: str, source: str) -> Place | RemoteTable | None:
+    """Return the place that a provider reads a layer from, or None if it is neither a file nor a table."""
     uri = QgsDataSourceUri(source)
     if provider == "spatialite":
         table = "" if uri.table().startswith("(") else uri.table()  # a query has no one table
@@ -134,18 +114,18 @@ def of_source(provider: str, source: str) -> Place | Remote | None:
         return None
     host = "" if uri.host() in _THIS_COMPUTER or uri.host().startswith("/") else uri.host().lower()
     server = (provider, uri.service(), host, uri.port() or "5432", uri.database())
-    return Remote(server, f"{uri.schema() or 'public'}.{uri.table()}")
+    return RemoteTable(server, f"{uri.schema() or 'public'}.{uri.table()}")
 
 
-def of_sink(target: str, extension: str) -> Place | Remote:
-    """Where Processing would write a vector output. A file with no suffix gets ``extension``."""
+def sink_place(target: str, extension: str) -> Place | RemoteTable:
+    """Return the place where Processing would write a vector output. A file with no suffix gets ``extension``."""
     match = re.match(r"(\w{3,}):(?://)?(.*)", target, re.DOTALL)
     provider, address = match.groups() if match else ("ogr", target)
     if provider != "ogr":
         provider = "postgres" if provider == "postgis" else provider
-        return of_source(provider, address) or Remote((provider, address), provider)
+        return source_place(provider, address) or RemoteTable((provider, address), provider)
     if re.match(r"/vsi(?!mem/)|\w\w+:", address):
-        return Remote((provider, address), address if address.startswith("/") else address.partition(":")[0])
+        return RemoteTable((provider, address), address if address.startswith("/") else address.partition(":")[0])
     uri = QgsDataSourceUri(address if match else "")
     if uri.database():
         path, table = Path(uri.database()), uri.table()
@@ -160,8 +140,13 @@ def of_sink(target: str, extension: str) -> Place | Remote:
     return Place(path, table if path.suffix.lower() in DATABASES + _WORKBOOKS else "", uri.geometryColumn())
 
 
+def with_suffix(name: str, extension: str) -> Path:
+    """Return a file's path, with ``extension`` if it has no suffix."""
+    return Path(name if Path(name).suffix or os.path.isdir(name) else f"{name}.{extension}")
+
+
 def unopenable(place: Place) -> str:
-    """What to say of a GeoPackage whose path is ``misread``."""
+    """Return the message for a GeoPackage whose path is ``misread``."""
     return tr(
         'QGIS cannot open a GeoPackage that has "{part}" in its path, as {path} has. Take that out of the name, or '
         "use another folder.",
@@ -170,6 +155,26 @@ def unopenable(place: Place) -> str:
     )
 
 
-def with_suffix(name: str, extension: str) -> Path:
-    """A file's path, with ``extension`` if it has none."""
-    return Path(name if Path(name).suffix or os.path.isdir(name) else f"{name}.{extension}")
+def _is_part(part: Place, whole: Place) -> bool:
+    return part.suffix in PARTS.get(whole.suffix, ()) and _same_file(
+        whole.path.with_suffix(part.path.suffix), part.path
+    )
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    """Compare files by their inodes, or else by their paths.
+
+    WebDAV and sshfs drives number every file 0, and a layer's source need not be a path at all.
+    """
+    with suppress(OSError, ValueError):
+        first, second = os.stat(path), os.stat(other)
+        if first.st_ino and second.st_ino:
+            return os.path.samestat(first, second)
+    return _normalised(path) == _normalised(other)
+
+
+def _normalised(path: Path) -> str:
+    try:
+        return os.path.normcase(os.path.realpath(path))
+    except (OSError, ValueError):
+        return os.path.normcase(path)

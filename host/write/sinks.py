@@ -1,4 +1,4 @@
-"""One vector output, written to a Processing sink."""
+"""Writing one vector output to a Processing sink: its fields, its features, and the checks of its draft."""
 
 from __future__ import annotations
 
@@ -36,151 +36,151 @@ from ...report.findings import Layer
 from ..read.reader import BATCH, Reader, blank_placeholders
 from ..run import Run
 from ..versions import new_field
-from . import bulk
 from .destinations import appends, destination, redirected
 from .formats import (
-    FINITE,
     SHEETS,
-    check_count,
+    adapt_batch,
+    check_written_count,
     count_unplaced,
-    disarm,
     drop_null_island,
-    drop_unknown_coordinates,
-    geometry_option,
+    ensure_crs,
+    lost_crs_warning,
     needs_text,
     put_as_text,
     restore_name,
-    warn_of_long_text,
+    warn_of_false_positions,
     with_coordinates,
 )
 from .gdal_files import exists, in_memory
-from .georeference import lost_crs, secure_crs
-from .indexing import NO_INDEX, build_index, is_slow
-from .places import Place, Remote
+from .geopackage import MIN_BULK_FEATURES, NO_INDEX, build_index, can_fill, fill, geometry_option, is_slow_to_index
+from .places import Place, RemoteTable
+
+_Schema = tuple[QgsFields, "Qgis.WkbType", QgsCoordinateReferenceSystem]
 
 
 @dataclass(frozen=True)
 class Route:
-    """The way by which a layer is written."""
+    """Where a layer is written first, and where it is to end up."""
 
-    place: Place | Remote | None  # where it is to end up
-    draft: Place | None = None  # without one, it is written straight there
+    place: Place | RemoteTable | None  # None for memory or a temporary file
+    draft: Place | None = None  # without a draft, the layer is written straight to its place
     copied: bool = False  # the draft is only to be copied from
-    tally: Callable[[int, int], None] | None = None  # told how many features of how many have been sent
+    on_sent: Callable[[int, int], None] | None = None  # called with the number of features sent, and their total
+
+    @property
+    def suffix(self) -> str:
+        """The suffix of the file that is written, or blank if it is not a file."""
+        file = self.draft or self.place
+        return file.suffix if isinstance(file, Place) else ""
+
+
+@dataclass(frozen=True, eq=False)
+class _FeatureParts:
+    """What the features of an output are made from."""
+
+    layer: Layer
+    geometry: Geometry | None  # None keeps the input's geometry, if there is any
+    reader: Reader | None  # set if the features are the input's records
+    kept: list[int]  # the indices of the input's fields that stay
 
 
 def write_layer(run: Run, name: str, layer: Layer, route: Route, progress: Progress) -> tuple[str, dict[str, str]]:
-    """Write a layer. Returns Processing's name for what was written, and the field name that each column got."""
-    file = route.draft or route.place
-    suffix = file.suffix if isinstance(file, Place) else ""
+    """Write a layer. Return Processing's name for what was written, and the field name that each column got."""
+    draft, suffix = route.draft, route.suffix
     if suffix in SHEETS:
         layer = with_coordinates(run, layer)
     reader = run.reader if layer.of_trees else None
     fields, kept, names = _fields(run, layer, reader, suffix)
-    as_text = [index for index in range(len(fields)) if route.draft and needs_text(fields.at(index), suffix)]
+    as_text = [index for index in range(len(fields)) if draft and needs_text(fields.at(index), suffix)]
     fields = _with_text(fields, as_text)
-    if isinstance(file, Remote) and not appends(run, name):
-        _give_way(run, fields, QgsDataSourceUri(destination(run, name)).geometryColumn())
-    elif route.draft and isinstance(route.place, Place) and route.place.is_database and route.place.suffix != ".gpkg":
-        _give_way(run, fields, "ogc_fid")  # GDAL takes it for the key of a SQLite table, and hides it
-    geometry = layer.geometry
-    if reader and run.survey and run.survey.needs_points:
-        geometry = run.survey.ground.xy
-    if geometry is not None:
-        kind = getattr(QgsWkbTypes.Type, geometry_type(geometry))
-    else:
-        kind = reader.features.wkbType() if reader else QgsWkbTypes.Type.NoGeometry
+    _rename_reserved_field(run, name, route, fields)
+    geometry = run.survey.ground.xy if reader and run.survey and run.survey.needs_points else layer.geometry
+    parts = _FeatureParts(layer, geometry, reader, kept)
+
+    kind, count = _wkb_type(parts), _count(layer)
     spatial = kind != QgsWkbTypes.Type.NoGeometry and suffix not in SHEETS
-    in_bulk = bulk.can_fill(route.draft) and spatial and _bulk(run, layer, geometry, reader, kept, progress)
-    late = spatial and not route.copied and bool(in_bulk or is_slow(route.draft, _count(layer)))
+    bulk = _bulk_batches(run, parts, progress) if can_fill(draft) and spatial else None
+    index_later = spatial and not route.copied and bool(bulk or is_slow_to_index(draft, count))
     unplaced = count_unplaced(run, layer) if suffix in (".fgb", ".kml", ".tab", ".mif") else 0
-    options = [NO_INDEX] if late or route.copied or (unplaced and suffix == ".fgb") else []
-    if route.draft and route.draft.is_database:
-        options.append(geometry_option(route.draft, fields.names()))
+    options = [NO_INDEX] if index_later or route.copied or (unplaced and suffix == ".fgb") else []
+    if draft and draft.is_database:
+        options.append(geometry_option(draft, fields.names()))
+
     sink, target = _open(run, name, route, (fields, kind, run.crs), options)
     try:
         sent = 0
-        part = progress.part(0, 0.6 if late else 1)
-        for batch in () if in_bulk else _features(run, layer, geometry, reader, kept, part):
+        for batch in () if bulk else _feature_batches(run, parts, progress.part(0, 0.6 if index_later else 1)):
             put_as_text(batch, as_text)
-            if suffix in (".csv", ".tsv"):
-                disarm(batch, run)
-            if suffix in FINITE and geometry is None:
-                drop_unknown_coordinates(batch, run)
-            if suffix in (".shp", ".dbf"):
-                warn_of_long_text(batch, fields, run)
-            if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert) or (route.tally and not sink.flushBuffer()):
+            adapt_batch(batch, fields, suffix, run, input_geometry=geometry is None)
+            added = sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert)
+            if not added or (route.on_sent and not sink.flushBuffer()):
                 raise _failed(route.place or target, sink.lastError())
             sent += len(batch)
-            if route.tally:
-                route.tally(sent, _count(layer))
+            if route.on_sent:
+                route.on_sent(sent, count)
         if not sink.flushBuffer():
             raise _failed(route.place or target, sink.lastError())
     finally:
         # The file closes with the sink, and a traceback must not keep it open.
         del sink
-    if route.draft:
-        restore_name(route.draft)
-    if route.draft and in_bulk:
+    warn_of_false_positions(run, suffix, unplaced)
+    if draft is None:
+        return target, names
+
+    restore_name(draft)
+    if bulk:
         try:
-            bulk.fill(route.draft, fields.names(), *in_bulk)
+            fill(draft, fields.names(), *bulk)
         except sqlite3.Error as error:
             raise _failed(route.place, str(error)) from None
-    if route.draft and suffix == ".kml" and unplaced and not in_memory(route.draft.path):
-        drop_null_island(route.draft, route.place)
-    if unplaced and suffix in (".tab", ".mif"):
-        run.notes.warn(
-            tr(
-                "In a MapInfo file, QGIS gives a false position to the records that have none ({count:,}). A "
-                "GeoPackage keeps them without one.",
-                count=unplaced,
-            )
-        )
-    if route.draft:
-        check_count(route.draft, route.place, _count(layer), unplaced)
-    if route.draft and spatial and not secure_crs(route.draft, run.crs):
-        run.notes.warn(lost_crs(route.place, run.crs))
-    if route.draft and late:
-        build_index(route.draft, progress.part(0.6, 1))
+    if suffix == ".kml" and unplaced and not in_memory(draft.path):
+        drop_null_island(draft, route.place)
+    check_written_count(draft, route.place, count, unplaced)
+    if spatial and not ensure_crs(draft, run.crs):
+        run.notes.warn(lost_crs_warning(route.place, run.crs))
+    if index_later:
+        build_index(draft, progress.part(0.6, 1))
     return target, names
 
 
-def _open(
-    run: Run,
-    name: str,
-    route: Route,
-    shape: tuple[QgsFields, Qgis.WkbType, QgsCoordinateReferenceSystem],
-    options: list[str],
-) -> tuple[QgsFeatureSink, str]:
+def _wkb_type(parts: _FeatureParts) -> Qgis.WkbType:
+    if parts.geometry is not None:
+        return getattr(QgsWkbTypes.Type, geometry_type(parts.geometry))
+    return parts.reader.features.wkbType() if parts.reader else QgsWkbTypes.Type.NoGeometry
+
+
+def _count(layer: Layer) -> int:
+    return len(next(iter(layer.columns.values())))
+
+
+def _open(run: Run, name: str, route: Route, schema: _Schema, options: list[str]) -> tuple[QgsFeatureSink, str]:
+    """Return the sink for an output, and Processing's name for it."""
     if route.draft and route.draft.table and route.draft.is_database:
-        return _new_table(run, route.draft, route.place, shape, options), route.draft.source()
+        return _new_table(run, route.draft, route.place, schema, options), route.draft.source()
     parameters, file = run.parameters, route.draft or route.place
     if isinstance(file, Place):
         parameters = redirected(run, name, file.sink(), load=route.draft is None)
     if appends(run, name):
-        run.context.expressionContext().setFields(shape[0])  # QGIS maps the fields by it, but sets it only for files
+        run.context.expressionContext().setFields(schema[0])  # QGIS maps the fields by it, but sets it only for files
     try:
         extra = {"layerOptions": options} if options else {}
-        return run.algorithm.parameterAsSink(parameters, name, run.context, *shape, **extra)  # type: ignore[arg-type]
+        return run.algorithm.parameterAsSink(parameters, name, run.context, *schema, **extra)  # type: ignore[arg-type]
     except QgsProcessingException as error:
         # QGIS's message starts with the address, which may hold a password.
         raise _failed(route.place or name, re.sub(r"password=('(?:\\.|[^'])*'|\S+)", "", str(error))) from None
 
 
-def _new_table(
-    run: Run,
-    draft: Place,
-    place: object,
-    shape: tuple[QgsFields, Qgis.WkbType, QgsCoordinateReferenceSystem],
-    options: list[str],
-) -> QgsVectorFileWriter:
-    """Processing writes a named table through OGR's provider, which moves times to UTC and cuts bytes at a zero."""
+def _new_table(run: Run, draft: Place, place: object, schema: _Schema, options: list[str]) -> QgsVectorFileWriter:
+    """Return a writer for a named table of a database.
+
+    Processing would write it through OGR's provider, which moves times to UTC and cuts bytes at a zero.
+    """
     settings = QgsVectorFileWriter.SaveVectorOptions()
     settings.driverName = "GPKG" if draft.suffix == ".gpkg" else "SQLite"
     settings.layerName, settings.layerOptions, settings.fileEncoding = draft.table, options, "UTF-8"
     if exists(draft.path):
         settings.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-    writer = QgsVectorFileWriter.create(draft.path.as_posix(), *shape, run.context.transformContext(), settings)
+    writer = QgsVectorFileWriter.create(draft.path.as_posix(), *schema, run.context.transformContext(), settings)
     if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
         raise _failed(place, writer.errorMessage())
     return writer
@@ -197,17 +197,20 @@ def _failed(place: object, error: str) -> InputError:
 
 
 def _fields(run: Run, layer: Layer, reader: Reader | None, suffix: str) -> tuple[QgsFields, list[int], dict[str, str]]:
-    own = reader.features.fields() if reader else QgsFields()
+    """Return the output's fields, the indices of the input's fields that stay, and each new column's field name."""
+    inputs = reader.features.fields() if reader else QgsFields()
     copies = _copied_fields(run, layer)
-    staying, names = merged_names([*own.names(), *(field.name() for field in copies)], list(layer.columns), run.notes)
-    kept = [index for index in staying if index < len(own)]
+    staying, names = merged_names(
+        [*inputs.names(), *(field.name() for field in copies)], list(layer.columns), run.notes
+    )
+    kept = [index for index in staying if index < len(inputs)]
     fields = QgsFields()
     for index in kept:
-        field = QgsField(own.at(index))
+        field = QgsField(inputs.at(index))
         field.setName(staying[index])
         # A temporary file is a GeoPackage too.
         if reader and field.name().lower() == "fid" and suffix in (".gpkg", "") and not _is_key(reader, field):
-            taken = [*own.names(), *names.values(), *(copy.name() for copy in copies)]
+            taken = [*inputs.names(), *names.values(), *(copy.name() for copy in copies)]
             field.setName(free_names(taken, [field.name()])[field.name()])
             run.notes.warn(
                 tr(
@@ -219,8 +222,35 @@ def _fields(run: Run, layer: Layer, reader: Reader | None, suffix: str) -> tuple
     for field in copies:
         fields.append(field)
     for column, values in layer.columns.items():
-        fields.append(new_field(names[column], _kind(values)))
+        fields.append(new_field(names[column], _field_kind(values)))
     return fields, kept, names
+
+
+def _copied_fields(run: Run, layer: Layer) -> list[QgsField]:
+    """Return the second layer's fields without constraints or defaults, since a tree with no record is NULL in all."""
+    if not (layer.copied and run.second_reader):
+        return []
+    originals, copies = run.second_reader.features.fields(), []
+    for name, new in layer.copied.names.items():
+        field = QgsField(originals.at(originals.indexOf(name)))
+        field.setName(new)
+        field.setConstraints(QgsFieldConstraints())
+        field.setDefaultValueDefinition(QgsDefaultValue())
+        copies.append(field)
+    return copies
+
+
+def _is_key(reader: Reader, field: QgsField) -> bool:
+    """Return whether a field holds distinct whole numbers, none of them negative or blank."""
+    values = reader.columns([field.name()])[0]
+    whole = values.dtype.kind == "f" and bool(((values == np.rint(values)) & (values >= 0)).all())
+    return whole and len(np.unique(values)) == len(values)
+
+
+def _field_kind(values: Array) -> str:
+    if values.dtype.kind in "iub":
+        return "long" if np.abs(np.ma.filled(values, 0).astype(np.int64)).max(initial=0) >= 2**31 else "int"
+    return {"f": "float", "M": "date"}.get(values.dtype.kind, "text")
 
 
 def _with_text(fields: QgsFields, indices: list[int]) -> QgsFields:
@@ -230,10 +260,17 @@ def _with_text(fields: QgsFields, indices: list[int]) -> QgsFields:
     return changed
 
 
-def _give_way(run: Run, fields: QgsFields, column: str) -> None:
+def _rename_reserved_field(run: Run, output: str, route: Route, fields: QgsFields) -> None:
     """Rename a field that has the name of a column that the database needs."""
+    place = route.place
+    if isinstance(place, RemoteTable) and not appends(run, output):
+        reserved = QgsDataSourceUri(destination(run, output)).geometryColumn()
+    elif route.draft and isinstance(place, Place) and place.is_database and place.suffix != ".gpkg":
+        reserved = "ogc_fid"  # GDAL takes it for the key of a SQLite table, and hides it
+    else:
+        return
     for index, name in enumerate(fields.names()):
-        if name.lower() == column.lower():
+        if name.lower() == reserved.lower():
             new = free_names(fields.names(), [name])[name]
             fields.rename(index, new)
             run.notes.warn(
@@ -241,90 +278,18 @@ def _give_way(run: Run, fields: QgsFields, column: str) -> None:
             )
 
 
-def _copied_fields(run: Run, layer: Layer) -> list[QgsField]:
-    """Without their constraints and defaults, since a tree that has no record is NULL in them all."""
-    if not (layer.copied and run.second_reader):
-        return []
-    own, copies = run.second_reader.features.fields(), []
-    for name, new in layer.copied.names.items():
-        field = QgsField(own.at(own.indexOf(name)))
-        field.setName(new)
-        field.setConstraints(QgsFieldConstraints())
-        field.setDefaultValueDefinition(QgsDefaultValue())
-        copies.append(field)
-    return copies
-
-
-def _count(layer: Layer) -> int:
-    return len(next(iter(layer.columns.values())))
-
-
-def _is_key(reader: Reader, field: QgsField) -> bool:
-    values = reader.columns([field.name()])[0]
-    whole = values.dtype.kind == "f" and bool(((values == np.rint(values)) & (values >= 0)).all())
-    return whole and len(np.unique(values)) == len(values)
-
-
-def _kind(values: Array) -> str:
-    if values.dtype.kind in "iub":
-        return "long" if np.abs(np.ma.filled(values, 0).astype(np.int64)).max(initial=0) >= 2**31 else "int"
-    return {"f": "float", "M": "date"}.get(values.dtype.kind, "text")
-
-
-def _cells(values: Array) -> list[Any]:
-    if values.dtype.kind == "M":
-        return [day and QDate(day.year, day.month, day.day) for day in values.tolist()]
-    if values.dtype.kind == "f":
-        return np.where(np.isfinite(values), values, np.array(None)).tolist()
-    return (values.astype(np.int64) if values.dtype.kind == "b" else values).tolist()
-
-
-def _bulk(
-    run: Run, layer: Layer, geometry: Geometry | None, reader: Reader | None, kept: list[int], progress: Progress
-) -> tuple[Iterator[tuple[list[Any], ...]], Array] | None:
-    """The batches and corners for ``bulk.fill``; None where the features must go through QGIS."""
-    own: list[Array] = []
-    dated = any(values.dtype.kind == "M" for values in layer.columns.values())
-    if _count(layer) < bulk.FEWEST or dated or layer.copied or layer.records is not None:
-        return None
-    if reader and geometry is not None:
-        return None
-    if reader:
-        found = reader.whole([reader.features.fields().at(index).name() for index in kept], True, progress.part(0, 0.1))
-        if found is None:
-            return None
-        own, geometry = found.columns, found.xy
-    if not isinstance(geometry, np.ndarray):
-        return None
-    to_map = run.survey.ground.to_map if run.survey and not reader else np.asarray
-    placed, corners = geometry, np.array([[np.inf] * 2, [-np.inf] * 2])
-
-    def batches() -> Iterator[tuple[list[Any], ...]]:
-        for start, _ in progress.part(0.1, 0.6).over(range(0, len(placed), 10 * BATCH)):
-            part = slice(start, start + 10 * BATCH)
-            xy = to_map(placed[part].reshape(-1, 2))
-            corners[:] = np.fmin(corners[0], np.fmin.reduce(xy)), np.fmax(corners[1], np.fmax.reduce(xy))
-            cells = [values[part].tolist() for values in own] + [
-                _cells(values[part]) for values in layer.columns.values()
-            ]
-            yield to_wkb(xy.reshape(placed[part].shape), np.asarray), *cells
-
-    return batches(), corners
-
-
-def _features(
-    run: Run, layer: Layer, geometry: Geometry | None, reader: Reader | None, kept: list[int], progress: Progress
-) -> Iterator[list[QgsFeature]]:
+def _feature_batches(run: Run, parts: _FeatureParts, progress: Progress) -> Iterator[list[QgsFeature]]:
+    layer, geometry, reader, kept = parts.layer, parts.geometry, parts.reader, parts.kept
     to_map = run.survey.ground.to_map if run.survey else np.asarray
-    own = len(reader.features.fields()) if reader else 0
-    replaced = sorted(set(range(own)) - set(kept), reverse=True)
+    input_fields = len(reader.features.fields()) if reader else 0
+    replaced = sorted(set(range(input_fields)) - set(kept), reverse=True)
     columns = list(layer.columns.values())
     if layer.copied and run.second_reader:
         columns[:0] = run.second_reader.attributes(
             list(layer.copied.names), layer.copied.records, progress.part(0, 0.3)
         )
         progress = progress.part(0.3, 1)
-    for part, batch in _own_batches(reader, layer.records, progress) if reader else _new_batches(layer, progress):
+    for part, batch in _input_batches(reader, layer.records, progress) if reader else _new_batches(layer, progress):
         # The input's attributes never pass through Python, which keeps them exact and is twice as quick.
         for feature in batch:
             if reader and feature.id() < 0:
@@ -343,15 +308,60 @@ def _features(
         yield batch
 
 
-def _own_batches(reader: Reader, records: Ints | None, progress: Progress) -> Iterator[tuple[slice, list[QgsFeature]]]:
+def _input_batches(
+    reader: Reader, records: Ints | None, progress: Progress
+) -> Iterator[tuple[slice, list[QgsFeature]]]:
+    """Yield the input's features, or only those of the sorted ``records``, with their slices of the columns."""
     for part, batch in reader.batches(progress):
         if records is None:
             yield part, batch
-        elif len(own := range(*np.searchsorted(records, [part.start, part.stop]))):
-            yield slice(own.start, own.stop), [batch[records[at] - part.start] for at in own]
+        elif len(chosen := range(*np.searchsorted(records, [part.start, part.stop]))):
+            yield slice(chosen.start, chosen.stop), [batch[records[at] - part.start] for at in chosen]
 
 
 def _new_batches(layer: Layer, progress: Progress) -> Iterator[tuple[slice, list[QgsFeature]]]:
     count = _count(layer)
     for start, _ in progress.over(range(0, count, BATCH)):
         yield slice(start, start + BATCH), [QgsFeature() for _ in range(min(BATCH, count - start))]
+
+
+def _bulk_batches(
+    run: Run, parts: _FeatureParts, progress: Progress
+) -> tuple[Iterator[tuple[list[Any], ...]], Array] | None:
+    """Return the batches and corners that ``fill`` takes, or None if the features must go through QGIS."""
+    layer, geometry, reader = parts.layer, parts.geometry, parts.reader
+    stored: list[Array] = []
+    dated = any(values.dtype.kind == "M" for values in layer.columns.values())
+    if _count(layer) < MIN_BULK_FEATURES or dated or layer.copied or layer.records is not None:
+        return None
+    if reader and geometry is not None:
+        return None
+    if reader:
+        fields = reader.features.fields()
+        found = reader.read_stored([fields.at(index).name() for index in parts.kept], True, progress.part(0, 0.1))
+        if found is None:
+            return None
+        stored, geometry = found.columns, found.xy
+    if not isinstance(geometry, np.ndarray):
+        return None
+    to_map = run.survey.ground.to_map if run.survey and not reader else np.asarray
+    placed, corners = geometry, np.array([[np.inf] * 2, [-np.inf] * 2])
+
+    def batches() -> Iterator[tuple[list[Any], ...]]:
+        for start, _ in progress.part(0.1, 0.6).over(range(0, len(placed), 10 * BATCH)):
+            part = slice(start, start + 10 * BATCH)
+            xy = to_map(placed[part].reshape(-1, 2))
+            corners[:] = np.fmin(corners[0], np.fmin.reduce(xy)), np.fmax(corners[1], np.fmax.reduce(xy))
+            cells = [values[part].tolist() for values in stored]
+            cells += [_cells(values[part]) for values in layer.columns.values()]
+            yield to_wkb(xy.reshape(placed[part].shape), np.asarray), *cells
+
+    return batches(), corners
+
+
+def _cells(values: Array) -> list[Any]:
+    if values.dtype.kind == "M":
+        return [day and QDate(day.year, day.month, day.day) for day in values.tolist()]
+    if values.dtype.kind == "f":
+        return np.where(np.isfinite(values), values, np.array(None)).tolist()
+    return (values.astype(np.int64) if values.dtype.kind == "b" else values).tolist()

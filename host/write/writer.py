@@ -1,4 +1,4 @@
-"""Findings to Processing outputs: all that were asked for, or none."""
+"""Writing findings to Processing outputs: all that were asked for, or none."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsVectorLayer,
 )
@@ -24,37 +25,38 @@ from ...report.findings import Findings, Image, Layer, Raster
 from ...report.html import render
 from ...report.staging import unwritable
 from ...report.styles import Style
-from ..project.naming import REPORTS, Report, name_on_loading, note_name, run_name
-from ..project.temporary import note_temporary
+from ..project.results import REPORTS, ReportEntry, mark_temporary, name_on_loading, run_name, store_name
 from ..run import Run
 from ..style.caption import Caption, caption_of, origin_of
 from ..style.counts import written_style
 from ..style.renderers import apply_style
 from ..style.style_file import save_default_style
 from .delivery import Delivery, delivering
-from .destinations import appends, check_destinations, destination, place_of
-from .gdal_files import has_all_pixels, quietly
-from .georeference import lost_crs, reference_of
-from .loading import hand_over, reopen
-from .places import Place, Remote, unopenable
+from .destinations import appends, check_destinations, destination, place_of, reopen
+from .formats import lost_crs_warning
+from .gdal_files import has_all_pixels, opened, quietly, reference_of
+from .places import Place, RemoteTable, unopenable
 from .sinks import Route, write_layer
+
+# Processing loads the layers with the greatest keys on top. Any other output has the key 1.
+_SORT_KEYS = {"SUMMARY": 0, "OUTPUT": 2, "FOCI": 3, "INSPECT": 3, "PLOTS": 3}
 
 
 @dataclass(frozen=True)
-class _Written:
+class _WrittenLayer:
     target: str
-    place: Place | Remote | None
+    place: Place | RemoteTable | None
     style: Style | None
     caption: Caption
 
 
 class Writer:
-    """Made before the analysis, so that a bad destination is refused at once."""
+    """The writer of one run. It is made before the analysis, so that a bad destination is refused at once."""
 
     def __init__(self, run: Run) -> None:
         check_destinations(run)
         self._run = run
-        self._layers: dict[str, _Written] = {}
+        self._layers: dict[str, _WrittenLayer] = {}
         self._spacing = 0.0
         self._name = self._report = ""
         self._origin = origin_of(run.parameters.get("INPUT"), run.context)
@@ -75,7 +77,7 @@ class Writer:
             raise
         for name, written in self._layers.items():
             if isinstance(written.place, Place) and not written.target:
-                self._layers[name] = replace(written, target=hand_over(run, name, written.place))
+                self._layers[name] = replace(written, target=_register_output(run, name, written.place))
             results[name] = self._layers[name].target
         # A raster's title is only the name of its field.
         analysis = run.algorithm.displayName() if findings.title == run.value("FIELD") else findings.title
@@ -98,57 +100,62 @@ class Writer:
                 feedback.pushWarning(f"{tr('The layer is saved, without its style.')} {unopenable(written.place)}")
             if layer is None or appends(self._run, name):  # a layer that was added to keeps its owner's style
                 continue
-            for warning in self._dress(layer, earlier, written):
+            for warning in self._set_crs_and_style(layer, earlier, written):
                 if feedback is not None:
                     feedback.pushWarning(warning)
             ids.append(layer.id())
-            note_temporary(layer)
-            note_name(layer, written.caption.heading, self._name)
+            mark_temporary(layer)
+            store_name(layer, written.caption.heading, self._name)
             name_on_loading(layer, written.target, self._run.parameters.get(name), context)
             if context.willLoadLayerOnCompletion(written.target):
                 details = context.layerToLoadOnCompletionDetails(written.target)
                 if hasattr(details, "layerSortKey"):
-                    details.layerSortKey = {"SUMMARY": 0, "OUTPUT": 2, "FOCI": 3, "INSPECT": 3, "PLOTS": 3}.get(name, 1)
+                    details.layerSortKey = _SORT_KEYS.get(name, 1)
         if self._report and self._name:
-            REPORTS[self._report] = Report(self._name, tuple(ids))
+            REPORTS[self._report] = ReportEntry(self._name, tuple(ids))
 
-    def _dress(self, layer: QgsMapLayer, earlier: list[QgsMapLayer], written: _Written) -> list[str]:
-        """Give a layer its CRS and style. Returns the warnings."""
+    def _set_crs_and_style(self, layer: QgsMapLayer, earlier: list[QgsMapLayer], written: _WrittenLayer) -> list[str]:
+        """Give a layer its CRS and style, and restyle the ``earlier`` layers on its file. Return any warnings."""
         crs, warnings = self._run.crs, []
         if not crs.isValid():
             layer.setCrs(crs)  # QGIS takes a new layer with no CRS to be in degrees
         elif isinstance(layer, QgsVectorLayer) and layer.isSpatial() and not layer.crs().isValid():
             layer.setCrs(crs)
-            if isinstance(written.place, Remote):
-                warnings.append(lost_crs(written.place, crs))
+            if isinstance(written.place, RemoteTable):
+                warnings.append(lost_crs_warning(written.place, crs))
         if written.style is None:
             return warnings
-        for each in {each.id(): each for each in (layer, *earlier)}.values():
-            apply_style(each, written.style, self._spacing, written.caption)  # type: ignore[arg-type]
+        for shown in {shown.id(): shown for shown in (layer, *earlier)}.values():
+            apply_style(shown, written.style, self._spacing, written.caption)  # type: ignore[arg-type]
         if error := save_default_style(layer):
             warnings.append(tr("The style of {target} could not be saved: {error}", target=written.target, error=error))
         return warnings
 
     def _deliver(self, findings: Findings, delivery: Delivery) -> dict[str, Any]:
+        """Draft the outputs and place them, then write the appends and server tables, which have no drafts."""
         run, results = self._run, {}
         wanted = [name for name in (*findings.outputs, "REPORT") if run.has(name) and destination(run, name)]
         places = {name: place_of(run, name) for name in wanted}
-        last = [name for name in wanted if appends(run, name) or isinstance(places[name], Remote)]
+        direct = [name for name in wanted if appends(run, name) or isinstance(places[name], RemoteTable)]
         copied = [place for place in places.values() if isinstance(place, Place) and delivery.is_copied(place)]
         steps = max(len(wanted) + len(copied), 1)
-        progress, drafted, placed = run.whole.part(0.65, 1), (len(wanted) - len(last)) / steps, 1 - len(last) / steps
-        for name, part in progress.part(0, drafted).over([name for name in wanted if name not in last]):
+        progress, drafted, placed = (
+            run.whole.part(0.65, 1),
+            (len(wanted) - len(direct)) / steps,
+            1 - len(direct) / steps,
+        )
+        for name, part in progress.part(0, drafted).over([name for name in wanted if name not in direct]):
             if name == "REPORT":
                 results[name] = self._draft_report(findings, delivery, part)
             else:
                 self._draft(name, findings, delivery, part)
-        layers = [(name, findings.outputs[name]()) for name in last]
+        layers = [(name, findings.outputs[name]()) for name in direct]
         delivery.place(progress.part(drafted, placed))
         for (name, layer), part in progress.part(placed, 1).over(layers):
             if isinstance(layer, Layer):
                 self._send(name, layer, findings, delivery, part)
-        if last:
-            run.feedback.setProgress(100)  # too late to heed a cancel
+        if direct:
+            run.feedback.setProgress(100)  # it is too late to cancel
         return results
 
     def _draft_report(self, findings: Findings, delivery: Delivery, progress: Progress) -> str:
@@ -168,44 +175,43 @@ class Writer:
             target = run.algorithm.parameterAsOutputLayer(run.parameters, name, run.context)
             place = Place(Path(target))
             if not _write_image(delivery.draft(place).path, output.image, run.crs, place):
-                run.notes.warn(lost_crs(place, run.crs))
-            self._note(name, findings, target, place, output.style)
+                run.notes.warn(lost_crs_warning(place, run.crs))
+            self._remember(name, findings, target, place, output.style)
             return
         route = Route(place)
         if isinstance(place, Place):
             route = Route(place, delivery.draft(place), delivery.is_copied(place))
         target, names = write_layer(run, name, output, route, progress)
-        style = written_style(output, names)
-        self._note(name, findings, "" if route.draft else target, place, style)
+        self._remember(name, findings, "" if route.draft else target, place, written_style(output, names))
 
     def _send(self, name: str, layer: Layer, findings: Findings, delivery: Delivery, progress: Progress) -> None:
-        """Write what cannot be undone, and keep the account of it."""
+        """Write an output that cannot be undone, and record for an error message how much of it has arrived."""
         run, place = self._run, place_of(self._run, name)
         if place is not None:
             delivery.release(place)
 
-        def tally(sent: int, count: int) -> None:
+        def record_sent(sent: int, count: int) -> None:
             facts = {"place": place or name, "sent": f"{sent:,}", "count": f"{count:,}"}
-            delivery.left[name] = (
+            delivery.irreversible[name] = (
                 tr("{sent} of {count} records were added to {place}, and remain there.", **facts)
                 if appends(run, name)
                 else tr("{place} was made anew, and holds {sent} of {count} records.", **facts)
             )
 
         # This stands until the first records are known to have arrived.
-        delivery.left[name] = (
+        delivery.irreversible[name] = (
             tr("Some records may have been added to {place}.", place=place or name)
             if appends(run, name)
             else tr("Any earlier {place} may have been replaced by an incomplete one.", place=place)
         )
-        target, names = write_layer(run, name, layer, Route(place, tally=tally), progress)
-        self._note(name, findings, target, place, written_style(layer, names))
+        target, names = write_layer(run, name, layer, Route(place, on_sent=record_sent), progress)
+        self._remember(name, findings, target, place, written_style(layer, names))
 
-    def _note(
-        self, name: str, findings: Findings, target: str, place: Place | Remote | None, style: Style | None
+    def _remember(
+        self, name: str, findings: Findings, target: str, place: Place | RemoteTable | None, style: Style | None
     ) -> None:
         heading = self._run.algorithm.parameterDefinition(name).description()
-        self._layers[name] = _Written(
+        self._layers[name] = _WrittenLayer(
             target, place, style, caption_of(findings, self._run.survey, heading, self._origin)
         )
 
@@ -221,13 +227,32 @@ def conclusion(findings: Findings, feedback: QgsProcessingFeedback) -> dict[str,
 
 
 def map_spacing(run: Run, findings: Findings) -> float:
-    """The tree spacing in the units of the output's CRS."""
+    """Return the tree spacing in the units of the output's CRS."""
     if run.survey is None:
         return findings.spacing
     ground = run.survey.ground
     start = np.nanmedian(ground.xy, axis=0)
     ends = ground.to_map(np.array([start, start + np.array([0, run.survey.spacing])]))
     return float(np.nan_to_num(np.hypot(*(ends[1] - ends[0])), posinf=0))
+
+
+def _register_output(run: Run, name: str, place: Place) -> str:
+    """Do for a vector file what Processing does for one that it writes itself. Return the output's value."""
+    target = place.source()
+    if place.provider == "spatialite":
+        database = opened(place.path)
+        column = database.GetLayerByName(place.table).GetGeometryColumn()
+        layer = QgsVectorLayer(replace(place, geometry=column).uri(), place.table, place.provider)
+        if layer.isValid():
+            run.context.temporaryLayerStore().addMapLayer(layer)
+            target = layer.id()
+    value = run.parameters.get(name)
+    if isinstance(value, QgsProcessingOutputLayerDefinition) and value.destinationProject is not None:
+        label = value.destinationName or run.algorithm.parameterDefinition(name).description()
+        hint = QgsProcessingUtils.LayerHint.Vector
+        details = QgsProcessingContext.LayerDetails(label, value.destinationProject, name, hint)
+        run.context.addLayerToLoadOnCompletion(target, details)
+    return target
 
 
 def _write_image(path: Path, image: Image, crs: QgsCoordinateReferenceSystem, place: Place) -> bool:

@@ -39,7 +39,7 @@ def analyse(layer=None, log=None, **outputs):
 
 
 def stopped(match, layer=None, log=None, **outputs):
-    """The message of a run that must not succeed."""
+    """Return the message of a run that must fail."""
     with pytest.raises(QgsProcessingException, match=match) as error:
         analyse(layer, log, **outputs)
     assert "Traceback" not in str(error.value)
@@ -47,14 +47,14 @@ def stopped(match, layer=None, log=None, **outputs):
 
 
 def at(percent, action=None):
-    """A log that cancels, or acts once, when the bar gets so far."""
+    """Return a log that cancels the run, or calls ``action`` once, when progress reaches a percentage."""
     log, waiting = Log(), [True]
     log.progressChanged.connect(lambda done: done >= percent and waiting and waiting.pop() and (action or log.cancel)())
     return log
 
 
 def appending(target):
-    """An append to a layer, with ``sick`` going into ``old``."""
+    """Return a destination that appends to a layer, with ``sick`` going into ``old``."""
     like = make_layer({"old": [0]}, XY[:1])
     mapping = QgsRemappingSinkDefinition()
     mapping.setDestinationFields(like.fields())
@@ -68,7 +68,7 @@ def appending(target):
 
 
 def contents(folder):
-    """All that a folder holds: a database's rows, and any other file's bytes."""
+    """Return all that a folder holds: a database's rows, and any other file's bytes."""
     found = {}
     for path in folder.rglob("*"):
         if path.suffix in (".gpkg", ".sqlite") and path.is_file():

@@ -53,11 +53,11 @@ INHERITED = (
     "QGIS_PREFIX_PATH",
     "QT_PLUGIN_PATH",
 )
-OWN_PROGRAMS = Path(sys.base_prefix) / "bin"
+PROGRAMS = Path(sys.base_prefix) / "bin"
 
 
 def program(*names):
-    """The first of these programs that is installed. Skips the test if none is, except in CI."""
+    """Return the first of these programs that is installed. Skip the test if none is, except in CI."""
     for name in names:
         if path := shutil.which(name):
             return path
@@ -65,8 +65,8 @@ def program(*names):
 
 
 def qgis_program(*names):
-    """A program of the QGIS that this Python imports, where several are installed."""
-    return program(*(str(OWN_PROGRAMS / name) for name in names), *names)
+    """Return a program of the QGIS that this Python imports, where several are installed."""
+    return program(*(str(PROGRAMS / name) for name in names), *names)
 
 
 class Profile:
@@ -84,7 +84,7 @@ class Profile:
         (home / "run").mkdir(mode=0o700)
         self.environment = {
             **{name: os.environ[name] for name in INHERITED if name in os.environ},
-            "PATH": f"{OWN_PROGRAMS}:/usr/local/bin:/usr/bin:/bin",
+            "PATH": f"{PROGRAMS}:/usr/local/bin:/usr/bin:/bin",
             "LANG": "C.UTF-8",
             "HOME": str(home),
             "TMPDIR": str(home / "run"),
@@ -114,9 +114,14 @@ class Profile:
         starter.write_text(f"import sys\nsys.path.append({str(helpers)!r})\nimport {Path(script).stem}\n")
         command = [program("xvfb-run"), "-a", "-s", "-screen 0 1920x1200x24", qgis_program("qgis"), "--nologo"]
         command += ["--noversioncheck", "--profiles-path", self.root, "--code", starter]
-        own = {"TOUR_OUT": str(out), "TOUR_ZIP": str(package.build(self.home)), **variables}
+        tour_variables = {"TOUR_OUT": str(out), "TOUR_ZIP": str(package.build(self.home)), **variables}
         done = subprocess.run(
-            command, env={**self.environment, **own}, cwd=self.home, capture_output=True, text=True, timeout=1800
+            command,
+            env={**self.environment, **tour_variables},
+            cwd=self.home,
+            capture_output=True,
+            text=True,
+            timeout=1800,
         )
         assert (out / "seen.json").exists(), done.stderr
         seen = json.loads((out / "seen.json").read_text())
@@ -132,7 +137,7 @@ class Profile:
 
 
 def pdf_text(path, page=None):
-    """A PDF's words, parted by single spaces."""
+    """Return a PDF's words, separated by single spaces."""
     pages = ["-f", str(page), "-l", str(page)] if page else []
     command = [program("pdftotext"), "-raw", *pages, str(path), "-"]
     return " ".join(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())

@@ -25,7 +25,7 @@ NUMBERED = {"ROW_FIELD": "row", "COL_FIELD": "col"}
 
 
 class Log(QgsProcessingFeedback):
-    """Keeps what an algorithm says."""
+    """Feedback that keeps an algorithm's messages and warnings."""
 
     def __init__(self):
         super().__init__()
@@ -51,7 +51,7 @@ def run(algorithm, layer, feedback=None, **parameters):
 
 
 def make_layer(columns, xy=None, crs=CRS, wkt=None, kind="Point", name="trees"):
-    """A memory layer of points, of ``wkt`` geometries, or of none. NaN and None are NULL."""
+    """Return a memory layer of points, of ``wkt`` geometries, or with no geometry. NaN and None are NULL."""
     spatial = xy is not None or wkt is not None
     layer = QgsVectorLayer(f"{kind}?crs={crs}" if spatial else "None", name, "memory")
     arrays = [np.asarray(values) for values in columns.values()]
@@ -74,13 +74,13 @@ def make_layer(columns, xy=None, crs=CRS, wkt=None, kind="Point", name="trees"):
 
 
 def data_layer(name, crs="", x="x", y="y"):
-    """A real data file as points, or as a table if it has no coordinates."""
+    """Return a real data file as points, or as a table if it has no coordinates."""
     columns = read_data(name)
     return make_layer(columns, np.column_stack([columns[x], columns[y]]) if x in columns else None, crs, name=name)
 
 
 def turned(row, col, degrees=27.0, spacing=3.0, gap=3.0, jitter=0.05, seed=0, triangular=False):
-    """Map coordinates for sites, turned anticlockwise, with an error of ``jitter`` spacings."""
+    """Return map coordinates for sites, turned anticlockwise, with an error of ``jitter`` spacings."""
     along = np.asarray(col) + (np.asarray(row) / 2 if triangular else 0)
     plan = along * spacing + 1j * np.asarray(row) * (spacing * 0.75**0.5 if triangular else gap)
     point = plan * np.exp(1j * np.radians(degrees))
@@ -89,22 +89,22 @@ def turned(row, col, degrees=27.0, spacing=3.0, gap=3.0, jitter=0.05, seed=0, tr
 
 
 def opened(output):
-    """An output as a layer, whether it is one or a path."""
+    """Return an output as a layer, whether it is a layer or a path."""
     return QgsVectorLayer(output, "output", "ogr") if isinstance(output, str) else output
 
 
 def records(output):
-    """An output's features as dicts, with None for NULL."""
+    """Return an output's features as dicts, with None for NULL."""
     layer = opened(output)
     names = layer.fields().names()
     return [{n: None if is_null(v) else v for n, v in zip(names, f.attributes())} for f in layer.getFeatures()]
 
 
 def column(output, name):
-    """One field of an output, as a list."""
+    """Return one field of an output as a list."""
     return [record[name] for record in records(output)]
 
 
 def close(cell):
-    """A cell to compare with: a float to five digits, anything else exactly."""
+    """Return a value that equals a float to five digits, and any other cell exactly."""
     return pytest.approx(cell, rel=1e-5, abs=1e-7) if isinstance(cell, float) else cell

@@ -10,7 +10,7 @@ from scripts import SHARED
 
 
 def data_path(name, folder="data"):
-    """The path of a real data file. Skips the test where the file is absent, except in CI."""
+    """Return the path of a real data file. Skip the test where the file is absent, except in CI."""
     path = SHARED / folder / name
     if not path.exists():
         if os.environ.get("CI"):
@@ -20,12 +20,12 @@ def data_path(name, folder="data"):
 
 
 def read_case(name):
-    """One of the small simulated inputs that are kept beside the real data."""
+    """Read one of the small simulated inputs that are kept beside the real data."""
     return read_data(name, "cases")
 
 
 def read_data(name, folder="data"):
-    """A real data file as a dict of columns: floats (NaN for blanks) where they parse, else text."""
+    """Read a real data file as a dict of columns: floats (NaN for blanks) where they parse, and else text."""
     with data_path(name, folder).open(newline="", encoding="utf-8") as file:
         header, *rows = csv.reader(file)
     columns = {}
@@ -38,7 +38,7 @@ def read_data(name, folder="data"):
 
 
 def grid_sites(rows, cols, triangular=False, empty=0.0, seed=0):
-    """The (row, col) of a plot with a rectangular outline, less a random share of its sites."""
+    """Return the (row, col) of a plot with a rectangular outline, less a random share of its sites."""
     row, col = np.divmod(np.arange(rows * cols), cols)
     if triangular:
         col = col - row // 2

@@ -1,4 +1,4 @@
-"""What the tours of the real QGIS window share. A tour is a generator that yields to give the window a turn.
+"""What the tours of the real QGIS window share. A tour is a generator that yields to let the window handle events.
 
 It presses the real buttons, and writes what it saw to seen.json, and its pictures, in the folder TOUR_OUT.
 """
@@ -42,7 +42,7 @@ def until(condition):
 
 
 def settle():
-    """Let the window work off what it has put off, counted in its own turns so that a busy machine gets longer."""
+    """Let the window handle its pending events. The wait is in event loops, so a busy machine gets longer."""
     for _ in range(30):
         yield
     yield from until(lambda: not iface.mapCanvas().isDrawing())
@@ -113,7 +113,7 @@ def install_plugin():
 
 
 def viewer_entries():
-    """The names in the Results Viewer, newest first, without their times."""
+    """Return the names in the Results Viewer, newest first, without their times."""
     entries = window.findChild(QTreeWidget, "treeResults")
     return [entries.topLevelItem(at).text(0).rpartition(" [")[0] for at in range(entries.topLevelItemCount())]
 

@@ -43,19 +43,21 @@ def messages():
 
 
 def export(name):
-    for index, layout in enumerate(sorted(project.layoutManager().layouts(), key=lambda own: own.name())):
+    for index, layout in enumerate(sorted(project.layoutManager().layouts(), key=lambda layout: layout.name())):
         exporter, settings = QgsLayoutExporter(layout), QgsLayoutExporter.PdfExportSettings()
         settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
         exporter.renderPageToImage(0, QSize(), 100).save(str(OUT / f"{name}_{index}.png"))
         exporter.exportToPdf(str(OUT / f"{name}_{index}.pdf"), settings)
 
 
-def open_own_dialog(algorithm):
-    """What the dialog of a question is filled in with."""
+def open_question_dialog(algorithm):
+    """Open the dialog of a question, and return the values that it is filled in with."""
     part("question").setCurrentIndex(part("question").findData(algorithm))
     part("run").click()
     yield from settle()
-    (dialog,) = (own for own in QApplication.allWidgets() if hasattr(own, "runAlgorithm") and own.isVisible())
+    (dialog,) = (
+        widget for widget in QApplication.allWidgets() if hasattr(widget, "runAlgorithm") and widget.isVisible()
+    )
     values = {name: dialog.mainWidget().wrappers[name].parameterValue() for name in ("FIELD", "PRESENT")}
     dialog.close()
     return values
@@ -67,7 +69,7 @@ def choose_sick(trees):
 
 
 def prepare_report(folder, meanwhile):
-    """Be ready to name a new folder, and to do something while the report is made."""
+    """Arrange to answer the folder dialog with a new folder, and to run an action while the report is made."""
 
     def during(percent):
         if percent > 30:
@@ -87,7 +89,7 @@ def first():
     action("panel").trigger()
     yield from look("opened")
     yield from choose_sick(trees)
-    seen["spread"] = yield from open_own_dialog("spread")
+    seen["spread"] = yield from open_question_dialog("spread")
     prepare_report("client", lambda: window.grab().save(str(OUT / "running.png")))
     seen["report"] = yield from answer("estate")
     part("pdf").click()
@@ -107,8 +109,8 @@ def first():
     yield from look("warned")
     seen["warned"] = [part("unsaved").text(), *messages()]
     buttons = iface.messageBar().currentItem().findChildren(QPushButton)
-    next(own for own in buttons if own.text() == "Save them too").click()
-    part("own_numbers").setCollapsed(False)
+    next(button for button in buttons if button.text() == "Save them too").click()
+    part("numbering").setCollapsed(False)
     yield from look("saved")
     seen["saved"] = [part("unsaved").isVisible(), project.isDirty(), messages()]
 

@@ -32,7 +32,7 @@ from window_driver import (
 
 
 def styles(layers):
-    """The field by which each layer is coloured."""
+    """Return the name of each layer, and the field by which it is coloured."""
     spatial = [layer for layer in layers if layer.isSpatial()]
     return sorted([layer.name(), getattr(layer.renderer(), "classAttribute", str)()] for layer in spatial)
 
@@ -83,8 +83,8 @@ def presence():
     provider = QgsApplication.processingRegistry().providerById("plantation")
     return {
         "algorithms": sorted(algorithm.name() for algorithm in provider.algorithms()) if provider else [],
-        "buttons": sum(own.objectName().startswith(PLUGIN) for own in iface.pluginToolBar().actions()),
-        "menus": sum(own.text() == "Plantation Lattice" for own in iface.pluginMenu().actions()),
+        "buttons": sum(entry.objectName().startswith(PLUGIN) for entry in iface.pluginToolBar().actions()),
+        "menus": sum(entry.text() == "Plantation Lattice" for entry in iface.pluginMenu().actions()),
         "panels": len(window.findChildren(QgsDockWidget, "PlantationLatticePanel")),
     }
 
@@ -99,13 +99,13 @@ def install():
 
 
 def let_threads_end():
-    """What half a minute's wait does."""
+    """End the idle threads, as half a minute's wait would."""
     yield from settle()
     yield from until(lambda: not QgsApplication.taskManager().countActiveTasks())
     for pool in (QThreadPool.globalInstance(), *QgsApplication.taskManager().findChildren(QThreadPool)):
         pool.waitForDone()
     yield from settle()
-    seen["systems"] = [own.crs().toWkt() for own in (project, *project.mapLayers().values())]
+    seen["systems"] = [holder.crs().toWkt() for holder in (project, *project.mapLayers().values())]
 
 
 def use_the_panel(trees):
@@ -176,7 +176,7 @@ def use_processing(trees):
 
 
 def disable_and_enable(trees):
-    """As the plugin manager does it, and at the worst moment: during a run."""
+    """Unload and load the plugin as the plugin manager does, during a run."""
     yield from choose(trees, "growth")
     part("run").click()
     qgis.utils.unloadPlugin(PLUGIN)

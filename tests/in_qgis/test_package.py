@@ -53,7 +53,7 @@ def test_the_version_is_the_same_everywhere():
 
 def refused_by_qt6(source):
     """Imports of PyQt itself, calls that Qt 6 dropped, and enum members named without their enum."""
-    classes = {name: own for module in (core, gui, QtCore, QtGui, QtWidgets) for name, own in vars(module).items()}
+    classes = {name: cls for module in (core, gui, QtCore, QtGui, QtWidgets) for name, cls in vars(module).items()}
     found = re.findall(r"\bPyQt[56]\b|\.exec_\(|\.print_\(|\bQRegExp\b|\bQDesktopWidget\b", source)
     for owner, name in re.findall(r"(?<![\w.])(Q\w+)\.(\w+)", source):
         member = getattr(classes.get(owner), name, None)
@@ -69,16 +69,15 @@ def test_qt_is_used_only_in_ways_that_qt6_accepts():
         if path.suffix == ".py":
             found = refused_by_qt6(path.read_text(encoding="utf-8"))
             # versions.py names these only on the versions that need them.
-            assert [own for own in found if not (path.name == "versions.py" and own.startswith("QVariant."))] == [], (
-                path
-            )
+            refused = [name for name in found if not (path.name == "versions.py" and name.startswith("QVariant."))]
+            assert refused == [], path
 
 
 def test_extraction_finds_the_texts_and_keeps_earlier_translations(tmp_path):
     target = translations.write("de", tmp_path)
     document = ElementTree.parse(target)
     assert document.findtext("context/name") == plugin.CONTEXT
-    (message,) = (own for own in document.iter("message") if own.findtext("source") == "{side}, q ≤ {level:.3g}")
+    (message,) = (entry for entry in document.iter("message") if entry.findtext("source") == "{side}, q ≤ {level:.3g}")
     message.find("translation").text = "übersetzt"
     document.write(target, encoding="utf-8")
     assert "übersetzt" in translations.write("de", tmp_path).read_text(encoding="utf-8")

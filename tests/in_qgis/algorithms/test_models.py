@@ -57,7 +57,7 @@ def test_the_files_are_what_the_script_builds_and_are_valid(name):
     assert wiring(saved) == wiring(built), "run python -m scripts.models"
     offered = QgsApplication.processingRegistry().algorithmById(f"plantation:{name}")
     assert wiring(offered) == wiring(saved)
-    assert all(own.help() for own in offered.parameterDefinitions() if own.name() != "VERBOSE_LOG")
+    assert all(parameter.help() for parameter in offered.parameterDefinitions() if parameter.name() != "VERBOSE_LOG")
 
 
 @pytest.mark.parametrize("name", BUILDERS)
@@ -67,7 +67,7 @@ def test_the_help_lists_every_output(name, capsys):
     model = from_file(name)
     outputs = [output.name() for output in model.outputDefinitions()]
     assert ("report:Folder" if name == "casereport" else "map:Map") in outputs
-    assert [own for own in outputs if f"{own}:" not in listed] == []
+    assert [output for output in outputs if f"{output}:" not in listed] == []
 
 
 @pytest.mark.parametrize("name", BUILDERS)
@@ -75,8 +75,8 @@ def test_no_box_covers_another_in_the_designer(name):
     model = from_file(name)
     steps = model.childAlgorithms().values()
     outputs = [output for step in steps for output in step.modelOutputs().values()]
-    boxes = [QRectF(own.position(), own.size()) for own in (*model.parameterComponents().values(), *steps, *outputs)]
-    assert not any(one.intersects(other) for one, other in itertools.combinations(boxes, 2))
+    boxes = [QRectF(part.position(), part.size()) for part in (*model.parameterComponents().values(), *steps, *outputs)]
+    assert not any(box.intersects(other) for box, other in itertools.combinations(boxes, 2))
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def in_a_task(name, **parameters):
     context.setProject(QgsProject.instance())
     algorithm = QgsApplication.processingRegistry().createAlgorithmById(name)
     task = QgsProcessingAlgRunnerTask(algorithm, {**parameters, "OUTPUT": "TEMPORARY_OUTPUT"}, context, log)
-    task.executed.connect(lambda _, own: (results.update(own), loop.quit()))
+    task.executed.connect(lambda _, outputs: (results.update(outputs), loop.quit()))
     manager = QgsApplication.taskManager()
     manager.addTask(task)
     loop.exec()

@@ -25,7 +25,7 @@ from qgis.core import (
 )
 from running import CRS, NUMBERED, Log, column, make_layer, opened, processing, records, run
 
-from plantation_lattice.host.write.georeference import secure_crs
+from plantation_lattice.host.write.formats import ensure_crs
 from plantation_lattice.host.write.places import Place
 
 FORMS = [
@@ -91,7 +91,7 @@ def test_a_run_changes_nothing_until_it_succeeds(folder, form):
             warnings.simplefilter("always")
             output = opened(analyse(log=log, **outputs)["OUTPUT"])
         assert not log.warnings
-        assert not [each for each in python_warnings if "saveStyle" in str(each.message)]
+        assert not [warning for warning in python_warnings if "saveStyle" in str(warning.message)]
         assert column(output, "sick") == SICK.tolist()
         assert output.crs().authid() == CRS
         assert output.renderer().classAttribute() == "role"
@@ -218,7 +218,9 @@ def test_processing_is_told_to_load_the_file_and_not_its_draft(folder, project):
     context, target = QgsProcessingContext(), f"{folder}/new.gpkg"
     output = QgsProcessingOutputLayerDefinition(target, project)
     processing.run("plantation:clustering", {"INPUT": trees(), "FIELD": "sick", "OUTPUT": output}, context=context)
-    assert {path: each.outputName for path, each in context.layersToLoadOnCompletion().items()} == {target: "OUTPUT"}
+    assert {path: details.outputName for path, details in context.layersToLoadOnCompletion().items()} == {
+        target: "OUTPUT"
+    }
 
 
 def test_other_peoples_styles_are_kept(folder):
@@ -297,5 +299,5 @@ def test_a_lost_crs_is_put_back(tmp_path, suffix):
     path = tmp_path / f"trees.{suffix}"
     save(path, make_layer({"sick": SICK}, XY, crs=""))
     assert opened(str(path)).crs().authid() != CRS
-    assert secure_crs(Place(path), QgsCoordinateReferenceSystem(CRS))
+    assert ensure_crs(Place(path), QgsCoordinateReferenceSystem(CRS))
     assert opened(str(path)).crs().authid() == CRS

@@ -17,7 +17,7 @@ from running import column, make_layer, processing, records, run, turned
 from plantation_lattice.core import recovery
 from plantation_lattice.host.read import plain_file
 from plantation_lattice.host.versions import new_field
-from plantation_lattice.host.write import bulk
+from plantation_lattice.host.write import sinks
 from plantation_lattice.survey.lattice import cache
 from support import grid_sites
 
@@ -61,8 +61,8 @@ def quick(monkeypatch):
 
         monkeypatch.setattr(owner, name, watched)
 
-    monkeypatch.setattr(bulk, "FEWEST", 10)
-    watch(bulk, "fill")
+    monkeypatch.setattr(sinks, "MIN_BULK_FEATURES", 10)
+    watch(sinks, "fill")
     watch(plain_file, "_stream")
     yield taken
     QgsProject.instance().clear()
@@ -101,7 +101,7 @@ def test_both_ways_write_the_same(tmp_path, quick, monkeypatch, algorithm, table
     fast = written(path, "fast")
     assert quick == {"_stream", "fill"}
     quick.clear()
-    monkeypatch.setattr(bulk, "FEWEST", 10**9)
+    monkeypatch.setattr(sinks, "MIN_BULK_FEATURES", 10**9)
     assert written(QgsProcessingFeatureSourceDefinition(path), "general") == fast
     assert not quick
 

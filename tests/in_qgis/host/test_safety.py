@@ -10,7 +10,7 @@ import pytest
 from qgis.core import QgsProcessingException, QgsRectangle, QgsVectorLayer
 from running import Log, column, make_layer, processing, run, turned
 
-from plantation_lattice.host.write import indexing, sinks
+from plantation_lattice.host.write import geopackage, sinks
 from support import grid_sites
 
 ROW, COL = grid_sites(12, 12)
@@ -70,7 +70,7 @@ def test_a_cancelled_run_leaves_nothing(tmp_path, percent):
 
 @pytest.mark.parametrize("target", ["{}", "ogr:dbname='{}' table=\"o'ak\" (shape)"])
 def test_a_large_geopackage_gets_its_index_late_and_can_be_cancelled(tmp_path, monkeypatch, target):
-    monkeypatch.setattr(sinks, "is_slow", lambda place, _: place is not None)
+    monkeypatch.setattr(sinks, "is_slow_to_index", lambda place, _: place is not None)
     layer, path = make_layer({"sick": SICK}, XY), tmp_path / "out.gpkg"
     output = QgsVectorLayer(run("clustering", layer, FIELD="sick", OUTPUT=target.format(path))["OUTPUT"])
     assert output.hasSpatialIndex() == output.SpatialIndexPresence.SpatialIndexPresent
@@ -88,7 +88,7 @@ def test_a_large_geopackage_gets_its_index_late_and_can_be_cancelled(tmp_path, m
             answers.extend(row.GetField(0) for row in rows or [])
             database.ReleaseResultSet(rows)
 
-    monkeypatch.setattr(indexing, "_execute", execute)
+    monkeypatch.setattr(geopackage, "_execute", execute)
     with pytest.raises(QgsProcessingException, match="Cancelled"):
         run("clustering", layer, log, FIELD="sick", OUTPUT=str(tmp_path / "cancelled.gpkg"))
     assert not answers

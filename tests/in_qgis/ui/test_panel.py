@@ -9,8 +9,8 @@ from qgis.PyQt.QtCore import Qt, QTimer
 from running import make_layer, processing, run
 
 from plantation_lattice.algorithms.shared.base import Analysis
-from plantation_lattice.ui.jobs import Count
-from plantation_lattice.ui.questions import questions
+from plantation_lattice.ui.field_values import CountTask
+from plantation_lattice.ui.form import questions
 
 
 def test_ticked_values_are_taken_as_they_stand(desk):
@@ -82,21 +82,21 @@ def test_the_labels_of_a_value_map_are_listed_and_a_blank_can_mean_unaffected(de
 
 def test_values_are_counted_as_they_were_when_the_count_began(desk):
     layer = trees(sick=1 * CORNER)
-    count = Count(layer, "sick", 30)
+    count = CountTask(layer, "sick", 30)
     layer.startEditing()
     layer.deleteFeatures(layer.allFeatureIds()[:100])
     assert count.run()
-    assert count.tally.commonest == [("0", "0", 128), ("1", "1", 16)]
+    assert count.counts.commonest == [("0", "0", 128), ("1", "1", 16)]
 
 
 def test_every_analysis_is_offered(desk):
     provider = QgsApplication.processingRegistry().providerById("plantation")
-    analyses = [own.name() for own in provider.algorithms() if isinstance(own, Analysis)]
+    analyses = [algorithm.name() for algorithm in provider.algorithms() if isinstance(algorithm, Analysis)]
     assert len(analyses) >= 15
     assert sorted(map(desk["question"].itemData, range(desk["question"].count()))) == sorted(analyses)
 
 
-@pytest.mark.parametrize("algorithm", [own.algorithm for own in questions() if not own.own_dialog])
+@pytest.mark.parametrize("algorithm", [question.algorithm for question in questions() if not question.needs_dialog])
 def test_each_question_gives_its_algorithms_finding_under_a_telling_name(desk, algorithm):
     layer = trees(sick=1 * CORNER)
     desk.choose(layer, "sick")
@@ -109,7 +109,7 @@ def test_each_question_gives_its_algorithms_finding_under_a_telling_name(desk, a
 
 def test_a_question_with_a_dialog_of_its_own_passes_on_what_it_can():
     choices = {"INPUT": "trees", "FIELD": "sick", "PRESENT": "1", "BLOCK_FIELD": "b", "TITLE": "North"}
-    taken = {own.algorithm: own.taken(choices) for own in questions()}
+    taken = {question.algorithm: question.accepted(choices) for question in questions()}
     assert taken["spread"] == {"INPUT": "trees", "FIELD": "sick", "PRESENT": "1", "BLOCK_FIELD": "b"}
     assert taken["progress"] == {"INPUT": "trees", "FIELDS": ["sick"], "PRESENT": "1", "BLOCK_FIELD": "b"}
     assert taken["matchsurvey"] == {"INPUT": "trees", "BLOCK_FIELD": "b"}
@@ -128,10 +128,10 @@ def test_own_blocks_rows_and_positions_serve_a_table_with_no_map(desk):
     layer = make_layer({"sick": 1 * CORNER, "r": ROW, "c": COL, "b": np.where(COL < 6, "West", "East")})
     desk.choose(layer, "sick")
     assert not desk["row_field"].isVisible()
-    own = {"BLOCK_FIELD": "b", "ROW_FIELD": "r", "COL_FIELD": "c"}
-    for name, field in own.items():
+    numbering = {"BLOCK_FIELD": "b", "ROW_FIELD": "r", "COL_FIELD": "c"}
+    for name, field in numbering.items():
         desk[name.lower()].setField(field)
-    assert desk.analyse() == run("clustering", layer, FIELD="sick", **own)["FINDING"]
+    assert desk.analyse() == run("clustering", layer, FIELD="sick", **numbering)["FINDING"]
 
 
 CHANGES = {
@@ -165,7 +165,7 @@ def test_a_finding_says_so_if_its_layer_changed_during_the_run(desk):
 
 
 def meanwhile(desk, action):
-    """Do something in one of the turns that the window gets while the report is made."""
+    """Run an action while the report is being made, when the window next handles events."""
 
     def once(percent):
         if percent > 10:

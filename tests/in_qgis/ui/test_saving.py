@@ -13,7 +13,7 @@ from running import make_layer, records, turned
 
 from plantation_lattice.host.layout.export import pdf_settings
 from plantation_lattice.host.style.caption import read_caption
-from plantation_lattice.ui.jobs import Job
+from plantation_lattice.ui.runner import AlgorithmJob
 
 project = QgsProject.instance()
 
@@ -53,7 +53,7 @@ def test_layers_rasters_and_reports_are_saved_with_their_styles_and_stay_the_sam
     assert roles.crs().authid() == crs
     assert read_caption(roles).sentence == finding
     afresh = QgsVectorLayer(roles.source().partition("|subset")[0])
-    assert [{name: own[name] for name in before[0]} for own in records(afresh)] == before
+    assert [{name: record[name] for name in before[0]} for record in records(afresh)] == before
     assert (afresh.renderer().classAttribute(), read_caption(afresh)) == ("role", read_caption(roles))
     raster = results()["Lattice raster"]
     assert Path(raster.source()).parent == tmp_path
@@ -78,7 +78,7 @@ def test_beside_a_project_it_takes_one_click_and_replaces_nothing(desk, tmp_path
     wait_for(desk["save"].isVisible)
     desk["save"].click()
     assert (folder / "lattice_results.gpkg").read_text() == "mine"
-    assert sorted(own.name for own in folder.glob("*_?.gpkg")) == ["lattice_results_2.gpkg", "lattice_results_3.gpkg"]
+    assert sorted(path.name for path in folder.glob("*_?.gpkg")) == ["lattice_results_2.gpkg", "lattice_results_3.gpkg"]
     assert len(list(folder.glob("*.html"))) == 2
 
 
@@ -122,7 +122,7 @@ def test_a_layout_whose_results_were_lost_prints_no_finding(desk, tmp_path, algo
     name = "it's [% 1 %] \\ $CURRENT_DATE"
     desk.choose(trees(**{name: np.where(CORNER, 1, 0)}), name)
     finding = desk.ask(algorithm)
-    job = Job("reportmap")
+    job = AlgorithmJob("reportmap")
     assert job.algorithm.run({"LAYERS": list(results().values())}, job.context, job.log)[1]
     rasters = [Path(layer.source()) for layer in results().values() if isinstance(layer, QgsRasterLayer)]
     assert finding in printed(tmp_path / "before.pdf")

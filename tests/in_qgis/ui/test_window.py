@@ -42,7 +42,7 @@ def test_installing_offers_everything_without_importing_scipy_or_matplotlib(seen
 
 def test_two_clicks_give_a_finding_and_a_coloured_map(seen):
     assert "affected trees are clustered" in seen["example"]["text"]
-    assert [own for own in seen["panel_styles"] if not own[0].startswith("Example")] == [
+    assert [style for style in seen["panel_styles"] if not style[0].startswith("Example")] == [
         [f"Blocks – {RUN}", "sig"],
         [f"Tree roles – {RUN}", "role"],
     ]
@@ -52,7 +52,7 @@ def test_two_clicks_give_a_finding_and_a_coloured_map(seen):
 
 def test_the_examples_crs_outlives_the_thread_that_made_it(seen):
     assert len(seen["systems"]) == 4
-    assert all("zone 48N" in own for own in seen["systems"])
+    assert all("zone 48N" in wkt for wkt in seen["systems"])
     assert "Zone_48N" in (seen["out"] / "roles.prj").read_text()
 
 

@@ -42,7 +42,7 @@ def test_a_link_and_permissions_are_kept(tmp_path):
 
 
 def hold_open(monkeypatch, held):
-    """Windows will not move a file that is open."""
+    """Refuse to move the files that are ``held``, as Windows refuses those that are open."""
     move = os.replace
 
     def replace(source, target):
