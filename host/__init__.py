@@ -1,1 +1,1 @@
-"""QGIS as a host: what the algorithms and the panel share."""
+"""The code on QGIS's side that the algorithms and the panel share: reading, writing, styles and layouts."""

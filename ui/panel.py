@@ -19,7 +19,7 @@ from ..report.packages import OPTIONAL, how_to_install
 from .form import FormController, PanelForm, Question, lattice_question
 from .results import Attachments, FindingView, ResultsViewer, print_map, show_layers
 from .runner import AlgorithmJob, Runner
-from .saving import SaveBar
+from .save_bar import SaveBar
 from .widgets import ask_for_folder, ask_for_pdf, boxed, message_label, on_click
 
 
@@ -36,7 +36,7 @@ class Panel(QgsDockWidget):
         self._form = form = PanelForm()
         if iface.activeLayer() in map(form.layer.layer, range(form.layer.count())):
             form.layer.setLayer(iface.activeLayer())
-        self._controller, self._runner, self._finding_view = FormController(form), Runner(), FindingView()
+        self._controller, self._runner, self._finding = FormController(form), Runner(), FindingView()
         self._save_bar = SaveBar(iface, self._controller.paused)
         self._lay_out()
 
@@ -45,14 +45,14 @@ class Panel(QgsDockWidget):
         on_click(form.estate, self._make_report)
         on_click(form.run, self._analyse)
         on_click(form.more, self._open_dialog)
-        on_click(self._finding_view.map, self._make_map)
+        on_click(self._finding.map, self._make_map)
         self._controller.changed.connect(self._trees_changed)
         self._controller.counted.connect(self._counted)
         self._runner.busy.connect(self._set_busy)
-        self._runner.failed.connect(self._finding_view.show_finding)
-        self._save_bar.moved.connect(self._finding_view.follow)
+        self._runner.failed.connect(self._finding.display)
+        self._save_bar.moved.connect(self._finding.follow)
         self._save_bar.moved.connect(self._viewer.follow)
-        QgsProject.instance().cleared.connect(self._finding_view.hide)
+        QgsProject.instance().cleared.connect(self._finding.hide)
         QgsProject.instance().cleared.connect(form.title.clear)
 
     def shut_down(self) -> None:
@@ -66,7 +66,7 @@ class Panel(QgsDockWidget):
         notice, page = message_label("notice", warning=True), QWidget()
         notice.setText("\n\n".join(_missing_package(package) for package in OPTIONAL if find_spec(package) is None))
         column = QVBoxLayout(page)
-        for widget in (notice, self._form, self._finding_view):
+        for widget in (notice, self._form, self._finding):
             column.addWidget(widget)
         column.addStretch()
         notice.setVisible(bool(notice.text()))
@@ -75,21 +75,21 @@ class Panel(QgsDockWidget):
         scroll.setWidget(page)
         scroll.setMinimumWidth(38 * self.fontMetrics().horizontalAdvance("0"))
         self.setWidget(boxed(QVBoxLayout(), scroll, self._runner, self._save_bar))
-        # On a small screen the answer is below the fold. Its place is known only once the form is laid out.
+        # On a small screen the finding is out of sight. Its place is known only once the form is laid out.
         reveal = QTimer(self, singleShot=True, interval=50)  # type: ignore[call-arg]
-        reveal.timeout.connect(lambda: scroll.verticalScrollBar().setValue(self._finding_view.y()))
-        self._finding_view.shown.connect(reveal.start)
+        reveal.timeout.connect(lambda: scroll.verticalScrollBar().setValue(self._finding.y()))
+        self._finding.shown.connect(reveal.start)
 
     def _set_busy(self, busy: bool) -> None:
         self._form.setEnabled(not busy)
         self._save_bar.setEnabled(not busy)
         if busy:
             self._outdated = False
-            self._finding_view.clear()
+            self._finding.clear()
 
     def _trees_changed(self) -> None:
         self._run_when_counted, self._outdated = False, True
-        self._finding_view.clear()
+        self._finding.clear()
 
     def _counted(self) -> None:
         if self._run_when_counted:
@@ -132,7 +132,7 @@ class Panel(QgsDockWidget):
         try:
             self._dialogs.append(show_algorithm_dialog(question.definition.id(), parameters))
         except InputError as error:
-            self._finding_view.show_finding(tr("No dialog"), str(error))
+            self._finding.display(tr("No dialog"), str(error))
 
     def _ask(self, question: Question) -> None:
         wanted = dict.fromkeys((*question.layers(), "REPORT"), QgsProcessing.TEMPORARY_OUTPUT)
@@ -151,21 +151,18 @@ class Panel(QgsDockWidget):
 
     def _show_finding(self, heading: str, job: AlgorithmJob, attachments: Attachments) -> None:
         late = [tr("The layer was changed during the run. This is about the trees as they were before.")]
-        self._finding_view.show_finding(
-            heading, job.results["FINDING"], (late if self._outdated else []) + job.log.warnings, attachments
-        )
+        warnings = (late if self._outdated else []) + job.log.warnings
+        self._finding.display(heading, job.results["FINDING"], warnings, attachments)
 
     def _make_map(self) -> None:
-        attachments = self._finding_view.attachments
+        attachments = self._finding.attachments
         layers = [layer for layer in map(QgsProject.instance().mapLayer, attachments.layers) if layer is not None]
         if not layers:
-            self._finding_view.show_finding(
-                tr("No map"), tr("The result's layers have been removed. Analyse the trees again.")
-            )
+            self._finding.display(tr("No map"), tr("The result's layers have been removed. Analyse the trees again."))
         elif path := ask_for_pdf(self, tr("Save the map"), self._start_folder(), tr("PDF files (*.pdf)")):
             self._folder = str(Path(path).parent)
             if error := print_map(self._iface, layers, self._form.title.text().strip() or attachments.title, path):
-                self._finding_view.show_finding(tr("No map"), error, [], attachments)
+                self._finding.display(tr("No map"), error, [], attachments)
 
     def _start_folder(self) -> str:
         return self._folder or QgsProject.instance().homePath() or str(Path.home())

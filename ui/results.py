@@ -65,7 +65,7 @@ class FindingView(QWidget):
             self._column.addWidget(widget)
         self.hide()
 
-    def show_finding(
+    def display(
         self, heading: str, text: str, warnings: Sequence[str] = (), attachments: Attachments | None = None
     ) -> None:
         """Show a finding, or why there is none."""

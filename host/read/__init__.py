@@ -1,1 +1,1 @@
-"""QGIS layers as tables of trees, lines and block boundaries."""
+"""Reading QGIS layers as tables of trees, as lines and as block boundaries."""

@@ -1,1 +1,1 @@
-"""Findings to files, tables and layers. ``writer`` runs the others."""
+"""Writing findings to files, tables and layers. The entry is ``writer``."""

@@ -25,7 +25,7 @@ from .gdal_files import in_memory, opened, quietly, table_of
 from .places import Place
 
 MIN_BULK_FEATURES = 2000  # with fewer there is nothing to gain
-_SLOW_INDEX_FEATURES = 120_000  # features; the index of fewer takes under a second
+_SLOW_INDEX_FEATURES = 120_000  # the index of fewer takes under a second
 NO_INDEX = "SPATIAL_INDEX=NO"
 
 
