@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -56,3 +57,15 @@ class PlantationLatticePlugin:
             self.provider = None
         forget()
         QCoreApplication.removeTranslator(self._translator)
+        _show_modules_to_qgis()
+
+
+def _show_modules_to_qgis() -> None:
+    """Pass each loaded module of the plugin through ``__import__``, so that QGIS drops it with the others.
+
+    QGIS tracks a plugin's modules by a hook on that function, which ``import_module`` bypasses. The algorithms and
+    analyses would otherwise outlive an unload, and hold the earlier classes when the plugin is loaded again.
+    """
+    for name in list(sys.modules):
+        if name.startswith(f"{__package__}."):
+            __import__(name)
