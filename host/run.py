@@ -16,7 +16,7 @@ from ..core.text import tr
 from ..survey.source import Notes, Source
 from .crs import named
 from .read.plain_file import PlainFile
-from .read.reader import LineReader, Reader, read_boundaries
+from .read.reader import LineReader, Reader
 from .versions import field_names, is_null
 
 if TYPE_CHECKING:
@@ -126,6 +126,8 @@ class Run:
         return self.second_reader.source([])
 
     def _boundaries(self, _: Source) -> Boundaries:
+        from .read.boundaries import read_boundaries
+
         layer = self.algorithm.parameterAsSource(self.parameters, "BLOCK_LAYER", self.context)
         if layer is None:
             raise InputError(tr("The layer of blocks cannot be opened. Check its path, or choose another."))

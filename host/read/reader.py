@@ -1,4 +1,4 @@
-"""Reading a QGIS layer as a table of trees, as lines, or as the boundaries of blocks."""
+"""Reading a QGIS layer as a table of trees, or as lines."""
 
 from __future__ import annotations
 
@@ -12,9 +12,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (  # type: ignore[attr-defined]
-    QgsCoordinateReferenceSystem,
-    QgsCoordinateTransform,
-    QgsCsException,
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
@@ -27,13 +24,11 @@ from qgis.core import (  # type: ignore[attr-defined]
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ...core.arrays import Array, Floats, Ints, members
+from ...core.arrays import Array, Floats, Ints
 from ...core.errors import InputError
-from ...core.geometry.polygons import MultiPolygon
 from ...core.progress import Progress
 from ...core.text import tr
 from ...survey.fields.cells import show
-from ...survey.lattice.user_blocks import Boundaries, named_polygons, no_polygons_error
 from ...survey.source import (
     Chords,
     Source,
@@ -41,7 +36,6 @@ from ...survey.source import (
     check_count,
     check_crowns,
     fields_like,
-    find_field,
     lines_error,
     multipoint_error,
 )
@@ -50,7 +44,7 @@ from ..versions import is_null
 from .plain_file import PlainFile, StoredRecords
 
 BATCH = 2000
-_UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # type: ignore[attr-defined]
+UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # type: ignore[attr-defined]
 _POINTS_AT_ONCE = 100_000
 
 
@@ -119,7 +113,7 @@ class Reader:
         self, progress: Progress, request: QgsFeatureRequest | None = None
     ) -> Iterator[tuple[slice, list[QgsFeature]]]:
         """Yield the features in batches, each with its slice of the arrays. Every pass must have the same order."""
-        features = self.features.getFeatures(request or QgsFeatureRequest(), _UNCHECKED)
+        features = self.features.getFeatures(request or QgsFeatureRequest(), UNCHECKED)
         total = max(self.features.featureCount(), 1)
         ids: list[int] = []
         while batch := list(islice(features, BATCH)):
@@ -166,7 +160,7 @@ class Reader:
         areas: list[list[float]] = []
         for _, batch in self.batches(progress, request):
             for name, index in indices.items():
-                cells[name].append(_column(batch, fields, index))
+                cells[name].append(as_column(batch, fields, index))
             if geometry:
                 points.append(self._positions([feature.geometry() for feature in batch], areas))
         check_crowns(self.name, len(self._ids or ()), areas)
@@ -244,50 +238,6 @@ def _ends(geometry: QgsGeometry) -> Iterator[tuple[float, float, float, float]]:
             yield first.x(), first.y(), last.x(), last.y()
 
 
-def read_boundaries(
-    layer: QgsProcessingFeatureSource, field: str, crs: QgsCoordinateReferenceSystem, context: QgsProcessingContext
-) -> Boundaries:
-    """Return the polygons in ``crs``, repaired where they are invalid, and joined where they share a name."""
-    name, fields = layer.sourceName(), layer.fields()
-    features = [
-        feature for feature in layer.getFeatures(QgsFeatureRequest(), _UNCHECKED) if _is_polygon(feature.geometry())
-    ]
-    if not features:
-        raise no_polygons_error(name)
-    cells = None
-    if field:
-        index = fields.indexOf(find_field(name, fields.names(), field))
-        cells = _column(features, fields, index)
-    codes, names = named_polygons(cells, len(features))
-    shapes = [QgsGeometry(feature.geometry().constGet().segmentize()).makeValid() for feature in features]
-    joined = [QgsGeometry.unaryUnion([shapes[at] for at in parts]) for parts in members(codes, len(names))]
-    transform = QgsCoordinateTransform(layer.sourceCrs(), crs, context.transformContext())
-    transform.setBallparkTransformsAreAppropriate(True)
-    try:
-        for shape in joined if transform.isValid() else ():
-            shape.transform(transform)
-    except QgsCsException:
-        raise InputError(
-            tr('The polygons of "{layer}" cannot be brought into the CRS of the trees. Check its own CRS.', layer=name)
-        ) from None
-
-    def difference(code: int, others: list[int]) -> MultiPolygon:
-        # A change of CRS can make a valid polygon touch itself.
-        covered = QgsGeometry.unaryUnion([joined[other].makeValid() for other in others])
-        return _rings(joined[code].makeValid().difference(covered))
-
-    return Boundaries(name, names, [_rings(shape) for shape in joined], difference)
-
-
-def _is_polygon(shape: QgsGeometry) -> bool:
-    return not shape.isEmpty() and shape.constGet().dimension() == 2
-
-
-def _rings(shape: QgsGeometry) -> MultiPolygon:
-    parts = (part.asPolygon() for part in shape.asGeometryCollection() if part.area() > 0)
-    return [[np.array([(point.x(), point.y()) for point in ring[:-1]]) for ring in part] for part in parts]
-
-
 def read_column(
     snapshot: QgsVectorLayerFeatureSource, fields: QgsFields, name: str, total: int, progress: Progress
 ) -> Array:
@@ -297,7 +247,7 @@ def read_column(
     features, parts = snapshot.getFeatures(request), [np.empty(0)]
     while batch := list(islice(features, BATCH)):
         progress(len(parts) * BATCH / max(total, 1))
-        parts.append(_column(batch, fields, index))
+        parts.append(as_column(batch, fields, index))
     return np.concatenate(parts)
 
 
@@ -320,7 +270,7 @@ def value_maps(fields: QgsFields) -> dict[str, dict[str, str]]:
     return found
 
 
-def _column(features: list[QgsFeature], fields: QgsFields, index: int) -> Array:
+def as_column(features: list[QgsFeature], fields: QgsFields, index: int) -> Array:
     """Return one field of some features as a ``Source`` holds it: floats with NaN, or else objects with None."""
     cells = [feature.attribute(index) for feature in features]
     if fields.at(index).isNumeric():

@@ -129,3 +129,12 @@ def test_the_translator_is_set_before_the_labels_of_parameters_are_imported():
     command = [sys.executable, "-c", FRESH_START]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
     assert done.stdout.splitlines() == ["translator False", "provider True"], done.stderr
+
+
+def test_starting_imports_neither_scipy_nor_matplotlib():
+    script = (
+        "import sys; from scripts import headless; headless.start(); import plantation_lattice.ui.menu; "
+        "print([name for name in ('scipy', 'matplotlib') if name in sys.modules])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=300)
+    assert done.stdout.splitlines() == ["[]"], done.stderr
