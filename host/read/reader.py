@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from qgis.core import (  # type: ignore[attr-defined]
+from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
