@@ -28,7 +28,7 @@ from ..host.layout.document import A3, A4
 from ..host.layout.export import export
 from ..host.layout.single_map import MapOptions, single_map
 from ..host.layout.view import view_of
-from ..host.project.naming import noted_name
+from ..host.project.results import noted_name
 from ..host.run import Run
 from ..host.style.caption import read_caption
 from ..host.style.stacking import add_stacked
@@ -129,8 +129,7 @@ class Algorithm(Base):
 
 def _check_target(run: Run, path: Path, atlas: bool) -> None:
     """Refuse, before any work is done, a file that cannot or must not be written."""
-    from ..host.write.destinations import refuse_overwriting
-    from ..host.write.input_places import input_places
+    from ..host.write.destinations import input_places, refuse_overwriting
     from ..host.write.places import Place
 
     if path.suffix.lower() not in (".pdf", ".png"):

@@ -1,4 +1,7 @@
-"""A QGIS layer of polygons as the user's blocks."""
+"""Reading a QGIS layer of polygons as the user's blocks.
+
+It needs SciPy, so it is apart from ``reader``, which is loaded when QGIS starts.
+"""
 
 from __future__ import annotations
 
@@ -18,26 +21,29 @@ from ...core.errors import InputError
 from ...core.geometry.polygons import MultiPolygon
 from ...core.text import tr
 from ...survey.lattice.user_blocks import Boundaries, named_polygons, no_polygons_error
-from ...survey.source import find_field
-from .reader import as_column
+from ...survey.source import (
+    find_field,
+)
+from .reader import UNCHECKED, as_column
 
 
 def read_boundaries(
     layer: QgsProcessingFeatureSource, field: str, crs: QgsCoordinateReferenceSystem, context: QgsProcessingContext
 ) -> Boundaries:
-    """The polygons in ``crs``, mended where they are invalid, and joined where they share a name."""
+    """Return the polygons in ``crs``, repaired where they are invalid, and joined where they share a name."""
     name, fields = layer.sourceName(), layer.fields()
-    checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # type: ignore[attr-defined]
-    features = [own for own in layer.getFeatures(QgsFeatureRequest(), checks) if _is_polygon(own.geometry())]
+    features = [
+        feature for feature in layer.getFeatures(QgsFeatureRequest(), UNCHECKED) if _is_polygon(feature.geometry())
+    ]
     if not features:
         raise no_polygons_error(name)
     cells = None
     if field:
         index = fields.indexOf(find_field(name, fields.names(), field))
-        cells = as_column([own.attribute(index) for own in features], fields.at(index).isNumeric())
+        cells = as_column(features, fields, index)
     codes, names = named_polygons(cells, len(features))
-    shapes = [_straight(own.geometry()).makeValid() for own in features]
-    joined = [QgsGeometry.unaryUnion([shapes[at] for at in own]) for own in members(codes, len(names))]
+    shapes = [QgsGeometry(feature.geometry().constGet().segmentize()).makeValid() for feature in features]
+    joined = [QgsGeometry.unaryUnion([shapes[at] for at in parts]) for parts in members(codes, len(names))]
     transform = QgsCoordinateTransform(layer.sourceCrs(), crs, context.transformContext())
     transform.setBallparkTransformsAreAppropriate(True)
     try:
@@ -58,10 +64,6 @@ def read_boundaries(
 
 def _is_polygon(shape: QgsGeometry) -> bool:
     return not shape.isEmpty() and shape.constGet().dimension() == 2
-
-
-def _straight(shape: QgsGeometry) -> QgsGeometry:
-    return QgsGeometry(shape.constGet().segmentize())
 
 
 def _rings(shape: QgsGeometry) -> MultiPolygon:

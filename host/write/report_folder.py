@@ -43,8 +43,7 @@ from ..style.projection import is_located
 from ..style.renderers import apply_style, style_of
 from ..style.style_file import save_default_style
 from .crew_files import write_csv, write_gpx
-from .gdal_files import has_all_pixels, quietly
-from .georeference import reference_of
+from .gdal_files import has_all_pixels, quietly, reference_of
 from .places import Place, unopenable
 from .report_names import ENDINGS, free_stem
 from .sinks import Route, write_layer

@@ -39,7 +39,7 @@ IN_QGIS = """
 from scripts import headless, reference
 headless.start()
 import processing
-from plantation_lattice.ui.questions import questions
+from plantation_lattice.ui.form import questions
 trees = processing.run("plantation:simulate", {"LAYOUT": 0, "ROWS": 4, "COLS": 5, "GAPS": 0, "OUTPUT": "memory:"})
 given = {"INPUT": trees["OUTPUT"], "FIELD": "true_row", "LEVEL": 3, "OUTPUT": "memory:"}
 print(processing.run("plantation:tally", given)["FINDING"], questions()[-1].text, "Trees above it" in reference.page())
