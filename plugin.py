@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 from .core.text import use_translator
-from .survey.lattice.cache import forget
+from .survey.lattice.cache import clear_cache
 
 if TYPE_CHECKING:
     from qgis.gui import QgisInterface
@@ -55,17 +54,5 @@ class PlantationLatticePlugin:
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None
-        forget()
+        clear_cache()
         QCoreApplication.removeTranslator(self._translator)
-        _show_modules_to_qgis()
-
-
-def _show_modules_to_qgis() -> None:
-    """Pass each loaded module of the plugin through ``__import__``, so that QGIS drops it with the others.
-
-    QGIS tracks a plugin's modules by a hook on that function, which ``import_module`` bypasses. The algorithms and
-    analyses would otherwise outlive an unload, and hold the earlier classes when the plugin is loaded again.
-    """
-    for name in list(sys.modules):
-        if name.startswith(f"{__package__}."):
-            __import__(name)

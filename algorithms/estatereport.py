@@ -86,13 +86,13 @@ class Algorithm(Base):
             from ..host.layout.estate_report import estate_report
             from ..host.layout.report_parts import Cover, read_logo
             from ..host.write.report_folder import write_folder
-            from ..host.write.report_names import STEM, prepared
+            from ..host.write.report_names import STEM, writable_folder
             from ..host.write.writer import conclusion
 
             run = Run(self, values, context, feedback)
             folder, background = self._folder(run), self._background(run)
             logo = read_logo(self.parameterAsFile(values, "LOGO", context)) if run.given("LOGO") else ""
-            with prepared(folder):
+            with writable_folder(folder):
                 whole, run.whole = run.whole, run.whole.part(0, 0.7)
                 request = run.request(PARAMETERS)
                 contents = compile_report(request)

@@ -28,7 +28,7 @@ from ..host.layout.document import A3, A4
 from ..host.layout.export import export
 from ..host.layout.single_map import MapOptions, single_map
 from ..host.layout.view import view_of
-from ..host.project.results import noted_name
+from ..host.project.results import stored_name
 from ..host.run import Run
 from ..host.style.caption import read_caption
 from ..host.style.stacking import add_stacked
@@ -164,7 +164,7 @@ def _lasting_layers(
 def _heading(layer: QgsMapLayer, project: QgsProject) -> str:
     """Return the layer's heading in the legend: a name that the user gave it, or else the output's short name."""
     caption = read_caption(layer)
-    automatic = (Path(layer.source().partition("|")[0]).stem, noted_name(layer))
+    automatic = (Path(layer.source().partition("|")[0]).stem, stored_name(layer))
     named = project.mapLayer(layer.id()) is not None and layer.name() not in automatic
     return caption.heading if caption and caption.heading and not named else layer.name()
 

@@ -93,7 +93,7 @@ class Algorithm(Analysis):
         ]
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> bool:
-        # This builds the CRSs on the main thread, for the reason in secure_systems. The run itself reports a fault.
+        # This builds the CRSs on the main thread, for the reason in prepare_crs. The run itself reports a fault.
         with suppress(InputError):
             self._projection(parameters, context)
         return super().prepareAlgorithm(parameters, context, feedback)
@@ -122,13 +122,13 @@ class Algorithm(Analysis):
 def _stand(run: Run) -> Stand:
     """Return the design, disease and growth of one block, from the parameters."""
     from ..core.simulation.estate import Disease, Growth, Stand
-    from ..core.simulation.planting import Design, Form
+    from ..core.simulation.planting import Design, RowForm
 
     form, pattern = _FORMS[run.value("LAYOUT")]
     size = (run.value("ROWS"), run.value("COLS"), run.value("SPACING"), run.value("ROW_GAP"))
     names = ("azimuth", "error", "ragged", "bend", "strays", "doubles")
     flaws: dict[str, Any] = {name: run.value(name.upper()) for name in names}
-    design = Design(pattern, *size, empty=run.value("GAPS"), form=Form(form), **flaws)
+    design = Design(pattern, *size, empty=run.value("GAPS"), form=RowForm(form), **flaws)
     disease = map(run.value, ("INCIDENCE", "DISEASE_STRENGTH", "FOCUS_RADIUS", "NEW_CASES"))
     growth = map(run.value, ("GROWTH_STRENGTH", "GROWTH_MEAN", "GROWTH_VARIATION"))
     return Stand(

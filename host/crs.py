@@ -51,9 +51,7 @@ def nominal_metres(crs: QgsCoordinateReferenceSystem) -> float:
     return QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters)  # type: ignore[attr-defined]
 
 
-def secure_systems(
-    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
-) -> None:
+def prepare_crs(algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
     """Build on the main thread the CRSs that a run on these layers will use, and restore any that is lost.
 
     QGIS shares one definition among all copies of a CRS, and frees it when the thread that first built it ends, as a

@@ -127,7 +127,7 @@ def _default_advice(findings: Findings, survey: Survey) -> str:
             "Inspect the healthy trees next to affected ones first, and survey them again soon. Confirm the cause in "
             "the field before you treat or remove any tree: poor ground can look like spread."
         )
-    if verdict in ("random", "not significant"):
+    if verdict in ("random", "not significant", "no focus"):
         return (
             tr(
                 "This test gives no reason to single out one area. Attend to affected trees one by one, look at any "

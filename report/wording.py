@@ -105,13 +105,13 @@ def planting(block: Block, unit: str) -> str:
     if unit == tr("steps"):  # a table has no lengths
         shapes = {Pattern.SQUARE: tr("square"), Pattern.TRIANGULAR: tr("triangular")}
         return tr("taken as {pattern}", pattern=shapes.get(block.pattern, tr("rows and positions")))
-    frame = block.sound[0].frame
+    frame = block.trusted_grids[0].frame
     sizes = {"along": figure(frame.spacing), "across": figure(frame.row_gap), "unit": unit}
     if len(block.trees) == 1:
         return tr("a single tree")
-    if block.sound[0].row.max() == block.sound[0].row.min():
+    if block.trusted_grids[0].row.max() == block.trusted_grids[0].row.min():
         return tr("a single row of trees {along} {unit} apart", **sizes)
-    if block.sound[0].curved:
+    if block.trusted_grids[0].curved:
         return tr("in curved rows about {across} {unit} apart, at {along} {unit} along the row", **sizes)
     if block.pattern is Pattern.SQUARE:
         return tr("square at {along} {unit}", **sizes)

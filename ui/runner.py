@@ -20,7 +20,7 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QApplication, QHBoxLayout, QProgressBar, QWidget
 
 from ..core.text import tr
-from ..host.project.results import noted_name
+from ..host.project.results import stored_name
 from .widgets import button, on_click
 
 Done = Callable[["AlgorithmJob"], None]
@@ -170,5 +170,5 @@ class AlgorithmJob:
         """Take a styled output from the context, and name it for its analysis, layer and field."""
         waiting = QgsProcessingUtils.mapLayerFromString(self.results[output], self.context)
         layer = self.context.takeResultLayer(waiting.id())
-        layer.setName(noted_name(layer))
+        layer.setName(stored_name(layer))
         return layer

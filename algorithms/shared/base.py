@@ -24,7 +24,7 @@ from ... import analyses
 from ...analyses.parameters import FINDING, Output, Parameter
 from ...core.errors import Cancelled, InputError
 from ...core.text import tr
-from ...host.crs import secure_systems
+from ...host.crs import prepare_crs
 from ...host.read.plain_file import PlainFile, plain_file
 from ...host.run import Run
 from ...host.versions import import_on_main_thread
@@ -152,7 +152,7 @@ class Base(Listed, QgsProcessingAlgorithm):
                 self.addParameter(definition)
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> bool:
-        secure_systems(self, parameters, context)
+        prepare_crs(self, parameters, context)
         return True
 
 

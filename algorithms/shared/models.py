@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import QgsProcessing, QgsProcessingModelAlgorithm, QgsProcessingParameterDefinition, QgsProcessingUtils
 
 from ...core.text import tr
-from ...host.crs import secure_systems
+from ...host.crs import prepare_crs
 from ...host.project.results import name_on_loading
 from .base import Context, Feedback, Group, Listed, Texts
 
@@ -76,7 +76,7 @@ class ReadyModel(Listed, QgsProcessingModelAlgorithm):
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> bool:
         # The steps are prepared on the model's thread, which is too late.
-        secure_systems(self, parameters, context)
+        prepare_crs(self, parameters, context)
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Context, feedback: Feedback) -> dict[str, Any]:

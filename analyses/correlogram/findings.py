@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats
 from ...core.errors import NotTestable
-from ...core.inference.lag_effects import lag_correlation, lag_risk_ratio
+from ...core.inference.intervals import lag_correlation, lag_risk_ratio
 from ...core.inference.shuffle_test import BlockTest
 from ...core.lattice.samples import BlockSample, within_strata
 from ...core.text import tr

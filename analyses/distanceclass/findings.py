@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.inference.lag_effects import lag_risk_ratio
+from ...core.inference.intervals import lag_risk_ratio
 from ...core.inference.shuffle_test import BlockTest
 from ...core.lattice.samples import per_tree
 from ...core.options import Pattern

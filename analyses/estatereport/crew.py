@@ -157,9 +157,9 @@ def _walking_order(block: Block, xy: Floats, row: Floats, spacing: float) -> Int
 def _lanes(block: Block, xy: Floats, row: Floats, spacing: float) -> tuple[Floats, Floats]:
     """Return each stop's lane and its distance along it. A lane is a row, or else a strip. Strips come last."""
     lane, along = row.copy(), np.zeros(len(xy))
-    if block.sound:
-        trees = np.concatenate([grid.xy for grid in block.sound])
-        rows = np.concatenate([grid.row + grid.rows_before for grid in block.sound])
+    if block.trusted_grids:
+        trees = np.concatenate([grid.xy for grid in block.trusted_grids])
+        rows = np.concatenate([grid.row + grid.rows_before for grid in block.trusted_grids])
         if (unnumbered := np.isnan(row)).any():
             distance, near = cKDTree(trees).query(xy[unnumbered])
             lane[unnumbered] = np.where(distance <= _BESIDE * spacing, rows[near], np.nan)

@@ -40,7 +40,7 @@ class Overview:
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class ReportContents:
     """The words, figures and tables of a report. ``findings`` has the layers, and the appendix as its sections."""
 
     findings: Findings
@@ -61,7 +61,7 @@ def analyse(request: Request) -> Findings:
     return compile_report(request).findings
 
 
-def compile_report(request: Request) -> Contents:
+def compile_report(request: Request) -> ReportContents:
     """Run the analyses, and put their findings into the words and figures of a report."""
     results = run_analyses(request)
     survey, values, lead = results.survey, results.values, (results.pattern or results.scan).findings
@@ -96,7 +96,7 @@ def compile_report(request: Request) -> Contents:
         trees=len(results.counted),
     )
     meaning = tr('Affected: "{field}" is {values}', field=values.field, values=values.affected)
-    return Contents(
+    return ReportContents(
         findings=findings,
         subject=meaning if values.presence else tr('Measurement: "{field}"', field=values.field),
         measure=tr("Trees") if values.presence else values.field,

@@ -54,7 +54,7 @@ def blocks_layer(results: EstateResults) -> Layer:
     owner = lattice.block[results.counted]
     trees, total = np.bincount(owner, minlength=count), np.bincount(owner, results.values.data[results.counted], count)
     mean = total / np.where(trees, trees, np.nan)
-    sited = np.array([bool(block.sound) for block in lattice.blocks])
+    sited = np.array([bool(block.trusted_grids) for block in lattice.blocks])
     table: dict[str, Array] = {
         "block": test.columns["block"],
         "rank": ranks(-mean if results.values.presence else mean) + 1,

@@ -93,7 +93,7 @@ def run_analyses(request: Request) -> EstateResults:
     missing = missing_sites(lattice, request.progress.part(0, 0.1))
     fit = AnalysisResult(request.complete(lattice_findings(request.survey, missing)))
     pattern, reach = None, None
-    sited = any(block.sound for block in lattice.blocks)
+    sited = any(block.trusted_grids for block in lattice.blocks)
     if values.presence or sited:
         pattern = run("clustering" if values.presence else "latticevariance", 0.1, 0.3)
     # With several blocks each has its own reach, and no one figure would speak for the estate.

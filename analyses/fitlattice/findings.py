@@ -55,7 +55,7 @@ def lattice_findings(survey: Survey, missing: MissingSites) -> Findings:
             ),
         },
         sections=lambda: _sections(survey, missing),
-        numbers={"LATTICES": sum(len(block.sound) for block in lattice.blocks)},
+        numbers={"LATTICES": sum(len(block.trusted_grids) for block in lattice.blocks)},
         method=[
             tr(
                 "The pattern, spacings and bearing come from the steps between near trees. Rows and positions are "
@@ -80,9 +80,9 @@ def _sentence(survey: Survey, missing: MissingSites) -> str:
     lattice = survey.lattice
     largest = max(lattice.blocks, key=lambda block: len(block.trees))
     planting = wording.planting(largest, survey.unit)
-    if survey.has_geometry and largest.pattern is not Pattern.IRREGULAR and not largest.sound[0].curved:
-        azimuth = round(largest.sound[0].frame.azimuth) % 180
-        several = np.ptp(largest.sound[0].row) > 0
+    if survey.has_geometry and largest.pattern is not Pattern.IRREGULAR and not largest.trusted_grids[0].curved:
+        azimuth = round(largest.trusted_grids[0].frame.azimuth) % 180
+        several = np.ptp(largest.trusted_grids[0].row) > 0
         text = (
             tr("{planting}, with rows at a bearing of {azimuth}°") if several else tr("{planting}, bearing {azimuth}°")
         )
@@ -223,11 +223,11 @@ def _summary(survey: Survey, missing: MissingSites) -> Columns:
     lattice, blocks, unit = survey.lattice, survey.lattice.blocks, survey.unit
     owner = [index for index, block in enumerate(blocks) for _ in block.grids]
     lost = np.bincount(np.array(owner, dtype=int), [len(row) for row, _ in missing], len(blocks)).astype(np.int64)
-    mains = [None if block.pattern is Pattern.IRREGULAR else block.sound[0] for block in blocks]
+    mains = [None if block.pattern is Pattern.IRREGULAR else block.trusted_grids[0] for block in blocks]
     # A table has no ground to measure.
     spacing, gap, azimuth, error = np.array([_measures(grid if lattice.measured else None) for grid in mains]).T
     trees, on_sites = np.array([(len(block.trees), block.on_sites) for block in blocks]).T
-    rows = np.array([sum(len(np.unique(grid.row)) for grid in block.sound) for block in blocks])
+    rows = np.array([sum(len(np.unique(grid.row)) for grid in block.trusted_grids) for block in blocks])
     fits = (_fit(grid) if grid else "poor" if _doubt(block) else None for block, grid in zip(blocks, mains))
     sites_ha = 10_000 / (spacing * gap)
     return {
@@ -243,7 +243,7 @@ def _summary(survey: Survey, missing: MissingSites) -> Columns:
         "rms_error": Column(error, tr("Error ({unit})", unit=unit)),
         "fit": Column(columns.text(fits), tr("Fit")),
         "reason": columns.text(_doubt(block) for block in blocks),
-        "lattices": np.array([len(block.sound) for block in blocks]),
+        "lattices": np.array([len(block.trusted_grids) for block in blocks]),
         "off_grid": Column(trees - on_sites, tr("With no site")),
     }
 

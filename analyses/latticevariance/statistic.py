@@ -17,8 +17,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, row_dots
 from ...core.errors import NotTestable
 from ...core.graph.lattice_neighbours import neighbour_table
-from ...core.inference.intervals import Estimate, jackknife, patch_totals
-from ...core.inference.lag_effects import sample_patches
+from ...core.inference.intervals import Estimate, jackknife, patch_totals, sample_patches
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import crossed_within, standard_scores
 from ...core.lattice.blocks import Lattice

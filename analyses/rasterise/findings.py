@@ -33,7 +33,7 @@ def analyse(request: Request) -> Findings:
     lattice = request.survey.lattice
     lattice.require_grid()
     # Where no lattice is sound, a poor one is still worth a picture.
-    grids = [grid for block in lattice.blocks for grid in block.sound] or list(lattice.grids)
+    grids = [grid for block in lattice.blocks for grid in block.trusted_grids] or list(lattice.grids)
     given = (grids, values.data, request.survey.ground.to_map)
     image = _site_image(*given) if request[LAYOUT] == Layout.SITES else _map_image(*given, request.progress)
     return request.complete(_findings(request.survey, values, grids, image))

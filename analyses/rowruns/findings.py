@@ -161,7 +161,7 @@ def _bearing_sentence(survey: Survey, result: RowRuns) -> Iterator[str]:
 
 def _bearing(block: Block) -> float:
     """Return the bearing of the rows of a block's largest grid, or NaN if they are curved or there are none."""
-    return block.sound[0].frame.azimuth if block.sound and not block.sound[0].curved else np.nan
+    return block.trusted_grids[0].frame.azimuth if block.trusted_grids and not block.trusted_grids[0].curved else np.nan
 
 
 def _run_columns(runs: Runs, unit: str) -> Columns:

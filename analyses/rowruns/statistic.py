@@ -110,7 +110,7 @@ def _row_tests(pools: Pools, links: Ints, runs: Runs, testing: Testing, progress
 
 
 def _trial(sample: BlockSample, links: Ints, changes: int, sd: float) -> Trial:
-    if not sample.block.sound:
+    if not sample.block.trusted_grids:
         raise NotTestable(tr("none of its trees stands in a row"))
     sample.require_testable(one_row=True)
     affected = sample.values == 1

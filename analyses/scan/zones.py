@@ -181,7 +181,7 @@ def _axes(sample: BlockSample) -> Iterator[AxisLines]:
     index = np.full(len(sample.block.trees), -1)
     index[sample.members] = np.arange(len(sample))
     found: list[list[Ints]] = [[], [], []]
-    for number, grid in enumerate(sample.block.sound):
+    for number, grid in enumerate(sample.block.trusted_grids):
         members = index[np.searchsorted(sample.block.trees, grid.trees)]
         for axis, (line, position) in zip(found, _numberings(grid)):
             axis.append(np.array([members, np.full(len(members), number), line, position])[:, members >= 0])

@@ -161,7 +161,9 @@ def spread(
             all_round = all_round if all(all_round.trees) else None
         changes = np.bincount(sample.values.astype(np.int64), minlength=len(CHANGES))
         contrast = _contrast(tallies[index], test.blocks[index]) if abs(test.blocks[index].sig) > 0 else None
-        blocks.append(BlockSpread(changes, sizes[index], found, hazards, bool(sample.block.sound), contrast, all_round))
+        blocks.append(
+            BlockSpread(changes, sizes[index], found, hazards, bool(sample.block.trusted_grids), contrast, all_round)
+        )
 
     def restricted_trial(at: int) -> RestrictedTrial:
         return _restricted_trial(

@@ -99,11 +99,13 @@ def _contours(height: Floats) -> MultiPolygon:
 
 def tree_cells(block: Block) -> tuple[Ints, list[Floats]]:
     """Return a block's trees and the corners of their cells: grid by grid, and then the trees with no site."""
-    siteless: Bools = ~np.isin(block.trees, np.concatenate([block.trees[:0], *(grid.trees for grid in block.sound)]))
-    cells = [grid.frame.cells(grid.row, grid.col) for grid in block.sound]
+    siteless: Bools = ~np.isin(
+        block.trees, np.concatenate([block.trees[:0], *(grid.trees for grid in block.trusted_grids)])
+    )
+    cells = [grid.frame.cells(grid.row, grid.col) for grid in block.trusted_grids]
     if siteless.any():
         cells.append(_voronoi_cells(block.xy[siteless], block.xy, block.step))
-    return np.concatenate([*(grid.trees for grid in block.sound), block.trees[siteless]]), cells
+    return np.concatenate([*(grid.trees for grid in block.trusted_grids), block.trees[siteless]]), cells
 
 
 def _voronoi_cells(xy: Floats, all_xy: Floats, step: float) -> Floats:

@@ -93,7 +93,7 @@ def block_links(block: Block, choice: Neighbours = Neighbours.BY_PATTERN, *, dia
     """
     parts = []
     row, col = np.full((2, len(block.trees)), np.nan)
-    for grid in block.sound:
+    for grid in block.trusted_grids:
         orthogonal = not diagonals and grid.layout is Pattern.RECTANGULAR
         in_block = np.searchsorted(block.trees, grid.trees)
         lags = neighbour_lags(grid.layout, Neighbours.FOUR if orthogonal else choice)
@@ -113,7 +113,7 @@ def block_links(block: Block, choice: Neighbours = Neighbours.BY_PATTERN, *, dia
     ends = np.hstack([np.empty((2, 0), dtype=np.int64), *(part[0] for part in parts)])
     along = np.concatenate([np.empty(0, dtype=bool), *(part[1] for part in parts)])
     ground = np.repeat(np.array([part[2] for part in parts], dtype=bool), [len(part[1]) for part in parts])
-    if any(grid.curved for grid in block.sound):
+    if any(grid.curved for grid in block.trusted_grids):
         once = np.sort(np.unique(pair_keys(ends.min(axis=0), ends.max(axis=0), len(row)), return_index=True)[1])
         return Links(ends[:, once], along[once], ground[once])
     return Links(ends, along, ground)
@@ -147,7 +147,7 @@ def within_steps(
     closed = _link_matrix(block_links(block, choice).ends, count) + sparse.identity(count, dtype=bool, format="csr")
     index = np.full(count + 1, -1)
     index[sample.members] = np.arange(len(sample))
-    windows = [_GridWindows(block, grid, choice, steps) for grid in block.sound]
+    windows = [_GridWindows(block, grid, choice, steps) for grid in block.trusted_grids]
     size = max(1, _REACHED_AT_ONCE // (2 * steps + 1) ** 2)
     for start, _ in progress.over(range(0, len(asked), size)):
         batch = asked[start : start + size]

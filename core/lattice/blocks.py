@@ -97,31 +97,31 @@ class Block:
     grids: tuple[Grid, ...]
 
     @cached_property
-    def sound(self) -> tuple[Grid, ...]:
+    def trusted_grids(self) -> tuple[Grid, ...]:
         """The grids that can be trusted, the largest first."""
         return tuple(sorted((grid for grid in self.grids if not grid.doubt), key=lambda grid: -len(grid.trees)))
 
     @property
     def on_sites(self) -> int:
         """The number of trees on grids that can be trusted."""
-        return sum(len(grid.trees) for grid in self.sound)
+        return sum(len(grid.trees) for grid in self.trusted_grids)
 
     @property
     def pattern(self) -> Pattern:
         """The pattern of its largest trusted grid, or irregular unless most of its trees are on such grids."""
-        return self.sound[0].pattern if 2 * self.on_sites > len(self.trees) else Pattern.IRREGULAR
+        return self.trusted_grids[0].pattern if 2 * self.on_sites > len(self.trees) else Pattern.IRREGULAR
 
     @property
     def lone_grid(self) -> Grid | None:
         """The one straight grid on which all its trees stand, if there is one."""
-        whole = len(self.sound) == 1 and self.on_sites == len(self.trees)
-        return self.sound[0] if whole and not self.sound[0].curved else None
+        whole = len(self.trusted_grids) == 1 and self.on_sites == len(self.trees)
+        return self.trusted_grids[0] if whole and not self.trusted_grids[0].curved else None
 
     @cached_property
     def ground_links(self) -> Ints:
         """The natural neighbours (2, links) that no lattice accounts for, as indices into ``trees``."""
         part = np.full(len(self.trees), -1)
-        for index, grid in enumerate(self.sound):
+        for index, grid in enumerate(self.trusted_grids):
             if not self.takes_ground_links(grid):
                 part[np.searchsorted(self.trees, grid.trees)] = index
         return natural_links(self.xy, part)
@@ -130,13 +130,13 @@ class Block:
     def step(self) -> float:
         """The usual distance from a tree to the next, in whichever direction that is the longer."""
         lengths = np.hypot(*np.subtract(*self.xy[self.ground_links]).T)
-        if self.sound and len(lengths) < 1.5 * len(self.trees):
-            return max(self.sound[0].frame.spacing, self.sound[0].frame.row_gap)
+        if self.trusted_grids and len(lengths) < 1.5 * len(self.trees):
+            return max(self.trusted_grids[0].frame.spacing, self.trusted_grids[0].frame.row_gap)
         return float(np.quantile(lengths, 0.6)) if len(lengths) else 1.0
 
     def takes_ground_links(self, grid: Grid) -> bool:
         """Return whether natural neighbours link a grid's rows: on terraces, and in rows beside other plantings."""
-        return grid.layout is Pattern.ROWS and (grid.curved or len(self.sound) > 1)
+        return grid.layout is Pattern.ROWS and (grid.curved or len(self.trusted_grids) > 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +188,7 @@ class Lattice:
         """Return the same blocks, without the trees that stand on no trusted grid."""
         blocks = []
         for block in self.blocks:
-            trees = np.sort(np.concatenate([block.trees[:0], *(grid.trees for grid in block.sound)]))
+            trees = np.sort(np.concatenate([block.trees[:0], *(grid.trees for grid in block.trusted_grids)]))
             blocks.append(block if len(trees) == len(block.trees) else replace(block, trees=trees, xy=self.xy[trees]))
         return replace(self, blocks=tuple(blocks))
 

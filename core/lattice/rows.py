@@ -49,7 +49,7 @@ class Rows:
     @cached_property
     def closed(self) -> Bools:
         """Whether each row is a ring, whose last tree adjoins its first."""
-        starts = [grid.trees[ring_ends(grid)[0]] for block in self.lattice.blocks for grid in block.sound]
+        starts = [grid.trees[ring_ends(grid)[0]] for block in self.lattice.blocks for grid in block.trusted_grids]
         return np.isin(self.first, np.concatenate([self.trees[:0], *starts]))
 
     @cached_property
@@ -72,7 +72,7 @@ class Rows:
 
 def rows_of(lattice: Lattice) -> Rows:
     """Return a lattice's rows. Trees with no site, and those of a grid that cannot be trusted, are in no row."""
-    parts = (grid.trees for block in lattice.blocks for grid in block.sound)
+    parts = (grid.trees for block in lattice.blocks for grid in block.trusted_grids)
     trees = np.concatenate([np.empty(0, dtype=np.int64), *parts])
     starts = np.flatnonzero(run_starts(lattice.grid[trees], lattice.row[trees]))
     return Rows(lattice, trees, np.append(starts, len(trees)))

@@ -96,8 +96,10 @@ def block_samples(
     presence, found = is_presence(values), []
     for block in (lattice.on_sites_only() if neighbours == Neighbours.TWO else lattice).blocks:
         trees = block.trees[~np.isnan(values[block.trees])]
-        grid = block.sound[0] if block.sound else _pooled_grid(block, 0)
-        on_one_grid = len(block.sound) == 1 and not grid.curved and (~np.isnan(values[grid.trees])).sum() == len(trees)
+        grid = block.trusted_grids[0] if block.trusted_grids else _pooled_grid(block, 0)
+        on_one_grid = (
+            len(block.trusted_grids) == 1 and not grid.curved and (~np.isnan(values[grid.trees])).sum() == len(trees)
+        )
         if on_one_grid or not len(trees):
             found.append(_grid_sample(block, grid, values, presence))
             continue
@@ -175,12 +177,12 @@ def _pooled_grid(block: Block, reach: int) -> Grid:
     Over ``reach`` empty rows lie between them, so that no pair spans two. A block with no trusted grid gets one with no
     trees, whose ``doubt`` says why.
     """
-    if not block.sound:
+    if not block.trusted_grids:
         none, frame = block.trees[:0], Frame(np.zeros(2), np.array([1.0, 0]), np.array([0, 1.0]), SQUARE_CELL)
         doubt = tr("its trees stand on no lattice that can be trusted") if len(block.trees) else tr("it has no trees")
         return Grid(block.name, Pattern.RECTANGULAR, none, none, none, block.xy[:0], doubt=doubt, known_frame=frame)
-    main = block.sound[0]
-    grids = [main, *(grid for grid in block.sound[1:] if _alike(main, grid))]
+    main = block.trusted_grids[0]
+    grids = [main, *(grid for grid in block.trusted_grids[1:] if _alike(main, grid))]
     if len(grids) == 1:
         return main
     down = np.cumsum([0] + [int(grid.row.max()) + reach + 1 for grid in grids[:-1]])

@@ -25,7 +25,7 @@ from .auto_models import (
     linked_auto_normal,
     logistic_intercept,
 )
-from .planting import Design, Form, Planting, plant_estate
+from .planting import Design, Planting, RowForm, plant_estate
 
 GENERATIONS = 10
 # The auto-logistic weight at strength 1, by number of neighbours. For four and six it is Bethe's critical
@@ -106,7 +106,7 @@ def simulate(
     lattice = _true_lattice(planting, [stand.design for stand in stands])
     values = np.empty((3, len(planting)))
     for (stand, block), part in progress.part(0.1, 1).over(list(zip(stands, lattice.blocks))):
-        if stand.design.form is Form.STRAIGHT:
+        if stand.design.form is RowForm.STRAIGHT:
             values[:, block.grids[0].trees] = _simulate_on_lattice(block.grids[0], stand, disease_rng, growth_rng, part)
         else:
             values[:, block.trees] = _simulate_on_links(block.xy, stand, disease_rng, growth_rng, part)

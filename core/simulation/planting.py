@@ -48,7 +48,7 @@ MEANDERS = ((44.0, 3.5), (23.0, 0.5))  # length and amplitude
 CLEARANCE = 0.8
 
 
-class Form(Enum):
+class RowForm(Enum):
     """The course of the rows. Only ``STRAIGHT`` and ``STREAM`` follow the pattern; the others are rows only."""
 
     STRAIGHT = "straight"
@@ -74,7 +74,7 @@ class Design:
     bend: float = 0.0  # how many spacings the rows bow sideways over BEND_TREES trees
     strays: float = 0.0  # points added anywhere in the block, as a share of its trees
     doubles: float = 0.0  # share of trees that are detected twice
-    form: Form = Form.STRAIGHT
+    form: RowForm = RowForm.STRAIGHT
 
     def __post_init__(self) -> None:
         if min(self.rows, self.cols) < 1 or self.rows * self.cols > MAX_TREES:
@@ -96,14 +96,14 @@ class Design:
     @property
     def layout(self) -> Pattern:
         """The pattern that is planted, the banks of a stream aside."""
-        return self.pattern if self.form in (Form.STRAIGHT, Form.STREAM) else Pattern.ROWS
+        return self.pattern if self.form in (RowForm.STRAIGHT, RowForm.STREAM) else Pattern.ROWS
 
     @property
     def gap(self) -> float:
         """The distance between rows; where it varies, about its mean."""
         if self.row_gap is not None:
             return self.row_gap
-        if self.form is Form.TERRACES:
+        if self.form is RowForm.TERRACES:
             return self.spacing * 1.5
         return self.spacing * {Pattern.SQUARE: 1.0, Pattern.TRIANGULAR: 0.75**0.5}.get(self.layout, 2.0)
 
@@ -115,7 +115,7 @@ class Design:
     @property
     def shorter(self) -> float:
         """The distance to the nearest site."""
-        gap = self.gap * (PAIRED if self.form is Form.DOUBLE_ROWS else 1)
+        gap = self.gap * (PAIRED if self.form is RowForm.DOUBLE_ROWS else 1)
         return min(self.spacing, float(np.hypot(gap, self.lean * self.spacing)))
 
     @property
@@ -218,17 +218,17 @@ def _position_errors(count: int, sd: float, rng: np.random.Generator) -> Array:
 def _formed_sites(design: Design, turn: complex, rng: np.random.Generator) -> tuple[Array, Ints, Ints, Bools]:
     """Return the sites, rows and cols in the design's form, and which sites are on the banks of a stream."""
     spacing, size, gap = design.spacing, design.parcel / design.spacing, design.gap / design.spacing
-    if design.form is Form.TERRACES:
+    if design.form is RowForm.TERRACES:
         z, row, col = _terrace_sites(size, gap, rng)
         z = (z - size / 2) * spacing / turn
-    elif design.form is Form.PIVOT:
+    elif design.form is RowForm.PIVOT:
         z, row, col = _pivot_sites(min(size.real, size.imag) / 2, gap, rng)
         z = z * spacing
     else:
         z, row, col = _straight_sites(design, turn, rng)
-    if design.form is Form.DOUBLE_ROWS:
+    if design.form is RowForm.DOUBLE_ROWS:
         z = z + 1j * design.gap * (1 - PAIRED) * (0.5 - row % 2)
-    if design.form is not Form.STREAM:
+    if design.form is not RowForm.STREAM:
         return z, row, col, np.zeros(len(z), dtype=bool)
     clear, bank, bank_row, bank_col = _stream_sites(z * turn / spacing, size.real, gap, rng)
     band = np.repeat([False, True], [clear.sum(), len(bank)])

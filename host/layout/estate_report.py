@@ -27,13 +27,13 @@ from .report_parts import (
 )
 
 if TYPE_CHECKING:
-    from ...analyses.estatereport.findings import Contents, Overview
+    from ...analyses.estatereport.findings import Overview, ReportContents
 
 _BLOCK_FOCI = 10  # the rows of a table that shares its page with a map
 _MOST_MAPPED = 30  # blocks, since a page with a map takes longer to print than its block takes to test
 
 
-def estate_report(contents: Contents, cover: Cover) -> PrintedReport:
+def estate_report(contents: ReportContents, cover: Cover) -> PrintedReport:
     """Return the estate report, ready to be written to a folder."""
     headings = {
         "TREES": contents.measure,
@@ -53,7 +53,9 @@ def estate_report(contents: Contents, cover: Cover) -> PrintedReport:
     )
 
 
-def _add_pages(contents: Contents, cover: Cover, document: Document, maps: ReportMaps, progress: Progress) -> None:
+def _add_pages(
+    contents: ReportContents, cover: Cover, document: Document, maps: ReportMaps, progress: Progress
+) -> None:
     _first_page(document, maps, contents, cover)
     if len(contents.blocks.rows) > 1:
         _blocks_page(document, maps, contents)
@@ -64,7 +66,7 @@ def _add_pages(contents: Contents, cover: Cover, document: Document, maps: Repor
     add_methods(document, contents.findings.sections())
 
 
-def _first_page(document: Document, maps: ReportMaps, contents: Contents, cover: Cover) -> None:
+def _first_page(document: Document, maps: ReportMaps, contents: ReportContents, cover: Cover) -> None:
     add_cover(document, cover, contents.subject)
     _summary(document, contents.first)
     if cover.note:
@@ -94,7 +96,7 @@ def _summary(document: Document, overview: Overview) -> None:
     document.y += 2.3
 
 
-def _blocks_page(document: Document, maps: ReportMaps, contents: Contents) -> None:
+def _blocks_page(document: Document, maps: ReportMaps, contents: ReportContents) -> None:
     """Add the table of blocks under their map, and as many foci as the table's last page has room for."""
     start_page(document, tr("Blocks, worst first"), 1.5)
     document.paragraph("note", contents.blocks_note, SMALL, 3)

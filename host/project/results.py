@@ -51,7 +51,7 @@ def store_name(layer: QgsMapLayer, heading: str, run: str) -> None:
     layer.setCustomProperty(_RUN, run)
 
 
-def noted_name(layer: QgsMapLayer) -> str:
+def stored_name(layer: QgsMapLayer) -> str:
     """Return the name that ``store_name`` stored, whatever the layer is called. It is blank for any other layer."""
     return str(layer.customProperty(_NAME, "") or "")
 
@@ -67,8 +67,8 @@ def name_on_loading(layer: QgsMapLayer, target: str, destination: Any, context: 
     Processing itself still prefers the name of a file that the user chose.
     """
     named = isinstance(destination, QgsProcessingOutputLayerDefinition) and destination.destinationName
-    if context.willLoadLayerOnCompletion(target) and noted_name(layer) and not named:
-        context.layerToLoadOnCompletionDetails(target).name = noted_name(layer)
+    if context.willLoadLayerOnCompletion(target) and stored_name(layer) and not named:
+        context.layerToLoadOnCompletionDetails(target).name = stored_name(layer)
 
 
 def mark_temporary(layer: QgsMapLayer) -> None:

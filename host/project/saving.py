@@ -28,7 +28,7 @@ from ..crs import restored
 from ..style.style_file import save_default_style
 from ..write.formats import check_written_count, ensure_crs
 from ..write.places import Place, unopenable
-from ..write.report_names import free_stem, prepared
+from ..write.report_names import free_stem, writable_folder
 from .results import REPORTS, mark_saved, unsaved_layers, unsaved_reports
 
 STEM = "lattice_results"
@@ -59,7 +59,7 @@ def save_results(project: QgsProject, folder: Path, progress: Progress) -> Saved
     endings = {
         key: ".gpkg" if key in tables else f"_{label}{end}" for (key, end), label in zip(suffixes.items(), labels)
     }
-    with prepared(folder), Staging() as staging:
+    with writable_folder(folder), Staging() as staging:
         stem = free_stem(folder, STEM, list(endings.values()))
         places = {key: Place(folder / (stem + ending), tables.get(key, "")) for key, ending in endings.items()}
         if misread := [place for place in places.values() if place.misread]:

@@ -31,7 +31,7 @@ from ...core.errors import InputError
 from ...core.text import tr
 from ...report.staging import Staging
 from ..crs import input_layers
-from ..project.results import noted_name
+from ..project.results import stored_name
 from ..run import Run
 from ..versions import is_null
 from .gdal_files import exists, in_memory, opened, table_names
@@ -208,7 +208,7 @@ def _check_not_open(run: Run, place: Place, output: str) -> None:
     An earlier output that only waits in the context is closed. Processing opens it again if it is asked for it.
     """
     store = run.context.temporaryLayerStore()
-    waiting = [layer for layer in store.mapLayers().values() if noted_name(layer) and _holds(layer, place)]
+    waiting = [layer for layer in store.mapLayers().values() if stored_name(layer) and _holds(layer, place)]
     projects = [project for project in (run.context.project(), QgsProject.instance()) if project is not None]
     names = {layer.name() for project in projects for layer in project.mapLayers().values() if _holds(layer, place)}
     if not (waiting or names) or Staging.can_replace(place.path):

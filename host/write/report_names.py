@@ -31,7 +31,7 @@ def free_stem(folder: Path, first: str, endings: Sequence[str] = tuple(ENDINGS.v
 
 
 @contextmanager
-def prepared(folder: Path) -> Iterator[None]:
+def writable_folder(folder: Path) -> Iterator[None]:
     """Make a folder and its parents, and remove those again if the ``with`` block fails."""
     made = []
     try:

@@ -12,7 +12,7 @@ from plantation_lattice.analyses.clustering.statistic import clustering
 from plantation_lattice.analyses.hotspots.statistic import hotspots
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.recovery import recover
-from plantation_lattice.survey.lattice.cache import forget
+from plantation_lattice.survey.lattice.cache import clear_cache
 
 from .meter import answer, best_of
 from .peers import plot
@@ -23,7 +23,7 @@ def main(job: str, folder: Path) -> None:
     values = image.ravel()
 
     def from_points() -> object:
-        forget()
+        clear_cache()
         return (frames.clustering if job == "joins" else frames.hotspots)(trees, "value")["OUTPUT"]
 
     whole, recovery = best_of(3, from_points)[0], best_of(3, lambda: recover(trees.get_coordinates().to_numpy()))[0]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingFeedback, QgsVectorLayer
 
-from plantation_lattice.survey.lattice.cache import forget
+from plantation_lattice.survey.lattice.cache import clear_cache
 
 from .. import headless
 from .meter import answer, best_of
@@ -37,7 +37,7 @@ def _timed(*jobs: list[Any]) -> dict[str, float]:
     """Run jobs from raw points to new files. Return the seconds, the longest wait for a cancel, and any PDF's MB."""
     import processing
 
-    forget()
+    clear_cache()
     with tempfile.TemporaryDirectory() as folder:
         timer = CancelTimer()
         for at, (algorithm, parameters) in enumerate(jobs):

@@ -22,7 +22,7 @@ from plantation_lattice.core.inference.intervals import Estimate
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
 from plantation_lattice.core.options import Correction, Pattern, Testing
 from plantation_lattice.core.recovery import recover
-from plantation_lattice.core.simulation.planting import Design, Form, plant
+from plantation_lattice.core.simulation.planting import Design, RowForm, plant
 
 from . import Rng, Row, in_parallel, percentages, replicate, table
 
@@ -69,7 +69,7 @@ def ground(name: str) -> tuple[Lattice, Floats]:
     rng = np.random.default_rng(GROUNDS.index(name))
     row, col = np.indices((40, 40)).reshape(2, -1)
     if name == "terraces":
-        lattice = recover(plant(Design(Pattern.ROWS, 32, 50, 8.0, 10.0, error=0.06, form=Form.TERRACES), rng).xy)
+        lattice = recover(plant(Design(Pattern.ROWS, 32, 50, 8.0, 10.0, error=0.06, form=RowForm.TERRACES), rng).xy)
         return lattice, lattice.xy / 9
     if name == "irregular":
         lattice = recover(rng.random((1600, 2)) * 360)

@@ -27,7 +27,7 @@ from plantation_lattice.core.lattice.blocks import Lattice, from_sites
 from plantation_lattice.core.options import DiseaseModel, GrowthModel, Pattern, Testing
 from plantation_lattice.core.recovery import recover
 from plantation_lattice.core.simulation.estate import Disease, Growth, draw_disease, draw_growth, draw_later
-from plantation_lattice.core.simulation.planting import Design, Form, plant
+from plantation_lattice.core.simulation.planting import Design, RowForm, plant
 
 from . import Rng, Row, in_parallel, percentages, replicate, table
 
@@ -147,8 +147,8 @@ def spacing_alarms(outline: str, runs: int, trees: int = 200) -> float:
 
 
 DESIGNS = {
-    "terraces": Design(Pattern.ROWS, 18, 36, 8.0, 10.0, error=0.06, empty=0.05, form=Form.TERRACES),
-    "a grid with a stream": Design(Pattern.TRIANGULAR, 28, 32, 9.0, error=0.05, empty=0.05, form=Form.STREAM),
+    "terraces": Design(Pattern.ROWS, 18, 36, 8.0, 10.0, error=0.06, empty=0.05, form=RowForm.TERRACES),
+    "a grid with a stream": Design(Pattern.TRIANGULAR, 28, 32, 9.0, error=0.05, empty=0.05, form=RowForm.STREAM),
 }
 GROUNDS = (*DESIGNS, "irregular")
 # Recovery is slow, so each ground is planted only with these seeds, and each planting is surveyed many times.
@@ -263,7 +263,7 @@ ROW_GROUNDS: dict[str, Design | tuple[int, int, float]] = {
     "20 × 20, 30% empty": (20, 20, 0.3),
     "4 × 200, 10% empty": (4, 200, 0.1),
     "terraces": DESIGNS["terraces"],
-    "rings": Design(cols=36, error=0.04, form=Form.PIVOT),
+    "rings": Design(cols=36, error=0.04, form=RowForm.PIVOT),
     "two clones as strata": (20, 20, 0),
 }
 

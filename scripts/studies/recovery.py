@@ -15,7 +15,7 @@ from plantation_lattice.core.errors import InputError
 from plantation_lattice.core.lattice.blocks import Lattice
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.recovery import recover
-from plantation_lattice.core.simulation.planting import Design, Form, Planting, plant, plant_estate
+from plantation_lattice.core.simulation.planting import Design, Planting, RowForm, plant, plant_estate
 
 from . import DATA, Rng, Row, replicate, table
 
@@ -29,10 +29,10 @@ PLANTINGS: dict[str, dict[str, Any]] = {
     "3% strays and 1% double detections added": {"error": 0.1, "empty": 0.1, "strays": 0.03, "doubles": 0.01},
 }
 FORMS = {
-    "contour terraces": Form.TERRACES,
-    "a centre pivot": Form.PIVOT,
-    "double rows": Form.DOUBLE_ROWS,
-    "the banks of a stream through a grid": Form.STREAM,
+    "contour terraces": RowForm.TERRACES,
+    "a centre pivot": RowForm.PIVOT,
+    "double rows": RowForm.DOUBLE_ROWS,
+    "the banks of a stream through a grid": RowForm.STREAM,
 }
 FLAWS: dict[str, dict[str, Any]] = {
     "5% error, 5% empty": {"error": 0.05, "empty": 0.05},
@@ -77,10 +77,10 @@ def curve_study(runs: int = 20) -> Iterator[str]:
     """Tabulate how well trees are numbered in rows that curve or come in pairs."""
     rng = np.random.default_rng(1)
 
-    def row(name: str, form: Form) -> Row:
+    def row(name: str, form: RowForm) -> Row:
         def test(planting: Planting) -> tuple[float, bool]:
             lattice = recover(planting.xy)
-            among = planting.band if form is Form.STREAM else None
+            among = planting.band if form is RowForm.STREAM else None
             return consecutive(planting, lattice, among), len(lattice.blocks) == 1
 
         draws = (partial(_any_planting, form=form, ragged=0.1, **flaws) for flaws in FLAWS.values())

@@ -32,13 +32,13 @@ def cached_recover(xy: Floats, hints: Hints, block: Ints | None, names: Sequence
         digest.update(np.ascontiguousarray(array).data)
     lattice = _last.get(digest.digest())
     if lattice is None:
-        forget()
+        clear_cache()
         lattice = recovery.recover(xy, hints, block, names, progress)
         if len(xy) <= _MOST_TREES:
             _last[digest.digest()] = lattice
     return lattice
 
 
-def forget() -> None:
+def clear_cache() -> None:
     """Drop the cached lattice, to free its memory."""
     _last.clear()

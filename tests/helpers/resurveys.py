@@ -8,14 +8,14 @@ from plantation_lattice.core.arrays import as_complex, as_xy
 from plantation_lattice.core.graph.natural_neighbours import typical_spacing
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.simulation.estate import Stand, simulate
-from plantation_lattice.core.simulation.planting import Design, Form
+from plantation_lattice.core.simulation.planting import Design, RowForm
 
 SPACING = 9.0
 PLANTINGS = {
     "triangular": {"pattern": Pattern.TRIANGULAR},
     "square": {"pattern": Pattern.SQUARE},
     "rectangular": {"pattern": Pattern.RECTANGULAR, "row_gap": 2 * SPACING},
-    "terraces": {"pattern": Pattern.ROWS, "form": Form.TERRACES},
+    "terraces": {"pattern": Pattern.ROWS, "form": RowForm.TERRACES},
 }
 
 

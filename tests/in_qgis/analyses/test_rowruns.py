@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException
 from running import NUMBERED, ORIGIN, column, data_layer, make_layer, records, run, turned
 
 from plantation_lattice.core.options import Pattern
-from plantation_lattice.core.simulation.planting import Design, Form, plant
+from plantation_lattice.core.simulation.planting import Design, RowForm, plant
 from plantation_lattice.report.styles import SIG_COLOURS
 from support import grid_sites, read_data
 
@@ -74,7 +74,7 @@ def test_rows_are_corrected_for_their_number(correction, factor):
 
 
 def test_the_ends_of_a_ring_are_joined_wherever_it_starts():
-    planting = plant(Design(cols=40, error=0.02, form=Form.PIVOT), np.random.default_rng(1))
+    planting = plant(Design(cols=40, error=0.02, form=RowForm.PIVOT), np.random.default_rng(1))
     point = (planting.xy - planting.xy.mean(axis=0)) @ [1, 1j]
     for way in (1, 1j, -1):
         layer = make_layer({"sick": 1 * ((point * way).real > 0.1 * np.abs(point))}, planting.xy + ORIGIN)
@@ -84,7 +84,9 @@ def test_the_ends_of_a_ring_are_joined_wherever_it_starts():
 
 
 def test_a_stretch_on_a_terrace_is_found_and_measured_along_the_curve():
-    planting = plant(Design(Pattern.ROWS, 18, 36, 8.0, 10.0, error=0.03, form=Form.TERRACES), np.random.default_rng(2))
+    planting = plant(
+        Design(Pattern.ROWS, 18, 36, 8.0, 10.0, error=0.03, form=RowForm.TERRACES), np.random.default_rng(2)
+    )
     longest = np.flatnonzero(planting.row == np.bincount(planting.row).argmax())
     sick = np.isin(np.arange(len(planting)), longest[np.argsort(planting.col[longest])][8:18])
     result = run("rowruns", make_layer({"sick": 1 * sick}, planting.xy + ORIGIN), FIELD="sick")

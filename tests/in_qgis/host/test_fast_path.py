@@ -146,7 +146,7 @@ def test_a_crs_that_the_user_has_set_is_the_outputs(tmp_path, quick):
 def test_a_lattice_is_recovered_once_and_again_after_any_edit(monkeypatch):
     calls, recover = [], recovery.recover
     monkeypatch.setattr(recovery, "recover", lambda *given: calls.append(1) or recover(*given))
-    cache.forget()
+    cache.clear_cache()
     layer = make_layer({"girth": FIELDS["girth"], "side": 1 * (COL < 12)}, XY)
     first = records(run("hotspots", layer, FIELD="girth")["OUTPUT"])
     run("latticevariance", layer, FIELD="girth")

@@ -12,7 +12,7 @@ from plantation_lattice.analyses.distanceclass.pair_counts import ClassScorer, c
 from plantation_lattice.analyses.distanceclass.statistic import distanceclass
 from plantation_lattice.analyses.latticevariance.statistic import group_ratio, lattice_variance
 from plantation_lattice.analyses.patternscale.quadrats import nest, variance_ratio
-from plantation_lattice.core.inference.lag_effects import lag_correlation, lag_risk_ratio
+from plantation_lattice.core.inference.intervals import lag_correlation, lag_risk_ratio
 from plantation_lattice.core.inference.shuffles import crossed_within, shuffles
 from plantation_lattice.core.lattice.blocks import from_sites
 from plantation_lattice.core.lattice.lags import sample_lags

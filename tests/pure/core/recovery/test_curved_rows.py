@@ -12,7 +12,7 @@ from plantation_lattice.core.lattice.site_geometry import tangents
 from plantation_lattice.core.options import Hints, Pattern
 from plantation_lattice.core.recovery import NoLattice, recover
 from plantation_lattice.core.simulation.estate import Stand, simulate
-from plantation_lattice.core.simulation.planting import Design, Form, Planting, plant
+from plantation_lattice.core.simulation.planting import Design, Planting, RowForm, plant
 from scripts.studies.recovery import RANDOM, consecutive
 
 from .hillsides import SPACING, waves, wavy_rings
@@ -21,12 +21,12 @@ from .hillsides import SPACING, waves, wavy_rings
 IN_ORDER = 0.97
 
 
-def planted(form: Form, seed: int = 1, **design: Any) -> Planting:
+def planted(form: RowForm, seed: int = 1, **design: Any) -> Planting:
     return plant(Design(**{"error": 0.05, "empty": 0.05, "form": form, **design}), np.random.default_rng(seed))
 
 
-@pytest.mark.parametrize("form", [Form.TERRACES, Form.PIVOT, Form.DOUBLE_ROWS])
-def test_rows_are_numbered_as_planted(form: Form) -> None:
+@pytest.mark.parametrize("form", [RowForm.TERRACES, RowForm.PIVOT, RowForm.DOUBLE_ROWS])
+def test_rows_are_numbered_as_planted(form: RowForm) -> None:
     planting = planted(form, rows=36, cols=54, azimuth=33, error=0.08, empty=0.1)
     lattice = recover(planting.xy)
     assert consecutive(planting, lattice) >= IN_ORDER
@@ -42,14 +42,14 @@ def test_rows_from_another_generator(draw: Any) -> None:
 
 
 def test_large_terraces_are_one_grid() -> None:
-    planting = planted(Form.TERRACES, rows=70, cols=110)
+    planting = planted(RowForm.TERRACES, rows=70, cols=110)
     lattice = recover(planting.xy)
     assert consecutive(planting, lattice) >= IN_ORDER
     assert len(lattice.grids[0].trees) > 0.98 * len(planting)
 
 
 def test_rings_are_numbered_in_turn_the_same_way_round_with_their_gaps() -> None:
-    planting = planted(Form.PIVOT, cols=50, empty=0)
+    planting = planted(RowForm.PIVOT, cols=50, empty=0)
     kept = (planting.row < 5) | (planting.col < 10) | (planting.col > 14)
     (grid,) = recover(planting.xy[kept]).grids
     true_row = planting.row[kept][grid.trees]
@@ -60,14 +60,14 @@ def test_rings_are_numbered_in_turn_the_same_way_round_with_their_gaps() -> None
 
 
 def test_doubles_are_flagged_and_feature_order_changes_nothing() -> None:
-    planting = planted(Form.TERRACES, doubles=0.02)
+    planting = planted(RowForm.TERRACES, doubles=0.02)
     lattice, order = recover(planting.xy), np.random.default_rng(0).permutation(len(planting))
     assert np.sum(lattice.flag == Flag.DUPLICATE) == pytest.approx(planting.double.sum(), abs=2)
     assert np.array_equal(recover(planting.xy[order]).addresses, lattice.addresses[:, order], equal_nan=True)
 
 
 def test_the_banks_of_a_stream_are_traced_and_the_grid_is_left() -> None:
-    planting = planted(Form.STREAM, pattern=Pattern.SQUARE, rows=40, cols=50)
+    planting = planted(RowForm.STREAM, pattern=Pattern.SQUARE, rows=40, cols=50)
     lattice = recover(planting.xy)
     assert consecutive(planting, lattice, planting.band) > 0.9
     in_rows = np.isin(lattice.grid, [index for index, grid in enumerate(lattice.grids) if grid.curved])
@@ -76,7 +76,7 @@ def test_the_banks_of_a_stream_are_traced_and_the_grid_is_left() -> None:
 
 @pytest.mark.parametrize("design", [{"bend": 6}, {"pattern": Pattern.ROWS, "rows": 15}])
 def test_a_planting_beside_a_hill_keeps_its_trees(design: dict[str, Any]) -> None:
-    hill, field = planted(Form.TERRACES), planted(Form.STRAIGHT, **design)
+    hill, field = planted(RowForm.TERRACES), planted(RowForm.STRAIGHT, **design)
     lattice = recover(np.vstack([field.xy, hill.xy + np.array([field.xy[:, 0].max() + 9, 0])]))
     sizes = np.bincount(lattice.grid[: len(field)] + 1)[1:]
     assert sizes.max() > 0.98 * len(field)
@@ -89,7 +89,7 @@ def test_random_points_have_no_rows(kind: str) -> None:
 
 
 def test_a_hinted_spacing_must_agree() -> None:
-    xy = planted(Form.PIVOT, rows=20).xy
+    xy = planted(RowForm.PIVOT, rows=20).xy
     assert recover(xy, Hints(spacing=9)).grids[0].curved
     with pytest.raises(NoLattice):
         recover(xy, Hints(spacing=5.5))
@@ -102,7 +102,7 @@ def test_sliding_rows_are_no_half_empty_lattice() -> None:
 
 
 def test_the_frame_follows_the_curve() -> None:
-    planting = planted(Form.PIVOT, row_gap=13.0, cols=50, error=0, empty=0)
+    planting = planted(RowForm.PIVOT, row_gap=13.0, cols=50, error=0, empty=0)
     lost = (planting.row > 2) & (planting.col > 6) & (planting.col < 11)
     flag = np.where(lost, Flag.OFF_GRID, Flag.OK)
     grid: Grid = assemble(planting.xy, planting.block, planting.row, planting.col, flag, [""], [Pattern.ROWS]).grids[0]

@@ -8,7 +8,7 @@ from plantation_lattice.core.lattice.blocks import Flag
 from plantation_lattice.core.options import Hints, Pattern, PatternChoice
 from plantation_lattice.core.progress import Progress
 from plantation_lattice.core.recovery import NoLattice, Overlap, overlaps, recover
-from plantation_lattice.core.simulation.planting import Design, Form, plant, plant_estate
+from plantation_lattice.core.simulation.planting import Design, RowForm, plant, plant_estate
 from scripts.studies.recovery import PATTERNS, PLANTINGS, RANDOM, any_design, any_estate, attempt, on_true_site, score
 
 
@@ -191,8 +191,8 @@ def test_a_given_block_spans_an_alley_and_may_hold_two_plantings():
     alley = plant_estate([design, design], np.random.default_rng(0), 12.5).xy
     mixed = plant_estate([design, Design(rows=12, cols=12, azimuth=40)], np.random.default_rng(0)).xy
     lattice = recover(np.vstack([alley, mixed]), block=np.repeat([0, 1], [len(alley), len(mixed)]), names="ab")
-    assert [len(grid.trees) for grid in lattice.blocks[0].sound] == [288]
-    assert {grid.pattern for grid in lattice.blocks[1].sound} == {Pattern.SQUARE, Pattern.TRIANGULAR}
+    assert [len(grid.trees) for grid in lattice.blocks[0].trusted_grids] == [288]
+    assert {grid.pattern for grid in lattice.blocks[1].trusted_grids} == {Pattern.SQUARE, Pattern.TRIANGULAR}
     addresses = lattice.addresses[:, len(alley) :]
     assert np.unique(addresses, axis=1).shape == addresses.shape
 
@@ -207,7 +207,7 @@ def test_a_field_with_local_slips_is_one_block(pattern):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_banks_of_a_stream_join_the_block_beside_them(seed):
-    trees = planted(Pattern.TRIANGULAR, 36, 40, 9, seed, error=0.05, empty=0.03, form=Form.STREAM)
+    trees = planted(Pattern.TRIANGULAR, 36, 40, 9, seed, error=0.05, empty=0.03, form=RowForm.STREAM)
     lattice = recover(trees.xy)
     assert {block.pattern for block in lattice.blocks} == {Pattern.TRIANGULAR}
     assert sum(len(block.trees) for block in lattice.blocks) >= 0.995 * len(trees)

@@ -10,13 +10,13 @@ from plantation_lattice.analyses.simulate.findings import estate_columns
 from plantation_lattice.core.graph.natural_neighbours import natural_links
 from plantation_lattice.core.options import DiseaseModel, GrowthModel, Pattern
 from plantation_lattice.core.simulation.estate import Disease, Growth, Stand, simulate
-from plantation_lattice.core.simulation.planting import Design, Form, plant
+from plantation_lattice.core.simulation.planting import Design, RowForm, plant
 
-FORMS = [form for form in Form if form is not Form.STRAIGHT]
+FORMS = [form for form in RowForm if form is not RowForm.STRAIGHT]
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_next_trees_are_a_spacing_apart(form: Form) -> None:
+def test_next_trees_are_a_spacing_apart(form: RowForm) -> None:
     planting = plant(Design(spacing=5, azimuth=20, form=form), np.random.default_rng(1))
     following = (np.diff(planting.row) == 0) & (np.diff(planting.col) == 1)
     steps = np.hypot(*np.diff(planting.xy, axis=0)[following].T)
@@ -25,7 +25,7 @@ def test_next_trees_are_a_spacing_apart(form: Form) -> None:
 
 
 def test_terraces_have_rings_and_a_gap_that_varies() -> None:
-    planting = plant(Design(rows=70, cols=100, spacing=1, form=Form.TERRACES), np.random.default_rng(1))
+    planting = plant(Design(rows=70, cols=100, spacing=1, form=RowForm.TERRACES), np.random.default_rng(1))
     distance, near = cKDTree(planting.xy).query(planting.xy, 12)
     gap = np.where(planting.row[near] != planting.row[:, None], distance, 9).min(axis=1)
     low, high = np.quantile(gap, [0.03, 0.97])
@@ -35,7 +35,7 @@ def test_terraces_have_rings_and_a_gap_that_varies() -> None:
 
 
 def test_the_banks_of_a_stream_are_a_second_grid_of_the_block() -> None:
-    estate = simulate([Stand(Design(form=Form.STREAM, doubles=0.02, strays=0.02))] * 2)
+    estate = simulate([Stand(Design(form=RowForm.STREAM, doubles=0.02, strays=0.02))] * 2)
     planting, (grid, banks) = estate.planting, estate.lattice.blocks[0].grids
     assert (grid.layout, banks.curved, banks.row.max()) == (Pattern.TRIANGULAR, True, 6)
     assert np.array_equal(banks.trees, np.flatnonzero(planting.band & planting.real & (planting.block == 0)))
@@ -45,7 +45,7 @@ def test_the_banks_of_a_stream_are_a_second_grid_of_the_block() -> None:
 
 @pytest.mark.parametrize("model", list(DiseaseModel))
 def test_disease_and_growth_cross_from_terrace_to_terrace(model: DiseaseModel) -> None:
-    design = Design(rows=50, cols=60, error=0.05, form=Form.TERRACES)
+    design = Design(rows=50, cols=60, error=0.05, form=RowForm.TERRACES)
     estate = simulate([Stand(design, Disease(model, 0.2, 0.9), Growth(GrowthModel.PATCHES, 0.99))])
     links = natural_links(estate.planting.xy, np.full(len(estate.planting), -1))
     across = links[:, np.diff(estate.planting.row[links], axis=0)[0] != 0]
