@@ -33,11 +33,12 @@ def test_a_focus_holds_its_trees_whatever_the_bearing_and_order(pattern):
     assert answers[0] == answers[1]
 
 
-def test_affected_trees_show_where_there_is_no_focus():
+def test_affected_trees_show_where_there_is_no_focus(tmp_path):
     row, col = grid_sites(20, 20)
     layer = make_layer({"row": row, "col": col, "sick": ((row + 2 * col) % 9 == 0).astype(int)})
-    result = run("scan", layer, FIELD="sick", **NUMBERED)
+    result = run("scan", layer, FIELD="sick", REPORT=str(tmp_path / "report.html"), **NUMBERED)
     assert (result["VERDICT"], records(result["FOCI"])) == ("no focus", [])
+    assert "no reason to single out one area" in (tmp_path / "report.html").read_text(encoding="utf-8")
     renderer = result["OUTPUT"].renderer()
     colours = {category.value(): category.symbol().color().lightness() for category in renderer.categories()}
     assert {(tree["sick"], colours[tree[renderer.classAttribute()]] < 100) for tree in records(result["OUTPUT"])} == {
