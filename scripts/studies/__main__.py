@@ -30,7 +30,12 @@ PAGES: dict[str, dict[str, Callable[..., Iterator[str]]]] = {
         "counts": automodel.count_study,
     },
     # The last starts QGIS, after which no study may fork its workers.
-    "recovery": {"plantings": recovery.planting_study, "curves": recovery.curve_study, "real": recovery.real_study},
+    "recovery": {
+        "plantings": recovery.planting_study,
+        "curves": recovery.curve_study,
+        "steadiness": recovery.steadiness_study,
+        "real": recovery.real_study,
+    },
 }
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, Callable
 
 import numpy as np
@@ -13,11 +14,12 @@ from scipy.spatial import cKDTree
 from plantation_lattice.core.arrays import Array, Bools, Floats
 from plantation_lattice.core.errors import InputError
 from plantation_lattice.core.lattice.blocks import Lattice
+from plantation_lattice.core.lattice.missing import missing_sites
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.recovery import recover
 from plantation_lattice.core.simulation.planting import Design, Planting, RowForm, plant, plant_estate
 
-from . import DATA, Rng, Row, replicate, table
+from . import DATA, Rng, Row, in_parallel, replicate, table
 
 PATTERNS = (Pattern.SQUARE, Pattern.TRIANGULAR, Pattern.RECTANGULAR)
 PLANTINGS: dict[str, dict[str, Any]] = {
@@ -37,6 +39,10 @@ FORMS = {
 FLAWS: dict[str, dict[str, Any]] = {
     "5% error, 5% empty": {"error": 0.05, "empty": 0.05},
     "10% error, 15% empty": {"error": 0.1, "empty": 0.15},
+}
+DISTURBANCES: dict[str, Callable[[Floats, Rng], Floats]] = {
+    "1 cm of noise": lambda xy, rng: xy + rng.normal(0, 0.01, xy.shape),
+    "one tree deleted": lambda xy, rng: np.where(np.arange(len(xy))[:, None] == rng.integers(len(xy)), np.nan, xy),
 }
 # For each file: what it holds, its EPSG code, and the GitHub repository that published it.
 PLANTATIONS = {
@@ -126,6 +132,54 @@ def _real_row(name: str) -> Row:
     )
     shares = (f"{count / len(records):.1%}" for count in counts)
     return [description, f"{len(records):,}", fitted["SUMMARY"].featureCount(), *shares, source]
+
+
+def steadiness_study(runs: int = 10) -> Iterator[str]:
+    """Tabulate how much of each real plantation's fit survives a centimetre of noise, or the loss of one tree."""
+    if not DATA.is_dir():
+        yield f"The table of steadiness needs the real plantations in {DATA}."
+        return
+    columns = ["plantation", "change", "same number of blocks", "links kept, worst", "missing sites", "addresses kept"]
+    in_rows = [name for name in PLANTATIONS if name not in ("coconut_smallholdings", "almond_no_grid")]
+    yield from table(columns, in_parallel(_steadiness_row, product(in_rows, DISTURBANCES), runs))
+
+
+def _steadiness_row(setting: tuple[str, str], runs: int) -> Row:
+    name, change = setting
+    records = np.genfromtxt(DATA / f"{name}.csv", delimiter=",", names=True, usecols=("x", "y"))
+    xy = np.column_stack([records["x"], records["y"]])
+    first = recover(xy)
+    figures = replicate(DISTURBANCES[change], lambda moved: compare(first, recover(moved)), [xy], runs, 1)
+    same_blocks, links, missing, addresses = figures.T
+    gaps = f"{_missing(first):,}, then {missing.min():,.0f} to {missing.max():,.0f}"
+    kept = (f"{same_blocks.sum():.0f} of {runs}", f"{links.min():.0%}", gaps, f"{np.median(addresses):.0%}")
+    return [PLANTATIONS[name][0], change, *kept]
+
+
+def compare(first: Lattice, second: Lattice) -> tuple[bool, float, int, float]:
+    """Compare two fits of the same records.
+
+    Return whether they have as many blocks, the share of the first's links that the second has, the second's missing
+    sites, and the share of the first's addresses that are the same in the second.
+    """
+    links, placed = _links(first), ~np.isnan(first.addresses[0])
+    same = (first.addresses == second.addresses).all(axis=0) & (first.block == second.block)
+    kept = len(links & _links(second)) / len(links)
+    return len(first.blocks) == len(second.blocks), kept, _missing(second), float(same[placed].mean())
+
+
+def _links(lattice: Lattice) -> set[frozenset[int]]:
+    """Return each pair of trees that follow one another in a row, whichever way it is numbered."""
+    return {
+        frozenset(grid.trees[at : at + 2].tolist())
+        for block in lattice.blocks
+        for grid in block.trusted_grids
+        for at in np.flatnonzero(np.diff(grid.row) == 0)
+    }
+
+
+def _missing(lattice: Lattice) -> int:
+    return sum(len(row) for row, _ in missing_sites(lattice))
 
 
 def _any_planting(pattern: Pattern, rng: Rng, **fixed: Any) -> Planting:

@@ -8,8 +8,10 @@ import pytest
 from scipy import stats
 from spacing_cases import SHAPES, one_block, scattered
 
+from plantation_lattice.core.lattice.blocks import from_sites
 from scripts import ROOT
-from scripts.studies import false_alarms, power, replicate
+from scripts.studies import false_alarms, power, recovery, replicate
+from support import grid_sites
 
 # Blocks for each setting. The slow tests get fewer.
 BLOCKS = {"clustering": 60, "latticevariance": 40, "hotspots": 40, "patternscale": 30, "spread": 50}
@@ -94,3 +96,13 @@ def test_the_command_prints_the_table_that_the_docs_hold():
     assert title == "## stretches"
     assert len(table.splitlines()) == 5
     assert table in (ROOT / "docs" / "validation" / "calibration.md").read_text(encoding="utf-8")
+
+
+def test_two_fits_are_compared_by_their_links_and_addresses():
+    row, col = grid_sites(4, 5)
+    first = from_sites(row, col)
+    assert recovery.compare(first, first) == (True, 1, 0, 1)
+    # Counted from the other end, only the middle tree of each row keeps its address.
+    assert recovery.compare(first, from_sites(row, -col)) == (True, 1, 0, 0.2)
+    # With rows and positions swapped, only the trees on the diagonal do.
+    assert recovery.compare(first, from_sites(col, row)) == (True, 0, 0, 0.2)
