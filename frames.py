@@ -22,9 +22,9 @@ from .analyses.request import Request
 from .analyses.simulate.findings import findings as _simulated
 from .core.errors import InputError
 from .core.options import DEFAULT_SEED
-from .core.simulation.estate import Disease, Growth, Stand, example_estate
+from .core.simulation.design import DEFAULT_ROAD, Design, Disease, Growth, Stand
+from .core.simulation.estate import example_estate
 from .core.simulation.estate import simulate as _simulate
-from .core.simulation.planting import Design
 from .core.text import tr
 from .report.dataframe_results import Results, write_image
 from .survey.dataframe_source import boundaries_of, lines_of, source_of
@@ -44,13 +44,14 @@ Options = make_dataclass("Options", [(option.keyword, Any, option.default) for o
 Options.__module__, Options.__doc__ = __name__, "The keywords that every function takes, with their defaults."
 
 
-def simulate(stands: Sequence[Stand] | None = None, *, seed: int = DEFAULT_SEED, road: float = 20.0) -> Results:
+def simulate(stands: Sequence[Stand] | None = None, *, seed: int = DEFAULT_SEED, road: float = DEFAULT_ROAD) -> Results:
     """Simulate an estate whose true rows, disease and growth are known. Its coordinates are local metres.
 
     Parameters
     ----------
     stands : list of Stand
         One for each block, with its ``Design``, ``Disease`` and ``Growth``. Without them, the example estate is made.
+        Their choices may be words, as in ``Design(pattern="square")`` or ``Disease(model="random")``.
     seed : int
         The same seed gives the same trees.
     road : float
@@ -104,7 +105,7 @@ def _argument(parameter: Parameter) -> inspect.Parameter:
 def _run(name: str, parameters: Sequence[Parameter], arguments: dict[str, Any]) -> Results:
     notes, given = Notes(), {}
     for parameter in parameters:
-        value = parameter.read(arguments.get(parameter.keyword))
+        value = parameter.read(arguments.get(parameter.keyword, parameter.default))
         orphan = parameter.parent != "INPUT" and arguments.get(parameter.parent.lower()) is None
         if not (parameter.ignored or orphan):
             given[parameter.keyword] = value

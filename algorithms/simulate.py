@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from contextlib import suppress
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterCrs, QgsProcessingParameterPoint
 
 from ..analyses.parameters import FINDING, Kind, Output, Parameter, choice, integer, number, switch
 from ..core.errors import InputError
-from ..core.options import DEFAULT_SEED, DiseaseModel, GrowthModel, Pattern
+from ..core.options import DEFAULT_SEED, Pattern
+from ..core.simulation.design import DEFAULT_ROAD, Design, Disease, Growth, RowForm, Stand
 from ..core.text import tr
 from ..host.crs import LocalProjection, restored
 from .shared.base import Analysis, Context, Feedback, Findings, Group, Run, Texts
 from .shared.definitions import Definition, described
-
-if TYPE_CHECKING:
-    from ..core.simulation.estate import Stand
 
 
 class PlantingChoice(IntEnum):
@@ -121,9 +119,6 @@ class Algorithm(Analysis):
 
 def _stand(run: Run) -> Stand:
     """Return the design, disease and growth of one block, from the parameters."""
-    from ..core.simulation.estate import Disease, Growth, Stand
-    from ..core.simulation.planting import Design, RowForm
-
     form, pattern = _FORMS[run.value("LAYOUT")]
     size = (run.value("ROWS"), run.value("COLS"), run.value("SPACING"), run.value("ROW_GAP"))
     names = ("azimuth", "error", "ragged", "bend", "strays", "doubles")
@@ -133,8 +128,8 @@ def _stand(run: Run) -> Stand:
     growth = map(run.value, ("GROWTH_STRENGTH", "GROWTH_MEAN", "GROWTH_VARIATION"))
     return Stand(
         design,
-        Disease(DiseaseModel(run.value("DISEASE")), *disease),
-        Growth(GrowthModel(run.value("GROWTH")), *growth),
+        Disease(run.value("DISEASE"), *disease),
+        Growth(run.value("GROWTH"), *growth),
     )
 
 
@@ -161,9 +156,15 @@ def _planting() -> list[Definition]:
             ],
         ),
         integer("BLOCKS", tr("Blocks"), tr("From 1 to 10,000, all of one design."), 1, limits=(1, MAX_BLOCKS)),
-        integer("ROWS", tr("Rows"), tr("In each block: 1 or more."), 30, limits=(1, None)),
-        integer("COLS", tr("Trees in a row"), tr("In each block: 1 or more."), 40, limits=(1, None)),
-        number("SPACING", tr("Spacing along the row (m)"), tr("Above 0 and at most 1,000."), 9, limits=(0, 1000)),
+        integer("ROWS", tr("Rows"), tr("In each block: 1 or more."), Design.rows, limits=(1, None)),
+        integer("COLS", tr("Trees in a row"), tr("In each block: 1 or more."), Design.cols, limits=(1, None)),
+        number(
+            "SPACING",
+            tr("Spacing along the row (m)"),
+            tr("Above 0 and at most 1,000."),
+            Design.spacing,
+            limits=(0, 1000),
+        ),
         number(
             "ROW_GAP",
             tr("Gap between rows (m)"),
@@ -176,21 +177,39 @@ def _planting() -> list[Definition]:
             "AZIMUTH",
             tr("Bearing of the rows"),
             tr("Degrees clockwise from north."),
-            90,
+            Design.azimuth,
             limits=(0, 360),
             advanced=True,
         ),
         number(
-            "ROAD", tr("Road width (m)"), tr("Between blocks. At 0 they touch."), 20, limits=(0, 1000), advanced=True
+            "ROAD",
+            tr("Road width (m)"),
+            tr("Between blocks. At 0 they touch."),
+            DEFAULT_ROAD,
+            limits=(0, 1000),
+            advanced=True,
         ),
+        # Unlike a bare Design, the dialog starts with the flaws of a real survey.
         _share("ERROR", tr("Position error"), tr("The SD on each axis, as a share of the shorter spacing."), 0.05),
         _share("GAPS", tr("Empty sites"), tr("The share of sites without a tree: from 0 to under 1."), 0.05),
-        _share("RAGGED", tr("Ragged outline"), tr("How deep it may bite, as a share of the way to the centre."), 0),
-        number(
-            "BEND", tr("Bend"), tr("How many spacings the rows bow over 60 trees."), 0, limits=(0, 100), advanced=True
+        _share(
+            "RAGGED",
+            tr("Ragged outline"),
+            tr("How deep it may bite, as a share of the way to the centre."),
+            Design.ragged,
         ),
-        _share("STRAYS", tr("Stray points"), tr("Points added off the lattice, as a share of the trees."), 0),
-        _share("DOUBLES", tr("Double detections"), tr("The share of trees that are recorded twice."), 0),
+        number(
+            "BEND",
+            tr("Bend"),
+            tr("How many spacings the rows bow over 60 trees."),
+            Design.bend,
+            limits=(0, 100),
+            advanced=True,
+        ),
+        _share(
+            "STRAYS", tr("Stray points"), tr("Points added off the lattice, as a share of the trees."), Design.strays
+        ),
+        _share("DOUBLES", tr("Double detections"), tr("The share of trees that are recorded twice."), Design.doubles),
     ]
 
 
@@ -200,18 +219,35 @@ def _disease() -> list[Definition]:
             "DISEASE",
             tr("Disease"),
             tr("How the sick trees of the earlier survey are placed."),
-            DiseaseModel.FOCI,
+            Disease.model,
             [tr("At random"), tr("In foci"), tr("By spread between neighbours"), tr("Auto-logistic")],
         ),
-        _share("INCIDENCE", tr("Incidence"), tr("The share of trees that are sick, from 0 to 1."), 0.1, advanced=False),
+        _share(
+            "INCIDENCE",
+            tr("Incidence"),
+            tr("The share of trees that are sick, from 0 to 1."),
+            Disease.incidence,
+            advanced=False,
+        ),
         _share(
             "DISEASE_STRENGTH",
             tr("Strength of the disease pattern"),
             tr("From 0, which is random, to 1: about the share of cases that are owed to a focus or a neighbour."),
-            0.7,
+            Disease.strength,
         ),
-        number("FOCUS_RADIUS", tr("Radius of a focus"), tr("In steps between trees: 0.5 or more."), 2.5, advanced=True),
-        _share("NEW_CASES", tr("New cases"), tr("The share of healthy trees that are sick by the later survey."), 0.05),
+        number(
+            "FOCUS_RADIUS",
+            tr("Radius of a focus"),
+            tr("In steps between trees: 0.5 or more."),
+            Disease.radius,
+            advanced=True,
+        ),
+        _share(
+            "NEW_CASES",
+            tr("New cases"),
+            tr("The share of healthy trees that are sick by the later survey."),
+            Disease.new_cases,
+        ),
     ]
 
 
@@ -221,7 +257,7 @@ def _growth() -> list[Definition]:
             "GROWTH",
             tr("Growth"),
             tr("How the measurement is drawn. It does not depend on the disease."),
-            GrowthModel.PATCHES,
+            Growth.model,
             [
                 tr("Independent, normal"),
                 tr("Independent, log-normal"),
@@ -234,14 +270,14 @@ def _growth() -> list[Definition]:
             "GROWTH_STRENGTH",
             tr("Strength of patches or competition"),
             tr("The weights of a tree's nearest neighbours, added up: from 0 to 0.9999. Wide patches need over 0.9."),
-            0.95,
+            Growth.strength,
         ),
-        number("GROWTH_MEAN", tr("Mean growth"), tr("Above 0. Counts ignore it."), 100, advanced=True),
+        number("GROWTH_MEAN", tr("Mean growth"), tr("Above 0. Counts ignore it."), Growth.mean, advanced=True),
         number(
             "GROWTH_VARIATION",
             tr("Variation in growth"),
             tr("The SD as a share of the mean. Counts ignore it."),
-            0.15,
+            Growth.variation,
             advanced=True,
         ),
     ]

@@ -13,8 +13,9 @@ from enum import Enum, IntEnum
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Callable, Generic, TypeVar, overload
 
-from ..core.errors import InputError
-from ..core.options import Blank, Neighbours, OffGrid, PatternChoice, Testing
+import numpy as np
+
+from ..core.options import Blank, Neighbours, OffGrid, PatternChoice, Testing, bad_value, member_of, words_of
 from ..core.text import tr
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class Parameter(Generic[Value]):
     options: Mapping[Any, str] | None = None  # the label of each member of a choice's enum
     limits: tuple[float, float | None] = (0, None)  # QGIS refuses a number beyond them, without saying what they are
     parent: str = "INPUT"  # the layer that a field belongs to
+    is_upper_limit: bool = False  # a whole number of which a fraction may be given, and is then cut off
     ignored: bool = False  # the analysis accepts it only because an earlier release did
 
     @property
@@ -69,43 +71,40 @@ class Parameter(Generic[Value]):
 
     @property
     def words(self) -> dict[str, Any]:
-        """The word for each member of a choice, such as ``fdr``."""
-        return {getattr(member, "word", "") or member.name.lower(): member for member in self.options or ()}
+        """The word for each member of a choice, such as ``fdr``. Other kinds have none."""
+        return words_of(type(self.default)) if self.kind is Kind.CHOICE else {}
 
     def read(self, given: Any) -> Value:
-        """Return a given value in the type that analyses use. None stands for the default."""
-        if given is None:
-            return self.default
+        """Return a given value in the type that analyses use. None or a blank stands for the default, or for off."""
+        if isinstance(given, (np.generic, np.ndarray)) and given.ndim == 0:
+            given = given.item()
+        if given is None or (isinstance(given, str) and not given):
+            given = False if self.kind is Kind.SWITCH else self.default
         readers: dict[Kind, Callable[[Any], Any]] = {
-            Kind.CHOICE: self._member,
+            Kind.CHOICE: lambda value: member_of(type(self.default), value, self.keyword),
             Kind.NUMBER: self._number,
-            Kind.INTEGER: lambda value: int(self._number(value)),
+            Kind.INTEGER: self._number,
             Kind.SWITCH: self._switch,
-            Kind.FIELD: str,
+            Kind.FIELD: lambda value: "" if value is False else ";".join(_texts(value)),
             Kind.FIELDS: lambda value: tuple(filter(None, _texts(value))),
             Kind.TEXT: lambda value: ";".join(_texts(value)),
         }
         return readers[self.kind](given) if self.kind in readers else given
 
-    def _member(self, given: Any) -> IntEnum:
-        for word, member in self.words.items():
-            if given.strip().lower() == word.lower() if isinstance(given, str) else _is_number(given, member):
-                return member
-        raise self._refusal(given, ", ".join(f'"{word}" ({member.value})' for word, member in self.words.items()))
-
-    def _number(self, given: Any) -> float:
+    def _number(self, given: Any) -> float | None:
+        # A blank cell of a DataFrame is NaN.
+        if self.default is None and (given is None or (isinstance(given, float) and math.isnan(given))):
+            return None
         if not isinstance(given, Real) or not math.isfinite(given):
-            raise self._refusal(given, tr("a number"))
-        return float(given) if self.kind is Kind.NUMBER else given  # type: ignore[return-value]
+            raise bad_value(self.keyword, given, tr("a number"))
+        if self.kind is Kind.INTEGER and given % 1 and not self.is_upper_limit:
+            raise bad_value(self.keyword, given, tr("a whole number"))
+        return float(given) if self.kind is Kind.NUMBER else int(given)  # type: ignore[call-overload]
 
     def _switch(self, given: Any) -> bool:
         if isinstance(given, str):  # "False" would be true
-            raise self._refusal(given, tr("True or False"))
+            raise bad_value(self.keyword, given, tr("True or False"))
         return bool(given)
-
-    def _refusal(self, given: Any, wanted: str) -> InputError:
-        text = tr("{name} cannot be {value}. It takes: {wanted}.", name=self.keyword, value=repr(given), wanted=wanted)
-        return InputError(text)
 
 
 @dataclass(frozen=True)
@@ -120,11 +119,8 @@ class Output:
 
 
 def _texts(given: Any) -> list[str]:
-    return list(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else [str(given)]
-
-
-def _is_number(given: Any, number: int) -> bool:
-    return isinstance(given, Real) and given == number
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [str(item) for item in items if item is not None]
 
 
 def field(name: str, label: str, help_text: str, **more: Any) -> Parameter[str]:
@@ -343,5 +339,5 @@ REPORT = Output(
 )
 P_VALUE = Output(Kind.NUMBER, "P_VALUE", tr("p-value of the whole layer"))
 VERDICT = Output(Kind.TEXT, "VERDICT", tr("Verdict for the whole layer"))
-FINDING = Output(Kind.TEXT, "FINDING", tr("The finding in a sentence"))
+FINDING = Output(Kind.TEXT, "FINDING", tr("The finding in words"))
 CONCLUSION = (REPORT, P_VALUE, VERDICT)

@@ -40,7 +40,7 @@ class Request:
         self._strata: Strata | None = None
 
     def __getitem__(self, parameter: Parameter[Value]) -> Value:
-        return parameter.read(self._given.get(parameter.keyword))
+        return parameter.read(self._given.get(parameter.keyword, parameter.default))
 
     def part(self, start: float, stop: float, **changes: Any) -> Request:
         """Return a request for a further analysis of the same survey, with a share of the progress bar."""

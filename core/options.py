@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum, IntEnum
+from numbers import Real
+from typing import TypeVar
 
 from .errors import InputError
 from .text import tr
@@ -15,6 +17,32 @@ DEFAULT_LAG = 12
 MAX_LAG = 100
 MAX_PIXELS = 150_000_000
 DEFAULT_SEED = 1971
+
+Member = TypeVar("Member", bound=Enum)
+
+
+def words_of(kind: type[Member]) -> dict[str, Member]:
+    """Return the word for each member of a choice, such as ``fdr``."""
+    return {getattr(member, "word", "") or member.name.lower(): member for member in kind}
+
+
+def member_of(kind: type[Member], given: object, name: str) -> Member:
+    """Return the member of a choice that is given as itself, its word or its number. ``name`` is for the refusal."""
+    words = words_of(kind)
+    for word, member in words.items():
+        if isinstance(given, str) and given.strip().lower().replace(" ", "_") == word.lower():
+            return member
+        if given is member or (isinstance(given, Real) and given == member.value):
+            return member
+    wanted = (
+        f'"{word}" ({member.value})' if isinstance(member, int) else f'"{word}"' for word, member in words.items()
+    )
+    raise bad_value(name, given, ", ".join(wanted))
+
+
+def bad_value(name: str, given: object, wanted: str) -> InputError:
+    """Return the refusal of a value that a script gave to a parameter."""
+    return InputError(tr("{name} cannot be {value}. It takes: {wanted}.", name=name, value=repr(given), wanted=wanted))
 
 
 class Pattern(Enum):
@@ -106,22 +134,3 @@ class Testing:
             )
         if self.seed < 0:
             raise InputError(tr("The seed is negative. Enter 0 or more."))
-
-
-class DiseaseModel(IntEnum):
-    """How simulated disease is placed."""
-
-    RANDOM = 0
-    FOCI = 1
-    SPREAD = 2
-    AUTO_LOGISTIC = 3
-
-
-class GrowthModel(IntEnum):
-    """How a simulated measurement is drawn."""
-
-    NORMAL = 0
-    LOG_NORMAL = 1
-    COUNTS = 2
-    PATCHES = 3
-    COMPETITION = 4

@@ -62,7 +62,7 @@ class Run:
         value = self.parameters.get(name)
         return self.has(name) and not is_null(value) and not (isinstance(value, str) and not value)
 
-    def value(self, name: str) -> Any:
+    def value(self, name: str, *, rounded: bool = True) -> Any:
         """Return a parameter's value in Python's types. A text or field is blank if the algorithm lacks it."""
         algorithm, asked = self.algorithm, (self.parameters, name, self.context)
         definition: Any = algorithm.parameterDefinition(name)
@@ -80,7 +80,7 @@ class Run:
         if not (self.given(name) and algorithm.parameterAsString(*asked)):
             return definition.defaultValue()
         number = algorithm.parameterAsDouble(*asked)
-        return round(number) if definition.dataType() == definition.Type.Integer else number
+        return round(number) if rounded and definition.dataType() == definition.Type.Integer else number
 
     def request(self, parameters: Sequence[Parameter]) -> Request:
         """Read ``INPUT``, which is the first of an analysis's parameters, and the values of the others."""
@@ -115,7 +115,7 @@ class Run:
             return partial(Run._boundaries, proxy(self)) if self.given(parameter.name) else None
         if parameter.kind is Kind.TREES:
             return partial(Run._second_source, proxy(self), parameter)
-        return self.value(parameter.name)
+        return self.value(parameter.name, rounded=not parameter.is_upper_limit)
 
     def _second_source(self, parameter: Parameter) -> Source:
         """Read another layer of records, whose fields an output may copy."""

@@ -24,6 +24,7 @@ MAX_LAG = shared.integer(
     ),
     None,
     advanced=True,
+    is_upper_limit=True,
 )
 
 PARAMETERS = (*shared.ANY_SURVEY, MAX_LAG, shared.STRATA, *shared.TESTING)

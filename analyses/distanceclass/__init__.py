@@ -30,6 +30,7 @@ MAX_LAG = shared.integer(
     ),
     DEFAULT_LAG,
     advanced=True,
+    is_upper_limit=True,
 )
 CORRECTION = replace(shared.CORRECTION, default=Correction.FWER)
 

@@ -22,6 +22,10 @@ OUTPUTS = (
     Output(Kind.POINTS, "GAPS", tr("Gaps"), tr("The sites that have no tree.")),
     Output(Kind.LINES, "ROWS", tr("Rows"), tr("A line for each row, with its number.")),
     Output(Kind.POINTS, "CREW", tr("Crew's list"), tr("The trees and gaps to visit, in walking order.")),
+    Output(Kind.POLYGONS, "LEVELS", tr("Levels"), tr("With several blocks, the share affected or the mean of each.")),
+    Output(Kind.POLYGONS, "LOCATOR", tr("Locator"), tr("With several blocks, their simplified outlines.")),
+    Output(Kind.POLYGONS, "GROUPS", tr("Group means"), tr("For a measurement on a lattice, each group of trees.")),
+    Output(Kind.TABLE, "SHAPES", tr("Variance by shape"), tr("For a measurement on a lattice, the plots needed.")),
     shared.P_VALUE,
     shared.VERDICT,
 )

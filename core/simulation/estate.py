@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..graph.lattice_neighbours import neighbour_lags, neighbour_table
 from ..graph.natural_neighbours import natural_links
 from ..lattice.blocks import Flag, Grid, Lattice, assemble, plan_xy, regroup
-from ..options import DEFAULT_SEED, DiseaseModel, GrowthModel, Neighbours, Pattern
+from ..options import DEFAULT_SEED, Neighbours, Pattern
 from ..progress import SILENT, Progress
 from ..text import tr
 from .auto_models import (
@@ -25,7 +25,8 @@ from .auto_models import (
     linked_auto_normal,
     logistic_intercept,
 )
-from .planting import Design, Planting, RowForm, plant_estate
+from .design import DEFAULT_ROAD, Design, Disease, DiseaseModel, Growth, GrowthModel, RowForm, Stand
+from .planting import Planting, plant_estate
 
 GENERATIONS = 10
 # The auto-logistic weight at strength 1, by number of neighbours. For four and six it is Bethe's critical
@@ -35,48 +36,6 @@ EXAMPLE_SEED = 11
 
 # 1 for each sick tree -> how many sick neighbours each tree has
 Exposure = Callable[[Floats], Floats]
-
-
-@dataclass(frozen=True)
-class Disease:
-    """Disease at an earlier and a later survey."""
-
-    model: DiseaseModel = DiseaseModel.FOCI
-    incidence: float = 0.1  # share of trees affected at the earlier survey
-    strength: float = 0.7  # share of cases owed to foci or neighbours; auto-logistic: share of the strongest weight
-    radius: float = 2.5  # of a focus, in steps
-    new_cases: float = 0.05  # share of the healthy trees that fall ill before the later survey
-
-    def __post_init__(self) -> None:
-        if not all(0 <= share <= 1 for share in (self.incidence, self.strength, self.new_cases)):
-            raise InputError(tr("The incidence, disease strength and new cases are shares. Enter from 0 to 1."))
-        if not 0.5 <= self.radius < np.inf:
-            raise InputError(tr("A focus is narrower than one tree. Enter a radius of 0.5 steps or more."))
-
-
-@dataclass(frozen=True)
-class Growth:
-    """A measurement."""
-
-    model: GrowthModel = GrowthModel.PATCHES
-    strength: float = 0.95  # auto-normal: the weights of all of a tree's nearest neighbours, added up
-    mean: float = 100.0
-    variation: float = 0.15  # sd over mean. Counts take neither: their mean is 0.5 and three in four are zero
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.strength <= 0.9999:
-            raise InputError(tr("The growth strength is {value}. Enter from 0 to 0.9999.", value=self.strength))
-        if not (0 < self.mean < 1e12 and 0 <= self.variation <= 100):
-            raise InputError(tr("Enter a mean growth above 0 and under 10¹², and a variation from 0 to 100."))
-
-
-@dataclass(frozen=True)
-class Stand:
-    """One block to simulate."""
-
-    design: Design = Design()
-    disease: Disease = Disease()
-    growth: Growth = Growth()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +51,7 @@ class Estate:
 
 
 def simulate(
-    stands: Sequence[Stand], seed: int = DEFAULT_SEED, road: float = 20.0, progress: Progress = SILENT
+    stands: Sequence[Stand], seed: int = DEFAULT_SEED, road: float = DEFAULT_ROAD, progress: Progress = SILENT
 ) -> Estate:
     """Plant an estate and survey it.
 

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from enum import Enum
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,6 +16,7 @@ from ..errors import InputError
 from ..graph.sparse import in_order
 from ..options import MAX_TREES, Pattern
 from ..text import tr
+from .design import DEFAULT_ROAD, PAIRED, Design, RowForm
 
 # A bent row leaves the straight line and comes back to it over this many trees.
 BEND_TREES = 60
@@ -24,8 +24,6 @@ BEND_TREES = 60
 DOUBLE_ERROR = 0.05
 # No site is nearer to the edge of its parcel than this share of the shorter spacing.
 VERGE = 0.4
-# The two rows of a pair are this share of the mean gap apart, so the alley is three times as wide.
-PAIRED = 0.5
 
 # Terraces lie on hills that are a sum of waves. The long ones make summits and saddles, and the short ones spurs.
 WAVES, SHORTEST, LONGEST = 12, 16.0, 60.0  # lengths in usual gaps
@@ -46,82 +44,6 @@ HALF_CHANNEL = 1.6
 MEANDERS = ((44.0, 3.5), (23.0, 0.5))  # length and amplitude
 # The grid keeps this far from the outer bank row.
 CLEARANCE = 0.8
-
-
-class RowForm(Enum):
-    """The course of the rows. Only ``STRAIGHT`` and ``STREAM`` follow the pattern; the others are rows only."""
-
-    STRAIGHT = "straight"
-    TERRACES = "terraces"
-    STREAM = "stream"
-    DOUBLE_ROWS = "double rows"
-    PIVOT = "pivot"
-
-
-@dataclass(frozen=True)
-class Design:
-    """One block, in metres and degrees clockwise from north."""
-
-    pattern: Pattern = Pattern.TRIANGULAR
-    rows: int = 30
-    cols: int = 40
-    spacing: float = 9.0  # along the row
-    row_gap: float | None = None  # at right angles; None gives the pattern's usual gap
-    azimuth: float = 90.0
-    error: float = 0.0  # sd on each axis, as a share of the shorter spacing
-    empty: float = 0.0  # share of sites without a tree
-    ragged: float = 0.0  # how deep the outline may bite, as a share of the way to the centre
-    bend: float = 0.0  # how many spacings the rows bow sideways over BEND_TREES trees
-    strays: float = 0.0  # points added anywhere in the block, as a share of its trees
-    doubles: float = 0.0  # share of trees that are detected twice
-    form: RowForm = RowForm.STRAIGHT
-
-    def __post_init__(self) -> None:
-        if min(self.rows, self.cols) < 1 or self.rows * self.cols > MAX_TREES:
-            raise InputError(
-                tr(
-                    "{rows:,} rows of {cols:,} trees is outside the limits. Plant from 1 to {limit:,} trees.",
-                    rows=self.rows,
-                    cols=self.cols,
-                    limit=MAX_TREES,
-                )
-            )
-        if not (0 < self.spacing < np.inf and 0 < self.gap < np.inf):
-            raise InputError(tr("The spacing and the row gap must be above 0."))
-        if not (0 <= self.empty < 1 and 0 <= self.ragged < 1 and 0 <= self.strays <= 1 and 0 <= self.doubles <= 1):
-            raise InputError(tr("Empty sites, raggedness, strays and doubles are shares. Enter from 0 to under 1."))
-        if not self.error >= 0:
-            raise InputError(tr("The position error is negative. Enter 0 or more."))
-
-    @property
-    def layout(self) -> Pattern:
-        """The pattern that is planted, the banks of a stream aside."""
-        return self.pattern if self.form in (RowForm.STRAIGHT, RowForm.STREAM) else Pattern.ROWS
-
-    @property
-    def gap(self) -> float:
-        """The distance between rows; where it varies, about its mean."""
-        if self.row_gap is not None:
-            return self.row_gap
-        if self.form is RowForm.TERRACES:
-            return self.spacing * 1.5
-        return self.spacing * {Pattern.SQUARE: 1.0, Pattern.TRIANGULAR: 0.75**0.5}.get(self.layout, 2.0)
-
-    @property
-    def lean(self) -> float:
-        """How far each row is shifted against the one before, in steps."""
-        return 0.5 if self.layout is Pattern.TRIANGULAR else 0.0
-
-    @property
-    def shorter(self) -> float:
-        """The distance to the nearest site."""
-        gap = self.gap * (PAIRED if self.form is RowForm.DOUBLE_ROWS else 1)
-        return min(self.spacing, float(np.hypot(gap, self.lean * self.spacing)))
-
-    @property
-    def parcel(self) -> complex:
-        """Length and width of the block's ground."""
-        return complex((self.cols + self.lean) * self.spacing, self.rows * self.gap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +72,9 @@ def plant(design: Design, rng: np.random.Generator) -> Planting:
     return plant_estate([design], rng)
 
 
-def plant_estate(designs: Sequence[Design], rng: np.random.Generator, road: float | Sequence[float] = 20.0) -> Planting:
+def plant_estate(
+    designs: Sequence[Design], rng: np.random.Generator, road: float | Sequence[float] = DEFAULT_ROAD
+) -> Planting:
     """Plant blocks on a near-square grid of parcels, which lies at the first block's bearing.
 
     ``road`` is the width in metres of the road on two sides of every block, or of each; at 0 blocks touch.

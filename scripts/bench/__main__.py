@@ -18,8 +18,8 @@ import numpy as np
 from osgeo import ogr
 
 from plantation_lattice.core.options import Pattern
-from plantation_lattice.core.simulation.estate import Stand, simulate
-from plantation_lattice.core.simulation.planting import Design
+from plantation_lattice.core.simulation.design import Design, Stand
+from plantation_lattice.core.simulation.estate import simulate
 
 from .. import ROOT
 from ..studies import Row, table

@@ -17,9 +17,10 @@ from plantation_lattice.analyses.automodel.statistic import Choice, Fit, Law, au
 from plantation_lattice.core.arrays import Array, Floats, Ints
 from plantation_lattice.core.graph.lattice_neighbours import adjacency, neighbour_table
 from plantation_lattice.core.lattice.blocks import from_sites
-from plantation_lattice.core.options import GrowthModel, Pattern, Testing
+from plantation_lattice.core.options import Pattern, Testing
 from plantation_lattice.core.simulation.auto_models import auto_logistic, auto_normal, logistic_intercept
-from plantation_lattice.core.simulation.estate import Growth, draw_growth, nearest_lags
+from plantation_lattice.core.simulation.design import Growth, GrowthModel
+from plantation_lattice.core.simulation.estate import draw_growth, nearest_lags
 
 from . import DATA, Rng, Row, in_parallel, replicate, table
 

@@ -22,7 +22,8 @@ from plantation_lattice.core.inference.intervals import Estimate
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
 from plantation_lattice.core.options import Correction, Pattern, Testing
 from plantation_lattice.core.recovery import recover
-from plantation_lattice.core.simulation.planting import Design, RowForm, plant
+from plantation_lattice.core.simulation.design import Design, RowForm
+from plantation_lattice.core.simulation.planting import plant
 
 from . import Rng, Row, in_parallel, percentages, replicate, table
 

@@ -24,10 +24,11 @@ from plantation_lattice.analyses.spacing.statistic import spacing
 from plantation_lattice.analyses.spread.statistic import spread
 from plantation_lattice.core.arrays import Bools, Floats, Ints
 from plantation_lattice.core.lattice.blocks import Lattice, from_sites
-from plantation_lattice.core.options import DiseaseModel, GrowthModel, Pattern, Testing
+from plantation_lattice.core.options import Pattern, Testing
 from plantation_lattice.core.recovery import recover
-from plantation_lattice.core.simulation.estate import Disease, Growth, draw_disease, draw_growth, draw_later
-from plantation_lattice.core.simulation.planting import Design, RowForm, plant
+from plantation_lattice.core.simulation.design import Design, Disease, DiseaseModel, Growth, GrowthModel, RowForm
+from plantation_lattice.core.simulation.estate import draw_disease, draw_growth, draw_later
+from plantation_lattice.core.simulation.planting import plant
 
 from . import Rng, Row, in_parallel, percentages, replicate, table
 

@@ -17,7 +17,8 @@ from plantation_lattice.core.lattice.blocks import Lattice
 from plantation_lattice.core.lattice.missing import missing_sites
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.recovery import recover
-from plantation_lattice.core.simulation.planting import Design, Planting, RowForm, plant, plant_estate
+from plantation_lattice.core.simulation.design import Design, RowForm
+from plantation_lattice.core.simulation.planting import Planting, plant, plant_estate
 
 from . import DATA, Rng, Row, in_parallel, replicate, table
 
@@ -146,7 +147,7 @@ def steadiness_study(runs: int = 10) -> Iterator[str]:
 
 def _steadiness_row(setting: tuple[str, str], runs: int) -> Row:
     name, change = setting
-    records = np.genfromtxt(DATA / f"{name}.csv", delimiter=",", names=True, usecols=("x", "y"))
+    records = np.genfromtxt(DATA / f"{name}.csv", delimiter=",", names=True)
     xy = np.column_stack([records["x"], records["y"]])
     first = recover(xy)
     figures = replicate(DISTURBANCES[change], lambda moved: compare(first, recover(moved)), [xy], runs, 1)

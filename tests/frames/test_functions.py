@@ -5,6 +5,7 @@ import inspect
 import pickle
 from dataclasses import fields
 
+import numpy as np
 import pytest
 
 from plantation_lattice import analyses, frames
@@ -63,6 +64,7 @@ def test_a_word_is_its_number(trees):
         ("side", 1.5, '"low"'),
         ("correction", "bonferroni", '"fwer"'),
         ("neighbours", "4", '"four" \\(1\\)'),
+        ("permutations", 99.5, "a whole number"),
         ("max_share", "a lot", "a number"),
         ("alpha", float("nan"), "a number"),
     ],
@@ -91,3 +93,34 @@ def test_strata_that_have_no_effect_draw_a_note(trees, name):
 def test_so_does_any_other_keyword_that_has_none(trees):
     assert idle(frames.hotspots(trees, **SICK)) == ["permutations"]
     assert idle(frames.clustering(trees, **SICK, strata=["true_row"], block_name="name")) == ["block_name"]
+
+
+def test_blanks_and_the_values_of_numpy_are_understood(trees):
+    plain = frames.clustering(trees, **SICK).finding
+    odd = {
+        "blank": np.False_,
+        "alpha": np.array(0.05),
+        "strata": [None],
+        "block_field": False,
+        "torus": "",
+        "seed": None,
+    }
+    assert frames.clustering(trees, **SICK, **odd).finding == plain
+    assert frames.fitlattice(trees, spacing=np.nan, row_gap="").finding == frames.fitlattice(trees).finding
+
+
+def test_a_greatest_lag_between_two_whole_numbers_allows_the_smaller(trees):
+    assert frames.correlogram(trees, "growth", max_lag=2.6, permutations=19)["OUTPUT"]["lag_row"].max() == 2
+
+
+def test_the_simulators_choices_are_words_too():
+    def simulated(pattern, disease, growth):
+        stand = frames.Stand(frames.Design(pattern, 9, 9), frames.Disease(disease), frames.Growth(growth))
+        return frames.simulate([stand])["OUTPUT"]
+
+    trees = simulated("square", "random", "counts")
+    assert trees.equals(simulated("Square", 0, 2))
+    assert (trees["growth"] % 1 == 0).all()
+    for choices in (("round", 0, 0), (0, 0, 0), ("square", "nonsense", 0), ("square", 0, 9)):
+        with pytest.raises(frames.InputError, match="cannot be"):
+            simulated(*choices)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from plantation_lattice.core.options import DiseaseModel, Pattern
-from plantation_lattice.core.simulation.estate import Disease, Growth, draw_disease, draw_growth
+from plantation_lattice.core.options import Pattern
+from plantation_lattice.core.simulation.design import Disease, DiseaseModel, Growth
+from plantation_lattice.core.simulation.estate import draw_disease, draw_growth
 from support import grid_sites
 
 

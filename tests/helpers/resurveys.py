@@ -7,8 +7,8 @@ from plantation_lattice.analyses.matchsurvey.statistic import by_position
 from plantation_lattice.core.arrays import as_complex, as_xy
 from plantation_lattice.core.graph.natural_neighbours import typical_spacing
 from plantation_lattice.core.options import Pattern
-from plantation_lattice.core.simulation.estate import Stand, simulate
-from plantation_lattice.core.simulation.planting import Design, RowForm
+from plantation_lattice.core.simulation.design import Design, RowForm, Stand
+from plantation_lattice.core.simulation.estate import simulate
 
 SPACING = 9.0
 PLANTINGS = {

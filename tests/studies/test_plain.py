@@ -14,8 +14,8 @@ from plantation_lattice.analyses.automodel import Method, Model, Terms
 from plantation_lattice.analyses.request import Request
 from plantation_lattice.core.geometry.polygons import to_wkb
 from plantation_lattice.core.options import Pattern
-from plantation_lattice.core.simulation.estate import Stand, simulate
-from plantation_lattice.core.simulation.planting import Design
+from plantation_lattice.core.simulation.design import Design, Stand
+from plantation_lattice.core.simulation.estate import simulate
 from plantation_lattice.report.findings import Chart, Layer
 from plantation_lattice.report.html import render
 from scripts import ROOT, plain

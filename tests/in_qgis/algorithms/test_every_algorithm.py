@@ -8,8 +8,8 @@ from qgis.core import QgsApplication
 from running import ORIGIN, close, make_layer, records, run
 
 from plantation_lattice.core.options import Pattern
-from plantation_lattice.core.simulation.estate import Disease, Stand, simulate
-from plantation_lattice.core.simulation.planting import Design
+from plantation_lattice.core.simulation.design import Design, Disease, Stand
+from plantation_lattice.core.simulation.estate import simulate
 from scripts import reference
 
 ANALYSES = {

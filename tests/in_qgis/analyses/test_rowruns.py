@@ -8,7 +8,8 @@ from qgis.core import QgsProcessingException
 from running import NUMBERED, ORIGIN, column, data_layer, make_layer, records, run, turned
 
 from plantation_lattice.core.options import Pattern
-from plantation_lattice.core.simulation.planting import Design, RowForm, plant
+from plantation_lattice.core.simulation.design import Design, RowForm
+from plantation_lattice.core.simulation.planting import plant
 from plantation_lattice.report.styles import SIG_COLOURS
 from support import grid_sites, read_data
 

@@ -8,7 +8,7 @@ from qgis.core import QgsCoordinateTransformContext, QgsDistanceArea, QgsProcess
 from running import column, records, run
 from simulate_cases import neighbour_correlation
 
-from plantation_lattice.core.options import DiseaseModel, GrowthModel
+from plantation_lattice.core.simulation.design import DiseaseModel, GrowthModel
 
 
 def image(output, name, rows, cols):

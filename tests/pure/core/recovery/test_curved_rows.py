@@ -11,8 +11,9 @@ from plantation_lattice.core.lattice.blocks import Flag, Grid, assemble
 from plantation_lattice.core.lattice.site_geometry import tangents
 from plantation_lattice.core.options import Hints, Pattern
 from plantation_lattice.core.recovery import NoLattice, recover
-from plantation_lattice.core.simulation.estate import Stand, simulate
-from plantation_lattice.core.simulation.planting import Design, Planting, RowForm, plant
+from plantation_lattice.core.simulation.design import Design, RowForm, Stand
+from plantation_lattice.core.simulation.estate import simulate
+from plantation_lattice.core.simulation.planting import Planting, plant
 from scripts.studies.recovery import RANDOM, consecutive
 
 from .hillsides import SPACING, waves, wavy_rings

@@ -8,7 +8,8 @@ from plantation_lattice.core.lattice.blocks import Flag
 from plantation_lattice.core.options import Hints, Pattern, PatternChoice
 from plantation_lattice.core.progress import Progress
 from plantation_lattice.core.recovery import NoLattice, Overlap, overlaps, recover
-from plantation_lattice.core.simulation.planting import Design, RowForm, plant, plant_estate
+from plantation_lattice.core.simulation.design import Design, RowForm
+from plantation_lattice.core.simulation.planting import plant, plant_estate
 from scripts.studies.recovery import PATTERNS, PLANTINGS, RANDOM, any_design, any_estate, attempt, on_true_site, score
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from simulate_cases import neighbour_correlation, product_moment
 
-from plantation_lattice.core.options import DiseaseModel, GrowthModel, Pattern
+from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.simulation.auto_models import auto_logistic, auto_normal
-from plantation_lattice.core.simulation.estate import Disease, Growth, draw_disease, draw_growth, draw_later
+from plantation_lattice.core.simulation.design import Disease, DiseaseModel, Growth, GrowthModel
+from plantation_lattice.core.simulation.estate import draw_disease, draw_growth, draw_later
 from support import grid_sites
 
 AXES = np.array([(0, 1), (1, 0)])

@@ -8,9 +8,10 @@ from scipy.spatial import cKDTree
 
 from plantation_lattice.analyses.simulate.findings import estate_columns
 from plantation_lattice.core.graph.natural_neighbours import natural_links
-from plantation_lattice.core.options import DiseaseModel, GrowthModel, Pattern
-from plantation_lattice.core.simulation.estate import Disease, Growth, Stand, simulate
-from plantation_lattice.core.simulation.planting import Design, RowForm, plant
+from plantation_lattice.core.options import Pattern
+from plantation_lattice.core.simulation.design import Design, Disease, DiseaseModel, Growth, GrowthModel, RowForm, Stand
+from plantation_lattice.core.simulation.estate import simulate
+from plantation_lattice.core.simulation.planting import plant
 
 FORMS = [form for form in RowForm if form is not RowForm.STRAIGHT]
 

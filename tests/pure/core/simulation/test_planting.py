@@ -6,7 +6,8 @@ from scipy.spatial import cKDTree
 
 from plantation_lattice.core.errors import InputError
 from plantation_lattice.core.options import Pattern
-from plantation_lattice.core.simulation.planting import Design, plant, plant_estate
+from plantation_lattice.core.simulation.design import Design
+from plantation_lattice.core.simulation.planting import plant, plant_estate
 
 
 def planted(seed=0, **design):
