@@ -100,7 +100,7 @@ def clustering(
             counts[index] = found = ClusterCounts(
                 graph, int(sample.values.sum()), observed, progress.part(1, 1), sample
             )
-            sample.require_testable(one_row=neighbours == Neighbours.TWO)
+            sample.require_variation(one_row=neighbours == Neighbours.TWO)
             trials.append(_trial(sample, found))
         except NotTestable as reason:
             trials.append(reason)
@@ -146,10 +146,6 @@ def _roles(sample: BlockSample, table: Ints) -> Ints:
 
 def _trial(sample: BlockSample, counts: ClusterCounts) -> Trial:
     affected = sample.values == 1
-    if affected.sum() == 1:
-        raise NotTestable(tr("only one tree is affected"))
-    if affected.sum() == len(sample) - 1:
-        raise NotTestable(tr("only one tree is unaffected"))
     if (counts.graph.table == len(sample)).all():
         raise NotTestable(tr("no two trees adjoin"))
 

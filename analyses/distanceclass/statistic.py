@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,10 @@ from scipy import ndimage
 from scipy.special import stdtr
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import NotTestable
 from ...core.graph.lattice_neighbours import neighbour_lags, neighbour_table
 from ...core.graph.neighbour_graph import window
 from ...core.inference.corrections import correct
-from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
+from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, prepare_trials, shuffle_test
 from ...core.inference.shuffles import shuffles
 from ...core.lattice.blocks import Lattice
 from ...core.lattice.lags import Lags, checked_lag, sample_lags
@@ -25,7 +24,6 @@ from ...core.lattice.raster import lay_out
 from ...core.lattice.samples import BlockSample, lattice_samples
 from ...core.options import Neighbours, Pattern, Testing
 from ...core.progress import SILENT, Progress
-from ...core.text import tr
 from . import CORRECTION, FOLDED
 from .pair_counts import DISCS, ClassScorer, LagClasses, chi_square, classify, hypergeometric_tail
 
@@ -173,14 +171,7 @@ def distanceclass(
     """Test at which lags pairs of affected trees are common or rare. ``affected`` is 1, 0, or NaN at an empty site."""
     max_lag = checked_lag(max_lag)
     samples = lattice_samples(lattice, affected, max_lag)
-    counts: list[ClassCounts | None] = [None] * len(samples)
-    trials: list[Trial | NotTestable] = []
-    for (index, sample), part in progress.part(0, 0.1).over(list(enumerate(samples))):
-        try:
-            counts[index], trial = _prepare(sample, folded, max_lag, part)
-            trials.append(trial)
-        except NotTestable as reason:
-            trials.append(reason)
+    counts, trials = prepare_trials(samples, partial(_prepare, folded, max_lag), progress.part(0, 0.1))
     test = shuffle_test(trials, testing, progress.part(0.1, 0.97))
     blocks = [_signed_block(found, block) if found else block for found, block in zip(counts, test.blocks)]
     test = _signed_layer(test, counts, blocks)
@@ -188,13 +179,9 @@ def distanceclass(
     return DistanceClasses(tuple(samples), tuple(counts), clusters, folded, max_lag, test)
 
 
-def _prepare(sample: BlockSample, folded: bool, max_lag: int, progress: Progress) -> tuple[ClassCounts, Trial]:
-    sample.require_testable(one_row=sample.grid.layout is Pattern.ROWS)
+def _prepare(folded: bool, max_lag: int, sample: BlockSample, progress: Progress) -> tuple[ClassCounts, Trial]:
+    sample.require_variation(one_row=sample.grid.layout is Pattern.ROWS)
     affected, cases = sample.values == 1, int(sample.values.sum())
-    if cases == 1:
-        raise NotTestable(tr("only one tree is affected"))
-    if cases == len(sample) - 1:
-        raise NotTestable(tr("only one tree is unaffected"))
     classes = classify(sample_lags(sample, max_lag), folded)
     score = ClassScorer(classes, progress.part(0, 0.7))
     counts, corr = classes.count(affected), classes.lags.within_correlation()

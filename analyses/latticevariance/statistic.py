@@ -18,11 +18,11 @@ from ...core.arrays import Bools, Floats, Ints, row_dots
 from ...core.errors import NotTestable
 from ...core.graph.lattice_neighbours import neighbour_table
 from ...core.inference.intervals import Estimate, jackknife, patch_totals, sample_patches
-from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
+from ...core.inference.shuffle_test import LayerTest, Trial, prepare_trials, shuffle_test
 from ...core.inference.shuffles import crossed_within, standard_scores
 from ...core.lattice.blocks import Lattice
 from ...core.lattice.outline import outline
-from ...core.lattice.quadrats import QuadratGrid, Tiling, quadrat_grid, require_variation, tile
+from ...core.lattice.quadrats import QuadratGrid, Tiling, quadrat_grid, tile
 from ...core.lattice.raster import lay_out
 from ...core.lattice.samples import BlockSample, chance_products, lattice_samples, within_strata
 from ...core.options import Pattern, Testing
@@ -131,14 +131,7 @@ def lattice_variance(
 ) -> LatticeVariance:
     """Test each block. ``values`` is a measurement, or 1 and 0 for a presence, with NaN at an empty site."""
     samples = lattice_samples(lattice, values)
-    ratios: list[VarianceRatios | None] = [None] * len(samples)
-    trials: list[Trial | NotTestable] = []
-    for (index, sample), _ in progress.part(0, 0.1).over(list(enumerate(samples))):
-        try:
-            ratios[index], trial = _trial(sample)
-            trials.append(trial)
-        except NotTestable as reason:
-            trials.append(reason)
+    ratios, trials = prepare_trials(samples, lambda sample, _: _trial(sample), progress.part(0, 0.1))
     test = shuffle_test(trials, testing, progress.part(0.1, 1))
     return LatticeVariance(tuple(samples), tuple(ratios), test, lattice.numbered, shape, partial, progress.part(1, 1))
 
@@ -174,7 +167,7 @@ def _weights(layout: str) -> tuple[Ints, Floats, Ints]:
 
 
 def _trial(sample: BlockSample) -> tuple[VarianceRatios, Trial]:
-    require_variation(sample)
+    sample.require_variation(one_row=True)
     layout = _layout_name(sample)
     lags, weights, sizes = _weights(layout)
     slots, products = _lag_products(sample, lags)

@@ -16,10 +16,10 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, run_starts
 from ...core.errors import NotTestable
-from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
+from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, prepare_trials, shuffle_test
 from ...core.inference.shuffles import crossed_shuffles, standard_scores
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.quadrats import quadrat_grid, require_variation
+from ...core.lattice.quadrats import quadrat_grid
 from ...core.lattice.samples import BlockSample, lattice_samples
 from ...core.options import Testing
 from ...core.progress import SILENT, Progress
@@ -85,15 +85,7 @@ def pattern_scale(
 ) -> PatternScale:
     """Test whether quadrats of any size differ more, or less, than under shuffling, and find that size."""
     samples = lattice_samples(lattice, values)
-    nests: list[Nest | None] = [None] * len(samples)
-    trials: list[Trial | NotTestable] = []
-    for (index, sample), _ in progress.part(0, 0.1).over(list(enumerate(samples))):
-        try:
-            require_variation(sample)
-            nests[index] = quadrats = nest(quadrat_grid(sample, lattice.numbered))
-            trials.append(_trial(quadrats))
-        except NotTestable as reason:
-            trials.append(reason)
+    nests, trials = prepare_trials(samples, lambda sample, _: _trial(sample, lattice.numbered), progress.part(0, 0.1))
     test = shuffle_test(trials, testing, progress.part(0.1, 0.95))
     scales = [
         BlockScales(nested, trial.observed, _pattern_level(nested, block))
@@ -104,13 +96,15 @@ def pattern_scale(
     return PatternScale(tuple(samples), tuple(scales), test, progress.part(1, 1))
 
 
-def _trial(quadrats: Nest) -> Trial:
-    """Return the shuffle test whose parts are the whole variation between the quadrats of each size.
+def _trial(sample: BlockSample, numbered: bool) -> tuple[Nest, Trial]:
+    """Return the quadrats, and the trial whose parts are the whole variation between those of each size.
 
     Greig-Smith's nested mean squares would not do: large patches push those of small quadrats below chance, which
     would read as regularity.
     """
-    sample, levels = quadrats.sample, quadrats.levels
+    sample.require_variation(one_row=True)
+    quadrats = nest(quadrat_grid(sample, numbered))
+    levels = quadrats.levels
     if len(levels) < 3:
         raise NotTestable(tr("it is too small to cut into quadrats of several trees"))
     steps = [np.searchsorted(smaller.starts, level.starts) for smaller, level in zip(levels, levels[1:-1])]
@@ -127,7 +121,8 @@ def _trial(quadrats: Nest) -> Trial:
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
         return map(ratios, crossed_shuffles(scores, quadrats.order, rng, count))
 
-    return Trial(ratios(scores[None, quadrats.order].astype(float))[0], draw, len(sample), sample.fingerprint)
+    observed = ratios(scores[None, quadrats.order].astype(float))[0]
+    return quadrats, Trial(observed, draw, len(sample), sample.fingerprint)
 
 
 def _pattern_level(quadrats: Nest, test: BlockTest) -> int | None:

@@ -112,12 +112,8 @@ def _row_tests(pools: Pools, links: Ints, runs: Runs, testing: Testing, progress
 def _trial(sample: BlockSample, links: Ints, changes: int, sd: float) -> Trial:
     if not sample.block.trusted_grids:
         raise NotTestable(tr("none of its trees stands in a row"))
-    sample.require_testable(one_row=True)
+    sample.require_variation(one_row=True)
     affected = sample.values == 1
-    if affected.sum() == 1:
-        raise NotTestable(tr("only one tree is affected"))
-    if affected.sum() == len(sample) - 1:
-        raise NotTestable(tr("only one tree is unaffected"))
     if not links.size:
         alike = tr("no two trees of one stratum adjoin in a row")
         raise NotTestable(tr("no two trees with a status adjoin in a row") if sample.strata is None else alike)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Callable
+from typing import Callable, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,9 @@ _MAX_HELD = 20_000_000
 _SPARE_WORK = 100_000_000
 # Shuffles have a limit too, because in small blocks ranking them costs more than the visits.
 _SPARE_SHUFFLES = 1_200_000
+
+Item = TypeVar("Item")
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,21 @@ class LayerTest:
     p_value: float
     sig: float
     testing: Testing
+
+
+def prepare_trials(
+    blocks: Sequence[Item], prepare: Callable[[Item, Progress], tuple[Found, Trial]], progress: Progress
+) -> tuple[list[Found | None], list[Trial | NotTestable]]:
+    """Return what ``prepare`` finds in each block, and the trials. Where it refuses, they are None and its reason."""
+    found: list[Found | None] = [None] * len(blocks)
+    trials: list[Trial | NotTestable] = []
+    for index, (block, part) in enumerate(progress.over(blocks)):
+        try:
+            found[index], trial = prepare(block, part)
+            trials.append(trial)
+        except NotTestable as reason:
+            trials.append(reason)
+    return found, trials
 
 
 def shuffle_test(trials: Sequence[Trial | NotTestable], testing: Testing, progress: Progress = SILENT) -> LayerTest:

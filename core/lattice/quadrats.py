@@ -8,10 +8,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import NotTestable
 from ..geometry.polygons import MultiPolygon, dissolve
 from ..options import Pattern
-from ..text import tr
 from .outline import outline
 from .samples import BlockSample
 from .site_geometry import HEXAGON_CELL, SQUARE_CELL, Frame
@@ -72,16 +70,6 @@ class QuadratGrid:
         halves = first + self.heading[1] * (2 * cols + rows * abs(self.lean))
         rows = self.row[0] + self.heading[0] * rows
         return rows, (halves - self.lean * (rows % 2)) // 2
-
-
-def require_variation(sample: BlockSample) -> None:
-    """Raise ``NotTestable`` unless a block, which may be a single row, has enough to shuffle."""
-    sample.require_testable(one_row=True)
-    values = sample.values
-    if max((values == values[0]).sum(), (values == values[1]).sum()) == len(sample) - 1:
-        if not sample.presence:
-            raise NotTestable(tr("every tree but one has the same value"))
-        raise NotTestable(tr("only one tree is affected") if values.sum() == 1 else tr("only one tree is unaffected"))
 
 
 def quadrat_grid(sample: BlockSample, numbered: bool) -> QuadratGrid:

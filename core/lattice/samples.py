@@ -87,6 +87,16 @@ class BlockSample:
         if self.strata is not None and np.allclose(self.values, self.expected, 1e-12, 0):
             raise NotTestable(tr("within each stratum every tree is alike"))
 
+    def require_variation(self, *, one_row: bool) -> None:
+        """Raise ``NotTestable`` as ``require_testable`` does, and also if only one tree differs from the rest."""
+        self.require_testable(one_row=one_row)
+        values = self.values
+        if max((values == values[0]).sum(), (values == values[1]).sum()) < len(self) - 1:
+            return
+        if not self.presence:
+            raise NotTestable(tr("every tree but one has the same value"))
+        raise NotTestable(tr("only one tree is affected") if values.sum() == 1 else tr("only one tree is unaffected"))
+
 
 def block_samples(
     lattice: Lattice, values: Floats, neighbours: Neighbours = Neighbours.BY_PATTERN
