@@ -73,6 +73,11 @@ def expand_runs(lengths: Ints) -> tuple[Ints, Ints]:
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
 
 
+def batch_sizes(count: int, most: int) -> list[int]:
+    """Return the sizes of the batches that take ``count`` items, ``most`` at a time."""
+    return [min(most, count - done) for done in range(0, count, most)]
+
+
 def matrix_products(left: Array, right: Array) -> Array:
     """Return ``left @ right`` for two stacks of equally many matrices."""
     side = max(isqrt(_MULTIPLICATIONS // left.shape[2]), 2)

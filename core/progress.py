@@ -35,6 +35,10 @@ class Progress:
             self(done / len(items))
             yield item, self.part(done / len(items), (done + 1) / len(items))
 
+    def batches(self, count: int, size: int) -> Iterator[slice]:
+        """Yield slices that take ``count`` items ``size`` at a time, reporting progress on the way."""
+        return (slice(start, start + size) for start, _ in self.over(range(0, count, size)))
+
     def wait_for(self, job: Future[Any], seconds: float) -> None:
         """Wait for a job in another thread, checking for a cancel. The bar moves two thirds in ``seconds``."""
         waited = 0.0

@@ -100,8 +100,7 @@ def _field_bearings(survey: Survey, field: str, progress: Progress) -> Floats:
 def _straightened(survey: Survey, chords: Chords, directed: bool, progress: Progress) -> tuple[Array, Floats, Floats]:
     """Return the middle, bearing and length of each record. Its parts count by the length of their chords."""
     ends = np.empty((len(chords.record), 2), dtype=complex)
-    for start, _ in progress.over(range(0, len(ends), _AT_ONCE)):
-        part = slice(start, start + _AT_ONCE)
+    for part in progress.batches(len(ends), _AT_ONCE):
         ends[part] = as_complex(survey.ground.from_map(chords.ends[part].reshape(-1, 2))).reshape(-1, 2)
     real = np.abs(ends[:, 1] - ends[:, 0]) >= _SHORTEST
     ends, record = ends[real], chords.record[real]

@@ -19,7 +19,7 @@ from scipy.linalg.lapack import dpbtrf, dpotrf
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, batch_sizes
 from ...core.errors import NotTestable
 from ...core.graph.lattice_neighbours import neighbour_table
 from ...core.graph.sparse import sparse_matrix
@@ -235,8 +235,8 @@ def whittle(
     gain = np.abs(fft.rfft2(kernel)) ** (-0.5 if model == Model.CONDITIONAL else -1)
     signed, batch = np.append(1, -maximum.weights), max(1, _BATCH_CELLS // kernel.size)
     slopes, means = [], []
-    for done, part in progress.part(0.02, 1).over(range(0, _REPLICATES, batch)):
-        noise = rng.standard_normal((min(batch, _REPLICATES - done), *shape))
+    for replicates, part in progress.part(0.02, 1).over(batch_sizes(_REPLICATES, batch)):
+        noise = rng.standard_normal((replicates, *shape))
         fields = fft.irfft2(fft.rfft2(noise) * gain, shape)[:, raster.i, raster.j]
         residuals = data.detrended(fields)
         means.append(data.least_squares(fields) / residuals.std(axis=1, keepdims=True) * values.std())

@@ -9,7 +9,7 @@ from typing import Callable
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, batch_sizes
 from ...core.errors import InputError, NotTestable
 from ...core.inference.corrections import correct, sig_class
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
@@ -233,9 +233,8 @@ def _dependence_trial(scheme: Scheme) -> Trial:
         refit = null.inverse @ (data.design.T * (chance * (1 - chance)))
 
         def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
-            size = max(1, BATCH // len(data))
-            for done in range(0, count, size):
-                errors = (rng.random((min(size, count - done), len(data))) < chance) - chance
+            for size in batch_sizes(count, max(1, BATCH // len(data))):
+                errors = (rng.random((size, len(data))) < chance) - chance
                 # One Newton step stands in for a new fit.
                 yield statistics(errors - errors @ data.design @ refit)
 

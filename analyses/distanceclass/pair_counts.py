@@ -200,9 +200,7 @@ def _degrees(classes: LagClasses, discs: Floats, progress: Progress) -> tuple[Fl
     occupied[lags.flat] = 1
     shifted = sliding_window_view(np.tile(occupied, 2), cells)
     paths, degrees = np.empty(len(classes)), np.zeros((len(lags.flat), discs.shape[1]))
-    size = max(1, _DEGREE_CHUNK // cells)
-    for start, _ in progress.over(range(0, len(classes), size)):
-        part = slice(start, start + size)
+    for part in progress.batches(len(classes), max(1, _DEGREE_CHUNK // cells)):
         first, last = shifts[classes.members[:, part]]
         degree = shifted[first] + shifted[cells - first]
         if classes.folded:

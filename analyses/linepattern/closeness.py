@@ -13,7 +13,7 @@ from typing import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...core.arrays import Array, Floats, Ints, as_xy, members
+from ...core.arrays import Array, Floats, Ints, as_xy, batch_sizes, members
 from ...core.errors import NotTestable
 from ...core.geometry.region import Region, planted_region
 from ...core.graph.natural_neighbours import typical_spacing
@@ -116,9 +116,8 @@ class Crowding(ClosenessMeasure):
 
     def _random(self, rng: np.random.Generator, count: int, progress: Progress) -> Iterator[Floats]:
         """Yield the distances in random patterns, some patterns at a time."""
-        size = max(1, _BATCH // len(self.lines))
-        for done, part in progress.over(range(0, count, size)):
-            patterns = self._model.patterns(rng, min(size, count - done), part.part(0, 0.4))
+        for size, part in progress.over(batch_sizes(count, max(1, _BATCH // len(self.lines)))):
+            patterns = self._model.patterns(rng, size, part.part(0, 0.4))
             yield _apart(patterns, self._model.nearest, part.part(0.4, 1))
 
     def _figure(self, apart: Floats) -> Floats:
@@ -168,8 +167,8 @@ class BearingCorrelation(ClosenessMeasure):
 def _neighbours(points: Floats, count: int, progress: Progress) -> Iterator[tuple[Ints, Floats, Ints]]:
     """Yield batches of points, with the distances and indices of their ``count + 1`` nearest, themselves included."""
     tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-    for start, _ in progress.over(range(0, len(points), _BATCH)):
-        batch = tree.indices[start : start + _BATCH]
+    for part in progress.batches(len(points), _BATCH):
+        batch = tree.indices[part]
         distances, near = tree.query(points[batch], count + 1)
         yield batch, distances, near
 
@@ -308,8 +307,7 @@ def _belts(ground: Region, width: float) -> Callable[[Array, Progress], Ints]:
 
     def belt_of(spots: Array, progress: Progress) -> Ints:
         belt = np.full(len(spots), _BELTS)
-        for start, _ in progress.over(range(0, len(spots) if width else 0, _CHUNK)):
-            part = slice(start, start + _CHUNK)
+        for part in progress.batches(len(spots) if width else 0, _CHUNK):
             belt[part] = _BELTS * np.minimum(rim.query(as_xy(spots[part]), distance_upper_bound=width)[0] / width, 1)
         return belt
 

@@ -103,8 +103,7 @@ def periodogram(line_set: LineSet, progress: Progress = SILENT) -> Periodogram:
     if not line_set.directed:
         normal, offset = np.where(offset < 0, -normal, normal), np.abs(offset)
     sums = np.zeros((len(TURNS), len(WAVES)), dtype=complex)
-    for start, _ in progress.over(range(0, len(line_set), _CHUNK)):
-        part = slice(start, start + _CHUNK)
+    for part in progress.batches(len(line_set), _CHUNK):
         first = np.exp(2j * np.pi * offset[part] / span)
         turns, waves = normal[part] ** TURNS[:, None], np.cumprod(np.tile(first[:, None], len(WAVES)), axis=1)
         sums += matrix_products(turns[None], waves[None])[0]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...core.arrays import Bools, Floats, Ints, pair_keys
+from ...core.arrays import Bools, Floats, Ints, batch_sizes, pair_keys
 from ...core.errors import NotTestable
 from ...core.inference.shuffle_test import BlockTest, Trial, shuffle_test
 from ...core.options import Testing
@@ -71,8 +71,8 @@ def excess_of(tallies: Ints, testing: Testing, progress: Progress) -> Excess:
     fixed = tallies[~free, 1].sum(axis=0)
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        for done in range(0, count, _BATCH):
-            yield fixed + sum(rng.multivariate_hypergeometric(*group, min(_BATCH, count - done)) for group in groups)
+        for size in batch_sizes(count, _BATCH):
+            yield fixed + sum(rng.multivariate_hypergeometric(*group, size) for group in groups)
 
     trial = Trial(cases, draw, int(trees.sum()), int(cases.sum())) if groups else NotTestable("nothing can differ")
     return Excess(trees, cases, expected_of(tallies), shuffle_test([trial], testing, progress).blocks[0])

@@ -158,13 +158,12 @@ def _paint_cells(
     reach = np.ceil(np.abs(steps).sum(axis=0) / 2).astype(np.int64) + 1
     offsets: Ints = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1).T
     offsets = offsets[(np.abs(offsets @ measure) <= 0.5 + np.abs(measure).sum(axis=0) / 2).all(axis=1)]
-    chunk = max(1, 500_000 // len(offsets))
-    for start, _ in progress.over(range(0, len(centres), chunk)):
-        batch = centres[start : start + chunk]
+    for part in progress.batches(len(centres), max(1, 500_000 // len(offsets))):
+        batch = centres[part]
         home = np.floor(batch).astype(np.int64)
         inside = np.ones((len(batch), len(offsets)), dtype=bool)
         for axis in measure.T:
             inside &= np.abs(np.add.outer((home + 0.5 - batch) @ axis, offsets @ axis)) <= 0.5
         tree, offset = np.nonzero(inside)
         x, y = (home[tree] + offsets[offset]).T
-        pixels[y, x] = values[start + tree]
+        pixels[y, x] = values[part][tree]

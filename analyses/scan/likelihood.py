@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, xlogy
 
-from ...core.arrays import Array, Floats, Ints
+from ...core.arrays import Array, Floats, Ints, batch_sizes
 from ...core.inference.shuffles import packed_shuffles, shuffles
 from ...core.lattice.samples import BlockSample
 from ...core.progress import Progress
@@ -162,9 +162,9 @@ class BestZone:
                     octets = bits.view(np.uint8)[:, start // 8 : (start + width) // 8]
                     yield np.unpackbits(octets, axis=1, bitorder="little"), used - start
             return
-        for start in range(0, count, width):
+        for size in batch_sizes(count, width):
             batches = []
-            for batch in shuffles(grades.astype(np.int64), rng, min(width, count - start), strata):
+            for batch in shuffles(grades.astype(np.int64), rng, size, strata):
                 self._progress(1)
                 batches.append(batch.astype(np.uint8))
             yield np.concatenate(batches).T, width
@@ -208,9 +208,8 @@ class BestZone:
         trees, expected = family.totals(columns, self._progress)
         dtype = self._dtype_for(float(trees.max()) * self._top)
         limits = {side: np.empty(trees.shape, dtype) for side in sides}
-        step = max(1, 500_000 // len(trees))
-        for start, _ in self._progress.over(range(0, trees.shape[1], step)):
-            part = np.s_[:, start : start + step]
+        for centres in self._progress.batches(trees.shape[1], max(1, 500_000 // len(trees))):
+            part = np.s_[:, centres]
             # Most zones are alike in both, so the pair is read as one number and solved once.
             kinds, kind = np.unique(np.stack([trees[part], expected[part]], -1).view(np.int64), return_inverse=True)
             size, usual = kinds.view(np.float32).reshape(-1, 2).T.astype(float)

@@ -218,8 +218,8 @@ def _nearest(plan: ScanPlan, most: int, progress: Progress) -> ZoneFamily:
     ends = tuple(size for size in _NEAREST if size <= most) or (most,)
     trees = np.arange(len(plan.xy))
     table = np.empty((ends[-1], len(trees)), dtype=np.int32)
-    for start, _ in progress.over(range(0, len(trees), 30_000)):
-        table[:, start : start + 30_000] = plan.index.query(plan.xy[start : start + 30_000], ends[-1])[1].T
+    for part in progress.batches(len(trees), 30_000):
+        table[:, part] = plan.index.query(plan.xy[part], ends[-1])[1].T
     return ZoneFamily(DISC, _cells(trees, trees, len(trees)), table, ends)
 
 

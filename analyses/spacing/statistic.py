@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...core.arrays import Array, Bools, Floats, Ints, as_complex, as_xy, members
+from ...core.arrays import Array, Bools, Floats, Ints, as_complex, as_xy, batch_sizes, members
 from ...core.errors import NotTestable
 from ...core.geometry.region import Region, planted_region
 from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
@@ -87,8 +87,8 @@ def nearest(patterns: Array, progress: Progress = SILENT) -> Floats:
     xy = as_xy(patterns.ravel())
     tree = cKDTree(xy, balanced_tree=False, compact_nodes=False)
     found = np.empty(len(xy))
-    for start, _ in progress.over(range(0, len(xy), 4 * _BATCH)):
-        batch = tree.indices[start : start + 4 * _BATCH]
+    for part in progress.batches(len(xy), 4 * _BATCH):
+        batch = tree.indices[part]
         found[batch] = tree.query(xy[batch], k=[2])[0][:, 0]
     return found.reshape(patterns.shape)
 
@@ -117,14 +117,12 @@ def _with_random_patterns(
     # Blocks of one size must not share their random patterns, so the pattern of the trees joins the seed.
     fingerprint += int(figures(distances)[1] * 1000) << 44
     rng = np.random.default_rng([seed, fingerprint])
-    size = max(1, _BATCH // len(order))
     random, sample = [], np.empty(0)
-    for done, part in progress.part(0.2, 1).over(range(0, patterns, size)):
-        count = min(size, patterns - done)
+    for count, part in progress.part(0.2, 1).over(batch_sizes(patterns, max(1, _BATCH // len(order)))):
         spots = ground.scatter(count * inner, rng, part.part(0, 0.4)).reshape(count, inner)
         apart = nearest(np.hstack([np.tile(fixed, (count, 1)), spots]), part.part(0.4, 1))
         random.append(figures(apart))
-        sample = sample if done else apart.ravel()[:: 1 + apart.size // _BATCH].astype(np.float32)
+        sample = sample if len(sample) else apart.ravel()[:: 1 + apart.size // _BATCH].astype(np.float32)
     kept = counted[np.argsort(order, kind="stable")]
     return PointPattern(
         pattern.trees, pattern.points, distances, ground, kept, np.concatenate(random), sample

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, Ints, members
+from ...core.arrays import Array, Bools, Floats, Ints, batch_sizes, members
 from ...core.errors import NotTestable
 from ...core.graph.neighbour_graph import Graph, graph_of
 from ...core.inference.intervals import Estimate, risk_ratio
@@ -255,8 +255,7 @@ def _trial(sample: BlockSample, graph: Graph, groups: Ints, exposure: Exposure) 
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
         # A shuffle matters only by how many cases it puts in each group, and that can be drawn outright.
-        for done in range(0, count, 20_000):
-            size = min(20_000, count - done)
+        for size in batch_sizes(count, 20_000):
             drawn = (rng.multivariate_hypergeometric(sizes[at], observed[at].sum(), size) @ scores[at] for at in strata)
             yield sum(drawn, np.zeros((size, scores.shape[1])))
 

@@ -148,9 +148,8 @@ def within_steps(
     index = np.full(count + 1, -1)
     index[sample.members] = np.arange(len(sample))
     windows = [_GridWindows(block, grid, choice, steps) for grid in block.trusted_grids]
-    size = max(1, _REACHED_AT_ONCE // (2 * steps + 1) ** 2)
-    for start, _ in progress.over(range(0, len(asked), size)):
-        batch = asked[start : start + size]
+    for part in progress.batches(len(asked), max(1, _REACHED_AT_ONCE // (2 * steps + 1) ** 2)):
+        batch = asked[part]
         reached = closed[batch]
         for _ in range(steps - 1):
             reached = reached @ closed

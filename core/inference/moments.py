@@ -68,8 +68,7 @@ def tally_neighbourhoods(table: Ints, progress: Progress = SILENT) -> Neighbourh
     singles = np.bincount(size, minlength=len(table) + 2)
     # Count as if no two neighbourhoods shared a site, and then correct the pairs that do.
     pairs = np.convolve(singles, singles)
-    for start, _ in progress.over(range(0, count, _TREES_AT_ONCE)):
-        batch = slice(start, start + _TREES_AT_ONCE)
+    for batch in progress.batches(count, _TREES_AT_ONCE):
         shared: sparse.csr_matrix = (closed if count <= _TREES_AT_ONCE else closed[batch]) @ closed
         apart = np.repeat(size[batch], np.diff(shared.indptr)) + size[shared.indices]
         pairs += np.bincount(apart - shared.data, minlength=len(pairs)) - np.bincount(apart, minlength=len(pairs))
@@ -128,9 +127,9 @@ def marked_set_moments(sets: sparse.csr_matrix, marked: Bools, strata: Ints, pro
     alone = _chances(kinds, chance)
     variance = counts @ (_chances(kinds[:, None] + kinds, chance) - np.outer(alone, alone)) @ counts
     holders = sets.T.tocsr()
-    for start, _ in progress.over(range(0, len(codes), _SETS_AT_ONCE)):
-        shared = digits[start : start + _SETS_AT_ONCE] @ holders
-        apart = np.repeat(codes[start : start + _SETS_AT_ONCE], np.diff(shared.indptr)) + codes[shared.indices]
+    for batch in progress.batches(len(codes), _SETS_AT_ONCE):
+        shared = digits[batch] @ holders
+        apart = np.repeat(codes[batch], np.diff(shared.indptr)) + codes[shared.indices]
         for sign, unions in ((1, apart - shared.data), (-1, apart)):
             kinds, counts = np.unique(unions, return_counts=True)
             variance += sign * counts @ _chances(kinds, chance)

@@ -11,7 +11,7 @@ from math import isqrt
 
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints, members
+from ..arrays import Array, Bools, Floats, Ints, batch_sizes, members
 
 # Elements in one batch of shuffles: small enough to stay in cache and to notice a cancel promptly.
 BATCH = 500_000
@@ -28,9 +28,8 @@ _KEPT = 24_000_000
 def shuffles(values: Array, rng: np.random.Generator, count: int, strata: Ints | None = None) -> Iterator[Array]:
     """Yield ``count`` shuffles of ``values``, within any ``strata``, in batches shaped (shuffles, sites)."""
     groups = [] if strata is None else _by_size(strata)
-    size = max(1, BATCH // len(values))
-    for done in range(0, count, size):
-        batch = np.tile(values, (min(size, count - done), 1))
+    for size in batch_sizes(count, max(1, BATCH // len(values))):
+        batch = np.tile(values, (size, 1))
         if strata is None:
             rng.permuted(batch, axis=1, out=batch)
         for sites in groups:
@@ -59,8 +58,7 @@ def packed_shuffles(
         small = (sizes < _FEW_SITES)[strata] & (len(sizes) > _FEW_STRATA)
         if not small.all():
             groups = [sites for sites in members(np.where(small, -1, strata), len(sizes)) if len(sites)]
-    for done in range(0, count, size):
-        used = min(size, count - done)
+    for used in batch_sizes(count, size):
         words = -(-used // 64)
         bits = _subsets(affected, words, rng) if strata is None else np.empty((len(affected), words), dtype="<u8")
         for sites in groups:

@@ -34,8 +34,7 @@ def read_bearings(
     degrees = column
     if column.dtype.kind != "f" or labels:
         cells, levels = distinct(column), []
-        for start, _ in progress.over(range(0, len(cells.keys), _AT_ONCE)):
-            part = slice(start, start + _AT_ONCE)
+        for part in progress.batches(len(cells.keys), _AT_ONCE):
             levels += [_cell(key, text, field, labels) for key, text in zip(cells.keys[part], cells.shown[part])]
         degrees = np.array(levels)[cells.codes]
     known = degrees[~np.isnan(degrees)]
