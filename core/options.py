@@ -26,6 +26,11 @@ class Pattern(Enum):
     ROWS = "rows"
     IRREGULAR = "irregular"
 
+    @property
+    def lean(self) -> float:
+        """How far the step to the next row leads along the row, in spacings."""
+        return 0.5 if self is Pattern.TRIANGULAR else 0.0
+
 
 class PatternChoice(IntEnum):
     """What the user says of the pattern."""

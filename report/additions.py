@@ -34,12 +34,7 @@ def with_omissions(findings: Findings, survey: Survey) -> Findings:
     causes = _causes(findings, survey)
     parts = [findings.sentence, *_only_cases(survey), *_left_out(causes, survey), *survey.notes.caveats]
     trees = int((~np.any(list(causes.values()), axis=0)).sum())
-    return replace(
-        findings,
-        sentence=" ".join(parts),
-        conclusion=findings.sentence,
-        trees=trees,
-    )
+    return replace(findings, sentence=" ".join(parts), conclusion=findings.sentence, trees=trees)
 
 
 def all_left_out(findings: Findings, survey: Survey) -> list[str]:
@@ -83,8 +78,7 @@ def _causes(findings: Findings, survey: Survey) -> dict[str, Bools]:
         astray[np.concatenate([block.trees for block in lattice.blocks])] = False
         if survey.has_geometry and survey.siting.off_grid == OffGrid.TEST:
             causes[tr("far from all other trees")] = astray
-        sound = np.array([*(not grid.doubt for grid in lattice.grids), False])[lattice.grid]
-        causes[tr("off the planting lattice")] = unused & ~sound
+        causes[tr("off the planting lattice")] = unused & ~lattice.trusted
         causes[tr("on a lattice unlike their block's main one")] = unused
     if any(findings.reasons):
         causes[tr("in blocks that could not be tested")] = np.array([*map(bool, findings.reasons), False])[

@@ -122,12 +122,8 @@ def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style, *,
     """Return a layer of one polygon a block. ``left_out`` counts a block's records that are not among its ``trees``."""
     lattice = survey.lattice
     records = np.bincount(lattice.block[lattice.block >= 0], minlength=len(lattice.blocks))
-    names = text(block.name for block in lattice.blocks)
-    return Layer(
-        {"block": names, **columns, "left_out": whole(records - columns["trees"])},
-        outlines(survey, smooth=smooth),
-        style,
-    )
+    fields = {"block": text(lattice.block_names), **columns, "left_out": whole(records - columns["trees"])}
+    return Layer(fields, outlines(survey, smooth=smooth), style)
 
 
 def outlines(survey: Survey, *, smooth: bool = True) -> list[MultiPolygon]:

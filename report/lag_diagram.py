@@ -12,7 +12,6 @@ from ..core.arrays import Array, Floats, Ints
 from ..core.geometry.polygons import joined_cells
 from ..core.graph.natural_neighbours import planted_window, within
 from ..core.lattice.blocks import Grid, Lattice
-from ..core.options import Pattern
 from ..core.text import tr
 from . import columns
 from .charts import plain
@@ -34,8 +33,7 @@ class Diagram:
 
     def cells(self) -> Floats:
         """Return each cell's corners, shaped (lags, corners, 2), as ground distances along and across the rows."""
-        frame = self.grid.frame
-        lean = 0.5 if self.grid.layout is Pattern.TRIANGULAR else 0.0
+        frame, lean = self.grid.frame, self.grid.layout.lean
         corners = np.column_stack([frame.corners[:, 1] + lean * frame.corners[:, 0], frame.corners[:, 0]])
         return (np.column_stack([self.along, self.row])[:, None] + corners) * (frame.spacing, frame.row_gap)
 

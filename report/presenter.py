@@ -93,7 +93,7 @@ class Presenter:
 
     @cached_property
     def _names(self) -> Sequence[str]:
-        return [block.name for block in self.survey.lattice.blocks] if self.block_names is None else self.block_names
+        return self.survey.lattice.block_names if self.block_names is None else self.block_names
 
     @property
     def _words(self) -> columns.Verdicts:

@@ -114,7 +114,7 @@ class Survey:
         if not sizes.any():
             return
         piles = np.unique(xy[sizes > 0], axis=0)
-        largest = self._coordinates(np.unique(xy[sizes == sizes.max()], axis=0)[0])
+        largest = self.coordinates(np.unique(xy[sizes == sizes.max()], axis=0)[0])
         said = [tr("{count:,} records have one position ({place}).", count=int(sizes.max()), place=largest)]
         if len(piles) > 1:
             rest = int(np.count_nonzero(sizes) - sizes.max())
@@ -127,7 +127,8 @@ class Survey:
             remedy += " " + tr("Or, if the layer has row and position fields, choose them.")
         self.notes.caveat(" ".join(said), remedy)
 
-    def _coordinates(self, ground: Floats) -> str:
+    def coordinates(self, ground: Floats) -> str:
+        """Return a point on the ground as text, in the coordinates of the map."""
         x, y = self.ground.to_map(ground[None])[0]
         return f"x {x:.5f}, y {y:.5f}" if self.source.crs.geographic else f"x {x:.0f}, y {y:.0f}"
 
@@ -149,7 +150,7 @@ class Survey:
             return usual if np.isfinite(usual) else 1.0
         largest = sorted(self.lattice.grids, key=lambda grid: -len(grid.trees))[:9]
         largest = [grid for grid in largest if len(grid.trees) > 1] or largest  # a lone tree has no spacing
-        return float(np.median([min(grid.frame.spacing, grid.frame.row_gap) for grid in largest]))
+        return float(np.median([grid.frame.shorter for grid in largest]))
 
     def check_cancelled(self) -> None:
         """Raise ``Cancelled`` if the user has asked to stop. It is for work that has no share of the progress bar."""
@@ -180,7 +181,7 @@ class Survey:
         row, position = self.address(tree)
         where = tr("row {row}, position {position}", row=row, position=position)
         if not row:
-            where = self._coordinates(self.lattice.xy[tree])
+            where = self.coordinates(self.lattice.xy[tree])
         if len(self.lattice.blocks) == 1:
             return where
         return tr("block {name}, {place}", name=self.lattice.blocks[self.lattice.block[tree]].name, place=where)

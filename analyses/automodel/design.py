@@ -106,7 +106,7 @@ def prepare(
     ``covariates`` and ``counts`` cover all the layer's trees.
     """
     layout, frame = sample.grid.layout, sample.grid.frame
-    along = sample.col + sample.row / 2 * (layout is Pattern.TRIANGULAR)
+    along = sample.col + sample.row * layout.lean
     order = np.arange(len(sample)) - (len(sample) - 1) / 2
     flips = (1 if order @ sample.row >= 0 else -1, 1 if order @ along >= 0 else -1)
     handedness = frame.along[0] * frame.across[1] - frame.along[1] * frame.across[0]
@@ -156,7 +156,7 @@ def _trend(sample: BlockSample, along: Floats) -> dict[str, Floats]:
     """Return each tree's place in rows and in steps along the row. ``along`` is the latter by its site."""
     grid, frame = sample.grid, sample.grid.frame
     if not sample.on_grid:
-        xy = sample.block.xy[sample.members]
+        xy = sample.xy
         along, across = ((xy - xy.mean(axis=0)) @ np.linalg.inv([frame.along, frame.across])).T
         return {"trend_row": across, "trend_col": along}
     if grid.layout is Pattern.ROWS:

@@ -335,7 +335,7 @@ def _inspection_columns(survey: Survey, result: AutoModel, side: int, trees: Int
     return {
         "side": columns.text([_SIDES[side]] * len(trees)),
         "rank": Column(columns.whole(np.arange(len(trees)) + 1), tr("Rank")),
-        "block": columns.text(lattice.blocks[block].name for block in lattice.block[trees]),
+        "block": columns.coded(lattice.block_names, lattice.block[trees]),
         "place": Column(columns.text(map(survey.place, trees.tolist())), title),
         "value": Column(_values(result, trees), tr("Value")),
         "fitted": Column(result.fitted[trees], tr("Predicted")),

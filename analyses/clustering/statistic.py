@@ -196,8 +196,7 @@ def affected_pairs(sample: BlockSample, table: Ints, observed: int) -> AffectedP
         padded = np.append(values, 0)
         return sum((padded.take(beside) for beside in table), np.zeros(len(values)))
 
-    sick, share = sample.values, sample.expected
-    strata = np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata
+    sick, share, strata = sample.values, sample.expected, sample.stratum
     size, padded = np.bincount(strata), np.append(strata, -1)
     usual, noise = around(share), share * (1 - share)
     alike = sum(padded.take(beside) == strata for beside in table)

@@ -218,9 +218,8 @@ def _spectrum_layer(survey: Survey, samples: Sequence[BlockSample]) -> Layer:
         frequency = longest_alias(frame, found.frequency)
         frequency *= np.where(np.round(frequency, 12) @ [1, 1e-12] < 0, -1, 1)[:, None]
         # Users count rows at right angles to them, where a triangular lattice's own axis leans.
-        lean = 0.5 if len(frame.corners) == 6 else 0.0
-        period, bearing = period_and_bearing(frame, frequency)
-        fields = frequency @ [1, -lean], frequency[:, 1], period, bearing, found.raw, found.smooth
+        across = frequency @ [1, -sample.grid.layout.lean]
+        fields = across, frequency[:, 1], *period_and_bearing(frame, frequency), found.raw, found.smooth
         tables.append({"block": columns.text([block.name] * len(frequency)), **dict(zip(names, fields))})
         survey.check_cancelled()
         east, north = frame.along / frame.spacing

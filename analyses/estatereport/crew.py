@@ -52,7 +52,7 @@ def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
     placed = (lattice.block >= 0) & (survey.sited.holder < 0) & ~np.isnan(lattice.xy[:, 0])
     trees = np.flatnonzero((reason >= 0) & placed)
     xy, owner = np.concatenate([lattice.xy[trees], gaps.xy]), np.append(lattice.block[trees], gaps.block)
-    trusted = np.array([*(not grid.doubt for grid in lattice.grids), False])[lattice.grid[trees]]
+    trusted = lattice.trusted[trees]
     row = np.append(np.where(trusted, lattice.addresses[0, trees], np.nan), gaps.row)
     addresses = [survey.address(tree) if sure else ("", "") for tree, sure in zip(trees, trusted)] + gaps.addresses
     walks = [
@@ -62,7 +62,7 @@ def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
     ]
     order, blank = np.concatenate([trees[:0], *walks]), np.full(len(gaps.xy), np.nan)
     table = {
-        "block": columns.coded([block.name for block in lattice.blocks], owner),
+        "block": columns.coded(lattice.block_names, owner),
         **address_fields(addresses, "row", "position"),
         "task": columns.coded(TASKS, (np.arange(len(xy)) >= len(trees)).astype(int)),
         "reason": columns.coded(REASONS, np.append(reason[trees], np.full(len(blank), REASONS.index("missing")))),

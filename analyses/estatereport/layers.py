@@ -99,7 +99,7 @@ def locator_layer(results: EstateResults, blocks: Layer) -> Layer:
 def gaps_layer(results: EstateResults, gaps: MissingTrees) -> Layer:
     """Return a point for each missing tree."""
     table = {
-        "block": columns.coded([block.name for block in results.survey.lattice.blocks], gaps.block),
+        "block": columns.coded(results.survey.lattice.block_names, gaps.block),
         **address_fields(gaps.addresses, "row", "position"),
         "state": columns.text(["missing"] * len(gaps.xy)),
     }

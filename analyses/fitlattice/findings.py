@@ -118,7 +118,7 @@ def _rms_error(grid: Grid) -> float:
 def _fit(grid: Grid) -> str:
     if grid.doubt:
         return "poor"
-    return "good" if _rms_error(grid) <= _GOOD_FIT * min(grid.frame.spacing, grid.frame.row_gap) else "fair"
+    return "good" if _rms_error(grid) <= _GOOD_FIT * grid.frame.shorter else "fair"
 
 
 def _tree_fields(lattice: Lattice) -> dict[str, Array]:
@@ -130,7 +130,7 @@ def _tree_fields(lattice: Lattice) -> dict[str, Array]:
         if block.pattern is Pattern.IRREGULAR:
             kind[block.trees[lattice.grid[block.trees] < 0]] = Pattern.IRREGULAR.value
     return {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block),
+        "grid_block": columns.coded(lattice.block_names, lattice.block),
         "grid_row": columns.whole(lattice.addresses[0]),
         "grid_col": columns.whole(lattice.addresses[1]),
         "grid_dist": distance,
@@ -190,7 +190,7 @@ def _rows_layer(survey: Survey) -> Layer:
     first = rows.first
     curved = np.array([grid.curved for grid in lattice.grids], dtype=int)
     table = {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[first]),
+        "grid_block": columns.coded(lattice.block_names, lattice.block[first]),
         "grid_row": columns.whole(lattice.addresses[0, first]),
         "trees": rows.counts,
         "kind": columns.coded(("straight", "curved"), curved[lattice.grid[first]]),
@@ -205,7 +205,7 @@ def _links_layer(survey: Survey) -> Layer:
     found = [(block, block_links(block)) for block in survey.each_block()]
     ends = np.hstack([block.trees[links.ends] for block, links in found])
     table = {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[ends[0]]),
+        "grid_block": columns.coded(lattice.block_names, lattice.block[ends[0]]),
         "kind": columns.coded(("lattice", "ground"), np.concatenate([links.ground for _, links in found]).astype(int)),
         "length": np.hypot(*np.subtract(*lattice.xy[ends]).T),
     }
@@ -279,14 +279,10 @@ def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:
     plan = point_map(np.concatenate([lattice.xy, gaps]), words, style, survey.spacing, unit, caption)
     yield Section(tr("Planting plan"), [plan])
 
-    names = Column(columns.text(block.name for block in lattice.blocks), tr("Block"))
+    names = Column(columns.text(lattice.block_names), tr("Block"))
     yield Section(tr("Blocks"), [columns.table_of({"block": names, **_summary(survey, missing)})])
 
-    errors = [
-        grid.errors / min(grid.frame.spacing, grid.frame.row_gap)
-        for grid in lattice.grids
-        if grid.layout is not Pattern.ROWS
-    ]
+    errors = [grid.errors / grid.frame.shorter for grid in lattice.grids if grid.layout is not Pattern.ROWS]
     if errors and lattice.measured:
 
         def draw(figure: Any) -> None:

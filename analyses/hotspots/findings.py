@@ -191,10 +191,9 @@ def _tree_fields(result: HotSpots) -> dict[str, Array]:
 
 
 def _cell_layer(survey: Survey, result: HotSpots) -> Layer:
-    blocks = survey.lattice.blocks
     trees, cells = all_cells(survey)
     site = {
-        "grid_block": columns.coded([block.name for block in blocks], survey.lattice.block[trees]),
+        "grid_block": columns.coded(survey.lattice.block_names, survey.lattice.block[trees]),
         "grid_row": columns.whole(survey.addresses[0, trees]),
         "grid_col": columns.whole(survey.addresses[1, trees]),
         "value": result.values[trees],

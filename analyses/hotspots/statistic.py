@@ -24,7 +24,7 @@ from ...core.lattice.blocks import Lattice
 from ...core.lattice.outline import as_image
 from ...core.lattice.raster import lay_out
 from ...core.lattice.samples import BlockSample, block_samples
-from ...core.options import Correction, Neighbours, Pattern, Testing
+from ...core.options import Correction, Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
 from ...report.foci import FociResult, Focus
@@ -46,7 +46,7 @@ class Spot(Focus):
             return sample_hull(self.sample, self.members)
         sites = np.hstack([[self.sample.row[self.members], self.sample.col[self.members]], self.gaps])
         frame = self.sample.grid.frame
-        return rounded(dissolve(frame, *sites), min(frame.spacing, frame.row_gap))
+        return rounded(dissolve(frame, *sites), frame.shorter)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,7 +207,7 @@ def _find_spots(
 
 def _join(sample: BlockSample, inside: Ints, side: int) -> list[Spot]:
     """Group the trees ``inside`` into patches. Only on a lattice with two axes does a patch have gaps."""
-    if sample.on_grid and sample.grid.layout is not Pattern.ROWS:
+    if sample.lined_up:
         return _join_on_lattice(sample, inside, side)
     labels = _patches_in_rows(sample, inside) if sample.on_grid else _patches_on_ground(sample, inside)
     no_gaps = np.empty((2, 0), dtype=np.int64)

@@ -21,7 +21,7 @@ from ...core.inference.intervals import Estimate, jackknife, patch_totals, sampl
 from ...core.inference.shuffle_test import LayerTest, Trial, prepare_trials, shuffle_test
 from ...core.inference.shuffles import crossed_within, standard_scores
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.outline import outline
+from ...core.lattice.outline import enclosed_sites
 from ...core.lattice.quadrats import QuadratGrid, Tiling, quadrat_grid, tile
 from ...core.lattice.raster import lay_out
 from ...core.lattice.samples import BlockSample, chance_products, lattice_samples, within_strata
@@ -211,7 +211,7 @@ def group_ratio(sample: BlockSample, name: str) -> tuple[Estimate, float]:
 
 def _plot_trees(sample: BlockSample, shapes: list[list[tuple[int, int]]]) -> Ints:
     """Count the trees in a plot, at every place inside the planted outline where it holds any."""
-    row, col = outline(sample.grid).enclosed
+    row, col = enclosed_sites(sample.grid)
     stocked = np.append(np.isin(row + 1j * col, sample.row + 1j * sample.col), False)
     tables = [neighbour_table(row, col, np.subtract(sites, sites[0])) for sites in shapes]
     counts = np.concatenate([stocked[table].sum(axis=0)[(table < len(row)).all(axis=0)] for table in tables])

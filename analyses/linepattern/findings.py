@@ -222,8 +222,7 @@ def _place_sentence(survey: Survey, result: LinePattern, at: int) -> str:
     if not marked:
         return tr("No one place stands out.")
     middle = block.line_set.middle[np.nanargmin(result.line_p[block.records])]
-    x, y = survey.ground.to_map(np.array([[middle.real, middle.imag]]))[0]
-    place = f"x {x:.5f}, y {y:.5f}" if survey.source.crs.geographic else f"x {x:.0f}, y {y:.0f}"
+    place = survey.coordinates(as_xy(middle))
     return tr("The map colours {count:,} of them, with one of the clearest at {place}.", count=marked, place=place)
 
 

@@ -172,7 +172,7 @@ def _block_numbers(census: Survey, resurvey: Source, fields: SiteFields) -> Floa
     elif user_blocks:
         names = coded(user_blocks.names, user_blocks.codes)
     else:
-        names = coded([block.name for block in lattice.blocks], lattice.block)
+        names = coded(lattice.block_names, lattice.block)
     labels = distinct(np.concatenate([names.astype(object), resurvey.column(fields.block).astype(object)]))
     # A spreadsheet turns block 01 into 1, so those are one block, unless the census has both.
     plain = np.unique([key.lstrip("0") or key[:1] for key in labels.keys], return_inverse=True)[1][labels.codes]

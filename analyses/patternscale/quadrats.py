@@ -10,7 +10,7 @@ from scipy import special
 from ...core.arrays import Floats, Ints, members, run_starts
 from ...core.geometry.polygons import MultiPolygon, dissolve
 from ...core.inference.intervals import TAIL, Estimate, jackknife, patch_totals, patches
-from ...core.lattice.outline import outline
+from ...core.lattice.outline import enclosed_sites
 from ...core.lattice.quadrats import QuadratGrid, Tiling, rectangle
 from ...core.lattice.samples import BlockSample
 from ...core.options import Pattern
@@ -182,7 +182,7 @@ def _quadrat_sites(nest: Nest, level: QuadratLevel) -> tuple[Ints, Ints, Ints]:
     sample = nest.sample
     if sample.grid.layout is Pattern.ROWS:
         return sample.row[nest.order], sample.col[nest.order], np.repeat(np.arange(len(level)), level.trees)
-    row, col = outline(sample.grid).enclosed
+    row, col = enclosed_sites(sample.grid)
     rows, positions = nest.quadrats.count(row, col)
     band, column = nest.boxes(level)
     # Complex numbers sort by band and then column.

@@ -276,7 +276,7 @@ def _onset_style(times: Times) -> Style:
 
 def _survey_columns(history: History, result: Epidemic) -> Columns:
     """Return a row for each block and survey."""
-    names, count = [block.name for block in history.survey.lattice.blocks], len(history.times)
+    names, count = history.survey.lattice.block_names, len(history.times)
     number = np.tile(np.arange(count), len(names))
     counts = {
         name: columns.whole(np.where((number == 0) & (name in _OF_INTERVALS), np.nan, values.ravel()))

@@ -81,7 +81,7 @@ def _map_image(grids: Sequence[Grid], values: Floats, to_map: Callable[[Floats],
     steps = np.array([_map_steps(grid, to_map) for grid in grids])
     # Map units to a metre on each axis: they differ in lon/lat.
     stretch = np.hypot(*np.linalg.solve(np.array([frames[0].along, frames[0].across]), steps[0]))
-    shortest = min(min(frame.spacing, frame.row_gap) for frame in frames)
+    shortest = min(frame.shorter for frame in frames)
     margin = np.abs(steps).sum(axis=1).max(axis=0)
     low = np.min([xy.min(axis=0) for xy in centres], axis=0) - margin
     high = np.max([xy.max(axis=0) for xy in centres], axis=0) + margin

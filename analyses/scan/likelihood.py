@@ -74,7 +74,7 @@ class Remainder:
     def __init__(self, sample: BlockSample) -> None:
         self.sample, self.grades = sample, grades(sample)
         self.left = np.ones(len(sample), dtype=bool)
-        self._strata = np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata
+        self._strata = sample.stratum
         self._count = int(self._strata.max()) + 1
         self._tally = self._tallied(np.arange(len(sample)))
 

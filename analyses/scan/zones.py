@@ -127,12 +127,12 @@ class ZoneFamily:
 
 def scan_plan(sample: BlockSample) -> ScanPlan:
     """Lay out a sample. On one lattice the sites stand for the trees, so that errors of position do not blur a zone."""
-    if sample.on_grid and sample.grid.layout is not Pattern.ROWS:
+    if sample.lined_up:
         point = _sites(sample)
         steps, counts = np.unique(np.diff(point[:2000]).round(6), return_counts=True)
         heading = steps[counts.argmax()]
     else:
-        xy = sample.block.xy[sample.members]
+        xy = sample.xy
         point = as_complex(xy - xy.mean(axis=0)) / _unit(xy)
         heading = point[np.abs(point).round(6).argmax()]
     point = (point - point[0]) * np.exp(-1j * np.angle(heading))

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..arrays import Bools, Floats, Ints, as_complex, as_xy, members
 from ..graph.natural_neighbours import clusters, nearest
 from ..lattice.blocks import Block
-from ..lattice.outline import outline
+from ..lattice.outline import enclosed_sites
 from ..lattice.samples import BlockSample
 from .polygons import MultiPolygon, area, dissolve, hull, join_rings, rounded
 
@@ -24,11 +24,11 @@ _SIDES = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 def block_outline(block: Block, *, smooth: bool = True) -> MultiPolygon:
     """Return the planted ground of a block. A ``smooth`` outline may cut the corners of cells."""
     if grid := block.lone_grid:
-        shape = dissolve(grid.frame, *outline(grid).enclosed, straight=smooth)
+        shape = dissolve(grid.frame, *enclosed_sites(grid), straight=smooth)
         # An outline with no teeth or bays keeps its corners.
         if not smooth or area(shape) > 0.995 * area(hull(np.concatenate([part[0] for part in shape]))):
             return shape
-        return rounded(shape, _TEETH * min(grid.frame.spacing, grid.frame.row_gap))
+        return rounded(shape, _TEETH * grid.frame.shorter)
     return concave_hull(block.xy, block.xy[:0], block.step, _BLOCK_BAYS) if len(block.trees) else []
 
 

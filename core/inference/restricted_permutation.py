@@ -102,17 +102,16 @@ def tiles(sample: BlockSample) -> Ints:
 
 def _aligned_plan(sample: BlockSample) -> Floats:
     """Return positions (2, trees) in steps, on axes that follow from the order of the sample."""
-    lattice = sample.on_grid and sample.grid.layout is not Pattern.ROWS
-    if lattice:
+    if sample.lined_up:
         point = as_complex(plan_xy(sample.row, sample.col, sample.grid.layout))
         steps = np.diff(point)
         axis = steps[np.round(np.abs(steps), 6).argmin()]
     else:
-        point = as_complex(sample.block.xy[sample.members]) / sample.block.step
+        point = as_complex(sample.xy) / sample.block.step
         axis = point[-1] - point[0]
     point = (point - point[0]) * np.exp(-1j * np.angle(axis))
     side = np.sign(point.imag[(np.abs(point.imag) > 1e-3).argmax()])
-    gap = np.sqrt(0.75) if lattice and sample.grid.layout is Pattern.TRIANGULAR else 1.0
+    gap = np.sqrt(0.75) if sample.lined_up and sample.grid.layout is Pattern.TRIANGULAR else 1.0
     plan = np.array([point.real, point.imag * side / gap])
     return plan - plan.min(axis=1, keepdims=True) + _NUDGE
 

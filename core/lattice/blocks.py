@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, members
+from ..arrays import Bools, Floats, Ints, members
 from ..errors import InputError
 from ..graph.natural_neighbours import far_strays, natural_links
 from ..options import Pattern
@@ -161,6 +161,16 @@ class Lattice:
     def grids(self) -> tuple[Grid, ...]:
         """The grids of all blocks, in order."""
         return tuple(grid for block in self.blocks for grid in block.grids)
+
+    @property
+    def block_names(self) -> list[str]:
+        """The name of each block."""
+        return [block.name for block in self.blocks]
+
+    @property
+    def trusted(self) -> Bools:
+        """Which records have a site on a grid that can be trusted."""
+        return np.array([*(not grid.doubt for grid in self.grids), False])[self.grid]
 
     @cached_property
     def addresses(self) -> Floats:

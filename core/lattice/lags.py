@@ -43,7 +43,7 @@ class Lags:
     @property
     def along(self) -> Floats:
         """Each lag's part along the row, in spacings. It has a half on odd rows of a triangular lattice."""
-        return self.col + self.row * (0.5 if self.sample.grid.layout is Pattern.TRIANGULAR else 0.0)
+        return self.col + self.row * self.sample.grid.layout.lean
 
     @property
     def position(self) -> Ints:
@@ -144,11 +144,10 @@ def sample_lags(sample: BlockSample, max_lag: int = DEFAULT_LAG) -> Lags:
     Where positions do not line up between rows, there are only the lags within a row.
     """
     layout = sample.grid.layout
-    lean = 0.5 if layout is Pattern.TRIANGULAR else 0.0
     rows = 0 if layout is Pattern.ROWS else min(max_lag, int(np.ptp(sample.row)))
-    cols = min(max_lag + int(lean * rows), int(np.ptp(sample.col)))
+    cols = min(max_lag + int(layout.lean * rows), int(np.ptp(sample.col)))
     row, col = np.mgrid[: rows + 1, -cols : cols + 1].reshape(2, -1)
-    wanted = ((row > 0) | (col > 0)) & (np.abs(col + lean * row) <= max_lag)
+    wanted = ((row > 0) | (col > 0)) & (np.abs(col + layout.lean * row) <= max_lag)
     if wanted.any():
         raster = lay_out(sample.row, sample.col, max(rows, cols))
         height = fft.next_fast_len(max(int(raster.i.max()), rows) + 1 + rows, real=True)

@@ -42,20 +42,16 @@ _APART = 1e9
 _SAMPLE = 2000
 
 
-@dataclass(frozen=True, eq=False)
-class Outline:
-    """The ground of a grid, as sites."""
+def enclosed_sites(grid: Grid) -> tuple[Ints, Ints]:
+    """Return the row and col of all sites inside a grid's outline, lanes included.
 
-    enclosed: tuple[Ints, Ints]  # the (row, col) of all sites inside the outline, lanes included
-
-
-def outline(grid: Grid) -> Outline:
-    """Return a grid's outline, found by closing the gaps between its trees and filling the holes."""
+    The outline is found by closing the gaps between the trees and filling the holes.
+    """
     if drawn := _grid_image(grid):
-        return Outline(drawn.sites(drawn.enclosed))
+        return drawn.sites(drawn.enclosed)
     before, width = _gaps_in_rows(grid, _LONGEST_GAP)
     gap, place = expand_runs(width)
-    return Outline((np.append(grid.row, grid.row[before][gap]), np.append(grid.col, grid.col[before][gap] + place + 1)))
+    return np.append(grid.row, grid.row[before][gap]), np.append(grid.col, grid.col[before][gap] + place + 1)
 
 
 def empty_sites(grid: Grid) -> tuple[Ints, Ints]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..geometry.polygons import MultiPolygon, dissolve
 from ..options import Pattern
-from .outline import outline
+from .outline import enclosed_sites
 from .samples import BlockSample
 from .site_geometry import HEXAGON_CELL, SQUARE_CELL, Frame
 
@@ -144,7 +144,7 @@ class Tiling:
             return {}
         grid, lags = self.quadrats.sample.grid, _site_lags(self.shape, self.quadrats.lean, *self.quadrats.heading)
         row, col = self._sites(np.arange(len(self.trees))[chosen][partial], lags)
-        planted_row, planted_col = outline(grid).enclosed
+        planted_row, planted_col = enclosed_sites(grid)
         inside = np.isin(row * 2**32 + col, planted_row * 2**32 + planted_col)
         return {
             int(partial[at]): dissolve(grid.frame, row[at, inside[at]], col[at, inside[at]])
@@ -217,4 +217,4 @@ def _ring(shape: Shape, lean: int, down: int, forward: int) -> tuple[Ints, Float
 
 def is_gappy(sample: BlockSample) -> bool:
     """Return whether too many sites lack a tree with a value for a group's size to be given in trees."""
-    return len(sample) < _FULL * len(outline(sample.grid).enclosed[0])
+    return len(sample) < _FULL * len(enclosed_sites(sample.grid)[0])

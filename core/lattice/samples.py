@@ -64,11 +64,25 @@ class BlockSample:
         """Each tree's index in its block."""
         return np.searchsorted(self.block.trees, self.trees)
 
+    @property
+    def xy(self) -> Floats:
+        """Each tree's position on the ground."""
+        return self.block.xy[self.members]
+
+    @property
+    def stratum(self) -> Ints:
+        """Each tree's stratum, which is 0 where there are none."""
+        return np.zeros(len(self), dtype=np.int64) if self.strata is None else self.strata
+
+    @property
+    def lined_up(self) -> bool:
+        """Whether the trees stand on one grid whose positions line up from row to row."""
+        return self.on_grid and self.grid.layout is not Pattern.ROWS
+
     @cached_property
     def expected(self) -> Floats:
         """Each tree's mean value over all shuffles: that of its stratum."""
-        strata = _stratum_codes(self)
-        return (np.bincount(strata, self.values) / np.bincount(strata))[strata]
+        return (np.bincount(self.stratum, self.values) / np.bincount(self.stratum))[self.stratum]
 
     def require_testable(self, *, one_row: bool = False, second_axis: bool = False) -> None:
         """Raise ``NotTestable`` for the reasons that all statistics share."""
@@ -238,7 +252,7 @@ def within_strata(sample: BlockSample) -> Floats:
 
 def stratum_variance(sample: BlockSample) -> Floats:
     """Return, for each tree, the sample variance of its stratum, or 0 in a stratum of one."""
-    strata = _stratum_codes(sample)
+    strata = sample.stratum
     squares = np.bincount(strata, (sample.values - sample.expected) ** 2)
     return (squares / np.maximum(np.bincount(strata) - 1, 1))[strata]
 
@@ -254,7 +268,3 @@ def chance_products(sample: BlockSample, heads: Iterable[Ints]) -> Iterator[Floa
     covariance = -stratum_variance(sample) / np.bincount(sample.strata)[sample.strata]
     strata = np.append(sample.strata, -1)
     return (covariance * (strata[head] == sample.strata) for head in heads)
-
-
-def _stratum_codes(sample: BlockSample) -> Ints:
-    return np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata

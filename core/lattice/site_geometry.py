@@ -68,6 +68,11 @@ class Frame:
         return self.cell_area / self.spacing
 
     @property
+    def shorter(self) -> float:
+        """The shorter of the spacing and the row gap."""
+        return min(self.spacing, self.row_gap)
+
+    @property
     def azimuth(self) -> float:
         """Bearing of the rows, from 0 up to 180 degrees."""
         return round(float(np.degrees(np.arctan2(*self.along))), 6) % 180
