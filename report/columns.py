@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, count
-from typing import NamedTuple, Union
+from typing import NamedTuple, TypeVar, Union
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from .styles import Style
 NOT_TESTABLE = "not testable"
 # The values of ``verdict`` for a positive, a negative and a zero ``sig``. They are data, so never translated.
 Verdicts = tuple[str, str, str]
+Area = TypeVar("Area", float, Floats)
 _FITTED = {"grid_row", "grid_col", "grid_flag"}  # a layer that has all these got its grid fields from a fit
 
 
@@ -116,6 +117,19 @@ def stacked(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
         name: (np.ma.concatenate if np.ma.isMaskedArray(first) else np.concatenate)([part[name] for part in parts])
         for name, first in parts[0].items()
     }
+
+
+def address_fields(addresses: Sequence[tuple[str, str]], row_name: str, position_name: str) -> dict[str, Array]:
+    """Return rows and positions as two text fields, which are NULL where a place has no address."""
+    return {
+        row_name: text(row or None for row, _ in addresses),
+        position_name: text(position or None for _, position in addresses),
+    }
+
+
+def hectares(survey: Survey, areas: Area) -> Area:
+    """Convert areas on the ground to hectares. They are NaN if the map is in no known unit."""
+    return areas / (10_000 if survey.has_geometry and survey.ground.in_metres else np.nan)
 
 
 def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style, *, smooth: bool = True) -> Layer:

@@ -1,23 +1,20 @@
 """The one table of foci: their outlines, their places, the fields of ``FOCI``, the report's table and the maps.
 
-An analysis that finds foci extends ``Focus`` and ``FociResult``, and adds its own fields to those that are made here.
+An analysis that finds foci adds its own fields to those that are made here.
 """
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.geometry.polygons import MultiPolygon, area
-from ..core.inference.shuffle_test import LayerTest
-from ..core.lattice.samples import BlockSample, per_tree
+from ..core.inference.foci import FociResult, Focus
 from ..core.text import tr
 from ..survey.survey import Survey
 from . import columns, wording
@@ -25,64 +22,6 @@ from .columns import Column, Columns
 from .findings import Chart, Layer
 from .ground_map import Outlined, focus_maps
 from .styles import Style, significance_style
-
-Area = TypeVar("Area", float, Floats)
-
-
-@dataclass(frozen=True, eq=False)
-class Focus(ABC):
-    """A group of trees whose values together are above, or below, those of their block."""
-
-    sample: BlockSample
-    members: Ints  # index into the sample
-    side: int  # 1 for high, -1 for low
-
-    @property
-    def trees(self) -> Ints:
-        """The indices of its trees in the layer."""
-        return self.sample.trees[self.members]
-
-    @property
-    def values(self) -> Floats:
-        """The values of its trees."""
-        return self.sample.values[self.members]
-
-    @property
-    def destinations(self) -> Ints:
-        """The trees to which a crew may be sent."""
-        return self.trees
-
-    @abstractmethod
-    def outline(self) -> MultiPolygon:
-        """Return the ground of its trees and of the gaps between them."""
-
-
-@dataclass(frozen=True, eq=False)
-class FociResult:
-    """The foci of a layer, and the test that found them."""
-
-    samples: tuple[BlockSample, ...]
-    test: LayerTest
-    foci: tuple[Focus, ...]  # by rank
-    sig: Floats  # for each tree; NaN where it was not tested
-
-    @property
-    def presence(self) -> bool:
-        """Whether the values say affected or not."""
-        return self.samples[0].presence
-
-    @property
-    def values(self) -> Floats:
-        """Each tree's value, or NaN if it is in no sample."""
-        return per_tree(len(self.sig), [(sample, sample.values) for sample in self.samples])
-
-    @cached_property
-    def rank(self) -> Floats:
-        """The rank of each tree's focus, from 1, or NaN if it is in none."""
-        rank = np.full(len(self.sig), np.nan)
-        for number, focus in enumerate(self.foci, 1):
-            rank[focus.trees] = number
-        return rank
 
 
 class FocusTable:
@@ -104,7 +43,7 @@ class FocusTable:
 
     def hectares(self, focus: Focus) -> float:
         """Return a focus's area, or NaN if the map is in no known unit."""
-        return hectares(self._survey, area(self.outline(focus)))
+        return columns.hectares(self._survey, area(self.outline(focus)))
 
     def walk_to(self, focus: Focus) -> int:
         """Return the tree, among a focus's destinations, that is nearest to the mean position of all its trees."""
@@ -140,11 +79,13 @@ class FocusTable:
             "incidence": affected / trees,
             "mean": total / trees,
             "area": areas,
-            "hectares": hectares(survey, areas),
+            "hectares": columns.hectares(survey, areas),
             "place": columns.text(survey.place(tree) for tree in self._walk_to_trees),
             "centre_x": on_map[:, 0],
             "centre_y": on_map[:, 1],
-            **address_fields([survey.address(tree) for tree in self._walk_to_trees], "centre_row", "centre_col"),
+            **columns.address_fields(
+                [survey.address(tree) for tree in self._walk_to_trees], "centre_row", "centre_col"
+            ),
         }
 
     def pick(self, *names: str) -> dict[str, Array]:
@@ -186,19 +127,6 @@ def focus_columns(fields: Mapping[str, Array], presence: bool) -> Columns:
         "level": Column(columns.text(levels), tr("Affected") if presence else tr("Mean")),
         "expected": Column(columns.text(usual), "" if expected is None else tr("Expected")),
     }
-
-
-def address_fields(addresses: Sequence[tuple[str, str]], row_name: str, position_name: str) -> dict[str, Array]:
-    """Return rows and positions as two text fields, which are NULL where a place has no address."""
-    return {
-        row_name: columns.text(row or None for row, _ in addresses),
-        position_name: columns.text(position or None for _, position in addresses),
-    }
-
-
-def hectares(survey: Survey, areas: Area) -> Area:
-    """Convert areas on the ground to hectares. They are NaN if the map is in no known unit."""
-    return areas / (10_000 if survey.has_geometry and survey.ground.in_metres else np.nan)
 
 
 def hectares_text(size: float) -> str:

@@ -15,7 +15,6 @@ from ...core.lattice.blocks import Block, Grid
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Layer
-from ...report.foci import address_fields
 from ...report.styles import INK, Class, Style
 from ...survey.ground import in_degrees
 from ...survey.survey import Survey
@@ -63,7 +62,7 @@ def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
     order, blank = np.concatenate([trees[:0], *walks]), np.full(len(gaps.xy), np.nan)
     table = {
         "block": columns.coded(lattice.block_names, owner),
-        **address_fields(addresses, "row", "position"),
+        **columns.address_fields(addresses, "row", "position"),
         "task": columns.coded(TASKS, (np.arange(len(xy)) >= len(trees)).astype(int)),
         "reason": columns.coded(REASONS, np.append(reason[trees], np.full(len(blank), REASONS.index("missing")))),
         "focus": columns.whole(np.append(results.scan.column("OUTPUT", "focus")[trees], blank)),

@@ -14,7 +14,6 @@ from ...core.text import tr
 from ...report import columns
 from ...report.additions import ROW_END, ROW_LABEL, row_ends
 from ...report.findings import Layer
-from ...report.foci import address_fields, hectares
 from ...report.styles import AFFECTED, INCIDENCE, UNTESTED, Class, Style, range_style
 from .crew import GAP_COLOUR, MissingTrees
 from .statistic import EstateResults
@@ -59,7 +58,7 @@ def blocks_layer(results: EstateResults) -> Layer:
         "block": test.columns["block"],
         "rank": ranks(-mean if results.values.presence else mean) + 1,
         "trees": trees,
-        "hectares": hectares(results.survey, np.array([area(shape) for shape in _outlines(fit)])),
+        "hectares": columns.hectares(results.survey, np.array([area(shape) for shape in _outlines(fit)])),
         **({"affected": columns.whole(total), "incidence": mean} if results.values.presence else {"mean": mean}),
         "missing": columns.whole(np.where(sited, fit.columns["missing"], np.nan)),
         "foci": np.array([np.sum(results.foci["block"] == block.name) for block in lattice.blocks]),
@@ -100,7 +99,7 @@ def gaps_layer(results: EstateResults, gaps: MissingTrees) -> Layer:
     """Return a point for each missing tree."""
     table = {
         "block": columns.coded(results.survey.lattice.block_names, gaps.block),
-        **address_fields(gaps.addresses, "row", "position"),
+        **columns.address_fields(gaps.addresses, "row", "position"),
         "state": columns.text(["missing"] * len(gaps.xy)),
     }
     return Layer(table, gaps.xy, Style("state", (Class("missing", tr("Missing tree"), GAP_COLOUR, 0.55),)))

@@ -9,13 +9,14 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.graph.neighbour_graph import window
+from ...core.inference.foci import Focus
 from ...core.lattice.samples import BlockSample
 from ...core.options import Correction, Pattern
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.columns import Column, Columns
 from ...report.findings import Findings, Layer, Section
-from ...report.foci import Focus, FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
+from ...report.foci import FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
 from ...report.ground_map import all_cells
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import significance_style

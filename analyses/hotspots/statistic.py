@@ -18,6 +18,7 @@ from ...core.graph.lattice_neighbours import neighbour_lags
 from ...core.graph.neighbour_graph import window, within_steps
 from ...core.graph.sparse import components
 from ...core.inference.corrections import correct, sig_class, two_sided
+from ...core.inference.foci import FociResult, Focus
 from ...core.inference.shuffle_test import BlockTest, LayerTest
 from ...core.inference.tails import count_tails, graded, sum_tails
 from ...core.lattice.blocks import Lattice
@@ -27,7 +28,6 @@ from ...core.lattice.samples import BlockSample, block_samples
 from ...core.options import Correction, Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
-from ...report.foci import FociResult, Focus
 from . import MAX_RADIUS, RADIUS
 
 # An outlier lies beyond this many times the distance from the median that holds 99% of the other values.

@@ -17,8 +17,8 @@ from ...core.arrays import Array, Floats, Ints, as_complex
 from ...core.geometry.hulls import concave_hull
 from ...core.geometry.polygons import MultiPolygon
 from ...core.graph.sparse import components
+from ...core.inference.foci import Focus
 from ...core.progress import Progress
-from ...report.foci import Focus
 from .likelihood import Remainder
 from .zones import DISC, ELLIPSE, ROW, AxisLines, ScanPlan, ZoneFamily, squared_distance
 

@@ -10,13 +10,13 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError, NotTestable
 from ...core.inference.corrections import correct, sig_class
+from ...core.inference.foci import FociResult
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.lattice.blocks import Lattice
 from ...core.lattice.samples import BlockSample, block_samples, per_tree
 from ...core.options import Correction, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
-from ...report.foci import FociResult
 from . import MAX_SHARE, SIDE, Side
 from .foci import TIED, FocusSearch, ScanFocus
 from .likelihood import BestZone, Remainder
