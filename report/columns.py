@@ -24,6 +24,7 @@ from .styles import Style
 NOT_TESTABLE = "not testable"
 # The values of ``verdict`` for a positive, a negative and a zero ``sig``. They are data, so never translated.
 Verdicts = tuple[str, str, str]
+CLUSTERING = ("clustered", "regular", "random")
 Area = TypeVar("Area", float, Floats)
 _FITTED = {"grid_row", "grid_col", "grid_flag"}  # a layer that has all these got its grid fields from a fit
 
@@ -59,11 +60,6 @@ def with_test_headings(fields: Mapping[str, Array]) -> Columns:
     """Give the fields of ``significance`` their headings."""
     headings = {"p_value": "p", "q_value": "q", "verdict": tr("Verdict")}
     return {name: Column(values, headings[name]) if name in headings else values for name, values in fields.items()}
-
-
-def tree_counts(samples: Sequence[BlockSample]) -> Column:
-    """Return the column ``trees`` of a summary."""
-    return Column(whole(map(len, samples)), tr("Trees"))
 
 
 def affected_counts(samples: Sequence[BlockSample]) -> Column:

@@ -142,15 +142,6 @@ def tree_style(result: FociResult) -> Style:
     return significance_style(*sides, result.test.testing.alpha)
 
 
-def level_columns(result: FociResult) -> Columns:
-    """Return the columns that open ``SUMMARY``: each block's trees, affected trees and mean."""
-    return {
-        "trees": columns.tree_counts(result.samples),
-        "affected": columns.affected_counts(result.samples),
-        "mean": columns.block_means(result.samples),
-    }
-
-
 def foci_per_block(result: FociResult, sides: Sequence[int] = (1, -1)) -> Array:
     """Count the foci on the given sides in each block. The count is NULL for a block that was not tested."""
     counts = Counter(focus.sample for focus in result.foci if focus.side in sides)

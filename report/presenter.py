@@ -37,6 +37,18 @@ class Verdict(NamedTuple):
     local: str = ""  # what a restricted test confirms, like "trees close together remain alike"
 
 
+def clustering_verdicts(
+    clustered: str, regular: str, random: str, local: tuple[str, str] = ("", "")
+) -> tuple[Verdict, Verdict, Verdict]:
+    """Return the verdicts ``clustered``, ``regular`` and ``random``, with an analysis's clauses for them."""
+    high, low, neither = columns.CLUSTERING
+    return (
+        Verdict(high, clustered, tr("Clustered"), local[0]),
+        Verdict(low, regular, tr("Regular"), local[1]),
+        Verdict(neither, random),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Presenter:
     """What an analysis says of its test. Whatever is given as a function is computed only if it is asked for."""
@@ -47,7 +59,7 @@ class Presenter:
     test_name: str  # with its source, for under a map
     verdicts: tuple[Verdict, Verdict, Verdict]  # for a positive, a negative and a zero ``sig``
     used: Sequence[Ints]  # the trees that the test took in each block
-    block_columns: Callable[[], Columns]  # the fields of SUMMARY between the block's name and its p-value
+    block_columns: Callable[[], Columns]  # the fields of SUMMARY between ``trees``, which they may replace, and p_value
     outputs: Mapping[str, Callable[[], Layer | Raster]]  # all but SUMMARY
     method: Sequence[str]
     sources: Sequence[str] = ()
@@ -69,6 +81,7 @@ class Presenter:
     warnings: Sequence[str] = ()
     shuffled: bool = True  # False for an exact test, whose report names no seed
     smooth: bool = True  # False to outline the blocks along the cells of their sites
+    untested_left_out: bool = True  # False if the trees of a block with no test still count in other figures
     # An analysis that uses no lattice has blocks of its own.
     block_names: Sequence[str] | None = None
     outlines: Callable[[], list[MultiPolygon]] | None = None
@@ -87,7 +100,7 @@ class Presenter:
             p_value=test.p_value,
             verdict=str(columns.verdicts(test.sig, self._words)),
             warnings=[*wording.untested(self._names, reasons), *self.warnings],
-            reasons=reasons if self.block_names is None else (),
+            reasons=reasons if self.block_names is None and self.untested_left_out else (),
             used=self.used if self.block_names is None else None,
         )
 
@@ -214,9 +227,10 @@ class Presenter:
 
     @cached_property
     def _columns(self) -> Columns:
-        significance = columns.block_significance(self.test, self._words)
+        trees = Column(columns.whole(map(len, self.used)), tr("Trees"))
+        significance = columns.with_test_headings(columns.block_significance(self.test, self._words))
         local = {"local_p": Column(self.restricted.local_p, tr("Local p"))} if self.restricted else {}
-        return {**self.block_columns(), **columns.with_test_headings(significance), **self.effect_columns(), **local}
+        return {"trees": trees, **self.block_columns(), **significance, **self.effect_columns(), **local}
 
     def _summary_layer(self) -> Layer:
         style = significance_style(self.verdicts[0].legend, self.verdicts[1].legend, self.test.testing.alpha, "wash")

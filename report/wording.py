@@ -31,6 +31,16 @@ def figure(value: object) -> str:
     return f"{float(value):.1f}" if 100 <= size < 1000 else f"{float(value):.3g}"
 
 
+def rough(value: float) -> str:
+    """Return a figure to two significant digits."""
+    return figure(float(f"{value:.2g}"))
+
+
+def span(low: float, high: float) -> str:
+    """Return two figures in the form ``1.6 to 2.3``."""
+    return tr("{low} to {high}", low=figure(low), high=figure(high))
+
+
 def p_text(p_value: float, symbol: str = "p") -> str:
     """Return a p-value in the form ``p = 0.012``."""
     return f"{symbol} < 0.0001" if p_value < 0.0001 else f"{symbol} = {p_value:.{2 if p_value < 0.045 else 3}g}"
@@ -67,6 +77,11 @@ def footnote(test_name: str, testing: Testing) -> str:
         alpha=testing.alpha,
         correction=correction_name(testing),
     )
+
+
+def bartlett() -> str:
+    """Return the reference to the book that several methods follow."""
+    return tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")
 
 
 def group_words(shape: str, gappy: bool) -> str:

@@ -18,7 +18,7 @@ from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.ground_map import tree_map
-from ...report.presenter import Presenter, Verdict
+from ...report.presenter import Presenter, Verdict, clustering_verdicts
 from ...report.styles import UNTESTED, Class, Style, range_style, significance_style
 from ...survey.fields.counts import read_counts
 from ...survey.fields.covariates import read_covariates
@@ -89,16 +89,16 @@ def _read_values(request: Request) -> tuple[Array, Law | None]:
 
 def _verdicts(result: AutoModel) -> tuple[Verdict, Verdict, Verdict]:
     if result.presence:
-        return (
-            Verdict("clustered", tr("a tree is more likely to be affected when its neighbours are"), tr("Clustered")),
-            Verdict("regular", tr("a tree is less likely to be affected when its neighbours are"), tr("Regular")),
-            Verdict("random", tr("there is no evidence that a tree's status depends on its neighbours'")),
+        return clustering_verdicts(
+            tr("a tree is more likely to be affected when its neighbours are"),
+            tr("a tree is less likely to be affected when its neighbours are"),
+            tr("there is no evidence that a tree's status depends on its neighbours'"),
         )
     if result.counts:
-        return (
-            Verdict("clustered", tr("a tree's count rises and falls with its neighbours'"), tr("Clustered")),
-            Verdict("regular", tr("a tree's count falls as its neighbours' rise"), tr("Regular")),
-            Verdict("random", tr("there is no evidence that a tree's count depends on its neighbours'")),
+        return clustering_verdicts(
+            tr("a tree's count rises and falls with its neighbours'"),
+            tr("a tree's count falls as its neighbours' rise"),
+            tr("there is no evidence that a tree's count depends on its neighbours'"),
         )
     competition = tr("a tree's value falls as its neighbours' rise, as in competition")
     return (
@@ -283,7 +283,7 @@ def _block_columns(result: AutoModel) -> Columns:
         weights.update({term: Column(estimate, headings.get(term, "")), f"{term}_se": std_err})
     steps = (fit.scheme.steps if fit else None for fit in result.fits)
     return {
-        "trees": columns.tree_counts(result.samples),
+        "trees": Column(columns.whole(map(len, result.samples)), tr("Trees")),
         "method": columns.text(fit.method if fit else None for fit in result.fits),
         "side": columns.text(tables.side_name(side) if side else None for side in steps),
         **weights,

@@ -18,7 +18,7 @@ from ...report.columns import Column, Columns
 from ...report.effect import Effect, ratio_fields
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import tree_map
-from ...report.presenter import Presenter, Verdict, leading_blocks
+from ...report.presenter import Presenter, clustering_verdicts, leading_blocks
 from ...report.styles import UNTESTED, Class, Style
 from ...survey.source import listing
 from ..request import Request
@@ -44,7 +44,12 @@ def analyse(request: Request) -> Findings:
         result.test,
         title=tr("Clustering of affected trees"),
         test_name=tr("Shuffle test of isolated, core and adjoining trees (Verhagen 1971)"),
-        verdicts=_verdicts(),
+        verdicts=clustering_verdicts(
+            tr("affected trees are clustered: they stand together more than chance would have it"),
+            tr("affected trees are spread more evenly than chance would have it"),
+            tr("affected trees are scattered as chance would scatter them, with no evidence of clustering"),
+            local=(tr("trees close together remain alike"), tr("trees close together remain unlike")),
+        ),
         used=[sample.trees for sample in result.samples],
         block_columns=partial(_columns, result),
         outputs={"OUTPUT": lambda: Layer({"role": roles}, style=_role_style(), of_trees=True)},
@@ -59,30 +64,10 @@ def analyse(request: Request) -> Findings:
         block_items=lambda index: _block_items(result.counts[index], result.test.blocks[index]),
         settings={
             tr("Neighbours"): listing([str(count) for count in neighbours]),
-            tr("Boundary"): tr("wrapped on a torus") if result.torus else tr("the real one"),
+            tr("Boundary"): tr("wrapped on a torus") if request[TORUS] else tr("the real one"),
         },
     )
     return request.complete(presenter.findings())
-
-
-def _verdicts() -> tuple[Verdict, Verdict, Verdict]:
-    return (
-        Verdict(
-            "clustered",
-            tr("affected trees are clustered: they stand together more than chance would have it"),
-            tr("Clustered"),
-            tr("trees close together remain alike"),
-        ),
-        Verdict(
-            "regular",
-            tr("affected trees are spread more evenly than chance would have it"),
-            tr("Regular"),
-            tr("trees close together remain unlike"),
-        ),
-        Verdict(
-            "random", tr("affected trees are scattered as chance would scatter them, with no evidence of clustering")
-        ),
-    )
 
 
 def _effect(result: Clustering, blocks: Sequence[int]) -> Effect | None:
@@ -136,7 +121,6 @@ def _moments(counts: ClusterCounts, test: BlockTest) -> list[Moments]:
 def _columns(result: Clustering) -> Columns:
     neighbours = columns.whole(counts.neighbours if counts else np.nan for counts in result.counts)
     table: dict[str, Array | Column] = {
-        "trees": columns.tree_counts(result.samples),
         "affected": columns.affected_counts(result.samples),
         "neighbours": Column(neighbours, tr("Neighbours")),
     }

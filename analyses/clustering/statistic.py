@@ -72,7 +72,6 @@ class Clustering:
     samples: tuple[BlockSample, ...]
     counts: tuple[ClusterCounts | None, ...]
     role: Ints  # for each tree AFFECTED, EXPOSED or ISOLATED; -1 if it has none
-    torus: bool
     test: LayerTest
     restricted: RestrictedTest
 
@@ -109,7 +108,7 @@ def clustering(
     restricted = restricted_test(
         test, lambda index: _restricted_trial(samples[index], graphs[index]), progress.part(0.7, 1)
     )
-    return Clustering(tuple(samples), tuple(counts), role, torus, test, restricted)
+    return Clustering(tuple(samples), tuple(counts), role, test, restricted)
 
 
 def _moments_within(table: Ints, affected: Array, strata: Ints, progress: Progress) -> tuple[Moments, ...]:

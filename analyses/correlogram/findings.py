@@ -54,7 +54,7 @@ def analyse(request: Request) -> Findings:
             "SPECTRUM": partial(_spectrum_layer, survey, result.samples),
         },
         method=_method(),
-        sources=[tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")],
+        sources=[wording.bartlett()],
         effect=partial(_effect, result, survey.unit),
         details=list(_details(result, survey.unit)),
         block_items=partial(_block_items, result, survey.unit),
@@ -152,7 +152,6 @@ def _block_columns(result: Correlogram, unit: str) -> Columns:
         [(wave.period, wave.bearing, wave.amplitude) if wave else (np.nan,) * 3 for wave in waves]
     ).T
     return {
-        "trees": columns.tree_counts(result.samples),
         "r_along": Column(along, tr("Correlation along the row")),
         "r_across": Column(across, tr("With the next row")),
         "lags": columns.whole(len(test.part_sig) for test in result.test.blocks),

@@ -20,7 +20,7 @@ from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import tree_map
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
-from ...report.presenter import Presenter, Verdict
+from ...report.presenter import Presenter, clustering_verdicts
 from ...report.styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
 from ...survey.survey import Survey
 from ..request import Request
@@ -44,7 +44,11 @@ def analyse(request: Request) -> Findings:
         result.test,
         title=tr("Distance classes of affected trees"),
         test_name=tr("Lag diagram, not a map: shuffle test of affected pairs by distance class (Ferrandino 1996)"),
-        verdicts=_verdicts(),
+        verdicts=clustering_verdicts(
+            tr("affected trees are clustered"),
+            tr("affected trees are spread more evenly than chance would have it"),
+            tr("pairs of affected trees are about as common at every distance and direction as chance would make them"),
+        ),
         used=[sample.trees for sample in result.samples],
         block_columns=partial(_block_columns, result, survey.unit),
         outputs={"OUTPUT": partial(_class_layer, survey, result)},
@@ -61,23 +65,12 @@ def analyse(request: Request) -> Findings:
         block_items=partial(_block_items, result, survey.unit),
         featured=wording.featured([test.p_value for test in result.test.blocks], 4),
         settings={
-            tr("Classes"): tr("folded") if result.folded else tr("signed"),
-            tr("Greatest lag"): str(result.max_lag),
+            tr("Classes"): tr("folded") if request[FOLDED] else tr("signed"),
+            tr("Greatest lag"): str(request[MAX_LAG]),
         },
         warnings=list(_warnings(result)),
     )
     return request.complete(presenter.findings())
-
-
-def _verdicts() -> tuple[Verdict, Verdict, Verdict]:
-    return (
-        Verdict("clustered", tr("affected trees are clustered"), tr("Clustered")),
-        Verdict("regular", tr("affected trees are spread more evenly than chance would have it"), tr("Regular")),
-        Verdict(
-            "random",
-            tr("pairs of affected trees are about as common at every distance and direction as chance would make them"),
-        ),
-    )
 
 
 def _effect(result: DistanceClasses, index: int) -> Effect | None:
@@ -177,7 +170,6 @@ def _block_columns(result: DistanceClasses, unit: str) -> Columns:
     core, along, across, direction, direction_q = np.where(np.isinf(shapes), np.nan, shapes).T
     directions = np.where(np.isnan(direction), columns.text([None]), columns.verdicts(direction, DIRECTIONS))
     return {
-        "trees": columns.tree_counts(result.samples),
         "affected": columns.affected_counts(result.samples),
         "classes": columns.whole(classes),
         "core_size": Column(columns.whole(core), tr("Core classes")),

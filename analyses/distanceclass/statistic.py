@@ -155,8 +155,6 @@ class DistanceClasses:
     samples: tuple[BlockSample, ...]
     counts: tuple[ClassCounts | None, ...]
     clusters: tuple[ClusterShape, ...]
-    folded: bool
-    max_lag: int
     test: LayerTest
 
 
@@ -176,7 +174,7 @@ def distanceclass(
     blocks = [_signed_block(found, block) if found else block for found, block in zip(counts, test.blocks)]
     test = _signed_layer(test, counts, blocks)
     clusters = _cluster_shapes(counts, test, progress.part(0.97, 1))
-    return DistanceClasses(tuple(samples), tuple(counts), clusters, folded, max_lag, test)
+    return DistanceClasses(tuple(samples), tuple(counts), clusters, test)
 
 
 def _prepare(folded: bool, max_lag: int, sample: BlockSample, progress: Progress) -> tuple[ClassCounts, Trial]:

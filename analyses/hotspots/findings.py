@@ -16,7 +16,7 @@ from ...core.text import tr
 from ...report import columns, wording
 from ...report.columns import Column, Columns
 from ...report.findings import Findings, Layer, Section
-from ...report.foci import FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
+from ...report.foci import FocusTable, foci_per_block, focus_columns, tree_style, trees_per_block
 from ...report.ground_map import all_cells
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import significance_style
@@ -220,7 +220,8 @@ def _foci_layer(result: HotSpots, table: FocusTable) -> Layer:
 
 def _block_columns(result: HotSpots) -> Columns:
     return {
-        **level_columns(result),
+        "affected": columns.affected_counts(result.samples),
+        "mean": columns.block_means(result.samples),
         "hot_foci": Column(foci_per_block(result, [1]), tr("Hot spots")),
         "hot_trees": trees_per_block(result, result.sig > 0),
         "cold_foci": Column(foci_per_block(result, [-1]), tr("Cold spots")),

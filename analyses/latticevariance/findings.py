@@ -184,7 +184,6 @@ def _block_columns(result: LatticeVariance) -> Columns:
             row[:2] = sample.values.mean(), sample.values.var(ddof=1)
     mean, variance, *rho, smith_b = figures.T
     return {
-        "trees": columns.tree_counts(result.samples),
         "mean": columns.block_means(result.samples)._replace(values=mean),
         "variance": Column(variance, tr("Variance")),
         "rho_1": Column(rho[0], tr("Shell 1")),

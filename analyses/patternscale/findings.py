@@ -19,7 +19,7 @@ from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import group_map, mean_style
-from ...report.presenter import Presenter, Verdict
+from ...report.presenter import Presenter, clustering_verdicts
 from ...report.styles import INK, MUTED, SIG_COLOURS
 from ...report.wording import group_words
 from ...survey.survey import Survey
@@ -28,7 +28,6 @@ from .incidence import FEWEST_BLOCKS, FEWEST_QUADRATS, PowerLaw
 from .quadrats import between_sd, margin_squares, nested_squares, quadrat_outlines, variance_ratio, variance_shares
 from .statistic import BlockScales, PatternScale, chance_variance, pattern_scale
 
-VERDICTS = ("clustered", "regular", "random")
 # With fewer quadrats than this along the block, patches cannot be told from a trend.
 _FEWEST_FOR_PATCHES = 4
 _MARGINS = ("rows", "cols", "total")
@@ -44,24 +43,16 @@ def analyse(request: Request) -> Findings:
         result.test,
         title=tr("Scale of pattern"),
         test_name=tr("Shuffle test of the variance between nested quadrats"),
-        verdicts=(
-            Verdict(
-                VERDICTS[0],
-                tr("the pattern is clustered: groups of neighbouring trees differ more than chance would have it"),
-                tr("Clustered"),
-            ),
-            Verdict(
-                VERDICTS[1],
-                tr("the pattern is regular: groups of neighbouring trees differ less than chance would have it"),
-                tr("Regular"),
-            ),
-            Verdict(VERDICTS[2], tr("there is no evidence of patches of any size")),
+        verdicts=clustering_verdicts(
+            tr("the pattern is clustered: groups of neighbouring trees differ more than chance would have it"),
+            tr("the pattern is regular: groups of neighbouring trees differ less than chance would have it"),
+            tr("there is no evidence of patches of any size"),
         ),
         used=[sample.trees for sample in result.samples],
         block_columns=partial(_block_columns, result, survey.unit),
         outputs={"OUTPUT": quadrats, "TABLE": lambda: Layer(_size_fields(result, range(len(result.samples))))},
         method=_method(),
-        sources=[tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")],
+        sources=[wording.bartlett()],
         effect=cache(partial(_effect, result)),
         details=list(_details(result, survey.unit)),
         sections=lambda: _sections(survey, result, quadrats()),
@@ -152,7 +143,6 @@ def _block_columns(result: PatternScale, unit: str) -> Columns:
             words[index] = level.word
     size, along, across, var_share, mead_p = figures.T
     return {
-        "trees": columns.tree_counts(result.samples),
         "mean": columns.block_means(result.samples).values,
         "scale": Column(words, tr("Scale")),
         "size": columns.whole(size),
@@ -215,7 +205,7 @@ def _size_fields(result: PatternScale, indices: Sequence[int]) -> dict[str, Arra
             (fit.p, fit.theta, fit.p_value) for (scales, _), _ in result.progress.over(blocks) for fit in scales.fits
         ]
         fields["bb_p"], fields["bb_theta"], fields["bb_test_p"] = np.reshape(fits, (-1, 3)).T
-    return {**fields, **columns.significance(figure("p_value"), figure("q_value"), figure("sig"), VERDICTS)}
+    return {**fields, **columns.significance(figure("p_value"), figure("q_value"), figure("sig"), columns.CLUSTERING)}
 
 
 def _size_figures(result: PatternScale, scales: BlockScales, test: BlockTest) -> Iterator[dict[str, float]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -87,9 +86,9 @@ def analyse(request: Request) -> Findings:
         sections=partial(_sections, history, result),
         settings={tr("Surveys"): listing(times.labels, 30)},
         warnings=list(_warnings(times, result)),
+        untested_left_out=False,  # A block with no test still has its incidence.
     )
-    # A block with no test still has its incidence, so its trees do not count as left out.
-    return request.complete(replace(presenter.findings(), reasons=()))
+    return request.complete(presenter.findings())
 
 
 def _amount(times: Times, result: Epidemic) -> str:
@@ -282,7 +281,7 @@ def _survey_columns(history: History, result: Epidemic) -> Columns:
         name: columns.whole(np.where((number == 0) & (name in _OF_INTERVALS), np.nan, values.ravel()))
         for name, values in result.counts.items()
     }
-    cluster_p, cluster_q, cluster = _survey_tests(result.clustered, count, ("clustered", "regular", "random"))
+    cluster_p, cluster_q, cluster = _survey_tests(result.clustered, count, columns.CLUSTERING)
     spread_p, spread_q, spread = _survey_tests(result.spreading, count, VERDICTS)
     return {
         "block": Column(np.repeat(columns.text(names), count), tr("Block")),

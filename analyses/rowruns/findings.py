@@ -28,7 +28,6 @@ from ..request import Request
 from .runs import Runs
 from .statistic import RowRuns, TwoPhase, along_rows, row_runs, stretch
 
-VERDICTS = ("clustered", "regular", "random")
 _NAMED_ROWS, _LISTED_ROWS = 5, 30
 # More dots than this would hide the rows.
 _MOST_DOTS = 6000
@@ -81,18 +80,18 @@ def analyse(request: Request) -> Findings:
 def _verdicts() -> tuple[Verdict, Verdict, Verdict]:
     return (
         Verdict(
-            VERDICTS[0],
+            columns.CLUSTERING[0],
             tr("affected trees follow each other along the rows more than chance would have it"),
             tr("Long stretches"),
             tr("neighbours in a row remain alike"),
         ),
         Verdict(
-            VERDICTS[1],
+            columns.CLUSTERING[1],
             tr("affected and unaffected trees alternate along the rows more than chance would have it"),
             tr("Alternating"),
             tr("neighbours in a row remain unlike"),
         ),
-        Verdict(VERDICTS[2], tr("there is no evidence that affected trees follow each other along the rows")),
+        Verdict(columns.CLUSTERING[2], tr("there is no evidence that affected trees follow each other along the rows")),
     )
 
 
@@ -183,7 +182,7 @@ def _row_columns(survey: Survey, result: RowRuns) -> Columns:
         "grid_row": columns.whole(survey.addresses[0, first]),
         "row_name": Column(columns.text(survey.address(tree)[0] for tree in first), tr("Row")),
         **_run_columns(result.of_rows, survey.unit),
-        **columns.with_test_headings(columns.significance(tests.p_value, tests.q_value, tests.sig, VERDICTS)),
+        **columns.with_test_headings(columns.significance(tests.p_value, tests.q_value, tests.sig, columns.CLUSTERING)),
         "reason": tests.reason,
     }
 

@@ -16,7 +16,7 @@ from ...report import columns, wording
 from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Findings, Layer, Section
-from ...report.foci import FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
+from ...report.foci import FocusTable, foci_per_block, focus_columns, tree_style, trees_per_block
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import INK, Class, Style, significance_style
 from ...survey.survey import Survey
@@ -208,7 +208,8 @@ def _focus_fields(result: Scan, table: FocusTable) -> dict[str, Array]:
 
 def _block_columns(result: Scan) -> Columns:
     return {
-        **level_columns(result),
+        "affected": columns.affected_counts(result.samples),
+        "mean": columns.block_means(result.samples),
         "foci": Column(foci_per_block(result), tr("Foci")),
         "in_foci": Column(trees_per_block(result, np.isfinite(result.rank)), tr("Trees in foci")),
     }

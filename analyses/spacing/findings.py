@@ -20,7 +20,7 @@ from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer, Section
 from ...report.ground_map import point_map
-from ...report.presenter import Presenter, Verdict
+from ...report.presenter import Presenter, clustering_verdicts
 from ...report.styles import INK, MUTED, Class, Style
 from ...survey.points import read_points
 from ...survey.survey import Survey
@@ -41,24 +41,16 @@ def analyse(request: Request) -> Findings:
         result.test,
         title=tr("Spacing of trees"),
         test_name=tr("Nearest-neighbour distances against random points in the outline"),
-        verdicts=(
-            Verdict(
-                "clustered",
-                tr("the trees stand in clumps, more than random points in the same outline would"),
-                tr("Clustered"),
-            ),
-            Verdict(
-                "regular",
-                tr("the trees are spaced more evenly than random points in the same outline would be"),
-                tr("Regular"),
-            ),
-            Verdict("random", tr("the trees are spaced like random points in the same outline")),
+        verdicts=clustering_verdicts(
+            tr("the trees stand in clumps, more than random points in the same outline would"),
+            tr("the trees are spaced more evenly than random points in the same outline would be"),
+            tr("the trees are spaced like random points in the same outline"),
         ),
         used=[pattern.trees for pattern in result.blocks],
         block_columns=lambda: table,
         outputs={"OUTPUT": lambda: Layer(_trees(result), style=_distance_style(), of_trees=True)},
         method=_method(),
-        sources=[tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")],
+        sources=[wording.bartlett()],
         effect=partial(_effect, result, survey.unit),
         details=list(_details(result, fields)),
         sections=partial(_plan, survey, result),

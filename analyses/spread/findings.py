@@ -67,7 +67,7 @@ def analyse(request: Request) -> Findings:
             "TABLE": lambda: Layer(_table_fields(survey, result)),
         },
         method=_method(),
-        sources=[tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")],
+        sources=[wording.bartlett()],
         effect=lambda index: _block_effect(result.blocks[index]),
         pooled=list(_pooled_effects(result)),
         restricted=result.restricted,
