@@ -38,6 +38,11 @@ def as_xy(points: Array) -> Floats:
     return np.stack([points.real, points.imag], axis=-1)
 
 
+def as_floats(column: Array) -> Floats:
+    """Return a numeric column as floats, with NaN where it is masked."""
+    return np.ma.filled(column.astype(float), np.nan)
+
+
 def pair_keys(first: Ints, second: Ints | int, count: int) -> Ints:
     """Return a distinct 64-bit number for each pair, where ``second`` is below ``count``.
 

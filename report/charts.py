@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array, Floats
 from ..core.text import tr
 from .findings import Chart
-from .styles import INK, MUTED, SIG_COLOURS
+from .styles import CHANCE, INK, MUTED, SIG_COLOURS
 
 WIDTH = 8.5
 
@@ -50,7 +50,7 @@ def null_histogram(axes: Any, null: Floats, observed: float, label: str, sig: fl
     else:
         bins = 30
         axes.locator_params(axis="x", nbins=5)
-    axes.hist(null, bins=bins, color="#c4c6c9")
+    axes.hist(null, bins=bins, color=CHANCE)
     colour = SIG_COLOURS[int(np.sign(sig)) * 3] if abs(sig) > 0 else INK
     axes.axvline(observed, color=colour, linewidth=2)
     axes.set_title(tr("Observed: {value:,.6g}", value=observed), color=colour)

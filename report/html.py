@@ -19,7 +19,7 @@ from .columns import NOT_TESTABLE
 from .findings import Chart, Findings, Section, Table
 from .ground_map import tree_map
 from .packages import how_to_install
-from .styles import AFFECTED, SIG_COLOURS, UNTESTED, Class, Style, range_style
+from .styles import AFFECTED, SIG_COLOURS, Class, Style, range_style, unknown_class
 from .wording import figure
 
 MAX_ROWS = 200
@@ -108,7 +108,7 @@ def _field_map(survey: Survey) -> list[Section]:
         )
     else:
         classes = range_style("", values.data).classes
-    style = Style("", (*classes, Class(None, tr("No value"), UNTESTED, 0.45)))
+    style = Style("", (*classes, unknown_class(tr("No value"))))
     caption = tr('Each tree by its "{field}". These colours are no test.', field=values.field)
     return [Section(tr("Map"), [tree_map(survey, values.data, style, caption)])]
 

@@ -72,6 +72,7 @@ def _lag_columns(name: str, row: Array, along: Floats, distance: Floats) -> dict
     return {
         "block": columns.text([name] * len(row)),
         "lag_row": row.astype(np.int64),
+        # Rounded down, as a crew counts: on a triangular lattice the nearest trees of the next row are at -1 and 0.
         "lag_col": np.floor(along).astype(np.int64),
         "distance": distance,
     }

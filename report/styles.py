@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, Floats
+from ..core.arrays import Array, Floats, as_floats
 from ..core.inference.corrections import DIVISORS
 from ..core.text import tr
 
@@ -16,8 +16,10 @@ from ..core.text import tr
 SIG_COLOURS = {3: "#8c0d25", 2: "#d6503e", 1: "#f6a77f", 0: "#dcdcd8", -1: "#8fc3de", -2: "#3f8fc4", -3: "#17508f"}
 UNTESTED = "#ffffff"
 INK, MUTED = "#26282b", "#8a8d91"
-HIGH = SIG_COLOURS[2]
-AFFECTED = "#3d1152"
+CHANCE = "#c4c6c9"  # of shuffles and random patterns, behind what was observed
+# For what is no test result, and so keeps clear of the red and blue of significance.
+GREEN, AMBER, TEAL, PURPLE = "#4f8f5b", "#e9a820", "#12a5b8", "#3d1152"
+HIGH, AFFECTED = SIG_COLOURS[2], PURPLE
 # Each ramp is palest where there is least: one for any measurement, one for a share of affected trees, one for spectra.
 SEQUENTIAL = ("#e9edcf", "#bcd9a3", "#82b987", "#44906f", "#175c4c")
 INCIDENCE = ("#efeeea", "#d5c6e0", "#ab8cc4", "#77499b", AFFECTED)
@@ -65,7 +67,7 @@ class Style:
 
 def chosen(style: Style, values: Array) -> list[tuple[Class, Array]]:
     """Return the classes that are in use, each with a mask of its members."""
-    data = values if values.dtype.kind == "O" else np.ma.filled(values.astype(float), np.nan)
+    data = values if values.dtype.kind == "O" else as_floats(values)
     left = np.ones(len(data), dtype=bool)
     found = []
     for entry in style.classes:
@@ -79,9 +81,14 @@ def chosen(style: Style, values: Array) -> list[tuple[Class, Array]]:
     return found
 
 
+def unknown_class(label: str) -> Class:
+    """Return the class of the trees that no other class takes: small and white."""
+    return Class(None, label, UNTESTED, 0.45)
+
+
 def line_colour(entry: Class) -> str:
     """Return a class's colour for a line. The two palest are darkened, since a line has no rim to show it on white."""
-    return {SIG_COLOURS[0]: MUTED, UNTESTED: "#c4c6c9"}.get(entry.colour, entry.colour)
+    return {SIG_COLOURS[0]: MUTED, UNTESTED: CHANCE}.get(entry.colour, entry.colour)
 
 
 def evidence_words(alpha: float) -> list[str]:
@@ -101,8 +108,7 @@ def significance_style(high: str, low: str, alpha: float, fill: str = "cells") -
         return Class(sig, label, SIG_COLOURS[sig], 0.75 + 0.07 * abs(sig), sig < 0)
 
     plain = Class(0, tr("Could be chance"), SIG_COLOURS[0], 0.55)
-    untested = Class(None, tr("Not tested"), UNTESTED, 0.45)
-    classes = (*map(entry, (3, 2, 1)), plain, *map(entry, (-1, -2, -3)), untested)
+    classes = (*map(entry, (3, 2, 1)), plain, *map(entry, (-1, -2, -3)), unknown_class(tr("Not tested")))
     return Style("sig", classes, fill, tr("Classes: {levels}.", levels=key))
 
 

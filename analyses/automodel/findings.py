@@ -19,7 +19,7 @@ from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Layer, Section, Table
 from ...report.ground_map import tree_map
 from ...report.presenter import Presenter, Verdict, clustering_verdicts
-from ...report.styles import UNTESTED, Class, Style, range_style, significance_style
+from ...report.styles import AFFECTED, Class, Style, range_style, significance_style, unknown_class
 from ...survey.fields.counts import read_counts
 from ...survey.fields.covariates import read_covariates
 from ...survey.source import listing
@@ -34,7 +34,7 @@ from .statistic import MIN_CLASS, AutoModel, automodel
 BANDS = ("under 5%", "5 to 10%", "10 to 25%", "25 to 50%", "over 50%")
 _BAND_EDGES = (0.05, 0.1, 0.25, 0.5)
 # Purples, which keep clear of the red and blue of significance.
-_BAND_COLOURS = ("#d5dcd2", "#c3b2d6", "#9a76bd", "#6d3a99", "#3d1152")
+_BAND_COLOURS = ("#d5dcd2", "#c3b2d6", "#9a76bd", "#6d3a99", AFFECTED)
 _FIRST_ORDER = ("along", "across", "common")
 
 
@@ -314,7 +314,7 @@ def _style(result: AutoModel) -> Style:
             Class(band, tr("Predicted chance {band}", band=label), colour, 0.55 + 0.08 * rank)
             for rank, (band, label, colour) in enumerate(zip(BANDS, labels, _BAND_COLOURS))
         ]
-        return Style("chance", (*reversed(classes), Class(None, tr("Not fitted"), UNTESTED, 0.45)), sick=SICK)
+        return Style("chance", (*reversed(classes), unknown_class(tr("Not fitted"))), sick=SICK)
     return significance_style(tr("Higher than predicted"), tr("Lower than predicted"), result.test.testing.alpha)
 
 

@@ -113,8 +113,7 @@ def _estimate_items(fit: Fit) -> Iterator[Item]:
     rows: list[list[object]] = []
     law = fit.scheme.data.law
     for name, estimate, std_err, low, high in _estimate_rows(fit):
-        interval = tr("{low} to {high}", low=wording.figure(low), high=wording.figure(high))
-        rows.append([term_label(name), estimate, std_err, interval])
+        rows.append([term_label(name), estimate, std_err, wording.span(low, high)])
         if law:
             rows[-1].append(None if name == "intercept" or abs(estimate) > 50 else str(Effect(np.exp(estimate))))
     if law:

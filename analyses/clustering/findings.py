@@ -19,7 +19,7 @@ from ...report.effect import Effect, ratio_fields
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import tree_map
 from ...report.presenter import Presenter, clustering_verdicts, leading_blocks
-from ...report.styles import UNTESTED, Class, Style
+from ...report.styles import AFFECTED, AMBER, Class, Style, unknown_class
 from ...survey.source import listing
 from ..request import Request
 from . import TORUS
@@ -97,15 +97,13 @@ def _details(result: Clustering, effect_agrees: bool) -> Iterator[str]:
 
 def _role_style() -> Style:
     """Roles are no test result, so they keep clear of the red and blue of significance."""
-    return Style(
-        "role",
-        (
-            Class("affected", tr("Affected"), "#3d1152", 0.9),
-            Class("exposed", tr("Unaffected, next to an affected tree"), "#e9a820", 0.62),
-            Class("isolated", tr("Unaffected, no affected neighbour"), "#74a37d", 0.48),
-            Class(None, tr("Left out"), UNTESTED, 0.45),
-        ),
+    classes = (
+        Class("affected", tr("Affected"), AFFECTED, 0.9),
+        Class("exposed", tr("Unaffected, next to an affected tree"), AMBER, 0.62),
+        Class("isolated", tr("Unaffected, no affected neighbour"), "#74a37d", 0.48),
+        unknown_class(tr("Left out")),
     )
+    return Style("role", classes)
 
 
 def _moments(counts: ClusterCounts, test: BlockTest) -> list[Moments]:
@@ -162,8 +160,8 @@ def _block_items(counts: ClusterCounts | None, test: BlockTest) -> Iterator[Item
     for label, observed, exact, p_value, rough in zip(
         labels, found, _moments(counts, test), test.part_p, [*large, (None, None)]
     ):
-        low, high = (wording.figure(max(exact.mean + side * 2 * exact.sd, 0)) for side in (-1, 1))
-        rows.append((label, observed, *exact, tr("{low} to {high}", low=low, high=high), p_value, *rough))
+        usual = wording.span(max(exact.mean - 2 * exact.sd, 0), exact.mean + 2 * exact.sd)
+        rows.append((label, observed, *exact, usual, p_value, *rough))
     header = [tr("Count"), tr("Observed"), tr("Expected"), tr("SD"), tr("Expected ± 2 SD"), "p"]
     yield Table([*header, tr("Large-lattice mean"), tr("Large-lattice SD")], rows)
     if any(np.isnan(exact.sd) for exact in counts.moments):

@@ -20,7 +20,7 @@ from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer, scaled_to_block
 from ...report.presenter import Presenter, Verdict
-from ...report.styles import HIGH, MUTED, POWER, SIG_COLOURS, Class, Style, significance_style
+from ...report.styles import CHANCE, HIGH, MUTED, POWER, SIG_COLOURS, Class, Style, significance_style
 from ...survey.survey import Survey
 from ..request import Request
 from . import MAX_LAG
@@ -93,7 +93,7 @@ def _effect(result: Correlogram, unit: str, index: int) -> Effect | None:
         step=wording.figure(step),
         distance=distance,
         where=where,
-        amount=wording.figure(float(f"{abs(effect.value) * step:.2g}")),
+        amount=wording.rough(abs(effect.value) * step),
         side=tr("below") if effect.value < 0 else tr("above"),
     )
     measure = tr("Share of a tree's lead seen {distance} away {where} (correlation)", distance=distance, where=where)
@@ -329,7 +329,7 @@ def _transect_chart(sample: BlockSample, found: Spectrum, wave: Wave | None, uni
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        axes.plot(cycles, found.raw, color="#c4c6c9", linewidth=1)
+        axes.plot(cycles, found.raw, color=CHANCE, linewidth=1)
         axes.plot(cycles, found.smooth, color=POWER[-1])
         if wave:
             axes.axvline(1 / wave.period, color=HIGH, linestyle=":")

@@ -21,7 +21,7 @@ from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import tree_map
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer
 from ...report.presenter import Presenter, clustering_verdicts
-from ...report.styles import INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style, significance_style
+from ...report.styles import INK, MUTED, SIG_COLOURS, Class, Style, significance_style, unknown_class
 from ...survey.survey import Survey
 from ..request import Request
 from . import FOLDED, MAX_LAG
@@ -117,7 +117,7 @@ def _shape_sentences(cluster: ClusterShape, unit: str) -> str:
             return tr("beyond the longest lag")
         if reach == 0:
             return tr("no measurable distance")
-        return tr("about {reach} {unit}", reach=wording.figure(_two_digits(reach)), unit=unit)
+        return tr("about {reach} {unit}", reach=wording.rough(reach), unit=unit)
 
     sentences = []
     if cluster.along > 0 or cluster.across > 0:
@@ -233,7 +233,7 @@ def _plan(survey: Survey, result: DistanceClasses) -> Iterator[Section]:
     classes = (
         Class(1, tr("Affected"), INK, 0.85),
         Class(0, tr("Unaffected"), SIG_COLOURS[0], 0.6),
-        Class(None, tr("Left out"), UNTESTED, 0.45),
+        unknown_class(tr("Left out")),
     )
     status = per_tree(len(survey.lattice), [(sample, sample.values) for sample in result.samples])
     yield Section(tr("Planting plan"), [tree_map(survey, status, Style("", classes), tr("Each tree by its status."))])

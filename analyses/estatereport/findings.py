@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ...core.arrays import Array, Ints
+from ...core.arrays import Array, Ints, as_floats
 from ...core.inference.corrections import sig_class
 from ...core.text import tr
 from ...report import columns, wording
@@ -183,8 +183,8 @@ def _reach(results: EstateResults) -> str:
         return ""
     return tr(
         "The clustering reaches about {along} {unit} along the rows and {across} {unit} across them.",
-        along=wording.figure(float(f"{along:.2g}")),
-        across=wording.figure(float(f"{across:.2g}")),
+        along=wording.rough(along),
+        across=wording.rough(across),
         unit=results.survey.unit,
     )
 
@@ -230,7 +230,7 @@ def _blocks_table(results: EstateResults, blocks: Layer) -> Table:
         }
     else:
         level = {"mean": Column(fields["mean"], tr("Mean"))}
-    patterns = (_pattern_word(results, sig) for sig in np.ma.filled(fields["sig"].astype(float), np.nan))
+    patterns = (_pattern_word(results, sig) for sig in as_floats(fields["sig"]))
     shown = {
         "block": Column(fields["block"], tr("Block")),
         "trees": Column(fields["trees"], tr("Trees")),

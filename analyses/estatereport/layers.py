@@ -14,7 +14,7 @@ from ...core.text import tr
 from ...report import columns
 from ...report.additions import ROW_END, ROW_LABEL, row_ends
 from ...report.findings import Layer
-from ...report.styles import AFFECTED, INCIDENCE, UNTESTED, Class, Style, range_style
+from ...report.styles import AFFECTED, INCIDENCE, Class, Style, range_style, unknown_class
 from .crew import GAP_COLOUR, MissingTrees
 from .statistic import EstateResults
 
@@ -40,7 +40,7 @@ def trees_layer(results: EstateResults) -> Layer:
     classes = (
         Class("affected", tr("Affected"), AFFECTED, 0.9),
         Class("unaffected", tr("Unaffected"), "#b3c9b4", 0.5),
-        Class(None, tr("Left out"), UNTESTED, 0.45),
+        unknown_class(tr("Left out")),
     )
     table["condition"] = columns.coded(("affected", "unaffected"), state)
     return Layer(table, style=Style("condition", classes, rows=rows), of_trees=True)

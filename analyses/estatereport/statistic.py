@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.arrays import Array, Bools, Floats, Ints, as_floats
 from ...core.lattice.missing import missing_sites
 from ...core.options import Correction, Testing
 from ...report.findings import Findings, Layer
@@ -34,7 +34,7 @@ class AnalysisResult:
 
     def column(self, output: str, name: str) -> Floats:
         """Return a numeric field of an output, with NaN for NULL."""
-        return np.ma.filled(self.layer(output).columns[name].astype(float), np.nan)
+        return as_floats(self.layer(output).columns[name])
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,12 +20,11 @@ from ...report.additions import UNSAID
 from ...report.columns import Column, Columns
 from ...report.findings import Chart, Findings, Layer, Section
 from ...report.ground_map import point_map
-from ...report.styles import MUTED, UNTESTED, Class, Style
+from ...report.styles import AMBER, GREEN, MUTED, PURPLE, TEAL, UNTESTED, Class, Style, unknown_class
 from ...survey.survey import Survey
 from ..request import Request
 from . import AZIMUTH, ROW_GAP, SPACING
 
-_GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 # The typical distance from a site, in shortest spacings, up to which trees are rarely put on the wrong one.
 _GOOD_FIT = 0.23
 # The row and col of the missing sites of each grid.
@@ -142,22 +141,20 @@ def _tree_fields(lattice: Lattice) -> dict[str, Array]:
 
 
 def _flag_style() -> Style:
-    return Style(
-        "grid_flag",
-        (
-            Class(Flag.OFF_GRID.word, tr("Off the lattice"), _PURPLE, 0.55, low=True),
-            Class(Flag.DUPLICATE.word, tr("Duplicate"), _TEAL, 0.8),
-            Class(Flag.OK.word, tr("On a site"), _GREEN, 0.55),
-            Class(None, tr("No usable position, or outside the blocks"), UNTESTED, 0.45),
-        ),
+    classes = (
+        Class(Flag.OFF_GRID.word, tr("Off the lattice"), PURPLE, 0.55, low=True),
+        Class(Flag.DUPLICATE.word, tr("Duplicate"), TEAL, 0.8),
+        Class(Flag.OK.word, tr("On a site"), GREEN, 0.55),
+        unknown_class(tr("No usable position, or outside the blocks")),
     )
+    return Style("grid_flag", classes)
 
 
 def _fit_style() -> Style:
     classes = (
-        Class("good", tr("Good fit"), _GREEN),
-        Class("fair", tr("Fair fit"), _AMBER),
-        Class("poor", tr("Too poor to trust"), _PURPLE, low=True),
+        Class("good", tr("Good fit"), GREEN),
+        Class("fair", tr("Fair fit"), AMBER),
+        Class("poor", tr("Too poor to trust"), PURPLE, low=True),
         Class(None, tr("No lattice"), UNTESTED),
     )
     return Style("fit", classes, "wash")
@@ -179,7 +176,7 @@ def _sites_layer(survey: Survey, missing: MissingSites) -> Layer:
                 "state": columns.coded(("planted", "missing"), (np.arange(len(row)) >= len(grid.row)).astype(int)),
             }
         )
-    style = Style("state", (Class("missing", tr("Missing"), _AMBER), Class("planted", tr("Planted"), "#dfe9dc")))
+    style = Style("state", (Class("missing", tr("Missing"), AMBER), Class("planted", tr("Planted"), "#dfe9dc")))
     return Layer(columns.stacked(parts), joined_cells(cells), style)
 
 
@@ -274,7 +271,7 @@ def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:
     words = columns.coded(
         [*(flag.word for flag in Flag), "missing"], np.append(lattice.flag, [len(Flag)] * len(gaps)).astype(int)
     )
-    style = Style("", (Class("missing", tr("Missing site"), _AMBER, 0.7), *_flag_style().classes[:3]))
+    style = Style("", (Class("missing", tr("Missing site"), AMBER, 0.7), *_flag_style().classes[:3]))
     caption = tr("Trees and the missing sites between them.")
     plan = point_map(np.concatenate([lattice.xy, gaps]), words, style, survey.spacing, unit, caption)
     yield Section(tr("Planting plan"), [plan])
@@ -287,7 +284,7 @@ def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:
 
         def draw(figure: Any) -> None:
             axes = figure.subplots()
-            axes.hist(np.minimum(np.concatenate(errors), 0.7), bins=np.linspace(0, 0.7, 36), color=_GREEN)
+            axes.hist(np.minimum(np.concatenate(errors), 0.7), bins=np.linspace(0, 0.7, 36), color=GREEN)
             axes.axvline(0.5, color=MUTED, linestyle="--")
             axes.set(xlabel=tr("Distance from the site, as a share of the shorter spacing"), ylabel=tr("Trees"))
 

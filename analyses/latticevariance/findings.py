@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats
+from ...core.arrays import Array, Bools, Floats, as_floats
 from ...core.errors import InputError
 from ...core.geometry.polygons import area, joined_cells
 from ...core.lattice.quadrats import Tiling, is_gappy
@@ -328,7 +328,7 @@ def _plot_counts(sample: BlockSample, variances: GroupVariances, table: dict[str
     """
     margins = margin_base(sample.values) * np.array(MARGINS) / 100
     singles = plots_needed(variances.variance, variances.variance, 1, variances.trees, 1, margins)
-    needed = [np.ma.filled(table[f"plots_{margin}"].astype(float), np.nan) for margin in MARGINS]
+    needed = [as_floats(table[f"plots_{margin}"]) for margin in MARGINS]
     plans = [("1x1", 1.0, *singles), *zip(table["shape"], variances.size * variances.stocking, *needed)]
 
     def whole(count: float) -> int | None:

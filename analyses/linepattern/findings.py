@@ -300,7 +300,7 @@ def _block_table(summary: Columns, result: LinePattern) -> Table:
     """Return the report's table of blocks. Rayleigh's q can be vanishingly small, so it is printed as a bound."""
     headings = {"bear_q": tr("q for a bearing"), "together_q": tr("q for lying together")}
     bounded = {
-        name: Column(columns.text("< 0.0001" if q_value < 0.0001 else q_value for q_value in q_values), heading)
+        name: Column(columns.text(map(wording.p_cell, q_values)), heading)
         for (name, heading), q_values in zip(headings.items(), result.question_q.T)
     }
     return columns.table_of({**summary, **bounded}, np.argsort(result.block_p, kind="stable"))

@@ -13,7 +13,7 @@ from ...core.text import tr
 from ...report import columns
 from ...report.findings import Chart, Copied, Findings, Layer, Section
 from ...report.ground_map import point_map
-from ...report.styles import MUTED, SIG_COLOURS, UNTESTED, Class, Style
+from ...report.styles import AMBER, GREEN, MUTED, PURPLE, SIG_COLOURS, TEAL, Class, Style, unknown_class
 from ...report.wording import figure
 from ...survey.lattice.duplicates import visits_advice
 from ...survey.lattice.stored import STORED_FIELDS
@@ -29,8 +29,6 @@ from .statistic import Alignment, Match, Outcome, ShiftSearch, Unmatched
 # These are data, so they are never translated. They follow the order of ``Outcome`` and of ``Unmatched``.
 _OUTCOMES = ("sure", "doubtful", "gone", "not covered", "not listed", "duplicate", "no position")
 _REASONS = ("no tree", "duplicate", "no position")
-# A match is not a test result, so it avoids the red and blue of significance.
-_GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 _MANY_DUPLICATES = 0.2  # of the records
 
 
@@ -207,16 +205,11 @@ def _add_caveats(census: Survey, resurvey: Source, match: Match) -> None:
 
 def _unmatched_layer(resurvey: Source, match: Match, kind: SurveyKind) -> Layer:
     records = np.flatnonzero(match.unmatched >= 0)
+    no_tree = tr("New tree") if kind == SurveyKind.FULL else tr("Near no tree")
     classes = (
-        Class(
-            _REASONS[Unmatched.NO_TREE],
-            tr("New tree") if kind == SurveyKind.FULL else tr("Near no tree"),
-            _TEAL,
-            0.8,
-            True,
-        ),
+        Class(_REASONS[Unmatched.NO_TREE], no_tree, TEAL, 0.8, True),
         Class(_REASONS[Unmatched.DUPLICATE], tr("Second record of a tree"), MUTED, 0.5, True),
-        Class(None, tr("No position"), UNTESTED, 0.45),
+        unknown_class(tr("No position")),
     )
     return Layer(
         {"reason": columns.coded(_REASONS, match.unmatched[records])},
@@ -227,14 +220,14 @@ def _unmatched_layer(resurvey: Source, match: Match, kind: SurveyKind) -> Layer:
 
 
 def _tree_style(kind: SurveyKind) -> Style:
-    doubtful = Class(_OUTCOMES[Outcome.DOUBTFUL], tr("Doubtful match"), _AMBER, 0.9)
-    rest = Class(None, tr("Recorded twice, or no position"), UNTESTED, 0.45)
+    doubtful = Class(_OUTCOMES[Outcome.DOUBTFUL], tr("Doubtful match"), AMBER, 0.9)
+    rest = unknown_class(tr("Recorded twice, or no position"))
     if kind == SurveyKind.CASES:
-        case = Class(_OUTCOMES[Outcome.SURE], tr("Case, sure match"), _PURPLE, 0.9)
+        case = Class(_OUTCOMES[Outcome.SURE], tr("Case, sure match"), PURPLE, 0.9)
         unlisted = Class(_OUTCOMES[Outcome.NOT_LISTED], tr("Not in the list"), SIG_COLOURS[0], 0.55)
         return Style("outcome", (doubtful, case, unlisted, rest))
-    gone = Class(_OUTCOMES[Outcome.GONE], tr("Gone, or missed"), _PURPLE, 0.9)
-    sure = Class(_OUTCOMES[Outcome.SURE], tr("Sure match"), _GREEN, 0.55)
+    gone = Class(_OUTCOMES[Outcome.GONE], tr("Gone, or missed"), PURPLE, 0.9)
+    sure = Class(_OUTCOMES[Outcome.SURE], tr("Sure match"), GREEN, 0.55)
     outside = Class(_OUTCOMES[Outcome.NOT_COVERED], tr("Not covered by the survey"), SIG_COLOURS[0], 0.55)
     return Style("outcome", (gone, doubtful, sure, outside, rest))
 
@@ -244,7 +237,7 @@ def _sections(census: Survey, match: Match, style: Style) -> Iterator[Section]:
     if match.xy is not None:
         new = match.xy[match.unmatched == Unmatched.NO_TREE]
         xy, words = np.vstack([xy, new]), np.append(words, [_REASONS[Unmatched.NO_TREE]] * len(new))
-        style = Style(style.field, (Class(_REASONS[0], tr("Record on no tree"), _TEAL, 0.9, True), *style.classes))
+        style = Style(style.field, (Class(_REASONS[0], tr("Record on no tree"), TEAL, 0.9, True), *style.classes))
     items = [point_map(xy, words, style, census.spacing, census.unit, tr("What became of each tree."))]
     if match.xy is not None and (found := match.record >= 0).any():
         items.append(
@@ -257,7 +250,7 @@ def _offset_chart(offsets: Floats, spacing: float, unit: str) -> Chart:
     def draw(figure: Any) -> None:
         axes = figure.subplots()
         shown = offsets[:: 1 + len(offsets) // 5000]
-        axes.plot(*shown.T, ".", color=_GREEN, ms=3 if len(shown) > 300 else 7, alpha=0.5, mew=0)
+        axes.plot(*shown.T, ".", color=GREEN, ms=3 if len(shown) > 300 else 7, alpha=0.5, mew=0)
         ring = spacing / 2 * np.exp(2j * np.pi * np.linspace(0, 1, 100))
         axes.plot(ring.real, ring.imag, color=MUTED, lw=0.8)
         axes.set(aspect="equal", xlabel=tr("East ({unit})", unit=unit), ylabel=tr("North ({unit})", unit=unit))

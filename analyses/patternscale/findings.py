@@ -20,7 +20,7 @@ from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import group_map, mean_style
 from ...report.presenter import Presenter, clustering_verdicts
-from ...report.styles import INK, MUTED, SIG_COLOURS
+from ...report.styles import CHANCE, INK, MUTED, SIG_COLOURS
 from ...report.wording import group_words
 from ...survey.survey import Survey
 from ..request import Request
@@ -72,7 +72,7 @@ def _effect(result: PatternScale, index: int) -> Effect | None:
     clause = tr("groups of {group} vary {ratio} times as much as by chance", group=group, ratio=ratio)
     if scales.found and ratio.value > 1:
         spread = between_sd(level, ratio.value) * sample.values.std(ddof=1) * (100 if sample.presence else 1)
-        amount = wording.figure(float(f"{spread:.2g}"))
+        amount = wording.rough(spread)
         clause = tr(
             "{ratio}, and typically lie {amount} above or below the block's level",
             ratio=clause,
@@ -285,7 +285,7 @@ def _chart(scales: BlockScales, test: BlockTest, fields: dict[str, Array]) -> Ch
 
     def draw(figure: Any) -> None:
         left, right = figure.subplots(1, 2)
-        colours = [SIG_COLOURS[int(test.sig)] if level == scales.found else "#c4c6c9" for level in at[1:]]
+        colours = [SIG_COLOURS[int(test.sig)] if level == scales.found else CHANCE for level in at[1:]]
         left.bar(at[1:], shares[1:], color=colours)
         left.axhline(0, color=MUTED, linewidth=0.8)
         left.set(ylabel=tr("Share of the variance (%)"))

@@ -12,7 +12,7 @@ from ...report import wording
 from ...report.charts import plain
 from ...report.findings import Chart
 from ...report.ground_map import GroundView, frame_of, ground_chart, point_layer, survey_window, undrawn
-from ...report.styles import HIGH, INK, MUTED, SIG_COLOURS, Class, Style
+from ...report.styles import CHANCE, HIGH, INK, MUTED, SIG_COLOURS, Class, Style
 from ...survey.fields.dates import Clock, Times
 from ...survey.series.rounds import History
 from .statistic import Epidemic
@@ -105,7 +105,7 @@ def risk_by_distance(result: Epidemic, unit: str) -> Chart:
             axes.axvspan(-0.5, inspected - 0.5, color="#fdf3e4", label=label)
             axes.legend(frameon=False, fontsize=9)
         axes.axhline(1, color=MUTED, linestyle=":")
-        axes.vlines(places, *excess.test.part_range[:, shown] / excess.expected[shown], "#c4c6c9", lw=9)
+        axes.vlines(places, *excess.test.part_range[:, shown] / excess.expected[shown], CHANCE, lw=9)
         colours = [SIG_COLOURS[int(sig)] if sig else INK for sig in excess.test.part_sig[shown]]
         axes.scatter(places, excess.ratio[shown], 55, colours, zorder=3, clip_on=False)
         axes.set(xticks=places, xticklabels=[labels[at] for at in shown], xlim=(-0.5, len(shown) - 0.5), ylim=(0, None))

@@ -17,7 +17,7 @@ from ...report.effect import Effect
 from ...report.findings import Findings, Layer, Section
 from ...report.ground_map import tree_map
 from ...report.presenter import Presenter, Verdict
-from ...report.styles import SEQUENTIAL, SIG_COLOURS, UNTESTED, Class, Style
+from ...report.styles import SEQUENTIAL, SIG_COLOURS, Class, Style, unknown_class
 from ...survey.fields.dates import Clock, Times
 from ...survey.series.rounds import History, SeriesFields, read_history
 from ...survey.source import listing
@@ -268,7 +268,7 @@ def _onset_style(times: Times) -> Style:
     labels = [tr("Affected by {time}", time=times.labels[0])]
     labels += [tr("First found: {time}", time=label) for label in times.labels[1:]]
     cases = [Class(at + 1, label, f"#{bytes(shades[at].tolist()).hex()}", 0.85) for at, label in enumerate(labels)]
-    rest = Class(0, tr("Never found affected"), SIG_COLOURS[0], 0.55), Class(None, tr("Left out"), UNTESTED, 0.45)
+    rest = Class(0, tr("Never found affected"), SIG_COLOURS[0], 0.55), unknown_class(tr("Left out"))
     time_field = {Clock.DATES: "onset", Clock.YEARS: "onset_date"}.get(times.clock, "")
     return Style("onset_no", (*cases, *rest), time_field=time_field)
 

@@ -14,7 +14,7 @@ from ...core.options import MAX_PIXELS, Pattern
 from ...core.progress import Progress
 from ...core.text import tr
 from ...report.findings import Findings, Image, Raster
-from ...report.styles import Class, Style, range_style
+from ...report.styles import AFFECTED, Class, Style, range_style
 from ...survey.fields.values import Values
 from ...survey.source import listing
 from ...survey.survey import Survey
@@ -43,7 +43,7 @@ def _findings(survey: Survey, values: Values, grids: list[Grid], image: Image) -
     used = [grid.trees for grid in grids]
     placed = values.data[np.concatenate(used)]
     if values.presence:
-        style = Style("", (Class(1, tr("Affected"), "#3d1152"), Class(0, tr("Unaffected"), "#c3d9c2")))
+        style = Style("", (Class(1, tr("Affected"), AFFECTED), Class(0, tr("Unaffected"), "#c3d9c2")))
     else:
         style = range_style("", placed)
     sentence = tr(

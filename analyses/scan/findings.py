@@ -234,11 +234,7 @@ def _focus_columns(fields: dict[str, Array], presence: bool) -> Columns:
     """Return the report's columns. The interval is that of the ratio for a status, and otherwise that of the mean."""
     shapes = {DISC: tr("round"), ELLIPSE: tr("long"), ROW: tr("along a row")}
     ratios = list(map(Effect, fields["ratio"], fields["ci_low"], fields["ci_high"]))
-    if presence:
-        intervals = [ratio.interval for ratio in ratios]
-    else:
-        limits = zip(map(wording.figure, fields["ci_low"]), map(wording.figure, fields["ci_high"]))
-        intervals = [tr("{low} to {high}", low=low, high=high) for low, high in limits]
+    intervals = (ratio.interval if presence else wording.span(ratio.low, ratio.high) for ratio in ratios)
     return {
         **focus_columns(fields, presence),
         "ratio": Column(columns.text(map(str, ratios)), tr("Ratio") if presence else ""),

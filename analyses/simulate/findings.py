@@ -7,7 +7,7 @@ from ...core.simulation.estate import Estate, originals
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Findings, Layer
-from ...report.styles import Class, Style
+from ...report.styles import AFFECTED, Class, Style
 
 # These are data, so they are never translated.
 HEALTH = ("Healthy", "Sick")
@@ -17,13 +17,11 @@ KINDS = ("tree", "double", "stray")
 def findings(estate: Estate, xy: Floats, spacing: float) -> Findings:
     """Present an estate at the map coordinates ``xy``. ``spacing`` is in map units."""
     real = estate.planting.real
-    style = Style(
-        "health",
-        (
-            Class(HEALTH[1], tr("Sick (simulated)"), "#3d1152", 0.9),
-            Class(HEALTH[0], tr("Healthy (simulated)"), "#9dbfa0", 0.55),
-        ),
+    classes = (
+        Class(HEALTH[1], tr("Sick (simulated)"), AFFECTED, 0.9),
+        Class(HEALTH[0], tr("Healthy (simulated)"), "#9dbfa0", 0.55),
     )
+    style = Style("health", classes)
     return Findings(
         title=tr("Simulated plantation"),
         sentence=tr(

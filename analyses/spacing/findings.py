@@ -21,7 +21,7 @@ from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer, Section
 from ...report.ground_map import point_map
 from ...report.presenter import Presenter, clustering_verdicts
-from ...report.styles import INK, MUTED, Class, Style
+from ...report.styles import CHANCE, INK, MUTED, Class, Style
 from ...survey.points import read_points
 from ...survey.survey import Survey
 from ..request import Request
@@ -120,16 +120,14 @@ def _warnings(result: Spacing, fields: dict[str, Array]) -> Iterator[str]:
 
 def _distance_style() -> Style:
     """Distances are no test result, so they keep clear of the red and blue of significance."""
-    return Style(
-        "nn_rel",
-        (
-            Class((0.0, 0.5), tr("Under half the usual distance"), "#542788", 0.8),
-            Class((0.5, 0.8), tr("Half to 0.8 of it"), "#a79bcb", 0.7),
-            Class((0.8, 1.25), tr("The usual distance"), "#8a9a8b", 0.55),
-            Class((1.25, 2.0), tr("1.25 to 2 times it"), "#f1a340", 0.7),
-            Class((2.0, 1e15), tr("Over twice the usual distance"), "#a14d05", 0.8),
-        ),
+    classes = (
+        Class((0.0, 0.5), tr("Under half the usual distance"), "#542788", 0.8),
+        Class((0.5, 0.8), tr("Half to 0.8 of it"), "#a79bcb", 0.7),
+        Class((0.8, 1.25), tr("The usual distance"), "#8a9a8b", 0.55),
+        Class((1.25, 2.0), tr("1.25 to 2 times it"), "#f1a340", 0.7),
+        Class((2.0, 1e15), tr("Over twice the usual distance"), "#a14d05", 0.8),
     )
+    return Style("nn_rel", classes)
 
 
 def _trees(result: Spacing) -> dict[str, Array]:
@@ -190,9 +188,7 @@ def _distance_chart(pattern: PointPattern, test: BlockTest, unit: str) -> Chart:
         panels = figure.subplots(1, 3)
         sample, random = np.asarray(pattern.sample), np.asarray(pattern.random)
         bins = np.linspace(0, 1.1 * max(np.quantile(distances, 0.995) for distances in (pattern.distances, sample)), 26)
-        panels[0].hist(
-            sample, bins, weights=np.full(len(sample), len(pattern.distances) / len(sample)), color="#c4c6c9"
-        )
+        panels[0].hist(sample, bins, weights=np.full(len(sample), len(pattern.distances) / len(sample)), color=CHANCE)
         panels[0].hist(pattern.distances, bins, histtype="step", color=INK, linewidth=1.5)
         panels[0].set(xlabel=tr("Nearest neighbour ({unit})", unit=unit), ylabel=tr("Trees"))
         labels = tr("Mean distance ({unit})", unit=unit), tr("Eberhardt's index")

@@ -18,7 +18,7 @@ from ...report.effect import Effect, ratio_fields
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import tree_map
 from ...report.presenter import Presenter, Verdict, leading_blocks
-from ...report.styles import HIGH, INK, MUTED, SIG_COLOURS, UNTESTED, Class, Style
+from ...report.styles import AFFECTED, HIGH, INK, MUTED, SIG_COLOURS, Class, Style, unknown_class
 from ...survey.series.rounds import read_surveys
 from ...survey.source import listing
 from ...survey.survey import Survey
@@ -239,15 +239,13 @@ def _risk_style() -> Style:
         tr("Over 3 times the block's average risk"),
     )
     raised = map(Class, RELATIVE_CLASSES, labels, ("#fbd96b", "#f5a23a", "#e2601c", "#b5121b"), (0.7, 0.76, 0.83, 0.9))
-    return Style(
-        "rel_class",
-        (
-            *reversed(list(raised)),
-            Class("background", tr("Healthy, not raised above the average by neighbours"), "#9dbfa0", 0.55),
-            Class("affected", tr("Already affected"), "#3d1152", 0.5),
-            Class(None, tr("Left out or not tested"), UNTESTED, 0.45),
-        ),
+    classes = (
+        *reversed(list(raised)),
+        Class("background", tr("Healthy, not raised above the average by neighbours"), "#9dbfa0", 0.55),
+        Class("affected", tr("Already affected"), AFFECTED, 0.5),
+        unknown_class(tr("Left out or not tested")),
     )
+    return Style("rel_class", classes)
 
 
 def _tree_fields(result: Spread) -> dict[str, Array]:

@@ -46,23 +46,9 @@ class Lags:
         return self.col + self.row * self.sample.grid.layout.lean
 
     @property
-    def position(self) -> Ints:
-        """``lag_col`` as users see it: ``along`` rounded down.
-
-        On a triangular lattice the odd rows of the diagram are thus shifted half a step forward, as
-        in a crew's numbering, and the nearest trees of the next row are at -1 and 0.
-        """
-        return np.floor(self.along).astype(np.int64)
-
-    @property
-    def ground(self) -> Floats:
-        """Each lag as a vector east and north."""
-        return self.sample.grid.frame.step(self.row, self.col)
-
-    @property
     def distance(self) -> Floats:
         """Each lag's length on the ground."""
-        return np.hypot(*self.ground.T)
+        return np.hypot(*self.sample.grid.frame.step(self.row, self.col).T)
 
     @cached_property
     def pairs(self) -> Ints:

@@ -108,20 +108,15 @@ class Design:
         return self.spacing * {Pattern.SQUARE: 1.0, Pattern.TRIANGULAR: 0.75**0.5}.get(self.layout, 2.0)
 
     @property
-    def lean(self) -> float:
-        """How far each row is shifted against the one before, in steps."""
-        return 0.5 if self.layout is Pattern.TRIANGULAR else 0.0
-
-    @property
     def shorter(self) -> float:
         """The distance to the nearest site."""
         gap = self.gap * (PAIRED if self.form is RowForm.DOUBLE_ROWS else 1)
-        return min(self.spacing, float(np.hypot(gap, self.lean * self.spacing)))
+        return min(self.spacing, float(np.hypot(gap, self.layout.lean * self.spacing)))
 
     @property
     def parcel(self) -> complex:
         """Length and width of the block's ground."""
-        return complex((self.cols + self.lean) * self.spacing, self.rows * self.gap)
+        return complex((self.cols + self.layout.lean) * self.spacing, self.rows * self.gap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,11 +239,11 @@ def _straight_sites(design: Design, turn: complex, rng: np.random.Generator) -> 
     more_rows = max(int(np.ceil((np.abs(corners.imag).max() - half.imag) / design.gap - 1e-9)), 0)
     rows, cols = design.rows + 2 * more_rows, design.cols + 2 * more_cols
     row, position = np.divmod(np.arange(rows * cols), cols)
-    along = position - more_cols + 0.5 + design.lean * (row % 2)
+    along = position - more_cols + 0.5 + design.layout.lean * (row % 2)
     if design.layout is Pattern.ROWS:
         along = along + rng.uniform(-0.5, 0.5, rows)[row]
     z = along * design.spacing + 1j * (row - more_rows + 0.5) * design.gap - half
-    return z, row, position - row // 2 if design.lean else position
+    return z, row, position - row // 2 if design.layout.lean else position
 
 
 def _pivot_sites(radius: float, gap: float, rng: np.random.Generator) -> tuple[Array, Ints, Ints]:
