@@ -10,12 +10,12 @@ from typing import Callable
 import numpy as np
 
 from ...core.arrays import Floats, Ints, batch_sizes
-from ...core.errors import InputError, NotTestable
+from ...core.errors import InputError
 from ...core.inference.corrections import correct, sig_class
-from ...core.inference.shuffle_test import LayerTest, Trial, shuffle_test
+from ...core.inference.shuffle_test import LayerTest, Trial, prepare_trials, shuffle_test
 from ...core.inference.shuffles import BATCH, shuffles
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.samples import BlockSample, block_samples, is_presence, lattice_samples, per_tree
+from ...core.lattice.samples import BlockSample, block_samples, is_presence, lattice_samples
 from ...core.options import Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -131,27 +131,20 @@ def automodel(
     if excluded:
         values[np.concatenate([group.trees for group in excluded])] = np.nan
         samples = gather(lattice, values)
-    fits: list[Fit | None] = [None] * len(samples)
-    trials: list[Trial | NotTestable] = []
-    expected, p_values, scores = [], [], []
-    for (index, sample), part in progress.part(0, 0.6).over(list(enumerate(samples))):
-        try:
-            sample.require_testable(one_row=True)
-            fit = fit_model(prepare(sample, covariates, choice.trend, counts), choice, testing.seed, part.part(0, 0.95))
-            part(0.95)
-            trials.append(_dependence_trial(fit.scheme))
-        except NotTestable as reason:
-            trials.append(reason)
-            continue
-        fits[index] = fit
-        expected.append((sample, fit.fitted))
-        scores.append((sample, residual_scores(fit)))
-        part(0.97)
-        p_values.append((sample, residual_p_values(fit, part.part(0.97, 1))))
-        part(1)
-    test = shuffle_test(trials, testing, progress.part(0.6, 1))
 
-    fitted, p_value = per_tree(len(lattice), expected), per_tree(len(lattice), p_values)
+    def fit_block(sample: BlockSample, part: Progress) -> tuple[Fit, Trial]:
+        sample.require_testable(one_row=True)
+        fit = fit_model(prepare(sample, covariates, choice.trend, counts), choice, testing.seed, part)
+        part(1)
+        return fit, _dependence_trial(fit.scheme)
+
+    fits, trials = prepare_trials(samples, fit_block, progress.part(0, 0.57))
+    fitted, score, p_value = np.full((3, len(lattice)), np.nan)
+    for (sample, fit), part in progress.part(0.57, 0.6).over(list(zip(samples, fits))):
+        if fit:
+            fitted[sample.trees], score[sample.trees] = fit.fitted, residual_scores(fit)
+            p_value[sample.trees] = residual_p_values(fit, part)
+    test = shuffle_test(trials, testing, progress.part(0.6, 1))
     q_value, residual = correct(p_value, testing.correction), values - fitted
     return AutoModel(
         choice=choice,
@@ -166,7 +159,7 @@ def automodel(
         p_value=p_value,
         q_value=q_value,
         sig=sig_class(q_value, residual, testing.alpha),
-        score=per_tree(len(lattice), scores),
+        score=score,
         excluded=tuple(excluded),
         progress=progress.part(1, 1),
     )
