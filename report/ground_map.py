@@ -419,7 +419,7 @@ class _Extent(NamedTuple):
 
 def _block_extents(survey: Survey, test: LayerTest, xy: Floats, block: Ints) -> Iterator[_Extent]:
     """Yield a square round each of the blocks with the strongest evidence."""
-    ranked = np.argsort([result.p_value for result in test.blocks], kind="stable")
+    ranked = np.argsort(test.block_p, kind="stable")
     for index in ranked[np.isin(ranked, block)][:_MOST_BLOCKS].tolist():
         frame = frame_of(xy[block == index], survey.spacing)
         square = frame_of(frame.mean(axis=0), np.ptp(frame, axis=0).max() / 2)

@@ -14,7 +14,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Ints
+from ..core.arrays import Ints
 from ..core.geometry.polygons import MultiPolygon
 from ..core.inference.restricted_permutation import RestrictedTest
 from ..core.inference.shuffle_test import LayerTest
@@ -113,10 +113,6 @@ class Presenter:
         high, low, neither = self.verdicts
         return high.word, low.word, neither.word
 
-    @cached_property
-    def _sig(self) -> Array:
-        return np.array([block.sig for block in self.test.blocks])
-
     def _verdict(self, sig: float) -> Verdict:
         return self.verdicts[0 if sig > 0 else 1 if sig < 0 else 2]
 
@@ -148,7 +144,7 @@ class Presenter:
     def _clearest_effect(self) -> Iterator[str]:
         """Give the effect in the first of the ranked blocks in which it does not contradict the verdict."""
         for place, index in enumerate(self._ranked()):
-            effect, sig, name = self.effect and self.effect(index), self._sig[index], self._names[index]
+            effect, sig, name = self.effect and self.effect(index), self.test.block_sig[index], self._names[index]
             if effect and math.isfinite(effect.value) and effect.agrees(sig or self.test.sig):
                 clause = effect.clause if sig else tr("{effect}, but that may be chance", effect=effect.clause)
                 if len(self._names) == 1:
@@ -175,7 +171,7 @@ class Presenter:
             yield tr("Nothing could be tested: {reasons}.", reasons="; ".join(reasons[:3]))
             return
         said = {"clause": self._verdict(test.sig).clause, "p": wording.p_text(test.p_value)}
-        tested = np.flatnonzero(~np.isnan(self._sig))
+        tested = np.flatnonzero(~np.isnan(test.block_sig))
         if len(self._names) == 1:
             yield wording.sentence("{clause} ({p})".format(**said))
             return
@@ -186,9 +182,9 @@ class Presenter:
                 **said,
             )
             return
-        sides = [side for side in (1, -1) if (self._sig * side > 0).any()]
+        sides = [side for side in (1, -1) if (test.block_sig * side > 0).any()]
         for side in sides:
-            names = [self._names[index] for index in np.flatnonzero(self._sig * side > 0)]
+            names = [self._names[index] for index in np.flatnonzero(test.block_sig * side > 0)]
             yield tr(
                 "In {count:,} of {tested:,} blocks tested ({names}), {clause}.",
                 count=len(names),
@@ -208,7 +204,7 @@ class Presenter:
             local_p = restricted.local_p[0] if len(self._names) == 1 else restricted.together
             yield from self._restricted_sentence(local_p, self.test.sig)
             return
-        clauses = [self._restricted_clause(*block) for block in zip(restricted.local_p, self._sig)]
+        clauses = [self._restricted_clause(*block) for block in zip(restricted.local_p, self.test.block_sig)]
         for clause in (self._restricted_clause(0, 1), self._restricted_clause(0, -1), self._restricted_clause(1, 0)):
             if names := [name for name, said in zip(self._names, clauses) if said == clause]:
                 yield tr("In {blocks}, {clause}.", blocks=wording.block_names(names), clause=clause)
@@ -241,15 +237,14 @@ class Presenter:
 
     def _sections(self) -> Iterator[Section]:
         yield from self.sections()
-        p_values = [block.p_value for block in self.test.blocks]
         leading = {"block": Column(columns.text(self._names), tr("Block"))}
         if self.block_names is None:
             plantings = (wording.planting(block, self.survey.unit) for block in self.survey.each_block())
             leading["planting"] = Column(columns.text(plantings), tr("Planting"))
-        table = columns.table_of({**leading, **self._columns}, np.argsort(p_values, kind="stable"))
+        table = columns.table_of({**leading, **self._columns}, np.argsort(self.test.block_p, kind="stable"))
         yield Section(tr("Blocks"), [table, *self.table_notes()])
         yield from self._effect_section()
-        for index in wording.featured(p_values) if self.featured is None else self.featured:
+        for index in wording.featured(self.test.block_p) if self.featured is None else self.featured:
             if self.block_items and (items := list(self.block_items(index))):
                 yield Section(tr("Block {name}", name=self._names[index]), [*self._block_lead(index), *items])
 
@@ -275,13 +270,13 @@ class Presenter:
         effect = self.effect(index) if self.effect and not self.test.blocks[index].reason else None
         said = [wording.sentence(effect.with_interval)] if effect and not math.isnan(effect.value) else []
         if self.restricted:
-            said += self._restricted_sentence(self.restricted.local_p[index], self._sig[index])
+            said += self._restricted_sentence(self.restricted.local_p[index], self.test.block_sig[index])
         return [" ".join(said)] if said else []
 
 
 def leading_blocks(test: LayerTest) -> list[tuple[int, list[int]]]:
     """Return the blocks whose effect is pooled, with their side: the significant ones, or else all that were tested."""
-    sig = np.array([block.sig for block in test.blocks])
+    sig = test.block_sig
     groups = [(side, np.flatnonzero(sig * side > 0).tolist()) for side in (1, -1) if (sig * side > 0).any()]
     if groups or np.isnan(test.sig):
         return groups

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.options import Correction, Pattern, Testing
 from ..core.text import tr
 from ..survey.source import listing
@@ -137,7 +138,7 @@ def planting(block: Block, unit: str) -> str:
     return tr("in rows {across} {unit} apart, at {along} {unit} along the row", **sizes)
 
 
-def featured(p_values: Sequence[float], most: int = 6) -> list[int]:
+def featured(p_values: Sequence[float] | Floats, most: int = 6) -> list[int]:
     """Return the blocks that get charts of their own: all that were tested, or the most significant."""
     tested = [index for index, p_value in enumerate(p_values) if not math.isnan(p_value)]
     return sorted(sorted(tested, key=lambda index: p_values[index])[:most])

@@ -40,7 +40,7 @@ def analyse(request: Request) -> Findings:
     result = correlogram(request.stratified(), values, request[MAX_LAG], request.testing, request.progress)
     all_lags = [correlations.lags for correlations in result.blocks if correlations]
     greatest_lag = max((max(lags.row.max(), np.abs(lags.along).max()) for lags in all_lags), default=np.nan)
-    least_p = np.fmin([test.p_value for test in result.test.blocks], result.wave_q)
+    least_p = np.fmin(result.test.block_p, result.wave_q)
     presenter = Presenter(
         survey,
         result.test,
@@ -58,7 +58,7 @@ def analyse(request: Request) -> Findings:
         effect=partial(_effect, result, survey.unit),
         details=list(_details(result, survey.unit)),
         block_items=partial(_block_items, result, survey.unit),
-        featured=wording.featured(least_p.tolist(), 4),
+        featured=wording.featured(least_p, 4),
         settings={tr("Greatest lag, in steps"): wording.figure(greatest_lag)},
     )
     return request.complete(presenter.findings())

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.inference.intervals import lag_risk_ratio
 from ...core.inference.shuffle_test import BlockTest
-from ...core.lattice.samples import per_tree
+from ...core.lattice.samples import layer_values
 from ...core.options import Pattern
 from ...core.text import tr
 from ...report import columns, wording
@@ -63,7 +63,7 @@ def analyse(request: Request) -> Findings:
         details=[_clearest_shape(result, survey.unit)],
         sections=partial(_plan, survey, result),
         block_items=partial(_block_items, result, survey.unit),
-        featured=wording.featured([test.p_value for test in result.test.blocks], 4),
+        featured=wording.featured(result.test.block_p, 4),
         settings={
             tr("Classes"): tr("folded") if request[FOLDED] else tr("signed"),
             tr("Greatest lag"): str(request[MAX_LAG]),
@@ -235,7 +235,7 @@ def _plan(survey: Survey, result: DistanceClasses) -> Iterator[Section]:
         Class(0, tr("Unaffected"), SIG_COLOURS[0], 0.6),
         unknown_class(tr("Left out")),
     )
-    status = per_tree(len(survey.lattice), [(sample, sample.values) for sample in result.samples])
+    status = layer_values(result.samples, len(survey.lattice))
     yield Section(tr("Planting plan"), [tree_map(survey, status, Style("", classes), tr("Each tree by its status."))])
 
 

@@ -59,7 +59,7 @@ def analyse(request: Request) -> Findings:
         return {"line_bear": np.degrees(lines.bearing), **significance}
 
     def sections() -> Iterator[Section]:
-        featured = wording.featured(result.block_p.tolist(), 4)
+        featured = wording.featured(result.block_p, 4)
         titles = {at: tr("Block {name}", name=lines.names[at]) if len(lines.names) > 1 else "" for at in featured}
         if len(lines.used):
             roses = [charts.rose(result.blocks[at].line_set, result.directions[at], titles[at]) for at in featured]

@@ -55,7 +55,6 @@ class Alignment:
     shift: complex  # from the census to the survey, at the middle of the records
     turn: float  # degrees clockwise
     warp: float  # what shift and turn leave, at the 99th percentile
-    error: float
     limit: float
     misaligned: bool  # the records as a whole do not sit on the trees
     slipped: int  # pairs in places that seem out by whole spacings
@@ -124,7 +123,7 @@ def by_position(
     unmatched[used_records] = np.select([paired, on_a_tree], [-1, Unmatched.DUPLICATE], Unmatched.NO_TREE)
     distance = np.where(record >= 0, np.hypot(*(trees - xy[record]).T), np.nan)
     shift, turn, warp = _rigid_part(points[paired], moved[paired])
-    sizes = (warp * spacing, pairs.error * spacing, pairs.limit * spacing)
+    sizes = (warp * spacing, pairs.limit * spacing)
     alignment = Alignment(search, shift * spacing, turn, *sizes, misaligned, int(slips.sum()))
     return Match(record, outcome, distance, unmatched, xy, alignment, sparse)
 

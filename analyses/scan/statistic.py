@@ -13,7 +13,7 @@ from ...core.inference.corrections import correct, sig_class
 from ...core.inference.foci import FociResult
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.samples import BlockSample, block_samples, per_tree
+from ...core.lattice.samples import BlockSample, block_samples
 from ...core.options import Correction, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -76,8 +76,9 @@ def scan(
     for index, part in progress.part(0.85, 1).over([index for index in scans if test.blocks[index].sig]):
         foci += scans.pop(index).foci(test.blocks[index], testing, part)
     foci.sort(key=lambda focus: (-abs(focus.sig), -round(focus.score, 4), focus.sample.fingerprint))
-    tested = [(sample, np.zeros(len(sample))) for sample, block in zip(samples, test.blocks) if not block.reason]
-    sig = per_tree(len(lattice), tested)
+    sig = np.full(len(lattice), np.nan)
+    for sample, block in zip(samples, test.blocks):
+        sig[sample.trees] = np.nan if block.reason else 0
     for focus in foci:
         sig[focus.trees] = focus.sig
     return Scan(tuple(samples), test, tuple(foci), sig, sides, max_share)
@@ -88,10 +89,9 @@ def _any_block(test: LayerTest) -> LayerTest:
     if np.isnan(test.p_value):
         return test
     strict = test.testing.correction == Correction.FWER
-    p_values = np.array([block.p_value for block in test.blocks])
-    q_values = correct(p_values, Correction.FWER if strict else Correction.FDR)
+    q_values = correct(test.block_p, Correction.FWER if strict else Correction.FDR)
     p_value = float(np.nanmin(q_values))
-    direction = max(block.direction for block in test.blocks if block.p_value == np.nanmin(p_values))
+    direction = max(block.direction for block in test.blocks if block.p_value == np.nanmin(test.block_p))
     return replace(test, p_value=p_value, sig=float(sig_class(p_value, direction, test.testing.alpha)))
 
 

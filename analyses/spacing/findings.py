@@ -55,7 +55,7 @@ def analyse(request: Request) -> Findings:
         details=list(_details(result, fields)),
         sections=partial(_plan, survey, result),
         block_items=partial(_block_items, survey, names, result),
-        featured=wording.featured([test.p_value for test in result.test.blocks], 4),
+        featured=wording.featured(result.test.block_p, 4),
         settings={tr("Random patterns made for a block"): f"{patterns:,}"},
         warnings=list(_warnings(result, fields)),
         block_names=names,

@@ -15,7 +15,7 @@ from ...core.inference.restricted_permutation import RestrictedTest, RestrictedT
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import count_bits
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.samples import BlockSample, block_samples, per_tree
+from ...core.lattice.samples import BlockSample, block_samples, layer_values
 from ...core.options import Neighbours, Pattern, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -171,9 +171,7 @@ def spread(
         )
 
     restricted = restricted_test(test, restricted_trial, progress.part(0.7, 1))
-    change = np.nan_to_num(per_tree(len(lattice), [(sample, sample.values) for sample in samples]), nan=-1).astype(
-        np.int8
-    )
+    change = np.nan_to_num(layer_values(samples, len(lattice)), nan=-1).astype(np.int8)
     return Spread(
         tuple(samples),
         tuple(blocks),

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..geometry.polygons import MultiPolygon
-from ..lattice.samples import BlockSample, per_tree
+from ..lattice.samples import BlockSample, layer_values
 from .shuffle_test import LayerTest
 
 
@@ -59,7 +59,7 @@ class FociResult:
     @property
     def values(self) -> Floats:
         """Each tree's value, or NaN if it is in no sample."""
-        return per_tree(len(self.sig), [(sample, sample.values) for sample in self.samples])
+        return layer_values(self.samples, len(self.sig))
 
     @cached_property
     def rank(self) -> Floats:

@@ -57,7 +57,7 @@ def restricted_test(
 
     ``trial_of`` is called with the index of each block that needs a trial.
     """
-    sig = np.array([block.sig for block in test.blocks])
+    sig = test.block_sig
     local_p, chosen = np.full(len(sig), np.nan), np.flatnonzero(np.abs(sig) > 0).tolist()
     for index, part in progress.over(chosen):
         local_p[index] = _p_value([_counts(trial_of(index), test.testing, 0, part)], sig[index])

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Callable, TypeVar
 
 import numpy as np
@@ -78,6 +79,16 @@ class LayerTest:
     p_value: float
     sig: float
     testing: Testing
+
+    @cached_property
+    def block_p(self) -> Floats:
+        """Each block's p-value."""
+        return np.array([block.p_value for block in self.blocks])
+
+    @cached_property
+    def block_sig(self) -> Floats:
+        """Each block's ``sig``."""
+        return np.array([block.sig for block in self.blocks])
 
 
 def prepare_trials(

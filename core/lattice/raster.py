@@ -17,7 +17,7 @@ CELLS_PER_TREE = 30
 
 @dataclass(frozen=True, eq=False)
 class SiteRaster:
-    """Where each site falls on an array. Lags of up to ``reach`` steps on each axis are kept exact.
+    """Where each site falls on an array. Lags within the ``reach`` given to ``lay_out`` are kept exact.
 
     Longer runs of empty rows or columns are cut short, so memory follows the trees and not their
     extent. ``reach`` empty rows and columns follow the last, so that no lag wraps round onto a tree,
@@ -27,7 +27,6 @@ class SiteRaster:
     i: Ints
     j: Ints
     shape: tuple[int, int]
-    reach: int
 
     @property
     def flat(self) -> Ints:
@@ -69,7 +68,7 @@ def lay_out(row: Ints, col: Ints, reach: int) -> SiteRaster:
                 cols=shape[1] - reach,
             )
         )
-    return SiteRaster(i, j, shape, reach)
+    return SiteRaster(i, j, shape)
 
 
 def _squeeze(numbers: Ints, longest: int) -> Ints:

@@ -155,12 +155,12 @@ def is_presence(values: Floats) -> bool:
     return bool(np.all((values == 0) | (values == 1) | np.isnan(values)))
 
 
-def per_tree(count: int, parts: list[tuple[BlockSample, Floats]]) -> Floats:
-    """Gather results for the sites of several blocks into one array for the layer, NaN elsewhere."""
-    gathered = np.full(count, np.nan)
-    for sample, part in parts:
-        gathered[sample.trees] = part
-    return gathered
+def layer_values(samples: Iterable[BlockSample], count: int) -> Floats:
+    """Return the value of each of a layer's ``count`` records, or NaN for one that is in no sample."""
+    values = np.full(count, np.nan)
+    for sample in samples:
+        values[sample.trees] = sample.values
+    return values
 
 
 def _grid_sample(block: Block, grid: Grid, values: Floats, presence: bool) -> BlockSample:
