@@ -38,6 +38,11 @@ def as_xy(points: Array) -> Floats:
     return np.stack([points.real, points.imag], axis=-1)
 
 
+def as_floats(column: Array) -> Floats:
+    """Return a numeric column as floats, with NaN where it is masked."""
+    return np.ma.filled(column.astype(float), np.nan)
+
+
 def pair_keys(first: Ints, second: Ints | int, count: int) -> Ints:
     """Return a distinct 64-bit number for each pair, where ``second`` is below ``count``.
 
@@ -71,6 +76,11 @@ def expand_runs(lengths: Ints) -> tuple[Ints, Ints]:
     """Lay runs of these lengths end to end, and return each element's run and its place in that run, from 0."""
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def batch_sizes(count: int, most: int) -> list[int]:
+    """Return the sizes of the batches that take ``count`` items, ``most`` at a time."""
+    return [min(most, count - done) for done in range(0, count, most)]
 
 
 def matrix_products(left: Array, right: Array) -> Array:

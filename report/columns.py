@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, count
-from typing import NamedTuple, Union
+from typing import NamedTuple, TypeVar, Union
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from .styles import Style
 NOT_TESTABLE = "not testable"
 # The values of ``verdict`` for a positive, a negative and a zero ``sig``. They are data, so never translated.
 Verdicts = tuple[str, str, str]
+CLUSTERING = ("clustered", "regular", "random")
+Area = TypeVar("Area", float, Floats)
 _FITTED = {"grid_row", "grid_col", "grid_flag"}  # a layer that has all these got its grid fields from a fit
 
 
@@ -58,11 +60,6 @@ def with_test_headings(fields: Mapping[str, Array]) -> Columns:
     """Give the fields of ``significance`` their headings."""
     headings = {"p_value": "p", "q_value": "q", "verdict": tr("Verdict")}
     return {name: Column(values, headings[name]) if name in headings else values for name, values in fields.items()}
-
-
-def tree_counts(samples: Sequence[BlockSample]) -> Column:
-    """Return the column ``trees`` of a summary."""
-    return Column(whole(map(len, samples)), tr("Trees"))
 
 
 def affected_counts(samples: Sequence[BlockSample]) -> Column:
@@ -118,16 +115,25 @@ def stacked(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
     }
 
 
+def address_fields(addresses: Sequence[tuple[str, str]], row_name: str, position_name: str) -> dict[str, Array]:
+    """Return rows and positions as two text fields, which are NULL where a place has no address."""
+    return {
+        row_name: text(row or None for row, _ in addresses),
+        position_name: text(position or None for _, position in addresses),
+    }
+
+
+def hectares(survey: Survey, areas: Area) -> Area:
+    """Convert areas on the ground to hectares. They are NaN if the map is in no known unit."""
+    return areas / (10_000 if survey.has_geometry and survey.ground.in_metres else np.nan)
+
+
 def summary_layer(survey: Survey, columns: Mapping[str, Array], style: Style, *, smooth: bool = True) -> Layer:
     """Return a layer of one polygon a block. ``left_out`` counts a block's records that are not among its ``trees``."""
     lattice = survey.lattice
     records = np.bincount(lattice.block[lattice.block >= 0], minlength=len(lattice.blocks))
-    names = text(block.name for block in lattice.blocks)
-    return Layer(
-        {"block": names, **columns, "left_out": whole(records - columns["trees"])},
-        outlines(survey, smooth=smooth),
-        style,
-    )
+    fields = {"block": text(lattice.block_names), **columns, "left_out": whole(records - columns["trees"])}
+    return Layer(fields, outlines(survey, smooth=smooth), style)
 
 
 def outlines(survey: Survey, *, smooth: bool = True) -> list[MultiPolygon]:

@@ -14,7 +14,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Ints
+from ..core.arrays import Ints
 from ..core.geometry.polygons import MultiPolygon
 from ..core.inference.restricted_permutation import RestrictedTest
 from ..core.inference.shuffle_test import LayerTest
@@ -37,6 +37,18 @@ class Verdict(NamedTuple):
     local: str = ""  # what a restricted test confirms, like "trees close together remain alike"
 
 
+def clustering_verdicts(
+    clustered: str, regular: str, random: str, local: tuple[str, str] = ("", "")
+) -> tuple[Verdict, Verdict, Verdict]:
+    """Return the verdicts ``clustered``, ``regular`` and ``random``, with an analysis's clauses for them."""
+    high, low, neither = columns.CLUSTERING
+    return (
+        Verdict(high, clustered, tr("Clustered"), local[0]),
+        Verdict(low, regular, tr("Regular"), local[1]),
+        Verdict(neither, random),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Presenter:
     """What an analysis says of its test. Whatever is given as a function is computed only if it is asked for."""
@@ -47,7 +59,7 @@ class Presenter:
     test_name: str  # with its source, for under a map
     verdicts: tuple[Verdict, Verdict, Verdict]  # for a positive, a negative and a zero ``sig``
     used: Sequence[Ints]  # the trees that the test took in each block
-    block_columns: Callable[[], Columns]  # the fields of SUMMARY between the block's name and its p-value
+    block_columns: Callable[[], Columns]  # the fields of SUMMARY between ``trees``, which they may replace, and p_value
     outputs: Mapping[str, Callable[[], Layer | Raster]]  # all but SUMMARY
     method: Sequence[str]
     sources: Sequence[str] = ()
@@ -69,6 +81,7 @@ class Presenter:
     warnings: Sequence[str] = ()
     shuffled: bool = True  # False for an exact test, whose report names no seed
     smooth: bool = True  # False to outline the blocks along the cells of their sites
+    untested_left_out: bool = True  # False if the trees of a block with no test still count in other figures
     # An analysis that uses no lattice has blocks of its own.
     block_names: Sequence[str] | None = None
     outlines: Callable[[], list[MultiPolygon]] | None = None
@@ -87,22 +100,18 @@ class Presenter:
             p_value=test.p_value,
             verdict=str(columns.verdicts(test.sig, self._words)),
             warnings=[*wording.untested(self._names, reasons), *self.warnings],
-            reasons=reasons if self.block_names is None else (),
+            reasons=reasons if self.block_names is None and self.untested_left_out else (),
             used=self.used if self.block_names is None else None,
         )
 
     @cached_property
     def _names(self) -> Sequence[str]:
-        return [block.name for block in self.survey.lattice.blocks] if self.block_names is None else self.block_names
+        return self.survey.lattice.block_names if self.block_names is None else self.block_names
 
     @property
     def _words(self) -> columns.Verdicts:
         high, low, neither = self.verdicts
         return high.word, low.word, neither.word
-
-    @cached_property
-    def _sig(self) -> Array:
-        return np.array([block.sig for block in self.test.blocks])
 
     def _verdict(self, sig: float) -> Verdict:
         return self.verdicts[0 if sig > 0 else 1 if sig < 0 else 2]
@@ -135,7 +144,7 @@ class Presenter:
     def _clearest_effect(self) -> Iterator[str]:
         """Give the effect in the first of the ranked blocks in which it does not contradict the verdict."""
         for place, index in enumerate(self._ranked()):
-            effect, sig, name = self.effect and self.effect(index), self._sig[index], self._names[index]
+            effect, sig, name = self.effect and self.effect(index), self.test.block_sig[index], self._names[index]
             if effect and math.isfinite(effect.value) and effect.agrees(sig or self.test.sig):
                 clause = effect.clause if sig else tr("{effect}, but that may be chance", effect=effect.clause)
                 if len(self._names) == 1:
@@ -162,7 +171,7 @@ class Presenter:
             yield tr("Nothing could be tested: {reasons}.", reasons="; ".join(reasons[:3]))
             return
         said = {"clause": self._verdict(test.sig).clause, "p": wording.p_text(test.p_value)}
-        tested = np.flatnonzero(~np.isnan(self._sig))
+        tested = np.flatnonzero(~np.isnan(test.block_sig))
         if len(self._names) == 1:
             yield wording.sentence("{clause} ({p})".format(**said))
             return
@@ -173,9 +182,9 @@ class Presenter:
                 **said,
             )
             return
-        sides = [side for side in (1, -1) if (self._sig * side > 0).any()]
+        sides = [side for side in (1, -1) if (test.block_sig * side > 0).any()]
         for side in sides:
-            names = [self._names[index] for index in np.flatnonzero(self._sig * side > 0)]
+            names = [self._names[index] for index in np.flatnonzero(test.block_sig * side > 0)]
             yield tr(
                 "In {count:,} of {tested:,} blocks tested ({names}), {clause}.",
                 count=len(names),
@@ -195,7 +204,7 @@ class Presenter:
             local_p = restricted.local_p[0] if len(self._names) == 1 else restricted.together
             yield from self._restricted_sentence(local_p, self.test.sig)
             return
-        clauses = [self._restricted_clause(*block) for block in zip(restricted.local_p, self._sig)]
+        clauses = [self._restricted_clause(*block) for block in zip(restricted.local_p, self.test.block_sig)]
         for clause in (self._restricted_clause(0, 1), self._restricted_clause(0, -1), self._restricted_clause(1, 0)):
             if names := [name for name, said in zip(self._names, clauses) if said == clause]:
                 yield tr("In {blocks}, {clause}.", blocks=wording.block_names(names), clause=clause)
@@ -214,9 +223,10 @@ class Presenter:
 
     @cached_property
     def _columns(self) -> Columns:
-        significance = columns.block_significance(self.test, self._words)
+        trees = Column(columns.whole(map(len, self.used)), tr("Trees"))
+        significance = columns.with_test_headings(columns.block_significance(self.test, self._words))
         local = {"local_p": Column(self.restricted.local_p, tr("Local p"))} if self.restricted else {}
-        return {**self.block_columns(), **columns.with_test_headings(significance), **self.effect_columns(), **local}
+        return {"trees": trees, **self.block_columns(), **significance, **self.effect_columns(), **local}
 
     def _summary_layer(self) -> Layer:
         style = significance_style(self.verdicts[0].legend, self.verdicts[1].legend, self.test.testing.alpha, "wash")
@@ -227,15 +237,14 @@ class Presenter:
 
     def _sections(self) -> Iterator[Section]:
         yield from self.sections()
-        p_values = [block.p_value for block in self.test.blocks]
         leading = {"block": Column(columns.text(self._names), tr("Block"))}
         if self.block_names is None:
             plantings = (wording.planting(block, self.survey.unit) for block in self.survey.each_block())
             leading["planting"] = Column(columns.text(plantings), tr("Planting"))
-        table = columns.table_of({**leading, **self._columns}, np.argsort(p_values, kind="stable"))
+        table = columns.table_of({**leading, **self._columns}, np.argsort(self.test.block_p, kind="stable"))
         yield Section(tr("Blocks"), [table, *self.table_notes()])
         yield from self._effect_section()
-        for index in wording.featured(p_values) if self.featured is None else self.featured:
+        for index in wording.featured(self.test.block_p) if self.featured is None else self.featured:
             if self.block_items and (items := list(self.block_items(index))):
                 yield Section(tr("Block {name}", name=self._names[index]), [*self._block_lead(index), *items])
 
@@ -261,13 +270,13 @@ class Presenter:
         effect = self.effect(index) if self.effect and not self.test.blocks[index].reason else None
         said = [wording.sentence(effect.with_interval)] if effect and not math.isnan(effect.value) else []
         if self.restricted:
-            said += self._restricted_sentence(self.restricted.local_p[index], self._sig[index])
+            said += self._restricted_sentence(self.restricted.local_p[index], self.test.block_sig[index])
         return [" ".join(said)] if said else []
 
 
 def leading_blocks(test: LayerTest) -> list[tuple[int, list[int]]]:
     """Return the blocks whose effect is pooled, with their side: the significant ones, or else all that were tested."""
-    sig = np.array([block.sig for block in test.blocks])
+    sig = test.block_sig
     groups = [(side, np.flatnonzero(sig * side > 0).tolist()) for side in (1, -1) if (sig * side > 0).any()]
     if groups or np.isnan(test.sig):
         return groups

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.options import Correction, Pattern, Testing
 from ..core.text import tr
 from ..survey.source import listing
@@ -29,6 +30,16 @@ def figure(value: object) -> str:
     if isinstance(value, Integral) or 1000 <= size < 1e12 or (100 <= size < 1000 and size.is_integer()):
         return f"{float(value):,.0f}"
     return f"{float(value):.1f}" if 100 <= size < 1000 else f"{float(value):.3g}"
+
+
+def rough(value: float) -> str:
+    """Return a figure to two significant digits."""
+    return figure(float(f"{value:.2g}"))
+
+
+def span(low: float, high: float) -> str:
+    """Return two figures in the form ``1.6 to 2.3``."""
+    return tr("{low} to {high}", low=figure(low), high=figure(high))
 
 
 def p_text(p_value: float, symbol: str = "p") -> str:
@@ -67,6 +78,11 @@ def footnote(test_name: str, testing: Testing) -> str:
         alpha=testing.alpha,
         correction=correction_name(testing),
     )
+
+
+def bartlett() -> str:
+    """Return the reference to the book that several methods follow."""
+    return tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")
 
 
 def group_words(shape: str, gappy: bool) -> str:
@@ -122,7 +138,7 @@ def planting(block: Block, unit: str) -> str:
     return tr("in rows {across} {unit} apart, at {along} {unit} along the row", **sizes)
 
 
-def featured(p_values: Sequence[float], most: int = 6) -> list[int]:
+def featured(p_values: Sequence[float] | Floats, most: int = 6) -> list[int]:
     """Return the blocks that get charts of their own: all that were tested, or the most significant."""
     tested = [index for index, p_value in enumerate(p_values) if not math.isnan(p_value)]
     return sorted(sorted(tested, key=lambda index: p_values[index])[:most])

@@ -113,8 +113,7 @@ def _estimate_items(fit: Fit) -> Iterator[Item]:
     rows: list[list[object]] = []
     law = fit.scheme.data.law
     for name, estimate, std_err, low, high in _estimate_rows(fit):
-        interval = tr("{low} to {high}", low=wording.figure(low), high=wording.figure(high))
-        rows.append([term_label(name), estimate, std_err, interval])
+        rows.append([term_label(name), estimate, std_err, wording.span(low, high)])
         if law:
             rows[-1].append(None if name == "intercept" or abs(estimate) > 50 else str(Effect(np.exp(estimate))))
     if law:
@@ -335,7 +334,7 @@ def _inspection_columns(survey: Survey, result: AutoModel, side: int, trees: Int
     return {
         "side": columns.text([_SIDES[side]] * len(trees)),
         "rank": Column(columns.whole(np.arange(len(trees)) + 1), tr("Rank")),
-        "block": columns.text(lattice.blocks[block].name for block in lattice.block[trees]),
+        "block": columns.coded(lattice.block_names, lattice.block[trees]),
         "place": Column(columns.text(map(survey.place, trees.tolist())), title),
         "value": Column(_values(result, trees), tr("Value")),
         "fitted": Column(result.fitted[trees], tr("Predicted")),

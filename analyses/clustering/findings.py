@@ -18,8 +18,8 @@ from ...report.columns import Column, Columns
 from ...report.effect import Effect, ratio_fields
 from ...report.findings import Chart, Findings, Item, Layer, Section, Table
 from ...report.ground_map import tree_map
-from ...report.presenter import Presenter, Verdict, leading_blocks
-from ...report.styles import UNTESTED, Class, Style
+from ...report.presenter import Presenter, clustering_verdicts, leading_blocks
+from ...report.styles import AFFECTED, AMBER, Class, Style, unknown_class
 from ...survey.source import listing
 from ..request import Request
 from . import TORUS
@@ -44,7 +44,12 @@ def analyse(request: Request) -> Findings:
         result.test,
         title=tr("Clustering of affected trees"),
         test_name=tr("Shuffle test of isolated, core and adjoining trees (Verhagen 1971)"),
-        verdicts=_verdicts(),
+        verdicts=clustering_verdicts(
+            tr("affected trees are clustered: they stand together more than chance would have it"),
+            tr("affected trees are spread more evenly than chance would have it"),
+            tr("affected trees are scattered as chance would scatter them, with no evidence of clustering"),
+            local=(tr("trees close together remain alike"), tr("trees close together remain unlike")),
+        ),
         used=[sample.trees for sample in result.samples],
         block_columns=partial(_columns, result),
         outputs={"OUTPUT": lambda: Layer({"role": roles}, style=_role_style(), of_trees=True)},
@@ -59,30 +64,10 @@ def analyse(request: Request) -> Findings:
         block_items=lambda index: _block_items(result.counts[index], result.test.blocks[index]),
         settings={
             tr("Neighbours"): listing([str(count) for count in neighbours]),
-            tr("Boundary"): tr("wrapped on a torus") if result.torus else tr("the real one"),
+            tr("Boundary"): tr("wrapped on a torus") if request[TORUS] else tr("the real one"),
         },
     )
     return request.complete(presenter.findings())
-
-
-def _verdicts() -> tuple[Verdict, Verdict, Verdict]:
-    return (
-        Verdict(
-            "clustered",
-            tr("affected trees are clustered: they stand together more than chance would have it"),
-            tr("Clustered"),
-            tr("trees close together remain alike"),
-        ),
-        Verdict(
-            "regular",
-            tr("affected trees are spread more evenly than chance would have it"),
-            tr("Regular"),
-            tr("trees close together remain unlike"),
-        ),
-        Verdict(
-            "random", tr("affected trees are scattered as chance would scatter them, with no evidence of clustering")
-        ),
-    )
 
 
 def _effect(result: Clustering, blocks: Sequence[int]) -> Effect | None:
@@ -112,15 +97,13 @@ def _details(result: Clustering, effect_agrees: bool) -> Iterator[str]:
 
 def _role_style() -> Style:
     """Roles are no test result, so they keep clear of the red and blue of significance."""
-    return Style(
-        "role",
-        (
-            Class("affected", tr("Affected"), "#3d1152", 0.9),
-            Class("exposed", tr("Unaffected, next to an affected tree"), "#e9a820", 0.62),
-            Class("isolated", tr("Unaffected, no affected neighbour"), "#74a37d", 0.48),
-            Class(None, tr("Left out"), UNTESTED, 0.45),
-        ),
+    classes = (
+        Class("affected", tr("Affected"), AFFECTED, 0.9),
+        Class("exposed", tr("Unaffected, next to an affected tree"), AMBER, 0.62),
+        Class("isolated", tr("Unaffected, no affected neighbour"), "#74a37d", 0.48),
+        unknown_class(tr("Left out")),
     )
+    return Style("role", classes)
 
 
 def _moments(counts: ClusterCounts, test: BlockTest) -> list[Moments]:
@@ -136,7 +119,6 @@ def _moments(counts: ClusterCounts, test: BlockTest) -> list[Moments]:
 def _columns(result: Clustering) -> Columns:
     neighbours = columns.whole(counts.neighbours if counts else np.nan for counts in result.counts)
     table: dict[str, Array | Column] = {
-        "trees": columns.tree_counts(result.samples),
         "affected": columns.affected_counts(result.samples),
         "neighbours": Column(neighbours, tr("Neighbours")),
     }
@@ -178,8 +160,8 @@ def _block_items(counts: ClusterCounts | None, test: BlockTest) -> Iterator[Item
     for label, observed, exact, p_value, rough in zip(
         labels, found, _moments(counts, test), test.part_p, [*large, (None, None)]
     ):
-        low, high = (wording.figure(max(exact.mean + side * 2 * exact.sd, 0)) for side in (-1, 1))
-        rows.append((label, observed, *exact, tr("{low} to {high}", low=low, high=high), p_value, *rough))
+        usual = wording.span(max(exact.mean - 2 * exact.sd, 0), exact.mean + 2 * exact.sd)
+        rows.append((label, observed, *exact, usual, p_value, *rough))
     header = [tr("Count"), tr("Observed"), tr("Expected"), tr("SD"), tr("Expected ± 2 SD"), "p"]
     yield Table([*header, tr("Large-lattice mean"), tr("Large-lattice SD")], rows)
     if any(np.isnan(exact.sd) for exact in counts.moments):

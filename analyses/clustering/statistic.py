@@ -72,7 +72,6 @@ class Clustering:
     samples: tuple[BlockSample, ...]
     counts: tuple[ClusterCounts | None, ...]
     role: Ints  # for each tree AFFECTED, EXPOSED or ISOLATED; -1 if it has none
-    torus: bool
     test: LayerTest
     restricted: RestrictedTest
 
@@ -100,7 +99,7 @@ def clustering(
             counts[index] = found = ClusterCounts(
                 graph, int(sample.values.sum()), observed, progress.part(1, 1), sample
             )
-            sample.require_testable(one_row=neighbours == Neighbours.TWO)
+            sample.require_variation(one_row=neighbours == Neighbours.TWO)
             trials.append(_trial(sample, found))
         except NotTestable as reason:
             trials.append(reason)
@@ -109,7 +108,7 @@ def clustering(
     restricted = restricted_test(
         test, lambda index: _restricted_trial(samples[index], graphs[index]), progress.part(0.7, 1)
     )
-    return Clustering(tuple(samples), tuple(counts), role, torus, test, restricted)
+    return Clustering(tuple(samples), tuple(counts), role, test, restricted)
 
 
 def _moments_within(table: Ints, affected: Array, strata: Ints, progress: Progress) -> tuple[Moments, ...]:
@@ -146,10 +145,6 @@ def _roles(sample: BlockSample, table: Ints) -> Ints:
 
 def _trial(sample: BlockSample, counts: ClusterCounts) -> Trial:
     affected = sample.values == 1
-    if affected.sum() == 1:
-        raise NotTestable(tr("only one tree is affected"))
-    if affected.sum() == len(sample) - 1:
-        raise NotTestable(tr("only one tree is unaffected"))
     if (counts.graph.table == len(sample)).all():
         raise NotTestable(tr("no two trees adjoin"))
 
@@ -200,8 +195,7 @@ def affected_pairs(sample: BlockSample, table: Ints, observed: int) -> AffectedP
         padded = np.append(values, 0)
         return sum((padded.take(beside) for beside in table), np.zeros(len(values)))
 
-    sick, share = sample.values, sample.expected
-    strata = np.zeros(len(sample), dtype=np.int64) if sample.strata is None else sample.strata
+    sick, share, strata = sample.values, sample.expected, sample.stratum
     size, padded = np.bincount(strata), np.append(strata, -1)
     usual, noise = around(share), share * (1 - share)
     alike = sum(padded.take(beside) == strata for beside in table)

@@ -20,7 +20,7 @@ from ...report.effect import Effect
 from ...report.findings import Chart, Findings, Item, Layer
 from ...report.lag_diagram import Diagram, draw_diagram, lag_layer, scaled_to_block
 from ...report.presenter import Presenter, Verdict
-from ...report.styles import HIGH, MUTED, POWER, SIG_COLOURS, Class, Style, significance_style
+from ...report.styles import CHANCE, HIGH, MUTED, POWER, SIG_COLOURS, Class, Style, significance_style
 from ...survey.survey import Survey
 from ..request import Request
 from . import MAX_LAG
@@ -40,7 +40,7 @@ def analyse(request: Request) -> Findings:
     result = correlogram(request.stratified(), values, request[MAX_LAG], request.testing, request.progress)
     all_lags = [correlations.lags for correlations in result.blocks if correlations]
     greatest_lag = max((max(lags.row.max(), np.abs(lags.along).max()) for lags in all_lags), default=np.nan)
-    least_p = np.fmin([test.p_value for test in result.test.blocks], result.wave_q)
+    least_p = np.fmin(result.test.block_p, result.wave_q)
     presenter = Presenter(
         survey,
         result.test,
@@ -54,11 +54,11 @@ def analyse(request: Request) -> Findings:
             "SPECTRUM": partial(_spectrum_layer, survey, result.samples),
         },
         method=_method(),
-        sources=[tr("Bartlett, M. S. (1975). The Statistical Analysis of Spatial Pattern.")],
+        sources=[wording.bartlett()],
         effect=partial(_effect, result, survey.unit),
         details=list(_details(result, survey.unit)),
         block_items=partial(_block_items, result, survey.unit),
-        featured=wording.featured(least_p.tolist(), 4),
+        featured=wording.featured(least_p, 4),
         settings={tr("Greatest lag, in steps"): wording.figure(greatest_lag)},
     )
     return request.complete(presenter.findings())
@@ -93,7 +93,7 @@ def _effect(result: Correlogram, unit: str, index: int) -> Effect | None:
         step=wording.figure(step),
         distance=distance,
         where=where,
-        amount=wording.figure(float(f"{abs(effect.value) * step:.2g}")),
+        amount=wording.rough(abs(effect.value) * step),
         side=tr("below") if effect.value < 0 else tr("above"),
     )
     measure = tr("Share of a tree's lead seen {distance} away {where} (correlation)", distance=distance, where=where)
@@ -152,7 +152,6 @@ def _block_columns(result: Correlogram, unit: str) -> Columns:
         [(wave.period, wave.bearing, wave.amplitude) if wave else (np.nan,) * 3 for wave in waves]
     ).T
     return {
-        "trees": columns.tree_counts(result.samples),
         "r_along": Column(along, tr("Correlation along the row")),
         "r_across": Column(across, tr("With the next row")),
         "lags": columns.whole(len(test.part_sig) for test in result.test.blocks),
@@ -218,9 +217,8 @@ def _spectrum_layer(survey: Survey, samples: Sequence[BlockSample]) -> Layer:
         frequency = longest_alias(frame, found.frequency)
         frequency *= np.where(np.round(frequency, 12) @ [1, 1e-12] < 0, -1, 1)[:, None]
         # Users count rows at right angles to them, where a triangular lattice's own axis leans.
-        lean = 0.5 if len(frame.corners) == 6 else 0.0
-        period, bearing = period_and_bearing(frame, frequency)
-        fields = frequency @ [1, -lean], frequency[:, 1], period, bearing, found.raw, found.smooth
+        across = frequency @ [1, -sample.grid.layout.lean]
+        fields = across, frequency[:, 1], *period_and_bearing(frame, frequency), found.raw, found.smooth
         tables.append({"block": columns.text([block.name] * len(frequency)), **dict(zip(names, fields))})
         survey.check_cancelled()
         east, north = frame.along / frame.spacing
@@ -331,7 +329,7 @@ def _transect_chart(sample: BlockSample, found: Spectrum, wave: Wave | None, uni
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        axes.plot(cycles, found.raw, color="#c4c6c9", linewidth=1)
+        axes.plot(cycles, found.raw, color=CHANCE, linewidth=1)
         axes.plot(cycles, found.smooth, color=POWER[-1])
         if wave:
             axes.axvline(1 / wave.period, color=HIGH, linestyle=":")

@@ -14,8 +14,7 @@ from ...core.text import tr
 from ...report import columns
 from ...report.additions import ROW_END, ROW_LABEL, row_ends
 from ...report.findings import Layer
-from ...report.foci import address_fields, hectares
-from ...report.styles import AFFECTED, INCIDENCE, UNTESTED, Class, Style, range_style
+from ...report.styles import AFFECTED, INCIDENCE, Class, Style, range_style, unknown_class
 from .crew import GAP_COLOUR, MissingTrees
 from .statistic import EstateResults
 
@@ -41,7 +40,7 @@ def trees_layer(results: EstateResults) -> Layer:
     classes = (
         Class("affected", tr("Affected"), AFFECTED, 0.9),
         Class("unaffected", tr("Unaffected"), "#b3c9b4", 0.5),
-        Class(None, tr("Left out"), UNTESTED, 0.45),
+        unknown_class(tr("Left out")),
     )
     table["condition"] = columns.coded(("affected", "unaffected"), state)
     return Layer(table, style=Style("condition", classes, rows=rows), of_trees=True)
@@ -59,7 +58,7 @@ def blocks_layer(results: EstateResults) -> Layer:
         "block": test.columns["block"],
         "rank": ranks(-mean if results.values.presence else mean) + 1,
         "trees": trees,
-        "hectares": hectares(results.survey, np.array([area(shape) for shape in _outlines(fit)])),
+        "hectares": columns.hectares(results.survey, np.array([area(shape) for shape in _outlines(fit)])),
         **({"affected": columns.whole(total), "incidence": mean} if results.values.presence else {"mean": mean}),
         "missing": columns.whole(np.where(sited, fit.columns["missing"], np.nan)),
         "foci": np.array([np.sum(results.foci["block"] == block.name) for block in lattice.blocks]),
@@ -99,8 +98,8 @@ def locator_layer(results: EstateResults, blocks: Layer) -> Layer:
 def gaps_layer(results: EstateResults, gaps: MissingTrees) -> Layer:
     """Return a point for each missing tree."""
     table = {
-        "block": columns.coded([block.name for block in results.survey.lattice.blocks], gaps.block),
-        **address_fields(gaps.addresses, "row", "position"),
+        "block": columns.coded(results.survey.lattice.block_names, gaps.block),
+        **columns.address_fields(gaps.addresses, "row", "position"),
         "state": columns.text(["missing"] * len(gaps.xy)),
     }
     return Layer(table, gaps.xy, Style("state", (Class("missing", tr("Missing tree"), GAP_COLOUR, 0.55),)))

@@ -20,12 +20,11 @@ from ...report.additions import UNSAID
 from ...report.columns import Column, Columns
 from ...report.findings import Chart, Findings, Layer, Section
 from ...report.ground_map import point_map
-from ...report.styles import MUTED, UNTESTED, Class, Style
+from ...report.styles import AMBER, GREEN, MUTED, PURPLE, TEAL, UNTESTED, Class, Style, unknown_class
 from ...survey.survey import Survey
 from ..request import Request
 from . import AZIMUTH, ROW_GAP, SPACING
 
-_GREEN, _AMBER, _PURPLE, _TEAL = "#4f8f5b", "#e9a820", "#3d1152", "#12a5b8"
 # The typical distance from a site, in shortest spacings, up to which trees are rarely put on the wrong one.
 _GOOD_FIT = 0.23
 # The row and col of the missing sites of each grid.
@@ -118,7 +117,7 @@ def _rms_error(grid: Grid) -> float:
 def _fit(grid: Grid) -> str:
     if grid.doubt:
         return "poor"
-    return "good" if _rms_error(grid) <= _GOOD_FIT * min(grid.frame.spacing, grid.frame.row_gap) else "fair"
+    return "good" if _rms_error(grid) <= _GOOD_FIT * grid.frame.shorter else "fair"
 
 
 def _tree_fields(lattice: Lattice) -> dict[str, Array]:
@@ -130,7 +129,7 @@ def _tree_fields(lattice: Lattice) -> dict[str, Array]:
         if block.pattern is Pattern.IRREGULAR:
             kind[block.trees[lattice.grid[block.trees] < 0]] = Pattern.IRREGULAR.value
     return {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block),
+        "grid_block": columns.coded(lattice.block_names, lattice.block),
         "grid_row": columns.whole(lattice.addresses[0]),
         "grid_col": columns.whole(lattice.addresses[1]),
         "grid_dist": distance,
@@ -142,22 +141,20 @@ def _tree_fields(lattice: Lattice) -> dict[str, Array]:
 
 
 def _flag_style() -> Style:
-    return Style(
-        "grid_flag",
-        (
-            Class(Flag.OFF_GRID.word, tr("Off the lattice"), _PURPLE, 0.55, low=True),
-            Class(Flag.DUPLICATE.word, tr("Duplicate"), _TEAL, 0.8),
-            Class(Flag.OK.word, tr("On a site"), _GREEN, 0.55),
-            Class(None, tr("No usable position, or outside the blocks"), UNTESTED, 0.45),
-        ),
+    classes = (
+        Class(Flag.OFF_GRID.word, tr("Off the lattice"), PURPLE, 0.55, low=True),
+        Class(Flag.DUPLICATE.word, tr("Duplicate"), TEAL, 0.8),
+        Class(Flag.OK.word, tr("On a site"), GREEN, 0.55),
+        unknown_class(tr("No usable position, or outside the blocks")),
     )
+    return Style("grid_flag", classes)
 
 
 def _fit_style() -> Style:
     classes = (
-        Class("good", tr("Good fit"), _GREEN),
-        Class("fair", tr("Fair fit"), _AMBER),
-        Class("poor", tr("Too poor to trust"), _PURPLE, low=True),
+        Class("good", tr("Good fit"), GREEN),
+        Class("fair", tr("Fair fit"), AMBER),
+        Class("poor", tr("Too poor to trust"), PURPLE, low=True),
         Class(None, tr("No lattice"), UNTESTED),
     )
     return Style("fit", classes, "wash")
@@ -179,7 +176,7 @@ def _sites_layer(survey: Survey, missing: MissingSites) -> Layer:
                 "state": columns.coded(("planted", "missing"), (np.arange(len(row)) >= len(grid.row)).astype(int)),
             }
         )
-    style = Style("state", (Class("missing", tr("Missing"), _AMBER), Class("planted", tr("Planted"), "#dfe9dc")))
+    style = Style("state", (Class("missing", tr("Missing"), AMBER), Class("planted", tr("Planted"), "#dfe9dc")))
     return Layer(columns.stacked(parts), joined_cells(cells), style)
 
 
@@ -190,7 +187,7 @@ def _rows_layer(survey: Survey) -> Layer:
     first = rows.first
     curved = np.array([grid.curved for grid in lattice.grids], dtype=int)
     table = {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[first]),
+        "grid_block": columns.coded(lattice.block_names, lattice.block[first]),
         "grid_row": columns.whole(lattice.addresses[0, first]),
         "trees": rows.counts,
         "kind": columns.coded(("straight", "curved"), curved[lattice.grid[first]]),
@@ -205,7 +202,7 @@ def _links_layer(survey: Survey) -> Layer:
     found = [(block, block_links(block)) for block in survey.each_block()]
     ends = np.hstack([block.trees[links.ends] for block, links in found])
     table = {
-        "grid_block": columns.coded([block.name for block in lattice.blocks], lattice.block[ends[0]]),
+        "grid_block": columns.coded(lattice.block_names, lattice.block[ends[0]]),
         "kind": columns.coded(("lattice", "ground"), np.concatenate([links.ground for _, links in found]).astype(int)),
         "length": np.hypot(*np.subtract(*lattice.xy[ends]).T),
     }
@@ -274,24 +271,20 @@ def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:
     words = columns.coded(
         [*(flag.word for flag in Flag), "missing"], np.append(lattice.flag, [len(Flag)] * len(gaps)).astype(int)
     )
-    style = Style("", (Class("missing", tr("Missing site"), _AMBER, 0.7), *_flag_style().classes[:3]))
+    style = Style("", (Class("missing", tr("Missing site"), AMBER, 0.7), *_flag_style().classes[:3]))
     caption = tr("Trees and the missing sites between them.")
     plan = point_map(np.concatenate([lattice.xy, gaps]), words, style, survey.spacing, unit, caption)
     yield Section(tr("Planting plan"), [plan])
 
-    names = Column(columns.text(block.name for block in lattice.blocks), tr("Block"))
+    names = Column(columns.text(lattice.block_names), tr("Block"))
     yield Section(tr("Blocks"), [columns.table_of({"block": names, **_summary(survey, missing)})])
 
-    errors = [
-        grid.errors / min(grid.frame.spacing, grid.frame.row_gap)
-        for grid in lattice.grids
-        if grid.layout is not Pattern.ROWS
-    ]
+    errors = [grid.errors / grid.frame.shorter for grid in lattice.grids if grid.layout is not Pattern.ROWS]
     if errors and lattice.measured:
 
         def draw(figure: Any) -> None:
             axes = figure.subplots()
-            axes.hist(np.minimum(np.concatenate(errors), 0.7), bins=np.linspace(0, 0.7, 36), color=_GREEN)
+            axes.hist(np.minimum(np.concatenate(errors), 0.7), bins=np.linspace(0, 0.7, 36), color=GREEN)
             axes.axvline(0.5, color=MUTED, linestyle="--")
             axes.set(xlabel=tr("Distance from the site, as a share of the shorter spacing"), ylabel=tr("Trees"))
 

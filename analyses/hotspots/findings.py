@@ -9,13 +9,14 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.graph.neighbour_graph import window
+from ...core.inference.foci import Focus
 from ...core.lattice.samples import BlockSample
 from ...core.options import Correction, Pattern
 from ...core.text import tr
 from ...report import columns, wording
 from ...report.columns import Column, Columns
 from ...report.findings import Findings, Layer, Section
-from ...report.foci import Focus, FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
+from ...report.foci import FocusTable, foci_per_block, focus_columns, tree_style, trees_per_block
 from ...report.ground_map import all_cells
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import significance_style
@@ -191,10 +192,9 @@ def _tree_fields(result: HotSpots) -> dict[str, Array]:
 
 
 def _cell_layer(survey: Survey, result: HotSpots) -> Layer:
-    blocks = survey.lattice.blocks
     trees, cells = all_cells(survey)
     site = {
-        "grid_block": columns.coded([block.name for block in blocks], survey.lattice.block[trees]),
+        "grid_block": columns.coded(survey.lattice.block_names, survey.lattice.block[trees]),
         "grid_row": columns.whole(survey.addresses[0, trees]),
         "grid_col": columns.whole(survey.addresses[1, trees]),
         "value": result.values[trees],
@@ -220,7 +220,8 @@ def _foci_layer(result: HotSpots, table: FocusTable) -> Layer:
 
 def _block_columns(result: HotSpots) -> Columns:
     return {
-        **level_columns(result),
+        "affected": columns.affected_counts(result.samples),
+        "mean": columns.block_means(result.samples),
         "hot_foci": Column(foci_per_block(result, [1]), tr("Hot spots")),
         "hot_trees": trees_per_block(result, result.sig > 0),
         "cold_foci": Column(foci_per_block(result, [-1]), tr("Cold spots")),

@@ -59,7 +59,7 @@ def analyse(request: Request) -> Findings:
         return {"line_bear": np.degrees(lines.bearing), **significance}
 
     def sections() -> Iterator[Section]:
-        featured = wording.featured(result.block_p.tolist(), 4)
+        featured = wording.featured(result.block_p, 4)
         titles = {at: tr("Block {name}", name=lines.names[at]) if len(lines.names) > 1 else "" for at in featured}
         if len(lines.used):
             roses = [charts.rose(result.blocks[at].line_set, result.directions[at], titles[at]) for at in featured]
@@ -222,8 +222,7 @@ def _place_sentence(survey: Survey, result: LinePattern, at: int) -> str:
     if not marked:
         return tr("No one place stands out.")
     middle = block.line_set.middle[np.nanargmin(result.line_p[block.records])]
-    x, y = survey.ground.to_map(np.array([[middle.real, middle.imag]]))[0]
-    place = f"x {x:.5f}, y {y:.5f}" if survey.source.crs.geographic else f"x {x:.0f}, y {y:.0f}"
+    place = survey.coordinates(as_xy(middle))
     return tr("The map colours {count:,} of them, with one of the clearest at {place}.", count=marked, place=place)
 
 
@@ -301,7 +300,7 @@ def _block_table(summary: Columns, result: LinePattern) -> Table:
     """Return the report's table of blocks. Rayleigh's q can be vanishingly small, so it is printed as a bound."""
     headings = {"bear_q": tr("q for a bearing"), "together_q": tr("q for lying together")}
     bounded = {
-        name: Column(columns.text("< 0.0001" if q_value < 0.0001 else q_value for q_value in q_values), heading)
+        name: Column(columns.text(map(wording.p_cell, q_values)), heading)
         for (name, heading), q_values in zip(headings.items(), result.question_q.T)
     }
     return columns.table_of({**summary, **bounded}, np.argsort(result.block_p, kind="stable"))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ from ...report.effect import Effect
 from ...report.findings import Findings, Layer, Section
 from ...report.ground_map import tree_map
 from ...report.presenter import Presenter, Verdict
-from ...report.styles import SEQUENTIAL, SIG_COLOURS, UNTESTED, Class, Style
+from ...report.styles import SEQUENTIAL, SIG_COLOURS, Class, Style, unknown_class
 from ...survey.fields.dates import Clock, Times
 from ...survey.series.rounds import History, SeriesFields, read_history
 from ...survey.source import listing
@@ -87,9 +86,9 @@ def analyse(request: Request) -> Findings:
         sections=partial(_sections, history, result),
         settings={tr("Surveys"): listing(times.labels, 30)},
         warnings=list(_warnings(times, result)),
+        untested_left_out=False,  # A block with no test still has its incidence.
     )
-    # A block with no test still has its incidence, so its trees do not count as left out.
-    return request.complete(replace(presenter.findings(), reasons=()))
+    return request.complete(presenter.findings())
 
 
 def _amount(times: Times, result: Epidemic) -> str:
@@ -269,20 +268,20 @@ def _onset_style(times: Times) -> Style:
     labels = [tr("Affected by {time}", time=times.labels[0])]
     labels += [tr("First found: {time}", time=label) for label in times.labels[1:]]
     cases = [Class(at + 1, label, f"#{bytes(shades[at].tolist()).hex()}", 0.85) for at, label in enumerate(labels)]
-    rest = Class(0, tr("Never found affected"), SIG_COLOURS[0], 0.55), Class(None, tr("Left out"), UNTESTED, 0.45)
+    rest = Class(0, tr("Never found affected"), SIG_COLOURS[0], 0.55), unknown_class(tr("Left out"))
     time_field = {Clock.DATES: "onset", Clock.YEARS: "onset_date"}.get(times.clock, "")
     return Style("onset_no", (*cases, *rest), time_field=time_field)
 
 
 def _survey_columns(history: History, result: Epidemic) -> Columns:
     """Return a row for each block and survey."""
-    names, count = [block.name for block in history.survey.lattice.blocks], len(history.times)
+    names, count = history.survey.lattice.block_names, len(history.times)
     number = np.tile(np.arange(count), len(names))
     counts = {
         name: columns.whole(np.where((number == 0) & (name in _OF_INTERVALS), np.nan, values.ravel()))
         for name, values in result.counts.items()
     }
-    cluster_p, cluster_q, cluster = _survey_tests(result.clustered, count, ("clustered", "regular", "random"))
+    cluster_p, cluster_q, cluster = _survey_tests(result.clustered, count, columns.CLUSTERING)
     spread_p, spread_q, spread = _survey_tests(result.spreading, count, VERDICTS)
     return {
         "block": Column(np.repeat(columns.text(names), count), tr("Block")),

@@ -14,7 +14,7 @@ from ...core.options import MAX_PIXELS, Pattern
 from ...core.progress import Progress
 from ...core.text import tr
 from ...report.findings import Findings, Image, Raster
-from ...report.styles import Class, Style, range_style
+from ...report.styles import AFFECTED, Class, Style, range_style
 from ...survey.fields.values import Values
 from ...survey.source import listing
 from ...survey.survey import Survey
@@ -43,7 +43,7 @@ def _findings(survey: Survey, values: Values, grids: list[Grid], image: Image) -
     used = [grid.trees for grid in grids]
     placed = values.data[np.concatenate(used)]
     if values.presence:
-        style = Style("", (Class(1, tr("Affected"), "#3d1152"), Class(0, tr("Unaffected"), "#c3d9c2")))
+        style = Style("", (Class(1, tr("Affected"), AFFECTED), Class(0, tr("Unaffected"), "#c3d9c2")))
     else:
         style = range_style("", placed)
     sentence = tr(
@@ -81,7 +81,7 @@ def _map_image(grids: Sequence[Grid], values: Floats, to_map: Callable[[Floats],
     steps = np.array([_map_steps(grid, to_map) for grid in grids])
     # Map units to a metre on each axis: they differ in lon/lat.
     stretch = np.hypot(*np.linalg.solve(np.array([frames[0].along, frames[0].across]), steps[0]))
-    shortest = min(min(frame.spacing, frame.row_gap) for frame in frames)
+    shortest = min(frame.shorter for frame in frames)
     margin = np.abs(steps).sum(axis=1).max(axis=0)
     low = np.min([xy.min(axis=0) for xy in centres], axis=0) - margin
     high = np.max([xy.max(axis=0) for xy in centres], axis=0) + margin
@@ -158,13 +158,12 @@ def _paint_cells(
     reach = np.ceil(np.abs(steps).sum(axis=0) / 2).astype(np.int64) + 1
     offsets: Ints = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1).T
     offsets = offsets[(np.abs(offsets @ measure) <= 0.5 + np.abs(measure).sum(axis=0) / 2).all(axis=1)]
-    chunk = max(1, 500_000 // len(offsets))
-    for start, _ in progress.over(range(0, len(centres), chunk)):
-        batch = centres[start : start + chunk]
+    for part in progress.batches(len(centres), max(1, 500_000 // len(offsets))):
+        batch = centres[part]
         home = np.floor(batch).astype(np.int64)
         inside = np.ones((len(batch), len(offsets)), dtype=bool)
         for axis in measure.T:
             inside &= np.abs(np.add.outer((home + 0.5 - batch) @ axis, offsets @ axis)) <= 0.5
         tree, offset = np.nonzero(inside)
         x, y = (home[tree] + offsets[offset]).T
-        pixels[y, x] = values[start + tree]
+        pixels[y, x] = values[part][tree]

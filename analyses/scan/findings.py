@@ -16,7 +16,7 @@ from ...report import columns, wording
 from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Findings, Layer, Section
-from ...report.foci import FocusTable, foci_per_block, focus_columns, level_columns, tree_style, trees_per_block
+from ...report.foci import FocusTable, foci_per_block, focus_columns, tree_style, trees_per_block
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import INK, Class, Style, significance_style
 from ...survey.survey import Survey
@@ -208,7 +208,8 @@ def _focus_fields(result: Scan, table: FocusTable) -> dict[str, Array]:
 
 def _block_columns(result: Scan) -> Columns:
     return {
-        **level_columns(result),
+        "affected": columns.affected_counts(result.samples),
+        "mean": columns.block_means(result.samples),
         "foci": Column(foci_per_block(result), tr("Foci")),
         "in_foci": Column(trees_per_block(result, np.isfinite(result.rank)), tr("Trees in foci")),
     }
@@ -233,11 +234,7 @@ def _focus_columns(fields: dict[str, Array], presence: bool) -> Columns:
     """Return the report's columns. The interval is that of the ratio for a status, and otherwise that of the mean."""
     shapes = {DISC: tr("round"), ELLIPSE: tr("long"), ROW: tr("along a row")}
     ratios = list(map(Effect, fields["ratio"], fields["ci_low"], fields["ci_high"]))
-    if presence:
-        intervals = [ratio.interval for ratio in ratios]
-    else:
-        limits = zip(map(wording.figure, fields["ci_low"]), map(wording.figure, fields["ci_high"]))
-        intervals = [tr("{low} to {high}", low=low, high=high) for low, high in limits]
+    intervals = (ratio.interval if presence else wording.span(ratio.low, ratio.high) for ratio in ratios)
     return {
         **focus_columns(fields, presence),
         "ratio": Column(columns.text(map(str, ratios)), tr("Ratio") if presence else ""),

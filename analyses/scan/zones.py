@@ -127,12 +127,12 @@ class ZoneFamily:
 
 def scan_plan(sample: BlockSample) -> ScanPlan:
     """Lay out a sample. On one lattice the sites stand for the trees, so that errors of position do not blur a zone."""
-    if sample.on_grid and sample.grid.layout is not Pattern.ROWS:
+    if sample.lined_up:
         point = _sites(sample)
         steps, counts = np.unique(np.diff(point[:2000]).round(6), return_counts=True)
         heading = steps[counts.argmax()]
     else:
-        xy = sample.block.xy[sample.members]
+        xy = sample.xy
         point = as_complex(xy - xy.mean(axis=0)) / _unit(xy)
         heading = point[np.abs(point).round(6).argmax()]
     point = (point - point[0]) * np.exp(-1j * np.angle(heading))
@@ -218,8 +218,8 @@ def _nearest(plan: ScanPlan, most: int, progress: Progress) -> ZoneFamily:
     ends = tuple(size for size in _NEAREST if size <= most) or (most,)
     trees = np.arange(len(plan.xy))
     table = np.empty((ends[-1], len(trees)), dtype=np.int32)
-    for start, _ in progress.over(range(0, len(trees), 30_000)):
-        table[:, start : start + 30_000] = plan.index.query(plan.xy[start : start + 30_000], ends[-1])[1].T
+    for part in progress.batches(len(trees), 30_000):
+        table[:, part] = plan.index.query(plan.xy[part], ends[-1])[1].T
     return ZoneFamily(DISC, _cells(trees, trees, len(trees)), table, ends)
 
 

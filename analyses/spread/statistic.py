@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, Ints, members
+from ...core.arrays import Array, Bools, Floats, Ints, batch_sizes, members
 from ...core.errors import NotTestable
 from ...core.graph.neighbour_graph import Graph, graph_of
 from ...core.inference.intervals import Estimate, risk_ratio
@@ -15,7 +15,7 @@ from ...core.inference.restricted_permutation import RestrictedTest, RestrictedT
 from ...core.inference.shuffle_test import BlockTest, LayerTest, Trial, shuffle_test
 from ...core.inference.shuffles import count_bits
 from ...core.lattice.blocks import Lattice
-from ...core.lattice.samples import BlockSample, block_samples, per_tree
+from ...core.lattice.samples import BlockSample, block_samples, layer_values
 from ...core.options import Neighbours, Pattern, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
@@ -171,9 +171,7 @@ def spread(
         )
 
     restricted = restricted_test(test, restricted_trial, progress.part(0.7, 1))
-    change = np.nan_to_num(per_tree(len(lattice), [(sample, sample.values) for sample in samples]), nan=-1).astype(
-        np.int8
-    )
+    change = np.nan_to_num(layer_values(samples, len(lattice)), nan=-1).astype(np.int8)
     return Spread(
         tuple(samples),
         tuple(blocks),
@@ -255,8 +253,7 @@ def _trial(sample: BlockSample, graph: Graph, groups: Ints, exposure: Exposure) 
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
         # A shuffle matters only by how many cases it puts in each group, and that can be drawn outright.
-        for done in range(0, count, 20_000):
-            size = min(20_000, count - done)
+        for size in batch_sizes(count, 20_000):
             drawn = (rng.multivariate_hypergeometric(sizes[at], observed[at].sum(), size) @ scores[at] for at in strata)
             yield sum(drawn, np.zeros((size, scores.shape[1])))
 

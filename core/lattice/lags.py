@@ -43,26 +43,12 @@ class Lags:
     @property
     def along(self) -> Floats:
         """Each lag's part along the row, in spacings. It has a half on odd rows of a triangular lattice."""
-        return self.col + self.row * (0.5 if self.sample.grid.layout is Pattern.TRIANGULAR else 0.0)
-
-    @property
-    def position(self) -> Ints:
-        """``lag_col`` as users see it: ``along`` rounded down.
-
-        On a triangular lattice the odd rows of the diagram are thus shifted half a step forward, as
-        in a crew's numbering, and the nearest trees of the next row are at -1 and 0.
-        """
-        return np.floor(self.along).astype(np.int64)
-
-    @property
-    def ground(self) -> Floats:
-        """Each lag as a vector east and north."""
-        return self.sample.grid.frame.step(self.row, self.col)
+        return self.col + self.row * self.sample.grid.layout.lean
 
     @property
     def distance(self) -> Floats:
         """Each lag's length on the ground."""
-        return np.hypot(*self.ground.T)
+        return np.hypot(*self.sample.grid.frame.step(self.row, self.col).T)
 
     @cached_property
     def pairs(self) -> Ints:
@@ -144,11 +130,10 @@ def sample_lags(sample: BlockSample, max_lag: int = DEFAULT_LAG) -> Lags:
     Where positions do not line up between rows, there are only the lags within a row.
     """
     layout = sample.grid.layout
-    lean = 0.5 if layout is Pattern.TRIANGULAR else 0.0
     rows = 0 if layout is Pattern.ROWS else min(max_lag, int(np.ptp(sample.row)))
-    cols = min(max_lag + int(lean * rows), int(np.ptp(sample.col)))
+    cols = min(max_lag + int(layout.lean * rows), int(np.ptp(sample.col)))
     row, col = np.mgrid[: rows + 1, -cols : cols + 1].reshape(2, -1)
-    wanted = ((row > 0) | (col > 0)) & (np.abs(col + lean * row) <= max_lag)
+    wanted = ((row > 0) | (col > 0)) & (np.abs(col + layout.lean * row) <= max_lag)
     if wanted.any():
         raster = lay_out(sample.row, sample.col, max(rows, cols))
         height = fft.next_fast_len(max(int(raster.i.max()), rows) + 1 + rows, real=True)

@@ -8,11 +8,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import NotTestable
 from ..geometry.polygons import MultiPolygon, dissolve
 from ..options import Pattern
-from ..text import tr
-from .outline import outline
+from .outline import enclosed_sites
 from .samples import BlockSample
 from .site_geometry import HEXAGON_CELL, SQUARE_CELL, Frame
 
@@ -72,16 +70,6 @@ class QuadratGrid:
         halves = first + self.heading[1] * (2 * cols + rows * abs(self.lean))
         rows = self.row[0] + self.heading[0] * rows
         return rows, (halves - self.lean * (rows % 2)) // 2
-
-
-def require_variation(sample: BlockSample) -> None:
-    """Raise ``NotTestable`` unless a block, which may be a single row, has enough to shuffle."""
-    sample.require_testable(one_row=True)
-    values = sample.values
-    if max((values == values[0]).sum(), (values == values[1]).sum()) == len(sample) - 1:
-        if not sample.presence:
-            raise NotTestable(tr("every tree but one has the same value"))
-        raise NotTestable(tr("only one tree is affected") if values.sum() == 1 else tr("only one tree is unaffected"))
 
 
 def quadrat_grid(sample: BlockSample, numbered: bool) -> QuadratGrid:
@@ -156,7 +144,7 @@ class Tiling:
             return {}
         grid, lags = self.quadrats.sample.grid, _site_lags(self.shape, self.quadrats.lean, *self.quadrats.heading)
         row, col = self._sites(np.arange(len(self.trees))[chosen][partial], lags)
-        planted_row, planted_col = outline(grid).enclosed
+        planted_row, planted_col = enclosed_sites(grid)
         inside = np.isin(row * 2**32 + col, planted_row * 2**32 + planted_col)
         return {
             int(partial[at]): dissolve(grid.frame, row[at, inside[at]], col[at, inside[at]])
@@ -229,4 +217,4 @@ def _ring(shape: Shape, lean: int, down: int, forward: int) -> tuple[Ints, Float
 
 def is_gappy(sample: BlockSample) -> bool:
     """Return whether too many sites lack a tree with a value for a group's size to be given in trees."""
-    return len(sample) < _FULL * len(outline(sample.grid).enclosed[0])
+    return len(sample) < _FULL * len(enclosed_sites(sample.grid)[0])

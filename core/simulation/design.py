@@ -78,20 +78,15 @@ class Design:
         return self.spacing * {Pattern.SQUARE: 1.0, Pattern.TRIANGULAR: 0.75**0.5}.get(self.layout, 2.0)
 
     @property
-    def lean(self) -> float:
-        """How far each row is shifted against the one before, in steps."""
-        return 0.5 if self.layout is Pattern.TRIANGULAR else 0.0
-
-    @property
     def shorter(self) -> float:
         """The distance to the nearest site."""
         gap = self.gap * (PAIRED if self.form is RowForm.DOUBLE_ROWS else 1)
-        return min(self.spacing, float(np.hypot(gap, self.lean * self.spacing)))
+        return min(self.spacing, float(np.hypot(gap, self.layout.lean * self.spacing)))
 
     @property
     def parcel(self) -> complex:
         """Length and width of the block's ground."""
-        return complex((self.cols + self.lean) * self.spacing, self.rows * self.gap)
+        return complex((self.cols + self.layout.lean) * self.spacing, self.rows * self.gap)
 
 
 class DiseaseModel(IntEnum):

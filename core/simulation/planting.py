@@ -168,11 +168,11 @@ def _straight_sites(design: Design, turn: complex, rng: np.random.Generator) -> 
     more_rows = max(int(np.ceil((np.abs(corners.imag).max() - half.imag) / design.gap - 1e-9)), 0)
     rows, cols = design.rows + 2 * more_rows, design.cols + 2 * more_cols
     row, position = np.divmod(np.arange(rows * cols), cols)
-    along = position - more_cols + 0.5 + design.lean * (row % 2)
+    along = position - more_cols + 0.5 + design.layout.lean * (row % 2)
     if design.layout is Pattern.ROWS:
         along = along + rng.uniform(-0.5, 0.5, rows)[row]
     z = along * design.spacing + 1j * (row - more_rows + 0.5) * design.gap - half
-    return z, row, position - row // 2 if design.lean else position
+    return z, row, position - row // 2 if design.layout.lean else position
 
 
 def _pivot_sites(radius: float, gap: float, rng: np.random.Generator) -> tuple[Array, Ints, Ints]:
