@@ -21,7 +21,8 @@ from ..survey.fields.covariates import Strata
 from ..survey.source import listing
 from ..survey.survey import Survey
 from . import columns
-from .findings import Findings, Layer, Raster, Section, Table
+from .columns import Column
+from .findings import Findings, Layer, Raster, Section
 
 # The share of the records, or of the affected ones, that may be left out with only the log to say so.
 UNSAID = 0.01
@@ -191,15 +192,13 @@ def _too_small(findings: Findings, survey: Survey, strata: Strata) -> list[str]:
 
 def _comparison(findings: Findings, survey: Survey, strata: Strata) -> Section:
     trees = np.concatenate(findings.used or [np.arange(len(strata.codes))])
-    header: list[str] = [tr("Stratum"), tr("Trees")]
     counts = np.bincount(strata.codes[trees], minlength=len(strata.names))
-    columns: list[list[object]] = [list(strata.names), counts.tolist()]
-    for values in survey.fields:
+    table = {"name": Column(columns.text(strata.names), tr("Stratum")), "trees": Column(counts, tr("Trees"))}
+    for index, values in enumerate(survey.fields):
         known = trees[~np.isnan(values.data[trees])]
         total, size = (np.bincount(strata.codes[known], weights, len(counts)) for weights in (values.data[known], None))
-        means = np.where(size > 0, total / np.maximum(size, 1), np.nan).tolist()
+        means = np.where(size > 0, total / np.maximum(size, 1), np.nan)
         label = tr('Affected in "{field}"') if values.presence else tr('Mean of "{field}"')
-        header.append(label.format(field=values.field))
-        columns.append([f"{mean:.1%}" if values.presence and mean >= 0 else mean for mean in means])
+        table[f"mean_{index}"] = Column(means, label.format(field=values.field), ".1%" if values.presence else "")
     note = tr("Values were shuffled only within each stratum, so differences between these do not count as a pattern.")
-    return Section(tr("Strata"), [note, Table(header, [row for row in zip(*columns) if row[1]])])
+    return Section(tr("Strata"), [note, columns.table_of(table, np.flatnonzero(counts))])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, count
-from typing import NamedTuple, TypeVar, Union
+from typing import Callable, NamedTuple, TypeVar, Union
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..core.lattice.samples import BlockSample
 from ..core.text import tr
 from ..survey.source import Notes
 from ..survey.survey import Survey
+from .effect import Effect
 from .findings import Layer, Table
 from .ground_map import survey_window
 from .styles import Style
@@ -34,7 +35,12 @@ class Column(NamedTuple):
 
     values: Array
     heading: str
-    format: str = ""  # such as ".1%"; without one, a number gets about three digits
+    format: str | Callable[[float], str] = ""  # such as ".1%"; without one, a number gets about three digits
+
+    def cells(self, rows: Ints | slice) -> list[object]:
+        """Return some of the values for a table, formatted where there is a format and a number."""
+        write = self.format if callable(self.format) else f"{{:{self.format}}}".format
+        return [write(cell) if self.format and np.isfinite(cell) else cell for cell in self.values[rows]]
 
 
 # The fields of an output, by name. A bare array is only a field, and is in no table of the report.
@@ -49,11 +55,12 @@ def fields_of(columns: Columns) -> dict[str, Array]:
 def table_of(columns: Columns, rows: Ints | slice = slice(None)) -> Table:
     """Return the report's table of the columns that have a heading, with the given rows in the given order."""
     shown = [column for column in columns.values() if isinstance(column, Column) and column.heading]
-    cells = [
-        [format(cell, column.format) if column.format and np.isfinite(cell) else cell for cell in column.values[rows]]
-        for column in shown
-    ]
-    return Table([column.heading for column in shown], list(zip(*cells)))
+    return Table([column.heading for column in shown], list(zip(*(column.cells(rows) for column in shown))))
+
+
+def ratio_column(ratios: Floats, heading: str) -> Column:
+    """Return a column of ratios, which a table rounds as the finding does."""
+    return Column(ratios, heading, lambda ratio: str(Effect(ratio)))
 
 
 def with_test_headings(fields: Mapping[str, Array]) -> Columns:

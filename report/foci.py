@@ -114,7 +114,7 @@ def focus_columns(fields: Mapping[str, Array], presence: bool) -> Columns:
     expected = fields.get("expected")
     if presence:
         levels = [f"{count:,} ({share:.0%})" for count, share in zip(fields["affected"], fields["mean"])]
-        usual = [] if expected is None else [f"{count:,.1f}" for count in expected]
+        usual = [] if expected is None else list(map(wording.figure, expected))
     else:
         pairs = list(map(wording.figures, fields["mean"], fields["mean"] if expected is None else expected))
         levels, usual = [mean for mean, _ in pairs], [mean for _, mean in pairs]
@@ -130,7 +130,7 @@ def focus_columns(fields: Mapping[str, Array], presence: bool) -> Columns:
 
 
 def hectares_text(size: float) -> str:
-    """Format an area in hectares for a table, or return a dash if it is unknown."""
+    """Format an area in hectares, or return a dash if it is unknown."""
     if not size >= 0.005:
         return "–" if np.isnan(size) else f"{size:.4f}"
     return f"{size:,.{2 if size < 10 else 1}f}"

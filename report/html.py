@@ -9,7 +9,6 @@ from __future__ import annotations
 import base64
 from collections.abc import Iterator, Sequence
 from html import escape
-from numbers import Real
 
 from ..core.progress import SILENT, Progress
 from ..core.text import tr
@@ -20,7 +19,7 @@ from .findings import Chart, Findings, Section, Table
 from .ground_map import tree_map
 from .packages import how_to_install
 from .styles import AFFECTED, SIG_COLOURS, Class, Style, range_style, unknown_class
-from .wording import figure
+from .wording import are_figures, figure
 
 MAX_ROWS = 200
 # Charts past this many bytes are left out, so that the file can still be sent by e-mail.
@@ -178,7 +177,9 @@ def _paragraph(text: str, kind: str = "") -> str:
 
 def _table(table: Table) -> str:
     rows = table.rows[:MAX_ROWS]
-    numeric = [any(isinstance(cell, Real) for cell in column) for column in zip(*rows)] or [False] * len(table.header)
+    numeric = [index > 0 and are_figures(cells) for index, cells in enumerate(zip(*rows))] or [False] * len(
+        table.header
+    )
 
     def line(tag: str, cells: Sequence[object]) -> str:
         kinds = (' class="number"' if number else "" for number in numeric)

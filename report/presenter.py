@@ -185,13 +185,7 @@ class Presenter:
         sides = [side for side in (1, -1) if (test.block_sig * side > 0).any()]
         for side in sides:
             names = [self._names[index] for index in np.flatnonzero(test.block_sig * side > 0)]
-            yield tr(
-                "In {count:,} of {tested:,} blocks tested ({names}), {clause}.",
-                count=len(names),
-                tested=len(tested),
-                names=listing(names, 6),
-                clause=self._verdict(side).clause,
-            )
+            yield wording.found_in(names, len(tested), self._verdict(side).clause)
         if not sides:
             yield tr("None of the {tested:,} blocks tested differs from chance on its own.", tested=len(tested))
         if sides == [np.sign(test.sig)]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
@@ -40,6 +41,11 @@ def rough(value: float) -> str:
 def span(low: float, high: float) -> str:
     """Return two figures in the form ``1.6 to 2.3``."""
     return tr("{low} to {high}", low=figure(low), high=figure(high))
+
+
+def are_figures(cells: Iterable[object]) -> bool:
+    """Return whether a column of a table holds only figures, and so is aligned to the right."""
+    return all(isinstance(cell, Real) or re.fullmatch(r"[-–\d,.%() e+<]*", figure(cell)) for cell in cells)
 
 
 def p_text(p_value: float, symbol: str = "p") -> str:
@@ -112,6 +118,12 @@ def untested(names: Sequence[str], reasons: Sequence[str]) -> list[str]:
         tr("Not testable in {blocks}: {reason}.", blocks=block_names(blocks), reason=reason)
         for reason, blocks in list(groups.items())[:20]
     ]
+
+
+def found_in(names: Sequence[str], tested: int, clause: str) -> str:
+    """Return the sentence that says in which of the tested blocks a clause holds."""
+    text = tr("In {count:,} of {tested:,} blocks tested ({names}), {clause}.")
+    return text.format(count=len(names), tested=tested, names=listing(names, 6), clause=clause)
 
 
 def planting(block: Block, unit: str) -> str:

@@ -209,8 +209,11 @@ def _note_lattice(sited: Sited, notes: Notes) -> None:
                 blank=counts[Flag.NO_GEOMETRY],
             )
         )
-    doubts = [f"{grid.name} ({grid.doubt})" for grid in lattice.grids if grid.doubt]
-    if doubts:
+    poor_fits = [f"{grid.name} ({grid.poor_fit})" for grid in lattice.grids if grid.poor_fit]
+    if poor_fits:
         notes.remark(
-            tr("A lattice is too poor to trust, and is not used, in block {blocks}.", blocks=listing(doubts, 5))
+            tr(
+                "A lattice is too poor to trust, and is not used, in block {blocks}.",
+                blocks=listing(list(dict.fromkeys(poor_fits)), 5),
+            )
         )

@@ -115,7 +115,7 @@ def _rms_error(grid: Grid) -> float:
 
 
 def _fit(grid: Grid) -> str:
-    if grid.doubt:
+    if grid.poor_fit:
         return "poor"
     return "good" if _rms_error(grid) <= _GOOD_FIT * grid.frame.shorter else "fair"
 
@@ -260,7 +260,9 @@ def _measures(grid: Grid | None) -> tuple[float, ...]:
 
 def _doubt(block: Block) -> str | None:
     """Return why the lattice that most of a block's trees were given cannot be trusted, if it cannot."""
-    return next((grid.doubt for grid in block.grids if grid.doubt and 2 * len(grid.trees) > len(block.trees)), None)
+    return next(
+        (grid.poor_fit for grid in block.grids if grid.poor_fit and 2 * len(grid.trees) > len(block.trees)), None
+    )
 
 
 def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:

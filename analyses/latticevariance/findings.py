@@ -397,10 +397,17 @@ def _test_items(result: LatticeVariance, index: int) -> Iterator[Item]:
         "The verdict rests on these groups, laid in every place. The ratio is that of a group with no gaps, and is 1 "
         "for independent trees."
     )
-    header = [tr("Group tested"), tr("Variance ratio"), tr("Range by chance"), "q", tr("Verdict")]
-    spans = [tr("{low:.3f} to {high:.3f}", low=low, high=high) for low, high in test.part_range.T]
-    verdicts = columns.verdicts(test.part_sig, VERDICTS)
-    yield Table(header, list(zip(map(_group_name, ratios.names), ratios.observed, spans, test.part_q, verdicts)))
+    spans = (Effect(low=low, high=high).interval for low, high in test.part_range.T)
+    yield columns.table_of(
+        {
+            "group": Column(columns.text(map(_group_name, ratios.names)), tr("Group tested")),
+            "ratio": columns.ratio_column(ratios.observed, tr("Variance ratio")),
+            "range": Column(columns.text(spans), tr("Range by chance")),
+            **columns.with_test_headings(
+                {"q_value": test.part_q, "verdict": columns.verdicts(test.part_sig, VERDICTS)}
+            ),
+        }
+    )
     yield from _exceptions(result, index)
 
 

@@ -87,7 +87,7 @@ class LatticeVariance:
     def quadrat_grids(self) -> list[QuadratGrid | None]:
         """Where each block's tilings start. A block with no values, or a doubtful lattice, has none."""
         return [
-            quadrat_grid(sample, self.numbered) if len(sample) and not sample.grid.doubt else None
+            quadrat_grid(sample, self.numbered) if len(sample) and not sample.grid.poor_fit else None
             for sample in self._each_sample()
         ]
 

@@ -22,7 +22,6 @@ from ...report.ground_map import survey_window
 from ...report.styles import Style, significance_style
 from ...survey.fields.bearings import wrapped
 from ...survey.points import GroundLines, read_lines
-from ...survey.source import listing
 from ...survey.survey import Survey
 from ..request import Request
 from . import BEARING_FIELD, DIRECTED, charts
@@ -118,13 +117,7 @@ def _block_sentences(survey: Survey, names: list[str], result: LinePattern) -> I
                 "There is no evidence that {clause} in any block ({tested:,} tested).", clause=clause, tested=tested
             )
         else:
-            yield tr(
-                "In {count:,} of {tested:,} blocks tested ({names}), {clause}.",
-                count=len(found),
-                tested=tested,
-                names=listing([names[at] for at in found], 6),
-                clause=clause,
-            )
+            yield wording.found_in([names[at] for at in found], tested, clause)
             at = int(found[result.question_p[found, question].argmin()])
             detail = " ".join(_together_sentences(survey, result, at)) if question else _bearing_sentence(result, at)
             yield tr("Block {name}: {finding}", name=names[at], finding=detail[0].lower() + detail[1:])

@@ -341,7 +341,8 @@ def _chi2_items(scales: BlockScales, fields: dict[str, Array]) -> Iterator[Item]
 def _size_table(fields: dict[str, Array], **headings: str) -> Table:
     """Return a table of some fields, each under its heading, after the name of the quadrat."""
     headings = {"shape": tr("Quadrat"), **headings}
-    return columns.table_of({name: Column(fields[name], heading) for name, heading in headings.items()})
+    kinds = {"ratio": columns.ratio_column}
+    return columns.table_of({name: kinds.get(name, Column)(fields[name], text) for name, text in headings.items()})
 
 
 def _beta_binomial_items(fields: dict[str, Array]) -> Iterator[Item]:

@@ -349,7 +349,7 @@ def _ring_columns(result: Epidemic, unit: str) -> Columns:
         "new_cases": Column(excess.cases[held], tr("New cases")),
         "risk": excess.cases[held] / excess.trees[held],
         "expected": Column(excess.expected[held], tr("Expected by chance")),
-        "ratio": Column(excess.ratio[held], tr("Ratio")),
+        "ratio": columns.ratio_column(excess.ratio[held], tr("Ratio")),
         "inspect": (held < rings.to_inspect).astype(np.int64),
         **columns.with_test_headings(columns.significance(p_value, q_value, sig, _RING_VERDICTS)),
     }

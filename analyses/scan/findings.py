@@ -16,7 +16,7 @@ from ...report import columns, wording
 from ...report.columns import Column, Columns
 from ...report.effect import Effect
 from ...report.findings import Findings, Layer, Section
-from ...report.foci import FocusTable, foci_per_block, focus_columns, tree_style, trees_per_block
+from ...report.foci import FocusTable, foci_per_block, focus_columns, hectares_text, tree_style, trees_per_block
 from ...report.presenter import Presenter, Verdict
 from ...report.styles import INK, Class, Style, significance_style
 from ...survey.survey import Survey
@@ -69,7 +69,7 @@ def _finding(survey: Survey, result: Scan, table: FocusTable) -> str:
     first = result.foci[0]
     size = tr("{count:,} trees", count=len(first.members))
     if not math.isnan(hectares := table.hectares(first)):
-        size = tr("{trees} on {area} ha", trees=size, area=f"{hectares:,.0f}" if hectares >= 10 else f"{hectares:.2g}")
+        size = tr("{trees} on {area} ha", trees=size, area=hectares_text(hectares))
     name = tr("One focus") if len(result.foci) == 1 else tr("The strongest focus")
     sure = wording.p_text(first.q_value, "p" if first.q_value == first.p_value else "q")
     place = survey.place(table.walk_to(first))

@@ -159,7 +159,7 @@ def _columns(result: Spacing, unit: str) -> Columns:
         "per_ha": np.array([10_000 * block.region.density if block.region else np.nan for block in blocks]),
         "nn_mean": Column(mean, tr("Mean distance ({unit})", unit=unit)),
         "nn_exp": Column(mean_exp, tr("By chance")),
-        "nn_ratio": Column(mean / mean_exp, tr("Ratio")),
+        "nn_ratio": columns.ratio_column(mean / mean_exp, tr("Ratio")),
         "nn_p": mean_p,
         "eberhardt": Column(index, tr("Eberhardt's index"), ".3f"),  # It matters in its third decimal.
         "eber_exp": Column(index_exp, tr("By chance"), ".3f"),

@@ -55,7 +55,7 @@ class Grid:
     col: Ints
     xy: Floats
     stagger: int = 0  # triangular: 0 if odd rows lie half a step forward of even ones, 1 if behind
-    doubt: str = ""  # why the fit is too poor to trust, if it is
+    poor_fit: str = ""  # why the fit is too poor to trust, if it is
     rows_before: int = 0  # in the block's earlier grids: the crew's row is ``row`` plus this
     known_frame: Frame | None = None  # where a fit to the trees would not give it
 
@@ -99,7 +99,7 @@ class Block:
     @cached_property
     def trusted_grids(self) -> tuple[Grid, ...]:
         """The grids that can be trusted, the largest first."""
-        return tuple(sorted((grid for grid in self.grids if not grid.doubt), key=lambda grid: -len(grid.trees)))
+        return tuple(sorted((grid for grid in self.grids if not grid.poor_fit), key=lambda grid: -len(grid.trees)))
 
     @property
     def on_sites(self) -> int:
@@ -170,7 +170,7 @@ class Lattice:
     @property
     def trusted(self) -> Bools:
         """Which records have a site on a grid that can be trusted."""
-        return np.array([*(not grid.doubt for grid in self.grids), False])[self.grid]
+        return np.array([*(not grid.poor_fit for grid in self.grids), False])[self.grid]
 
     @cached_property
     def addresses(self) -> Floats:
@@ -212,7 +212,7 @@ def assemble(
     names: Sequence[str],
     layouts: Sequence[Pattern],
     *,
-    doubts: Sequence[str] | None = None,
+    poor_fits: Sequence[str] | None = None,
     measured: bool = True,
     numbered: bool = False,
 ) -> Lattice:
@@ -235,7 +235,7 @@ def assemble(
             positions = cols + (rows - stagger) // 2
         cols = cols - positions.min() + 1
         new_row[trees], new_col[trees] = rows, cols
-        made = Grid(names[index], layout, trees, rows, cols, xy[trees], stagger, doubts[index] if doubts else "")
+        made = Grid(names[index], layout, trees, rows, cols, xy[trees], stagger, poor_fits[index] if poor_fits else "")
         blocks.append(Block(names[index], in_grid, xy[in_grid], (made,)))
     return Lattice(tuple(blocks), flag, xy, grid, grid, new_row, new_col, measured, numbered)
 

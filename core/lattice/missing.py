@@ -44,7 +44,7 @@ def missing_sites(lattice: Lattice, progress: Progress = SILENT) -> list[tuple[I
     everything = _RecordFinder(lattice, np.ones(len(lattice), dtype=bool))
     sites, shared = [], []
     for index, (grid, part) in enumerate(progress.over(lattice.grids)):
-        row, col = (grid.row[:0], grid.col[:0]) if grid.doubt or _alternates(grid) else empty_sites(grid)
+        row, col = (grid.row[:0], grid.col[:0]) if grid.poor_fit or _alternates(grid) else empty_sites(grid)
         if len(row):
             records = everything
             if _superposed(lattice, grid, everything):

@@ -55,7 +55,7 @@ class Rows:
     @cached_property
     def spacing(self) -> Floats:
         """The usual distance from one site to the next in each row."""
-        by_grid = [np.nan if grid.doubt else grid.frame.spacing for grid in self.lattice.grids]
+        by_grid = [np.nan if grid.poor_fit else grid.frame.spacing for grid in self.lattice.grids]
         return np.array(by_grid)[self.lattice.grid[self.first]]
 
     def links(self) -> Ints:

@@ -86,8 +86,8 @@ class BlockSample:
 
     def require_testable(self, *, one_row: bool = False, second_axis: bool = False) -> None:
         """Raise ``NotTestable`` for the reasons that all statistics share."""
-        if self.on_grid and self.grid.doubt:
-            raise NotTestable(self.grid.doubt)
+        if self.on_grid and self.grid.poor_fit:
+            raise NotTestable(self.grid.poor_fit)
         if len(self) < MIN_TREES:
             raise NotTestable(tr("too few trees with a value ({count})", count=len(self)))
         if self.on_grid and not one_row and np.ptp(self.row) == 0:
@@ -199,12 +199,16 @@ def _pooled_grid(block: Block, reach: int) -> Grid:
     """Join a block's largest trusted grid and those like it into one grid.
 
     Over ``reach`` empty rows lie between them, so that no pair spans two. A block with no trusted grid gets one with no
-    trees, whose ``doubt`` says why.
+    trees, whose ``poor_fit`` says why.
     """
     if not block.trusted_grids:
         none, frame = block.trees[:0], Frame(np.zeros(2), np.array([1.0, 0]), np.array([0, 1.0]), SQUARE_CELL)
-        doubt = tr("its trees stand on no lattice that can be trusted") if len(block.trees) else tr("it has no trees")
-        return Grid(block.name, Pattern.RECTANGULAR, none, none, none, block.xy[:0], doubt=doubt, known_frame=frame)
+        poor_fit = (
+            tr("its trees stand on no lattice that can be trusted") if len(block.trees) else tr("it has no trees")
+        )
+        return Grid(
+            block.name, Pattern.RECTANGULAR, none, none, none, block.xy[:0], poor_fit=poor_fit, known_frame=frame
+        )
     main = block.trusted_grids[0]
     grids = [main, *(grid for grid in block.trusted_grids[1:] if _alike(main, grid))]
     if len(grids) == 1:

@@ -92,7 +92,7 @@ def _lattice_of(fits: Fits, xy: Floats, source: Ints) -> Lattice:
     )
     doubts = [fits.doubts[fit] or placing_doubt(*counts) for fit, *counts in zip(chosen, fitting, trees)]
     layouts = [fits.layouts[fit] for fit in chosen]
-    return assemble(xy, numbers[0], numbers[1], numbers[2], flag, [""] * len(chosen), layouts, doubts=doubts)
+    return assemble(xy, numbers[0], numbers[1], numbers[2], flag, [""] * len(chosen), layouts, poor_fits=doubts)
 
 
 def _refuse_overlap(share: float, limit: float) -> None:

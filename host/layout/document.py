@@ -30,6 +30,7 @@ from qgis.PyQt.QtGui import QColor
 from ...core.errors import InputError
 from ...core.text import tr
 from ...report.findings import Table
+from ...report.wording import are_figures
 from ..style.text import GREY, TextStyle
 from ..versions import set_label_format
 
@@ -37,7 +38,6 @@ A4, A3 = (210.0, 297.0), (297.0, 420.0)
 _TINT = "#f1f3ef"
 _CELL, _CELL_HEAD = TextStyle(8.5), TextStyle(8, bold=True, colour=GREY)
 _PADDING, _RULE = 0.9, 0.15
-_NUMBER = re.compile(r"[-–\d,.%() e+]*")
 # Items that have the same id on every page. From the second page on, other ids end in the page's number.
 _UNNUMBERED = ("north arrow", "scale bar", "scale", "footer", "page number")
 
@@ -225,7 +225,7 @@ class MeasuredTable:
         rows = [[str(cell) for cell in row] for row in table.rows]
         columns = list(zip(*rows))
         # The first column names its row, even where the name is a number.
-        self._right = [index > 0 and all(map(_NUMBER.fullmatch, cells)) for index, cells in enumerate(columns)]
+        self._right = [index > 0 and are_figures(cells) for index, cells in enumerate(columns)]
         self._indents = [
             "    " if index and self._right[index - 1] and not right else "" for index, right in enumerate(self._right)
         ]

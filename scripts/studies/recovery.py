@@ -253,7 +253,7 @@ def on_true_site(planting: Planting, lattice: Lattice) -> float:
     for block in np.unique(planting.block):
         trees = np.flatnonzero((planting.block == block) & ~planting.stray & (lattice.grid >= 0))
         match = _commonest(lattice.grid[trees])
-        if not len(trees) or match in used or lattice.grids[match].doubt:
+        if not len(trees) or match in used or lattice.grids[match].poor_fit:
             continue
         used.add(match)
         trees = trees[lattice.grid[trees] == match]
@@ -269,7 +269,7 @@ def consecutive(planting: Planting, lattice: Lattice, among: Bools | None = None
     """Return the share of adjoining pairs in a true row that are numbered consecutively in a trusted grid."""
     asked = planting.real if among is None else planting.real & among
     first = np.flatnonzero((np.diff(planting.row) == 0) & (np.diff(planting.col) == 1) & asked[:-1] & asked[1:])
-    sound = np.array([not grid.doubt for grid in lattice.grids] + [False])[lattice.grid[first]]
+    sound = np.array([not grid.poor_fit for grid in lattice.grids] + [False])[lattice.grid[first]]
     grid, row, col = (np.diff(number)[first] for number in (lattice.grid, lattice.row, lattice.col))
     return float(np.mean(sound & (grid == 0) & (row == 0) & (np.abs(col) == 1)))
 

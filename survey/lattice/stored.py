@@ -206,7 +206,7 @@ def _add_blocks(stored: StoredFields, xy: Floats, rest: Ints, pattern: PatternCh
         trees = rest[grid.trees]
         stored.block[trees], stored.row[trees] = len(stored.names), grid.row + grid.rows_before
         stored.position[trees] = grid.position(grid.row, grid.col)
-        stored.kind[trees], stored.fit[trees] = grid.pattern.value, "poor" if grid.doubt else ""
+        stored.kind[trees], stored.fit[trees] = grid.pattern.value, "poor" if grid.poor_fit else ""
         stored.names.append(str(_last_number(stored.names[:before]) + int(grid.name)))
 
 
@@ -238,7 +238,7 @@ def stored_lattice(
     lattice.flag[siteless & outside] = Flag.OUTSIDE
     poor = tr("its stored lattice is marked as a poor fit")
     blocks = tuple(
-        replace(block, grids=(replace(block.grids[0], doubt=poor),))
+        replace(block, grids=(replace(block.grids[0], poor_fit=poor),))
         if (stored.fit[block.trees] == "poor").mean() > 0.5
         else block
         for block in lattice.blocks

@@ -112,7 +112,7 @@ def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Int
     group = components(np.array(joined, dtype=int).reshape(-1, 2).T, count)
     into = np.unique(group, return_index=True)[1][group]
     size = np.bincount(into[part[part >= 0]], minlength=count)
-    sound = np.bincount(into[: len(grids)], [not grid.doubt for grid in grids], count) > 0
+    sound = np.bincount(into[: len(grids)], [not grid.poor_fit for grid in grids], count) > 0
     for small in sorted(np.unique(into[part[tree]]).tolist(), key=lambda own: size[own]):
         border = (into[part[tree]] == small) & (into[beyond] != small)
         if not border.any():

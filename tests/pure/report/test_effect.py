@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
 import pytest
 
+from plantation_lattice.report import wording
+from plantation_lattice.report.columns import ratio_column, table_of
 from plantation_lattice.report.effect import Effect
 
 
@@ -47,3 +50,8 @@ def test_which_verdicts_an_effect_agrees_with():
     assert [Effect(2).agrees(sig) for sig in (3, 0, -1)] == [True, True, False]
     assert [Effect(3, chance=4, rises=False).agrees(sig) for sig in (1, -1)] == [True, False]
     assert not Effect().agrees(0)
+
+
+def test_a_table_prints_a_ratio_as_the_finding_does():
+    table = table_of({"ratio": ratio_column(np.array([123.4, 4.73, np.nan]), "Ratio")})
+    assert [wording.figure(cell) for (cell,) in table.rows] == ["120", "4.7", "–"]

@@ -32,11 +32,11 @@ class Field:
     def losses(self, share):
         return self.inner & (self.rng.random(2000) < share)
 
-    def lattice(self, gone, others=NONE, flag=Flag.OFF_GRID, doubt=""):
+    def lattice(self, gone, others=NONE, flag=Flag.OFF_GRID, poor_fit=""):
         row, col = (np.r_[axis[~gone], np.zeros(len(others), int)] for axis in (self.row, self.col))
         flags = np.repeat([Flag.OK, flag], [np.sum(~gone), len(others)])
         xy = np.vstack([self.xy[~gone], others])
-        return assemble(xy, 0 * row, row, col, flags, ["1"], [self.layout], doubts=[doubt])
+        return assemble(xy, 0 * row, row, col, flags, ["1"], [self.layout], poor_fits=[poor_fit])
 
     def missing(self, *arguments, **options):
         found = np.zeros(2000, dtype=bool)
@@ -97,7 +97,7 @@ def test_a_record_hides_a_gap_only_by_standing_in_it(field, flag):
 
 
 def test_a_poor_grid_claims_nothing(field):
-    assert not field.missing(field.losses(0.1), doubt="a scrap").any()
+    assert not field.missing(field.losses(0.1), poor_fit="a scrap").any()
 
 
 def test_every_second_site_of_a_needlessly_fine_grid_is_not_missing(field):

@@ -173,7 +173,7 @@ def test_arcs_are_followed(radius, sweep):
 def test_too_much_error_is_refused_or_doubted():
     for seed in range(3):
         lattice = attempt(planted(rows=30, cols=40, error=0.27, seed=seed).xy)
-        assert lattice is None or all(grid.doubt for grid in lattice.grids)
+        assert lattice is None or all(grid.poor_fit for grid in lattice.grids)
 
 
 def test_given_blocks_are_obeyed():

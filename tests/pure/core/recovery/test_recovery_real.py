@@ -31,7 +31,7 @@ def test_oil_palm_strips_are_one_triangular_block_in_metres_and_in_degrees():
     data, xy = survey("oilpalm_health")
     lattice = recover(xy)
     (grid,) = lattice.grids
-    assert (grid.pattern, grid.doubt) == (Pattern.TRIANGULAR, "")
+    assert (grid.pattern, grid.poor_fit) == (Pattern.TRIANGULAR, "")
     assert grid.frame.spacing == pytest.approx(8.7, rel=0.02)
     assert np.mean(lattice.flag == Flag.OK) >= 0.99
     other = recover(np.column_stack([data["lon"] * 111_173, data["lat"] * 110_577]))
@@ -59,7 +59,7 @@ def test_far_strays_among_detections_cost_nothing():
     _, xy = survey("oilpalm_pixels")
     lattice = recover(xy)
     assert np.mean(lattice.flag == Flag.OK) >= 0.97
-    assert {(grid.pattern, grid.doubt) for grid in lattice.grids} == {(Pattern.TRIANGULAR, "")}
+    assert {(grid.pattern, grid.poor_fit) for grid in lattice.grids} == {(Pattern.TRIANGULAR, "")}
     assert np.allclose(spacings(lattice)[:, 0], 65, rtol=0.05)
     assert np.array_equal(recover(np.vstack([xy, [1e8, 0]])).flag[:-1], lattice.flag)
 
