@@ -32,6 +32,8 @@ _WHOLE_MAP, _SMALL_MAP_HEIGHT = (WIDTH - 0.8, 7.0), 4.0
 # affected tree, and below the third a map of foci needs close-ups.
 _DOT, _FINE, _LEGIBLE = 1.5, 3.0, 7.0
 _MOST_BLOCKS, _MOST_CLOSE_UPS, _MOST_LABELS, _MOST_OUTLINES = 12, 6, 20, 2000
+# A far-off block on no lattice is framed if it has so many trees, or a twentieth of all.
+_FEWEST_FRAMED = 30
 # More polygons than this are too small to see, and slow to draw.
 _MOST_POLYGONS = 12_000
 
@@ -123,9 +125,16 @@ def frame_of(xy: Floats, margin: float) -> Floats:
 
 
 def survey_window(survey: Survey) -> Floats:
-    """Return the ground that a map may show. Far strays and trees outside the user's blocks do not extend it."""
+    """Return the ground that a map may show. Far strays and trees outside the user's blocks do not extend it.
+
+    On the map of a field, neither does a handful of trees that recovery found on no lattice and in no larger block.
+    """
     blocks, xy = survey.user_blocks, survey.ground.xy
     inside = xy[(blocks.codes >= 0) & np.isfinite(xy[:, 0])] if blocks else xy
+    if not blocks and survey.fields and survey.is_sited:
+        least = min(_FEWEST_FRAMED, len(xy) / 20)
+        kept = [block.xy for block in survey.lattice.blocks if block.grids or len(block.trees) >= least]
+        inside = np.concatenate([xy[:0], *kept])
     return planted_window(inside if len(inside) else xy, survey.spacing)
 
 

@@ -16,7 +16,7 @@ from ..core.text import tr
 from .fields.cells import show
 from .fields.values import Meaning, Values, read_values
 from .ground import Ground, locate
-from .lattice.duplicates import check_agreement, pile_sizes
+from .lattice.duplicates import check_agreement, gather_piles, pile_sizes
 from .lattice.siting import Sited, Siting, site_trees
 from .lattice.user_blocks import UserBlocks, from_boundaries, from_field
 from .source import Notes, Source, check_count, listing
@@ -97,7 +97,7 @@ class Survey:
     def sited(self) -> Sited:
         """The lattice and its origin."""
         self.check_cancelled()
-        xy: Floats | None = self.ground.xy if self.has_geometry else None
+        xy: Floats | None = gather_piles(self.ground.xy) if self.has_geometry else None
         self.check_cancelled()
         sited = site_trees(self.source, xy, self.user_blocks, self.siting, self.notes, self._progress)
         self.check_cancelled()

@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ...core.arrays import Array, Ints, as_floats
+from ...core.arrays import Array, Bools, Ints, as_floats
 from ...core.inference.corrections import sig_class
 from ...core.text import tr
 from ...report import columns, wording
@@ -69,8 +69,7 @@ def compile_report(request: Request) -> ReportContents:
     crew, located = crew_list(results, gaps), has_lonlat(survey)
     pattern = f"{results.pattern.findings.conclusion} {_reach(results)}".strip() if results.pattern else ""
     said = list(dict.fromkeys(filter(None, (pattern, results.scan.findings.conclusion))))
-    planted = {name: column[results.planted] for name, column in blocks.columns.items()}
-    first = Overview(_figures(results, planted), _headline(results), said, _foci_table(results))
+    first = Overview(_figures(results, blocks.columns, results.planted), _headline(results), said, _foci_table(results))
     left_out = " ".join(_left_out(results))
     warnings = [*dict.fromkeys(warning for part in results.main_parts for warning in part.findings.warnings)]
     outputs: dict[str, Callable[[], Layer | Raster]] = {
@@ -189,10 +188,10 @@ def _reach(results: EstateResults) -> str:
     )
 
 
-def _figures(results: EstateResults, blocks: dict[str, Array]) -> list[Figure]:
-    """Return the four numbers at the head of a page, summed over these blocks."""
-    trees, hectares, missing = int(blocks["trees"].sum()), float(blocks["hectares"].sum()), blocks["missing"]
-    count = len(blocks["trees"])
+def _figures(results: EstateResults, blocks: dict[str, Array], planted: Bools | slice = slice(None)) -> list[Figure]:
+    """Return the four numbers at the head of a page. All these blocks add their trees, and the planted their ground."""
+    trees, areas, missing = int(blocks["trees"].sum()), blocks["hectares"][planted], blocks["missing"][planted]
+    hectares, count = float(areas.sum()), len(areas)
     if results.values.presence:
         affected = int(blocks["affected"].sum())
         level = f"{affected:,}", tr("affected ({share:.1%})", share=affected / max(trees, 1))
@@ -323,7 +322,7 @@ def _left_out(results: EstateResults) -> list[str]:
     parts = [*all_left_out(results.scan.findings, results.survey), *results.survey.notes.caveats]
     parts += undrawn(results.survey.ground.xy, survey_window(results.survey))
     if bare := [block.name for block, planted in zip(results.survey.lattice.blocks, results.planted) if not planted]:
-        parts.append(tr("Blocks with no tree, which are not counted: {names}.", names=listing(bare)))
+        parts.append(tr("Blocks with no tree, or only strays, which are not counted: {names}.", names=listing(bare)))
     if results.pattern is None:
         parts.append(tr("No planting lattice was found, so patchiness and plot sizes were not worked out."))
     elif (fewer := results.scan.findings.trees - results.pattern.findings.trees) > 0:

@@ -9,14 +9,19 @@ from typing import Any, cast
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints, as_floats
+from ...core.geometry.polygons import area
 from ...core.lattice.missing import missing_sites
 from ...core.options import Correction, Testing
+from ...report.columns import outlines
 from ...report.findings import Findings, Layer
 from ...survey.fields.values import Values
 from ...survey.survey import Survey
 from .. import analyse
 from ..fitlattice.findings import lattice_findings
 from ..request import Request
+
+# The trees of a planted polygon, each with a square of one spacing, cover more than this share of it.
+_LEAST_COVER = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +78,11 @@ class EstateResults:
 
     @cached_property
     def planted(self) -> Bools:
-        """Which blocks have a tree. The others, such as a yard or the estate's outline, are in no count."""
-        return np.array([len(block.trees) > 0 for block in self.survey.lattice.blocks])
+        """Which blocks are planted. The others, such as a yard or the estate's outline, have a few strays at most."""
+        trees = np.array([len(block.trees) for block in self.survey.lattice.blocks])
+        drawn = self.survey.user_blocks is not None and bool(self.survey.user_blocks.shapes)
+        ground = np.array(list(map(area, outlines(self.survey)))) if drawn else 0
+        return trees * self.survey.spacing**2 > _LEAST_COVER * ground
 
     @cached_property
     def counted(self) -> Ints:

@@ -57,6 +57,8 @@ from .places import Place, RemoteTable
 
 _Schema = tuple[QgsFields, "Qgis.WkbType", QgsCoordinateReferenceSystem]
 
+_IN_DEGREES = (".kml", ".kmz", ".geojsonl", ".geojsons")
+
 
 @dataclass(frozen=True)
 class Route:
@@ -187,13 +189,11 @@ def _new_table(run: Run, draft: Place, place: object, schema: _Schema, options: 
 
 
 def _failed(place: object, error: str) -> InputError:
-    return InputError(
-        tr(
-            "Writing to {target} failed: {error}. Check the free disk space, or try a GeoPackage in another folder.",
-            target=place,
-            error=error.strip().rstrip("."),
-        )
-    )
+    cause = error.strip().rstrip(".") or tr("no cause was given")
+    said = [tr("Writing to {target} failed: {error}.", target=place, error=cause)]
+    if isinstance(place, Place) and place.suffix in _IN_DEGREES:
+        said.append(tr("This format holds longitude and latitude, so one wrong coordinate can cause that."))
+    return InputError(" ".join([*said, tr("Check the free disk space, or try a GeoPackage in another folder.")]))
 
 
 def _fields(run: Run, layer: Layer, reader: Reader | None, suffix: str) -> tuple[QgsFields, list[int], dict[str, str]]:

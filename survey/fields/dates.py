@@ -71,6 +71,7 @@ _CODES = (
     r"\d{5,8}",  # 231215, 20234, 202352
     r"(2[1-9]|[34]\d)(0[1-9]|1[0-2])",  # 2312
     r"(19|20)\d\d\.(0[1-9]|1[12]?)",  # 2023.12
+    r"(19|20)\d\d\.[1-4]",  # 2023.4
     r"([1-9]|1[0-2])\.(19|20)\d\d?",  # 12.2023
 )
 # How the words of a field's name, parted by single spaces, may give its date. The fullest forms come first.
@@ -141,6 +142,15 @@ class Times:
 def read_times(texts: Sequence[str], where: str, remedy: str = "") -> Times:
     """Read texts that are all dates, or all numbers. ``where`` is the field or parameter that holds them."""
     keys = [tidy(text) for text in texts]
+    seasons = [re.fullmatch(r"\d\d(\d\d)[-/ _](\d\d)", key, re.ASCII) for key in keys]
+    if len(set(keys)) > 1 and all(season and int(season[2]) == (int(season[1]) + 1) % 100 for season in seasons):
+        text = tr(
+            '"{where}" has the value {value}, which may be a season or a month. For seasons, give the year in which '
+            "each began. For months, write dates in the form 2024-06-01.",
+            where=where,
+            value=texts[0],
+        )
+        raise InputError(text)
     written = [_in_full(key) for key in keys]
     days = days_in(written, where)
     if not np.isnan(days).any():

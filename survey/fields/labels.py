@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Array, Floats, Ints
 from ...core.errors import InputError
 from ...core.text import tr
+from ..source import listing
 from .cells import distinct, readings
 
 _AFFIXED = re.compile(r"(\D*?)(\d+(?:[.,]5)?)(\D*)", re.ASCII)
@@ -30,7 +31,12 @@ def label_numbers(column: Array, field: str) -> Floats:
 
 
 def _parse(keys: list[str], shown: list[str], field: str) -> list[float]:
-    letters = all(_LETTERS.fullmatch(key) for key in keys if key not in ("", "-", "n/a"))
+    lettered = {text: bool(_LETTERS.fullmatch(key)) for key, text in zip(keys, shown) if key not in ("", "-", "n/a")}
+    letters = all(lettered.values())
+    strays = [text for text, is_letters in lettered.items() if not is_letters]
+    if 0 < len(strays) < len(lettered) / 2 and not {"na", "nan", "null"} & set(keys):
+        text = tr('Field "{field}" has letters for labels, but also {values}. Correct those, or leave them blank.')
+        raise InputError(text.format(field=field, values=listing(strays)))
     long = [match[2] for key in keys if letters and (match := _LETTERS.fullmatch(key)) and len(match[2]) > 1]
     # After Z, some crews go on AA, AB, AC, as a spreadsheet does, and others AA, BB, CC.
     repeating = 2 * sum(len(set(word)) == 1 for word in long) > len(long)

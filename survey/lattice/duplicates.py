@@ -13,8 +13,10 @@ from typing import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...core.arrays import Array, Bools, Floats, Ints, as_complex, run_starts
+from ...core.arrays import Array, Bools, Floats, Ints, as_complex, as_xy, run_starts
 from ...core.errors import InputError
+from ...core.graph.natural_neighbours import typical_spacing
+from ...core.graph.sparse import components
 from ...core.lattice.blocks import Flag, Lattice
 from ...core.text import tr
 from ..fields.cells import show, tidy
@@ -26,8 +28,10 @@ from ..source import Notes, Source, listing
 _MOST_DISPUTED = 0.2
 # Double detections disagree half the time at most. Above this share, the second records are another survey.
 _BY_DESIGN = 0.7
-# So many records at the very same point are no double detection.
+# So many records at one point are no double detection.
 PILE = 5
+# The fixes of a receiver that stands still wander by no more than this share of the spacing.
+_WANDER = 0.03
 # Where one planting lies on another, at least this share of the repeated sites stand beside other repeated ones.
 _WHOLE_PLANTING = 0.8
 
@@ -98,6 +102,36 @@ def swap_records(lattice: Lattice, holders: Ints, doubles: Ints) -> Lattice:
     return replace(lattice, blocks=tuple(blocks), xy=xy, **arrays)
 
 
+def gather_piles(xy: Floats) -> Floats:
+    """Return the positions, with each group of ``PILE`` or more that nearly coincide moved onto its westernmost."""
+    located = np.flatnonzero(~np.isnan(xy[:, 0]))
+    points = xy[located]
+    if len(points) <= PILE or not len(_sharing_a_cell(points, _WANDER * _widest_spacing(points))):
+        return xy
+    reach = _WANDER * typical_spacing(points)
+    points, point = np.unique(as_complex(points), return_inverse=True)
+    links = cKDTree(as_xy(points), balanced_tree=False).query_pairs(min(reach, 1e12), output_type="ndarray")
+    group = components(links.T, len(points))
+    westernmost = points[np.unique(group, return_index=True)[1]]
+    piled = np.bincount(group[point])[group[point]] >= PILE
+    gathered = xy.copy()
+    gathered[located[piled]] = as_xy(westernmost[group[point[piled]]])
+    return gathered
+
+
+def _widest_spacing(xy: Floats) -> float:
+    """Return about the spacing that the points would have if they filled their box, which no planting exceeds."""
+    extent = np.ptp(xy, axis=0)
+    return float(2 * max(np.sqrt(extent.prod() / len(xy)), extent.max() / len(xy))) or 1.0
+
+
+def _sharing_a_cell(xy: Floats, size: float) -> Floats:
+    """Return the cells of a grid that hold several points. A pile spans four at most, so it shares one of them."""
+    column, line = np.floor((xy - xy.min(axis=0)) / size).T
+    cells = np.sort(column * (line.max() + 1) + line)
+    return cells[1:][np.diff(cells) == 0]
+
+
 def pile_sizes(xy: Floats, least: int = PILE) -> Ints:
     """Return, for each record, how many have exactly its position, or 0 if they are fewer than ``least``."""
     located, sizes = ~np.isnan(xy[:, 0]), np.zeros(len(xy), dtype=np.int64)
@@ -137,8 +171,10 @@ def check_agreement(source: Source, values: Values, holder: Ints, notes: Notes) 
     if sites > max(2, _MOST_DISPUTED * np.nansum(values.data)) and differ.mean() > _BY_DESIGN:
         raise InputError(f"{cause} {remedy} {visits_advice()}")
     lost = int((dropped[differ] == 1).sum())
-    settled = tr("The record nearest to each site was used, which sets aside {count:,} affected.", count=lost)
-    notes.caveat(f"{cause} {settled}", remedy)
+    said = [cause, tr("The record nearest to each site was used.")]
+    if lost:
+        said.append(tr("That put an unaffected record before {count:,} affected.", count=lost))
+    notes.caveat(" ".join(said), remedy)
 
 
 def repeated_error(

@@ -287,7 +287,7 @@ def test_latticevariance(estates):
         for block, items in block_sections(found):
             if way := told(found.sentence, "differ more", "differ less", block):
                 rows = table(items, "Variance ratio")
-                sides = {np.sign(row["Variance ratio"] - 1) for row in rows if row["Verdict"] != "random"}
+                sides = {np.sign(float(row["Variance ratio"]) - 1) for row in rows if row["Verdict"] != "random"}
                 both = numbers("vary # times as much as by chance for .*?, but # times", prose(items))
                 assert sides == ({1, -1} if both else {way})
                 assert not both or both[0] > 1 > both[1]

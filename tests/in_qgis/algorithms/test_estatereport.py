@@ -290,10 +290,19 @@ def test_an_outline_and_a_treeless_polygon_add_no_block_and_no_hectare(tmp_path,
     first = pdf_text(result["OUTPUT"], 1)
     assert "287 trees in 2 blocks 2.88 hectares" in first
     assert "clustered in 1 of 2 blocks" in first
-    assert "Blocks with no tree, which are not counted: Same, Shed and Whole." in first
+    assert "Blocks with no tree, or only strays, which are not counted: Same, Shed and Whole." in first
     assert "Whole" not in pdf_text(result["OUTPUT"], 2)
     assert "It ranks 1 of 2" in pdf_text(result["OUTPUT"], 3)
     assert "There are 2 blocks." in pdf_text(result["OUTPUT"])
+
+
+def test_strays_inside_an_outline_do_not_make_it_a_block(tmp_path):
+    trees = make_layer({"sick": [*SICK, 1, 0]}, np.vstack([XY, XY.min(axis=0) - [(12, 5), (14, 9)]]))
+    result, _ = report(trees, tmp_path, **polygons(South=SOUTH, North=NORTH, Whole=ESTATE))
+    first = pdf_text(result["OUTPUT"], 1)
+    assert "289 trees in 2 blocks 2.88 hectares" in first
+    assert "clustered in 1 of 2 blocks" in first
+    assert "which are not counted: Whole." in first
 
 
 def test_ground_in_several_polygons_belongs_to_the_smallest_as_its_trees_do(tmp_path):

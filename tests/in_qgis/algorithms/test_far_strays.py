@@ -54,6 +54,7 @@ def longest(item):
     ("algorithm", "strays", "siting"),
     [
         *((name, 2, {"BLOCK_FIELD": "block"}) for name in ASKED),
+        *((name, 6, {}) for name in ("hotspots", "scan")),
         *((name, 1, NUMBERED) for name in ("fitlattice", "hotspots", "rowruns", "distanceclass", "latticevariance")),
     ],
 )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from destinations import COL, ROW, SICK, XY, analyse, save, trees
 from osgeo import ogr, osr
-from qgis.core import QgsGeometry, QgsPoint, QgsProject
+from qgis.core import QgsGeometry, QgsPoint, QgsProcessingException, QgsProject
 from running import Log, column, make_layer, opened, records, run
 
 DATABASES = ["new.gpkg", "new.gpkg|layername=t", "old.gpkg|layername=t", "new.sqlite", "old.sqlite|layername=t"]
@@ -158,3 +158,9 @@ def test_the_users_own_grid_block_is_kept_and_a_fits_is_replaced():
     assert "replaces the fields of an earlier fit: grid_block" in log.text
     assert again.fields().names() == fitted.fields().names()
     assert {(record["grid_block"], record["grid_blo_2"]) for record in records(again)} == {("1", "mine")}
+
+
+def test_a_coordinate_that_has_no_longitude_is_named_as_a_cause(tmp_path):
+    layer = trees(np.vstack([[50_001_234, 30_004_567], XY[1:]]))
+    with pytest.raises(QgsProcessingException, match="one wrong coordinate can cause that"):
+        analyse(layer, OUTPUT=f"{tmp_path}/new.kml")

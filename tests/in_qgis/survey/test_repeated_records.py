@@ -33,6 +33,25 @@ def test_a_pile_of_records_counts_once_and_is_named():
     assert column(result["SUMMARY"], "trees") == [449]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pile_that_wanders_by_a_centimetre_leaves_the_fit_whole(seed):
+    rng, xy = np.random.default_rng(seed), turned(*grid_sites(20, 24), spacing=9, gap=9, jitter=0.03)
+    pile = xy[rng.integers(100, 380)] + (4, 3) + rng.normal(0, 0.01, (20, 2))
+    result = run("fitlattice", make_layer({"id": np.arange(500)}, np.vstack([xy, pile])))
+    assert "20 records have one position" in result["FINDING"]
+    assert (column(result["SUMMARY"], "missing"), column(result["SUMMARY"], "rows")) in (([0], [20]), ([0], [24]))
+    flags = column(result["OUTPUT"], "grid_flag")
+    assert (set(flags[:480]), flags[480:].count("duplicate")) in (({"ok"}, 19), ({"ok"}, 20))
+
+
+@pytest.mark.parametrize("stray", ["999", "X1", "nursery"])
+def test_a_stray_among_lettered_rows_is_named(stray):
+    row, col = grid_sites(6, 6)
+    labels = np.array([stray, *("ABCDEFG"[number] for number in row[1:])], dtype=object)
+    with pytest.raises(QgsProcessingException, match=f"has letters for labels, but also {stray}\\."):
+        run("fitlattice", make_layer({"row": labels, "col": col}), **NUMBERED)
+
+
 def test_numbers_put_a_pile_of_records_in_their_places():
     layer, log = layer_of(read_case("frozen_receiver.csv")), Log()
     numbers = {"ROW_FIELD": "row", "COL_FIELD": "tree"}
