@@ -23,6 +23,7 @@ from ...core.lattice.samples import BlockSample, block_samples, lattice_samples
 from ...core.options import Neighbours, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
+from . import TORUS
 
 STATISTICS = ("iso", "core", "join")
 AFFECTED, EXPOSED, ISOLATED = range(3)
@@ -80,7 +81,7 @@ def clustering(
     lattice: Lattice,
     affected: Floats,
     neighbours: Neighbours = Neighbours.BY_PATTERN,
-    torus: bool = False,
+    torus: bool = TORUS.default,
     testing: Testing = Testing(),
     progress: Progress = SILENT,
 ) -> Clustering:

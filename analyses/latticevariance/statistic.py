@@ -28,7 +28,7 @@ from ...core.lattice.samples import BlockSample, chance_products, lattice_sample
 from ...core.options import Pattern, Testing
 from ...core.progress import SILENT, Progress
 from ...core.text import tr
-from . import GroupShape, PartialGroups
+from . import PARTIAL, SHAPE, GroupShape, PartialGroups
 from .group_variance import SHAPES, GroupVariances, group_variances, suits
 
 # With more raster cells than this for each tree, it is quicker to look the pairs up.
@@ -124,8 +124,8 @@ class LatticeVariance:
 def lattice_variance(
     lattice: Lattice,
     values: Floats,
-    shape: GroupShape = GroupShape.BY_PATTERN,
-    partial: PartialGroups = PartialGroups.WHERE_MANY,
+    shape: GroupShape = SHAPE.default,
+    partial: PartialGroups = PARTIAL.default,
     testing: Testing = Testing(),
     progress: Progress = SILENT,
 ) -> LatticeVariance:

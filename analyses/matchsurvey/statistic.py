@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints, as_complex, as_xy
 from ...core.progress import SILENT, Progress
-from . import SurveyKind
+from . import ALIGN, SurveyKind
 from .alignment import ON_TREE, PointSet, likely_shifts, warped
 from .pairing import FURTHEST, RecordPairs, pair_records, slipped, uncovered
 
@@ -81,7 +81,7 @@ def by_position(
     spacing: float,
     kind: SurveyKind,
     limit: float | None = None,
-    align: bool = True,
+    align: bool = ALIGN.default,
     progress: Progress = SILENT,
 ) -> Match:
     """Align the records with the trees, pair them, and give each tree and record its outcome.
