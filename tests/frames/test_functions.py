@@ -5,8 +5,10 @@ import inspect
 import pickle
 from dataclasses import fields
 
+import geopandas
 import numpy as np
 import pytest
+import shapely
 
 from plantation_lattice import analyses, frames
 from scripts import ROOT
@@ -124,3 +126,11 @@ def test_the_simulators_choices_are_words_too():
     for choices in (("round", 0, 0), (0, 0, 0), ("square", "nonsense", 0), ("square", 0, 9)):
         with pytest.raises(frames.InputError, match="cannot be"):
             simulated(*choices)
+
+
+def test_an_estates_outline_keeps_only_the_ground_that_no_block_has():
+    trees = geopandas.GeoDataFrame(geometry=[shapely.Point(x, y) for x in range(5, 100, 10) for y in range(5, 100, 10)])
+    boxes = [(0, 0, 50, 100), (50, 0, 100, 100), (-10, -10, 110, 110)]
+    blocks = geopandas.GeoDataFrame(geometry=[shapely.box(*box) for box in boxes])
+    areas = frames.fitlattice(trees, block_layer=blocks)["SUMMARY"].area.tolist()
+    assert areas == pytest.approx([5000, 5000, 120**2 - 100**2])

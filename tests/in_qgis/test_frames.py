@@ -67,19 +67,6 @@ def install(frames_python, source, folder):
     return {"env": {**CLEAN, "PYTHONPATH": str(folder)}, "cwd": folder.parent}
 
 
-def test_an_estates_outline_keeps_only_the_ground_that_no_block_has(frames_python, checkout, tmp_path):
-    script = """
-import geopandas, shapely
-from plantation_lattice import frames
-trees = geopandas.GeoDataFrame(geometry=[shapely.Point(x, y) for x in range(5, 100, 10) for y in range(5, 100, 10)])
-boxes = [(0, 0, 50, 100), (50, 0, 100, 100), (-10, -10, 110, 110)]
-blocks = geopandas.GeoDataFrame(geometry=[shapely.box(*box) for box in boxes])
-print(frames.fitlattice(trees, block_layer=blocks)["SUMMARY"].area.tolist())
-"""
-    areas = json.loads(shell(frames_python, "-c", script, **install(frames_python, checkout, tmp_path / "site")))
-    assert areas == pytest.approx([5000, 5000, 120**2 - 100**2])
-
-
 @pytest.fixture(scope="module")
 def folder(frames_python, checkout, tmp_path_factory):
     folder = tmp_path_factory.mktemp("jobs")
