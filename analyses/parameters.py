@@ -62,7 +62,7 @@ class Parameter(Generic[Value]):
     limits: tuple[float, float | None] = (0, None)  # QGIS refuses a number beyond them, without saying what they are
     parent: str = "INPUT"  # the layer that a field belongs to
     is_upper_limit: bool = False  # a whole number of which a fraction may be given, and is then cut off
-    ignored: bool = False  # the analysis accepts it only because an earlier release did
+    ignored: bool = False  # it is accepted but has no effect, which ``frames`` says in a note
 
     @property
     def keyword(self) -> str:

@@ -61,7 +61,7 @@ class Effect:
         )
 
     def agrees(self, sig: float) -> bool:
-        """Return whether the effect lies on the side of a verdict. Any known effect agrees with no verdict."""
+        """Return whether the effect lies on the side that ``sig`` names. Where ``sig`` is 0, any known effect does."""
         excess = (self.value - self.chance) * (1 if self.rises else -1)
         return excess * sig > 0 if sig else not math.isnan(excess)
 

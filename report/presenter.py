@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -108,6 +108,11 @@ class Presenter:
     def _names(self) -> Sequence[str]:
         return self.survey.lattice.block_names if self.block_names is None else self.block_names
 
+    @cached_property
+    def _effect(self) -> Callable[[int], Effect | None]:
+        """A block's effect, computed once: the finding, the table and the block's section all quote it."""
+        return cache(self.effect) if self.effect else lambda _: None
+
     @property
     def _words(self) -> columns.Verdicts:
         high, low, neither = self.verdicts
@@ -144,7 +149,7 @@ class Presenter:
     def _clearest_effect(self) -> Iterator[str]:
         """Give the effect in the first of the ranked blocks in which it does not contradict the verdict."""
         for place, index in enumerate(self._ranked()):
-            effect, sig, name = self.effect and self.effect(index), self.test.block_sig[index], self._names[index]
+            effect, sig, name = self._effect(index), self.test.block_sig[index], self._names[index]
             if effect and math.isfinite(effect.value) and effect.agrees(sig or self.test.sig):
                 clause = effect.clause if sig else tr("{effect}, but that may be chance", effect=effect.clause)
                 if len(self._names) == 1:
@@ -199,7 +204,8 @@ class Presenter:
             yield from self._restricted_sentence(local_p, self.test.sig)
             return
         clauses = [self._restricted_clause(*block) for block in zip(restricted.local_p, self.test.block_sig)]
-        for clause in (self._restricted_clause(0, 1), self._restricted_clause(0, -1), self._restricted_clause(1, 0)):
+        high, low = (self._restricted_clause(local_p=0, sig=side) for side in (1, -1))
+        for clause in (high, low, self._restricted_clause(local_p=1, sig=0)):  # confirmed first, then explained away
             if names := [name for name, said in zip(self._names, clauses) if said == clause]:
                 yield tr("In {blocks}, {clause}.", blocks=wording.block_names(names), clause=clause)
 
@@ -248,8 +254,7 @@ class Presenter:
             for blocks, effect in self.pooled or ()
             if len(blocks) > 1
         ]
-        if self.effect:
-            effects += [(self._names[index], effect) for index in self._ranked() if (effect := self.effect(index))]
+        effects += [(self._names[index], effect) for index in self._ranked() if (effect := self._effect(index))]
         note = tr(
             "An interval shows how uncertain the estimate is. It does not decide the verdict, and does not allow for "
             "picking the clearest of several distances, sizes or blocks, which flatters a weak effect."
@@ -261,7 +266,7 @@ class Presenter:
 
     def _block_lead(self, index: int) -> list[str]:
         """Return a paragraph with a block's effect and what its restricted test found, if there is either."""
-        effect = self.effect(index) if self.effect and not self.test.blocks[index].reason else None
+        effect = None if self.test.blocks[index].reason else self._effect(index)
         said = [wording.sentence(effect.with_interval)] if effect and not math.isnan(effect.value) else []
         if self.restricted:
             said += self._restricted_sentence(self.restricted.local_p[index], self.test.block_sig[index])

@@ -214,13 +214,14 @@ def _row_map(survey: Survey, result: RowRuns, style: Style) -> Chart:
     cases = np.concatenate([sample.trees[sample.values == 1] for sample in result.samples])
     if len(cases) <= _MOST_DOTS:
         layers.append(affected_layer(survey.lattice.xy[cases]))
-    near = within(lines.xy, survey_window(survey))
+    window = survey_window(survey)
+    near = within(lines.xy, window)
     view = GroundView(frame_of(lines.xy[near] if near.any() else lines.xy, survey.spacing), layers)
     caption = tr(
         "Each row against shuffles of its own trees. A row with few cases can hardly stand out alone, so a block may "
         "be significant while none of its rows is."
     )
-    caption = " ".join([caption, *undrawn(survey.lattice.xy, survey_window(survey))])
+    caption = " ".join([caption, *undrawn(survey.lattice.xy, window)])
     return ground_chart([view], survey.spacing, survey.unit, caption)
 
 

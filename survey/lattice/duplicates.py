@@ -106,7 +106,7 @@ def gather_piles(xy: Floats) -> Floats:
     """Return the positions, with each group of ``PILE`` or more that nearly coincide moved onto its westernmost."""
     located = np.flatnonzero(~np.isnan(xy[:, 0]))
     points = xy[located]
-    if len(points) <= PILE or not len(_sharing_a_cell(points, _WANDER * _widest_spacing(points))):
+    if len(points) <= PILE or not _may_hold_pile(points):
         return xy
     reach = _WANDER * typical_spacing(points)
     points, point = np.unique(as_complex(points), return_inverse=True)
@@ -119,17 +119,13 @@ def gather_piles(xy: Floats) -> Floats:
     return gathered
 
 
-def _widest_spacing(xy: Floats) -> float:
-    """Return about the spacing that the points would have if they filled their box, which no planting exceeds."""
+def _may_hold_pile(xy: Floats) -> bool:
+    """Return whether two points share a small cell. A pile spans four cells at most, so without that there is none."""
     extent = np.ptp(xy, axis=0)
-    return float(2 * max(np.sqrt(extent.prod() / len(xy)), extent.max() / len(xy))) or 1.0
-
-
-def _sharing_a_cell(xy: Floats, size: float) -> Floats:
-    """Return the cells of a grid that hold several points. A pile spans four at most, so it shares one of them."""
-    column, line = np.floor((xy - xy.min(axis=0)) / size).T
-    cells = np.sort(column * (line.max() + 1) + line)
-    return cells[1:][np.diff(cells) == 0]
+    # No planting is spaced more widely than its points would be if they filled their box.
+    widest = float(2 * max(np.sqrt(extent.prod() / len(xy)), extent.max() / len(xy))) or 1.0
+    column, line = np.floor((xy - xy.min(axis=0)) / (_WANDER * widest)).T
+    return bool((np.diff(np.sort(column * (line.max() + 1) + line)) == 0).any())
 
 
 def pile_sizes(xy: Floats, least: int = PILE) -> Ints:
@@ -173,7 +169,7 @@ def check_agreement(source: Source, values: Values, holder: Ints, notes: Notes) 
     lost = int((dropped[differ] == 1).sum())
     said = [cause, tr("The record nearest to each site was used.")]
     if lost:
-        said.append(tr("That put an unaffected record before {count:,} affected.", count=lost))
+        said.append(tr("Affected records that gave way to an unaffected one: {count:,}.", count=lost))
     notes.caveat(" ".join(said), remedy)
 
 
