@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,13 @@ class Flag(IntEnum):
         return ("ok", "duplicate", "off-grid", "no geometry", "outside")[self]
 
 
+class AxisChoice(Enum):
+    """Why the rows of a lattice follow one of its axes, where the trees show no difference between them."""
+
+    SIDE = auto()  # it runs along a side of the block
+    NORTH = auto()  # it is the nearest to north-south
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """The trees on one lattice or one set of rows. ``trees`` indexes the layer; ``row``, ``col``, ``xy`` match it."""
@@ -58,6 +65,7 @@ class Grid:
     poor_fit: str = ""  # why the fit is too poor to trust, if it is
     rows_before: int = 0  # in the block's earlier grids: the crew's row is ``row`` plus this
     known_frame: Frame | None = None  # where a fit to the trees would not give it
+    axis_choice: AxisChoice | None = None  # set if recovery had to choose the direction of the rows
 
     @cached_property
     def frame(self) -> Frame:
@@ -153,6 +161,9 @@ class Lattice:
     measured: bool = True  # False where ``xy`` is only a plan drawn from row and position numbers
     numbered: bool = False  # True where the user's own numbers gave the sites
     strata: Ints | None = None  # values are shuffled only among the trees of a block that share one of these codes
+    # From recovery: each record's ``row_no``, and its place counted from the first tree of that row; NaN in no row.
+    counted: Floats | None = None
+    rounding: float = 0.0  # from recovery: the step to which the coordinates were rounded, if that is coarse
 
     def __len__(self) -> int:
         return len(self.flag)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from .stand import survey
 NO_HINTS = Hints()
 
 
-def recover(
+def _recover(
     xy: Floats,
     hints: Hints = NO_HINTS,
     block: Ints | None = None,
@@ -109,3 +110,19 @@ def _largest_first(fits: Fits, ground: Array) -> Ints:
     centre = total(fits.label[placed], point, len(size)) / np.maximum(size, 1) / (np.abs(point).max() or 1)
     order = np.lexsort((centre.real, -np.round(centre.imag, 6), np.round(np.abs(centre), 6), -size))
     return order[size[order] > 0]
+
+
+def recover(
+    xy: Floats,
+    hints: Hints = NO_HINTS,
+    block: Ints | None = None,
+    names: Sequence[str] = (),
+    progress: Progress = SILENT,
+) -> Lattice:
+    """Return the lattice, with each row counted from its first tree."""
+    lattice = _recover(xy, hints, block, names, progress)
+    counted = np.full((2, len(xy)), np.nan)
+    for grid in lattice.grids:
+        first = grid.col[np.searchsorted(grid.row, grid.row)]
+        counted[:, grid.trees] = grid.row + grid.rows_before, grid.col - first + 1
+    return replace(lattice, counted=counted)
