@@ -12,7 +12,7 @@ from itertools import count, islice
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, run_starts
 from .progress import SILENT, Progress
 
 
@@ -46,6 +46,29 @@ def match_within(pairs: Ints, costs: Floats, progress: Progress = SILENT, *, pas
         taken[left[mutual]] = matched[items[:, mutual]] = True
         left = left[~matched[items].any(axis=0)]
     return taken
+
+
+def match_for_gain(pairs: Ints, gains: Floats, rounds: int) -> Bools:
+    """Return which candidate pairs are taken within one set, so that their total gain is about the greatest.
+
+    Unlike the greedy rule, this breaks up a pair where both its items then get partners. Each candidate is charged
+    with what its items could gain elsewhere, by max-product belief propagation (Bayati, Shah and Sharma 2008), and the
+    greedy rule is applied to what is left. Each of the ``rounds`` looks one pair further along a chain of changes.
+    """
+    if not len(gains):
+        return np.zeros(0, dtype=bool)
+    order = np.argsort(pairs.ravel(), kind="stable")
+    firsts = run_starts(pairs.ravel()[order])
+    starts, item = np.flatnonzero(firsts), np.cumsum(firsts) - 1
+    elsewhere = np.zeros(pairs.shape)
+    for _ in range(rounds):
+        offer = (gains - elsewhere[::-1]).ravel()[order]
+        best = np.maximum.reduceat(offer, starts)[item]
+        second = np.maximum.reduceat(np.where(offer == best, 0, offer), starts)[item]
+        # Half steps keep the charges from swinging to and fro.
+        elsewhere.ravel()[order] += np.maximum(np.where(offer == best, second, best), 0)
+        elsewhere /= 2
+    return match_within(pairs, elsewhere.sum(axis=0) - gains)
 
 
 def match_nearest(points: Floats, targets: Floats, reach: float, *, widen: float = 0) -> Ints:

@@ -223,7 +223,7 @@ def assemble(
     names: Sequence[str],
     layouts: Sequence[Pattern],
     *,
-    poor_fits: Sequence[str] | None = None,
+    axis_choices: Sequence[AxisChoice | None] = (),
     measured: bool = True,
     numbered: bool = False,
 ) -> Lattice:
@@ -246,7 +246,8 @@ def assemble(
             positions = cols + (rows - stagger) // 2
         cols = cols - positions.min() + 1
         new_row[trees], new_col[trees] = rows, cols
-        made = Grid(names[index], layout, trees, rows, cols, xy[trees], stagger, poor_fits[index] if poor_fits else "")
+        choice = axis_choices[index] if axis_choices else None
+        made = Grid(names[index], layout, trees, rows, cols, xy[trees], stagger, axis_choice=choice)
         blocks.append(Block(names[index], in_grid, xy[in_grid], (made,)))
     return Lattice(tuple(blocks), flag, xy, grid, grid, new_row, new_col, measured, numbered)
 

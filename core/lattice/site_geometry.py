@@ -291,7 +291,7 @@ def tangents(row: Ints, point: Array, reach: int = 2) -> Array:
 
 
 def flanks(
-    row: Ints, point: Array, tangent: Array, spacing: float, asked: Ints, progress: Progress = SILENT
+    row: Ints, point: Array, tangent: Array, spacing: Floats | float, asked: Ints, progress: Progress = SILENT
 ) -> tuple[Ints, Array]:
     """Find the tree of the next row to the left and to the right of each ``asked`` tree.
 
@@ -303,10 +303,11 @@ def flanks(
     for probe, _ in progress.over(_PROBES):
         waiting = np.flatnonzero(found < 0)
         start = tree[waiting]
-        other = finder.query(as_xy(point[start] + 1j * side[waiting] * tangent[start] * probe * spacing))[1]
+        unit = np.broadcast_to(spacing, len(row))[start]
+        other = finder.query(as_xy(point[start] + 1j * side[waiting] * tangent[start] * probe * unit))[1]
         step = (point[other] - point[start]) / tangent[start]
         aside = step.imag * side[waiting]
-        least = np.maximum(_LEAST_GAP * spacing, np.abs(step.real) - _ASKEW * spacing)
+        least = np.maximum(_LEAST_GAP * unit, np.abs(step.real) - _ASKEW * unit)
         good = (row[other] != row[start]) & (aside > least)
         found[waiting[good]], steps[waiting[good]] = other[good], step[good]
     return found.reshape(2, -1), steps.reshape(2, -1)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array, Bools, Floats, Ints, pair_keys
 from ..graph.sparse import sparse_matrix
-from .grid import Basis, Scatter, belief, evidence, least_squares, moments, norm, total
-from .stand import PointIndex
+from .basis import Basis, Scatter, belief, evidence, least_squares, moments, norm, total
+from . import constants as c
+from .points import PointIndex
 
 # The steps of a real lattice vary from place to place by about this share.
 FLEX = 0.04
@@ -22,14 +23,14 @@ LEAP = 8
 class Patches:
     """The state of the search. A patch's ground holds its strays too; they have little ``weight``."""
 
-    def __init__(self, stand: PointIndex) -> None:
-        self.stand = stand
-        self.label = np.full(len(stand), -1)  # each tree's patch
-        self.site = np.zeros(len(stand), dtype=complex)
-        self.error = np.zeros(len(stand), dtype=complex)  # from the site to the tree
-        self.weight = np.zeros(len(stand))
-        self.odds = np.zeros(len(stand))  # see ``Scatter.odds``; ``weight`` and ``score`` follow from it
-        self.score = np.zeros(len(stand))  # each tree's evidence for its patch
+    def __init__(self, points: PointIndex) -> None:
+        self.points = points
+        self.label = np.full(len(points), -1)  # each tree's patch
+        self.site = np.zeros(len(points), dtype=complex)
+        self.error = np.zeros(len(points), dtype=complex)  # from the site to the tree
+        self.weight = np.zeros(len(points))
+        self.odds = np.zeros(len(points))  # see ``Scatter.odds``; ``weight`` and ``score`` follow from it
+        self.score = np.zeros(len(points))  # each tree's evidence for its patch
         nothing = np.zeros(0, dtype=complex)
         self.grid = Basis(nothing, nothing, nothing)  # each patch's best straight lattice
         self.scatter = Scatter(nothing.real, nothing)
@@ -47,7 +48,7 @@ class Patches:
     def group(self) -> Ints:
         """The user's block that each patch lies in."""
         group = np.zeros(len(self) + 1, dtype=int)
-        group[self.label] = self.stand.group
+        group[self.label] = self.points.group
         return group[:-1]
 
     def sum(self, values: Array) -> Array:
@@ -66,7 +67,7 @@ class Patches:
     @property
     def room(self) -> Floats:
         """The ground that a tree of each patch usually has to itself."""
-        return np.exp(self.mean(np.log(self.stand.room)))
+        return np.exp(self.mean(np.log(self.points.room)))
 
     def each(self, values: Array, free: float) -> Array:
         """A value for each patch as a value for each tree, with ``free`` for the trees in none."""
@@ -91,7 +92,7 @@ class Patches:
         """Bring each patch's straight lattice and scatter up to date with its trees."""
         held, count = self.held, len(self)
         label, site, point, error, weight = (
-            item[held] for item in (self.label, self.site, self.stand.point, self.error, self.weight)
+            item[held] for item in (self.label, self.site, self.points.point, self.error, self.weight)
         )
         sums = np.array([total(label, term, count) for term in moments(site, point, weight)])
         self.grid = least_squares(sums, self.grid, 0.01)
@@ -122,17 +123,17 @@ def local_grids(patches: Patches, tiles: Ints, width: float = 1.0) -> Local:
 
     The kernel widens with the patch's noise: a clean planting may bend sharply, a noisy one needs many trees.
     """
-    stand, count = patches.stand, len(patches)
-    wanted = np.zeros(len(stand.centre), dtype=bool)
-    wanted[stand.tile_near[tiles]] = True
-    trees = np.flatnonzero(wanted[stand.tile] & (patches.label >= 0))
-    keys, part = np.unique(pair_keys(stand.tile[trees], patches.label[trees], count), return_inverse=True)
-    terms = moments(patches.site[trees], stand.point[trees], patches.weight[trees])
+    points, count = patches.points, len(patches)
+    wanted = np.zeros(len(points.centre), dtype=bool)
+    wanted[points.tile_near[tiles]] = True
+    trees = np.flatnonzero(wanted[points.tile] & (patches.label >= 0))
+    keys, part = np.unique(pair_keys(points.tile[trees], patches.label[trees], count), return_inverse=True)
+    terms = moments(patches.site[trees], points.point[trees], patches.weight[trees])
     sums = np.column_stack([total(part, term, len(keys)) for term in terms])
 
-    reach = stand.tile_reach[tiles]
+    reach = points.tile_reach[tiles]
     exists = np.isfinite(reach)
-    pair, source = spread(keys // count, stand.tile_near[tiles][exists], len(stand.centre))
+    pair, source = spread(keys // count, points.tile_near[tiles][exists], len(points.centre))
     slot, rank = (index[pair] for index in np.nonzero(exists))
     label = keys[source] % count
     radius = np.where(exists[:, -1], reach[:, -1], 2 * np.where(exists, reach, 0).max(axis=1)) + 1e-9
@@ -150,7 +151,7 @@ def local_grids(patches: Patches, tiles: Ints, width: float = 1.0) -> Local:
     # Where a patch shows little drift and much noise, its straight lattice is the better guide (empirical Bayes).
     straight = patches.grid[label]
     doubt = 3 * patches.scatter.size[label] / pooled[sound, 0].clip(1e-9)
-    pull = doubt / (doubt + patches.drift[label] + LEAST_DRIFT**2 * norm(straight.along)) * (noise[label] > NOISY)
+    pull = doubt / (doubt + patches.drift[label] + LEAST_DRIFT**2 * norm(straight.along)) * (noise[label] > NOISY) * ('pull' not in c.OFF)
     grid = Basis(*(own + pull * (other - own) for own, other in zip(grid.parts, straight.parts)))
     return Local(tile, label, grid, total(target, weight * (rank == 0), len(targets))[sound])
 
@@ -162,11 +163,7 @@ def leap(patches: Patches) -> Floats:
 
 def site_keys(label: Ints, site: Array) -> Ints:
     """One integer for each site of each patch. Sites 2²¹ steps apart, which no patch spans, share it."""
-    return (
-        (label.astype(np.int64) << 42)
-        + ((site.imag.astype(np.int64) & 0x1FFFFF) << 21)
-        + (site.real.astype(np.int64) & 0x1FFFFF)
-    )
+    return (label.astype(np.int64) << 42) + ((site.imag.astype(np.int64) + 2**20) << 21) + (site.real.astype(np.int64) + 2**20)
 
 
 def spread(codes: Ints, asked: Ints, count: int) -> tuple[Ints, Ints]:
@@ -185,3 +182,18 @@ def best_of(code: Ints, score: Floats) -> Ints:
     starts = np.flatnonzero(np.diff(code, prepend=code[0] - 1))
     top = np.flatnonzero(score == np.repeat(np.maximum.reduceat(score, starts), np.diff(starts, append=len(code))))
     return top[np.diff(code[top], prepend=code[0] - 1) > 0]
+
+
+class SiteTable:
+    """The occupied sites of all patches, to be looked up. ``order`` sorts them by patch, row and col."""
+
+    def __init__(self, label: Ints, site: Array) -> None:
+        keys = site_keys(label, site)
+        self.order = np.argsort(keys, kind="stable")
+        self._keys = keys[self.order]
+
+    def find(self, label: Ints, site: Array) -> Ints:
+        """Return where each site comes in ``order``, or -1 if it is empty."""
+        asked = site_keys(label, site)
+        found = np.minimum(np.searchsorted(self._keys, asked), len(self._keys) - 1)
+        return np.where(self._keys[found] == asked, found, -1)

@@ -14,9 +14,8 @@ from ...core.lattice.numbering import NumberedSites, check_sites, nearest_sites,
 from ...core.options import Hints, Pattern, PatternChoice
 from ...core.progress import Progress
 from ...core.recovery import NoLattice, Overlap, recover
-from ...core.recovery.finish.gathering import gather
-from ...core.recovery.finish.placing import SAME_TREE
-from ...core.recovery.finish.seams import WIDEST
+from ...core.recovery.blocks import gather
+from ...core.recovery.constants import SAME_TREE, WIDEST_DOUBLE
 from ...core.text import tr
 from ..fields.cells import distinct
 from ..fields.labels import block_codes, label_numbers
@@ -142,13 +141,13 @@ def _lone_duplicates(stored: StoredFields, xy: Floats, progress: Progress) -> In
     clearance = nearest(xy[others], xy[others[near.ravel()]], 2)[0][:, 1].reshape(near.shape)
     apart = distance[:, 0] / np.maximum(np.quantile(clearance, 0.75, axis=1), 1e-9)
     # Twins on a seam between image tiles stand well apart, so those are doubted only where many have gone.
-    lone = apart > (SAME_TREE if np.mean(apart > WIDEST) > _MANY_GONE else WIDEST)
+    lone = apart > (SAME_TREE if np.mean(apart > WIDEST_DOUBLE) > _MANY_GONE else WIDEST_DOUBLE)
     if not lone.any():
         return doubles[lone]
     try:
         twinned = cached_recover(xy, Hints(), None, (), progress).flag == Flag.DUPLICATE
     except (NoLattice, Overlap):
-        return doubles[apart > WIDEST]
+        return doubles[apart > WIDEST_DOUBLE]
     return doubles[lone & ~twinned[doubles] & ~twinned[others[near[:, 0]]]]
 
 

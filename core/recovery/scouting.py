@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...progress import Progress
-from ..grid import belief, evidence, least_squares, moments, total
-from ..hints import Wanted
-from ..patches import Patches, leap, spread
+from ..progress import Progress
+from .basis import belief, evidence, least_squares, moments, total
+from .hints import Wanted
+from .patches import Patches, leap, spread
 from .seeds import Sowing, sow
 
 LARGE = 5000
@@ -20,8 +20,8 @@ THRIVING = 2.5
 
 
 def scout(patches: Patches, wanted: Wanted, progress: Progress) -> None:
-    """Cover what straight lattices can of a large stand."""
-    if patches.stand.group_size.max() > LARGE and sow(patches, SCOUTING, 50, wanted, progress.part(0, 0.4)):
+    """Cover what straight lattices can of a large points."""
+    if patches.points.group_size.max() > LARGE and sow(patches, SCOUTING, 50, wanted, progress.part(0, 0.4)):
         _extend(patches, progress.part(0.4, 1))
 
 
@@ -30,12 +30,12 @@ def _extend(patches: Patches, progress: Progress) -> None:
 
     A straight lattice cannot creep into a neighbouring block as a flexible one can, so seeds may be far apart.
     """
-    stand, held, count = patches.stand, patches.held, len(patches)
+    points, held, count = patches.points, patches.held, len(patches)
     sown, needed = patches.size, AS_GOOD * patches.mean(patches.score)
-    by_tile = np.argsort(stand.tile, kind="stable")
-    tile_of = stand.tile[by_tile]
-    owner = np.full(len(stand.centre), -1)
-    owner[stand.tile[held]] = patches.label[held]
+    by_tile = np.argsort(points.tile, kind="stable")
+    tile_of = points.tile[by_tile]
+    owner = np.full(len(points.centre), -1)
+    owner[points.tile[held]] = patches.label[held]
     # The seeds' own tiles go first, so that each is taken whole.
     tiles = np.flatnonzero(owner >= 0)
     label, sums = owner[tiles], np.zeros((12, count))
@@ -45,17 +45,17 @@ def _extend(patches: Patches, progress: Progress) -> None:
         which, index = spread(tile_of, tiles, len(owner))
         trees, own = by_tile[index], label[which]
         grid = patches.grid[own]
-        site, error = grid.nearest(stand.point[trees])
+        site, error = grid.nearest(points.point[trees])
         odds = patches.scatter[own].odds(error, grid.area)
         fits = total(which, evidence(odds) - needed[own], len(tiles)) > 0
         owner[tiles[fits]] = label[fits]
         trees, own, site, error, odds = (item[fits[which]] for item in (trees, own, site, error, odds))
         patches.put(trees, own, site, error, odds)
-        sums += [total(own, term, count) for term in moments(site, stand.point[trees], belief(odds))]
+        sums += [total(own, term, count) for term in moments(site, points.point[trees], belief(odds))]
         patches.grid = least_squares(sums, patches.grid, 0.01)
         tiles = np.flatnonzero(owner < 0)
-        near = stand.tile_near[tiles, 1:7]
-        beside = np.where(stand.tile_reach[tiles, 1:7] < leap(patches)[owner[near]], owner[near], -1)
+        near = points.tile_near[tiles, 1:7]
+        beside = np.where(points.tile_reach[tiles, 1:7] < leap(patches)[owner[near]], owner[near], -1)
         label = beside[np.arange(len(tiles)), (beside >= 0).argmax(axis=1)]
         tiles, label = tiles[label >= 0], label[label >= 0]
     patches.refit()

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Ints
-from ...progress import Progress
-from ..hints import ROW_STEPS
-from ..patches import Patches, site_keys
-from ..search.joining import GROWN, join_apart
-from ..stand import Finder, components
+from ..arrays import Ints
+from ..progress import Progress
+from .hints import ROW_STEPS
+from .patches import Patches, site_keys
+from .joining import join_apart
+from .constants import GROWN
+from .points import Finder, components
 
 # An island can stand alone if it has this many trees, with on average this many of the eight sites round each filled.
 FEWEST_TREES = 20
@@ -22,7 +23,7 @@ def part_at_roads(patches: Patches, progress: Progress) -> None:
     core = np.flatnonzero(island >= 0)
     if not len(core):
         return
-    point, label = patches.stand.point, patches.label
+    point, label = patches.points.point, patches.label
     parent = label[core[np.unique(island[core], return_index=True)[1]]]
     rest = np.flatnonzero(np.isin(label, parent) & (island < 0))
     nearest = Finder(point[core], label[core]).nearest(point[rest], label[rest], 1, progress.part(0.4, 0.5))[1]
@@ -53,6 +54,6 @@ def _islands(patches: Patches, progress: Progress) -> Ints:
     size, owner = np.bincount(part), label[np.unique(part, return_index=True)[1]]
     alone = (size >= FEWEST_TREES) & (2 * np.bincount(part, linked.sum(axis=1)) >= DENSE * size)
     alone &= np.bincount(owner, alone)[owner] > 1
-    island = np.full(len(patches.stand), -1)
+    island = np.full(len(patches.points), -1)
     island[trees] = np.where(alone, np.cumsum(alone) - 1, -1)[part]
     return island

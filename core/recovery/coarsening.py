@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array, Ints
-from ..grid import Basis, dot, rounded, total
-from ..hints import Wanted
-from ..patches import Patches
-from ..stand import lots
+from ..arrays import Array, Ints
+from .basis import Basis, dot, rounded, total
+from .hints import Wanted
+from .patches import Patches
+from .points import lots
 
 # The share of a patch's trees, or of its pairs of neighbours, that must stand on the coarser lattice.
 MOST = 0.88
@@ -74,12 +74,12 @@ def _thinning(patches: Patches, wanted: Wanted) -> Basis:
         if thin.any():
             coarser = Basis(kinds.argmax(axis=1) * (1 + 0j if form.real else 1j), np.array(along), np.array(across))
             steps = Basis(coarser.origin, patches.grid.step(coarser.along), patches.grid.step(coarser.across))
-            change = coarser.where(thin & wanted.admits(steps.reduced(), group), change)
+            change = coarser.where(thin & wanted.admits(steps.reduced()), change)
     return change
 
 
 def _neighbour_lags(patches: Patches, trees: Ints) -> tuple[Ints, Array]:
     """The patch and the lag of each pair of a tree and a neighbour in the same patch."""
-    near = patches.stand.near[trees, 1:]
+    near = patches.points.near[trees, 1:]
     which, rank = np.nonzero((patches.label[near] == patches.label[trees, None]) & (patches.weight[near] > 0.5))
     return patches.label[trees[which]], patches.site[near[which, rank]] - patches.site[trees[which]]

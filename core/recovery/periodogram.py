@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array, Bools, Floats, Ints, matrix_products
-from ..grid import Basis, cross
+from ..arrays import Array, Bools, Floats, Ints, matrix_products
+from .basis import Basis, cross
 
 # Frequencies are in cycles per standard deviation of the window, on each of its principal axes.
 STEP = 0.115
@@ -21,7 +21,7 @@ CELLS_AT_ONCE = 100_000
 CROSS = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])[:, :, None]
 
 
-def candidates(point: Array, inside: Bools, closest: Floats) -> tuple[Basis, Bools]:
+def candidates(point: Array, inside: Bools, closest: Floats, rounding: float) -> tuple[Basis, Bools]:
     """The steps of reduced grids, shaped (windows, PAIRED²), and which of them exist.
 
     ``point`` is (windows, trees) about each window's mean, and ``closest`` a short distance between its trees.
@@ -43,8 +43,12 @@ def candidates(point: Array, inside: Bools, closest: Floats) -> tuple[Basis, Boo
             if len(part):
                 peak[part], found[part] = _peaks(white[part], inside[part], half, long[part] / short[part])
 
-    first, second, exists = _pairs(peak, found)
     wave = (peak.real / long[:, None] + 1j * peak.imag / short[:, None]) * axis[:, None]
+    # Rounding makes waves of its own, and repeats each true one at a higher frequency.
+    found &= np.maximum(np.abs(wave.real), np.abs(wave.imag)) * rounding < 0.6
+    order = np.argsort(~found, axis=1, kind="stable")
+    peak, wave, found = (np.take_along_axis(item, order, axis=1) for item in (peak, wave, found))
+    first, second, exists = _pairs(peak, found)
     first_wave = np.where(exists, np.take_along_axis(wave, first, axis=1), 1)
     second_wave = np.where(exists, np.take_along_axis(wave, second, axis=1), 1j)
     area = cross(first_wave, second_wave)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Bools, Floats, Ints, members, pair_keys
-from ...graph.natural_neighbours import STRAY_SPACINGS, clusters, natural_links, nearest, typical_spacing
-from ...graph.sparse import components, sparse_matrix
-from ...lattice.blocks import Flag, Grid, Lattice
-from ...options import Pattern
-from ...progress import SILENT, Progress
+from ..arrays import Bools, Floats, Ints, members, pair_keys
+from ..graph.natural_neighbours import STRAY_SPACINGS, clusters, natural_links, nearest, typical_spacing
+from ..graph.sparse import components, sparse_matrix
+from ..lattice.blocks import Flag, Grid, Lattice
+from ..options import Pattern
+from ..progress import SILENT, Progress
+from . import constants as c
 
 # Trees with no site are an area of their own if this many of them lie over this many links from any lattice.
 AREA_TREES, BESIDE = 100, 3
@@ -46,6 +47,8 @@ def gather(lattice: Lattice, *, merge: bool, near: Ints | None = None, progress:
         part = _take_in(xy, part, links, count)
     if merge and links.size:
         part = np.append(_merged(xy, part, links, lattice.grids), -1)[part]
+    if merge and count > 1:
+        part = _adopted(xy, part, lattice.grids)
     block[:] = -1
     block[standing] = part
     return block
@@ -112,13 +115,12 @@ def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Int
     group = components(np.array(joined, dtype=int).reshape(-1, 2).T, count)
     into = np.unique(group, return_index=True)[1][group]
     size = np.bincount(into[part[part >= 0]], minlength=count)
-    sound = np.bincount(into[: len(grids)], [not grid.poor_fit for grid in grids], count) > 0
     for small in sorted(np.unique(into[part[tree]]).tolist(), key=lambda own: size[own]):
         border = (into[part[tree]] == small) & (into[beyond] != small)
         if not border.any():
             continue
         host, edge = np.bincount(into[beyond[border]]).argmax(), len(np.unique(tree[border]))
-        scrap = (small < len(grids) and not sound[small]) or host >= len(grids) or edge > SLIVER_BORDER * size[small]
+        scrap = (host >= len(grids) and (small >= len(grids) or size[small] < AREA_TREES)) or edge > SLIVER_BORDER * size[small]
         band = small < len(grids) and edge > (CURVED_BAND if grids[small].curved else STRAIGHT_BAND) * size[small]
         sliver = size[small] < SLIVER_TREES or (scrap and 3 * size[small] <= size[host])
         if size[small] <= size[host] and (band or sliver):
@@ -126,16 +128,36 @@ def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Int
     return into
 
 
+def _adopted(xy: Floats, part: Ints, grids: tuple[Grid, ...]) -> Ints:
+    """Put each small block in a far larger one that it lies beside, if it is of rows or of much the same lattice."""
+    size = np.bincount(part + 1)[1:]
+    small = np.append(size < c.MINOR * size.max(), False)[part] & (part < len(grids))
+    if not small.any():
+        return part
+    trees, others = np.flatnonzero(small), np.flatnonzero(~small & (part >= 0))
+    distance, near = (found[:, 0] for found in nearest(xy[others], xy[trees], 1))
+    into = np.append(np.arange(len(size)), -1)
+    for guest, own in enumerate(members(part[trees], len(size))):
+        if len(own) and (host := part[others[near[own[distance[own].argmin()]]]]) < len(grids):
+            beside = distance[own].min() < STRAY_SPACINGS * grids[host].frame.spacing
+            alike = grids[guest].layout is Pattern.ROWS or _alike(grids[guest], grids[host], ROUGHLY_ALIKE)
+            into[guest] = host if beside and alike and size[guest] < c.MINOR * size[host] else guest
+    return into[part]
+
+
 def _one_planting(one: Grid, two: Grid, seam: Floats, leeway: float) -> bool:
-    """Whether two grids that touch are the same planting, slipped. ``seam`` holds the shortest ways across."""
-    first, second = one.frame, two.frame
+    """Return whether two grids that touch are the same planting. ``seam`` holds the shortest ways across."""
     if one.curved or two.curved:
         return one.layout is two.layout
+    # The next tree is a step away along the rows, or a gap away across them.
+    return _alike(one, two, leeway) and np.median(seam) <= TIGHT * max(one.frame.spacing, one.frame.row_gap)
+
+
+def _alike(one: Grid, two: Grid, leeway: float) -> bool:
+    """Return whether the steps of two grids differ by less than a share."""
+    first, second = one.frame, two.frame
     if Pattern.ROWS in (one.layout, two.layout):
         turn = complex(*second.along) / complex(*first.along)
-        alike = min(abs(turn - 1), abs(turn + 1)) < leeway and abs(second.row_gap / first.row_gap - 1) < leeway
-    else:
-        steps = np.array([second.along, second.across]) @ np.linalg.inv([first.along, first.across])
-        alike = np.abs(steps - np.rint(steps)).max() < leeway and abs(round(np.linalg.det(np.rint(steps)))) == 1
-    # The next tree is a step away along the rows, or a gap away across them.
-    return bool(alike and np.median(seam) <= TIGHT * max(first.spacing, first.row_gap))
+        return min(abs(turn - 1), abs(turn + 1)) < leeway and abs(second.row_gap / first.row_gap - 1) < leeway
+    steps = np.array([second.along, second.across]) @ np.linalg.inv([first.along, first.across])
+    return bool(np.abs(steps - np.rint(steps)).max() < leeway and abs(round(np.linalg.det(np.rint(steps)))) == 1)

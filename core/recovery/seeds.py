@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, Bools, Floats, Ints
-from ...progress import Progress
-from ..grid import Basis, Scatter, belief, dot, evidence, least_squares, moments, norm, sparseness
-from ..hints import Wanted
-from ..patches import Patches, best_of
-from ..stand import TILE_TREES, Finder, lots
-from .waves import candidates, in_phase
+from ..arrays import Array, Bools, Floats, Ints
+from ..progress import Progress
+from .basis import Basis, Scatter, belief, dot, evidence, least_squares, moments, norm, sparseness
+from .hints import Wanted
+from .patches import Patches, best_of
+from .constants import TILE_TREES
+from .points import Finder, lots
+from .periodogram import candidates, in_phase
 
 FEWEST_TREES = 10
 # The steps of the three lattices that have every site of another, and as many again.
@@ -39,23 +40,21 @@ def sow(
     No window lies on the tile of a ``barred`` tree.
     """
     size = sowing.size
-    stand = patches.stand
+    points = patches.points
     free = np.flatnonzero(patches.label < 0)
     tiles = _window_tiles(patches, size, salt)
-    tiles = tiles[lots(stand.tile_mark[tiles], 99) <= sowing.share]
-    if barred is not None:
-        tiles = tiles[np.bincount(stand.tile, barred)[tiles] == 0]
+    tiles = tiles[lots(np.rint(points.tile_mark[tiles] * 50).astype(int)) <= sowing.share] if barred is None else tiles[~barred[tiles]]
     if not len(tiles):
         return 0
-    finder = Finder(stand.point[free], stand.group[free])
+    finder = Finder(points.point[free], points.group[free])
     found = []
     for part, step in progress.over(np.array_split(tiles, 1 + len(tiles) * size // TREES_AT_ONCE)):  # type: ignore[arg-type]
-        distance, index = finder.nearest(stand.centre[part], stand.tile_group[part], size, step.part(0, 0))
+        distance, index = finder.nearest(points.centre[part], points.tile_group[part], size, step.part(0, 0))
         inside = np.isfinite(distance)
         trees = free[index]
         # A window must not gather scattered leftovers, nor far strays.
-        inside &= distance**2 <= 1.5 * size * _quantile(stand.room[trees], inside, 0.5)[:, None]
-        closest = _quantile(stand.reach[trees, 1], inside, 0.35)
+        inside &= distance**2 <= 1.5 * size * _quantile(points.room[trees], inside, 0.5)[:, None]
+        closest = _quantile(points.reach[trees, 1], inside, 0.35)
         usable = (inside.sum(axis=1) >= FEWEST_TREES) & (closest > 0)
         if usable.any():
             trees, inside = trees[usable], inside[usable]
@@ -64,7 +63,7 @@ def sow(
         return 0
     trees, site, error, odds, score, along, across = (np.concatenate(column) for column in zip(*found))
     good = belief(odds) > 0.5
-    chosen = _leaders(trees, good, score, len(stand))
+    chosen = _leaders(trees, good, score, len(points))
     if sowing.choosy:
         chosen = chosen[~_stepped(site[chosen], error[chosen] / np.abs(along[chosen, None]), good[chosen])]
     chosen = chosen[np.argsort(score[chosen], kind="stable")]
@@ -78,10 +77,10 @@ def sow(
 
 def _window_tiles(patches: Patches, size: int, salt: int) -> Ints:
     """Mostly free tiles, spread so that the windows about them overlap a little."""
-    stand = patches.stand
-    is_open = np.bincount(stand.tile, patches.label < 0) > 0.6 * np.bincount(stand.tile)
-    draw = np.where(is_open, lots(stand.tile_mark, salt + 1), 2)
-    rivals = stand.tile_near[:, : size // TILE_TREES + 2]
+    points = patches.points
+    is_open = np.bincount(points.tile, patches.label < 0) > 0.6 * np.bincount(points.tile)
+    draw = np.where(is_open, (points.tile_mark * (1 + salt % 7) * (-1) ** salt) % 1, 2)
+    rivals = points.tile_near[:, : size // TILE_TREES + 2]
     return np.flatnonzero(is_open & (draw <= draw[rivals].min(axis=1)))
 
 
@@ -92,12 +91,12 @@ def _quantile(values: Floats, inside: Bools, share: float) -> Floats:
 
 def _fit_windows(patches: Patches, trees: Ints, inside: Bools, closest: Floats, wanted: Wanted) -> tuple[Array, ...]:
     """Each window's best lattice, for the windows where chance could hardly give as good a one."""
-    point, group = patches.stand.point[trees], patches.stand.group[trees[:, 0]]
+    point = patches.points.point[trees]
     count = inside.sum(axis=1)
     point = (point - ((point * inside).sum(axis=1) / count)[:, None]) * inside
-    grid, exists = candidates(point, inside, closest)
+    grid, exists = candidates(point, inside, closest, wanted.rounding)
     if wanted.has_distance:
-        grid, exists = _with_hinted(grid, exists, wanted, group)
+        grid, exists = _with_hinted(grid, exists, wanted)
     grid = in_phase(grid, point, inside)
     window = np.nonzero(exists)[0]
     grid = grid[exists]
@@ -105,7 +104,7 @@ def _fit_windows(patches: Patches, trees: Ints, inside: Bools, closest: Floats, 
     site, error = grid[:, None].nearest(point[window])
     scatter = _first_scatter(error, inside[window], closest[window])
     odds = scatter[:, None].odds(error, grid.area[:, None])
-    score = _score(site, odds, inside[window]) - 1e6 * ~wanted.admits(grid, group[window])
+    score = _score(site, odds, inside[window]) - 1e6 * ~wanted.admits(grid)
     best = best_of(window, score)
     window, grid, site, odds = window[best], grid[best], site[best], odds[best]
     point, inside, count = point[window], inside[window], count[window]
@@ -117,26 +116,26 @@ def _fit_windows(patches: Patches, trees: Ints, inside: Bools, closest: Floats, 
         site, error = grid[:, None].nearest(point)
         scatter = Scatter.about(grid, *((weight * term).sum(axis=1) for term in (1, norm(error), error**2)))
         odds = scatter[:, None].odds(error, grid.area[:, None])
-    room = _quantile(patches.stand.room[trees[window]], inside, 0.4)
+    room = _quantile(patches.points.room[trees[window]], inside, 0.4)
     score = _score(site, odds, inside) - count * sparseness(grid.area, room)
     # Rows alone give much evidence, all of it across them.
     lag = grid[:, None].lag(error)
     in_step = np.minimum(*((np.cos(2 * np.pi * part) * inside).sum(axis=1) for part in (lag.real, lag.imag)))
     clear = score > np.minimum(17 - HINT_WORTH * wanted.has_distance + 0.1 * count, 1.3 * count)
     clear &= in_step > np.minimum(2.7 * np.sqrt(count), 0.7 * count)
-    clear &= wanted.admits(grid, group[window])
+    clear &= wanted.admits(grid)
     found = (trees[window], site, error, odds * inside, score / count, grid.along, grid.across)
     return tuple(column[clear] for column in found)
 
 
-def _with_hinted(grid: Basis, exists: Bools, wanted: Wanted, group: Ints) -> tuple[Basis, Bools]:
+def _with_hinted(grid: Basis, exists: Bools, wanted: Wanted) -> tuple[Basis, Bools]:
     """Add the lattices that the hints spell out, and those of which the likeliest is a regular thinning."""
     best = grid[:, :1]
     more = [Basis(best.origin, best.step(first), best.step(second)) for first, second in DOUBLINGS]
-    more += [spelt[:, None] for spelt in wanted.spelt_out(group)]
+    more += [spelt[:, None] for spelt in wanted.spelt_out(len(exists))]
     joined = Basis(*(np.hstack(parts) for parts in zip(grid.parts, *(other.reduced().parts for other in more))))
     return joined, np.column_stack(
-        [exists, *[exists[:, 0]] * len(DOUBLINGS), np.ones((len(group), len(more) - len(DOUBLINGS)), dtype=bool)]
+        [exists, *[exists[:, 0]] * len(DOUBLINGS), np.ones((len(exists), len(more) - len(DOUBLINGS)), dtype=bool)]
     )
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, Bools, Floats, Ints
-from ...progress import Progress
-from ..grid import dot, norm, total
-from ..hints import ROW_STEPS
-from ..patches import Patches, site_keys
-from ..stand import Finder, lots
+from ..arrays import Array, Bools, Floats, Ints
+from ..progress import Progress
+from .basis import dot, norm, total
+from .hints import ROW_STEPS
+from .patches import Patches, site_keys
+from .points import Finder, lots
 
 ONE_ROW = 1.3
 FEW_ROWS = 3.5
@@ -52,7 +52,7 @@ def suspects(patches: Patches, progress: Progress) -> Suspects:
     # Error hides sliding, so noisy rows line up by chance in wider strips.
     narrow = (width < FEW_ROWS) | (flanked > np.where(patches.noise > 0.125, FLANKED / 4, FLANKED))
     hollow, paired = _unfilled(patches, sample)
-    return Suspects(width < ONE_ROW, surely | (patches.noise > SHAPELESS), narrow | perhaps | paired, hollow)
+    return Suspects(width < ONE_ROW, surely | (patches.noise > SHAPELESS), paired, hollow)
 
 
 def rows_across(patches: Patches) -> Floats:
@@ -69,7 +69,7 @@ def _slides(patches: Patches, trees: Ints) -> tuple[Bools, Bools]:
     Second differences of position are sure, since no bend upsets them, but they drown in GPS error.
     The phases of first differences survive the error, but not a bend.
     """
-    count, held, point = len(patches), patches.held, patches.stand.point
+    count, held, point = len(patches), patches.held, patches.points.point
     key = site_keys(patches.label[held], patches.site[held])
     order = np.argsort(key, kind="stable")
     key, held = key[order], held[order]
@@ -116,19 +116,19 @@ def _unfilled(patches: Patches, trees: Ints) -> tuple[Bools, Bools]:
         further = np.maximum(second, third)
         hollow |= (further >= np.maximum(FEWEST_PAIRS, 0.5 * size)) & (first < HOLLOW * further)
         paired |= (first >= np.maximum(FEWEST_PAIRS, 0.25 * size)) & (second < HOLLOW * first)
-    return hollow, paired & (patches.size < 0.8 * np.bincount(patches.group, patches.size)[patches.group])
+    return hollow, paired
 
 
 def _flanked(patches: Patches, trees: Ints, progress: Progress) -> Floats:
     """The share of each patch's trees that have a tree of no patch, or of another, where their next row should be."""
-    stand = patches.stand
-    if len(patches) < 2 and len(patches.held) >= (1 - FLANKED / 2) * len(stand):
+    points = patches.points
+    if len(patches) < 2 and len(patches.held) >= (1 - FLANKED / 2) * len(points):
         return np.zeros(len(patches))
     trees = trees[:: 1 + min(len(trees) // 10_000, 2)]
     label = patches.label[trees]
     across = patches.grid.across[label]
-    finder, foreign = Finder(stand.point, stand.group), np.zeros(len(trees))
+    finder, foreign = Finder(points.point, points.group), np.zeros(len(trees))
     for side, step in progress.over((1, -1)):
-        distance, found = finder.nearest(stand.point[trees] + side * across, stand.group[trees], 1, step)
+        distance, found = finder.nearest(points.point[trees] + side * across, points.group[trees], 1, step)
         foreign += (distance[:, 0] < 0.7 * np.abs(across)) & (patches.label[found[:, 0]] != label)
     return total(label, foreign / 2, len(patches)) / np.maximum(np.bincount(label, minlength=len(patches)), 1)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array, Bools, Ints, run_starts
-from ...lattice.blocks import Flag
-from ...progress import Progress
-from ..grid import cross, dot, norm
-from ..patches import Patches, best_of, local_grids, site_keys, spread
+from ..arrays import Array, Bools, Ints, run_starts
+from ..lattice.blocks import Flag
+from ..progress import Progress
+from .basis import cross, dot, norm
+from .patches import Patches, best_of, local_grids, site_keys, spread
 
 # A tree is on its site within this many standard deviations, or else within this share of the spacing.
 FARTHEST = 4.5
@@ -21,24 +21,24 @@ AROUND = np.array([1, -1, 1j, -1j, 1 + 1j, -1 - 1j, 1 - 1j, -1 + 1j])
 
 def take_stragglers(patches: Patches, progress: Progress) -> None:
     """Let patches close their holes and take the trees at their edges. ``place`` judges each on its own merit."""
-    for held_neighbours in (5, 5, 4, 3):
+    for held_neighbours in (5, 5, 4, 4, 3, 3):
         _take(patches, held_neighbours, progress)
 
 
 def _take(patches: Patches, held_neighbours: int, progress: Progress) -> None:
-    stand = patches.stand
+    points = patches.points
     free = np.flatnonzero(patches.label < 0)
-    free = free[(patches.label[stand.near[free]] >= 0).sum(axis=1) >= held_neighbours]
+    free = free[(patches.label[points.near[free]] >= 0).sum(axis=1) >= held_neighbours]
     for trees in np.array_split(free, 1 + len(free) // 50_000):
         progress(0)
         if not len(trees):
             continue
-        local = local_grids(patches, np.unique(stand.tile[trees]))
-        which, model = spread(local.tile, stand.tile[trees], len(stand.centre))
+        local = local_grids(patches, np.unique(points.tile[trees]))
+        which, model = spread(local.tile, points.tile[trees], len(points.centre))
         tree, label, grid = trees[which], local.label[model], local.grid[model]
-        site, error = grid.nearest(stand.point[tree])
-        beside = stand.reach[tree] < 3 * np.abs(grid.across)[:, None]
-        fit = np.flatnonzero((beside & (patches.label[stand.near[tree]] == label[:, None])).sum(axis=1) >= 2)
+        site, error = grid.nearest(points.point[tree])
+        beside = points.reach[tree] < 3 * np.abs(grid.across)[:, None]
+        fit = np.flatnonzero((beside & (patches.label[points.near[tree]] == label[:, None])).sum(axis=1) >= 2)
         fit = fit[best_of(tree[fit], -patches.scatter[label[fit]].distance(error[fit]))]
         odds = patches.scatter[label[fit]].odds(error[fit], grid.area[fit])
         patches.put(tree[fit], label[fit], site[fit], error[fit], odds)
@@ -46,17 +46,17 @@ def _take(patches: Patches, held_neighbours: int, progress: Progress) -> None:
 
 def place(patches: Patches, progress: Progress) -> Ints:
     """Each tree's flag. Trees that lose their site to another are moved where a free one is near enough."""
-    flag = np.full(len(patches.stand), Flag.OFF_GRID, dtype=np.int8)
+    flag = np.full(len(patches.points), Flag.OFF_GRID, dtype=np.int8)
     held = patches.held
     trees = held[_plausible(patches, held, patches.error[held])]
     winner = _winners(patches, trees)
     progress(0.4)
     loser, rival = trees[winner != trees], winner[winner != trees]
     flag[trees[winner == trees]] = Flag.OK
-    point, spacing = patches.stand.point, np.abs(patches.grid.along)[patches.label[loser]]
+    point, spacing = patches.points.point, np.abs(patches.grid.along)[patches.label[loser]]
     apart = np.abs(point[loser] - point[rival]) / spacing
     flag[loser[apart < 0.5]] = Flag.DUPLICATE
-    # The noisier the planting, the closer two real trees can stand.
+    # The noisier the planting, the closer two real trees can points.
     two = apart > np.clip(1 - 4.5 * patches.noise[patches.label[loser]], 0.15, SAME_TREE)
     _move_over(patches, loser[two], rival[two], flag)
     return flag
@@ -80,7 +80,7 @@ def _winners(patches: Patches, trees: Ints) -> Ints:
     alone = run_starts(key[order])
     shared = order[~(alone & np.append(alone[1:], True))]
     miss = np.round(norm(patches.error[trees[shared]]), 12)
-    shared = shared[np.lexsort((patches.stand.source[trees[shared]], miss, key[shared]))]
+    shared = shared[np.lexsort((patches.points.source[trees[shared]], miss, key[shared]))]
     starts = run_starts(key[shared])
     winner = trees.copy()
     winner[shared] = trees[shared[starts]][np.cumsum(starts) - 1]

@@ -1,1 +1,0 @@
-"""Stage 5: from patches to numbered lattices."""

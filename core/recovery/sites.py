@@ -1,0 +1,103 @@
+"""Stage 5: a site for each tree of a lattice or of a traced row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints, as_xy, members, run_starts
+from ..lattice.site_geometry import are_curved, tangents
+from ..options import Pattern, PatternChoice
+from . import constants as c
+from .basis import total
+from .direction import Lattices
+from .hints import Wanted
+from .links import chains, joined
+from .ordering import order_rows
+from .tracing import Traced
+
+_HINTED = {PatternChoice.RECTANGULAR: Pattern.RECTANGULAR, PatternChoice.TRIANGULAR: Pattern.TRIANGULAR}
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Each tree's grid, or -1, and its site there. The first grids are the lattices, and the rest sets of rows."""
+
+    grid: Ints
+    site: Array
+    way: Array  # the direction in which ``site`` counts along the row
+    layouts: list[Pattern]
+
+
+def give_sites(lattices: Lattices, traced: Traced, wanted: Wanted) -> Sites:
+    """Number the traced rows, and put them beside the lattices, from which they may take a few trees."""
+    grid, site, way = lattices.label.copy(), lattices.site.copy(), traced.field.way.copy()
+    several = total(grid + 1, site.imag != 0, len(lattices.triangular) + 1)[1:] > 0
+    layouts = [
+        Pattern.ROWS if not rows else Pattern.TRIANGULAR if staggered else Pattern.RECTANGULAR
+        for rows, staggered in zip(several, lattices.triangular)
+    ]
+    field = replace(traced.field, group=np.maximum(traced.label, 0))
+    if traced.links.size:
+        trees, row = chains(field, joined(field.ends(traced.links), len(grid)))
+        kept = np.bincount(row)[row] > 1
+        trees, row = trees[kept], np.cumsum(run_starts(row[kept])) - 1
+        number, backward = order_rows(field, trees, row, np.ones(len(row), dtype=bool), np.zeros((3, 0), dtype=int))
+        order = np.lexsort((np.arange(len(row)) * np.where(backward[row], -1, 1), number[row], traced.label[trees]))
+        trees, row = trees[order], number[row[order]]
+        for part in members(traced.label[trees], traced.label.max() + 1):
+            if len(part) and (found := _row_sites(row[part], field.point[trees[part]], field.spacing[trees[part]], wanted)):
+                grid[trees[part]], site[trees[part]] = len(layouts), found[0]
+                layouts.append(found[1])
+                way[trees[part]] = tangents(row[part], field.point[trees[part]])
+    if wanted.hints.pattern is PatternChoice.ROWS:
+        site += np.array([layout is Pattern.TRIANGULAR for layout in layouts] + [False])[grid] * (site.imag // 2)
+        layouts = [Pattern.ROWS] * len(layouts)
+    return Sites(grid, site, way, layouts)
+
+
+def _row_sites(row: Ints, point: Array, spacing: Floats, wanted: Wanted) -> tuple[Array, Pattern] | None:
+    """Return the sites and the layout of one set of rows, whose trees are in order, unless it is not as hinted."""
+    step, inside, line = np.diff(point), np.diff(row) == 0, np.cumsum(run_starts(row)) - 1
+    steps = np.maximum(np.rint(np.abs(step) / spacing[1:]), 1) * inside
+    col = np.r_[0, np.cumsum(steps)]
+    col -= col[np.searchsorted(row, row)]
+    along, gap, layout = np.sum(step * inside) / steps.sum(), np.nan, Pattern.ROWS
+    if are_curved(row, as_xy(point)):
+        along = np.median(spacing) * (1 if wanted.hints.azimuth is None else np.inf)
+    else:
+        place = (point - point.mean()) / along
+        size = np.bincount(line)
+        gaps = np.diff(np.bincount(line, place.imag) / size)
+        if len(gaps) and gaps.max() > 0:
+            # Where rows come in pairs, the wider gap is the step from one row to the next, and not a missing row.
+            usual = np.quantile(gaps[gaps > 0], 0.7)
+            row = np.r_[0, np.cumsum(np.maximum(np.floor(gaps / usual + 1 - c.MISSING_ROW), 1))][line]
+            gap = gaps.sum() / row[-1] * abs(along)
+        layout, phase = _common_phase(row, place.real)
+        col += np.rint(np.bincount(line, place.real - phase - col) / size)[line]
+    if np.isfinite(gap) and _HINTED.get(wanted.hints.pattern, layout) is not layout:
+        return None
+    if not np.isfinite(along) or wanted.misfit(np.array([along]), np.array([gap]))[0] > 1:
+        return None
+    return col + 1j * row, layout
+
+
+def _common_phase(row: Floats, steps: Floats) -> tuple[Pattern, Floats | float]:
+    """Return the layout and each tree's phase in it, if one phase that drifts slowly along the rows serves them all.
+
+    Rows at uneven distances fit no lattice, and yet their positions may line up.
+    """
+    rows, line = np.unique(row, return_inverse=True)
+    by_row = total(line, np.exp(2j * np.pi * steps), len(rows))
+    lean = np.angle(np.sum((by_row[1:] * by_row[:-1].conjugate())[np.diff(rows) == 1])) / (2 * np.pi)
+    staggered = abs(lean) > c.STAGGERED
+    shift = row * (lean % 1 if staggered else lean)
+    stretch = np.unique(steps // 6, return_inverse=True)[1]
+    common = total(stretch, np.exp(2j * np.pi * (steps - shift)), stretch.max() + 1)
+    # A few rows agree with their own mean whatever they do.
+    needed = max(c.IN_STEP, min(1.6 / np.sqrt(len(rows)), 0.9))
+    if len(rows) < 2 or np.abs(common).sum() < needed * len(row):
+        return Pattern.ROWS, 0.0
+    return Pattern.TRIANGULAR if staggered else Pattern.RECTANGULAR, shift + np.unwrap(np.angle(common))[stretch] / (2 * np.pi)
