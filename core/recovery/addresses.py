@@ -113,10 +113,10 @@ def _take_in(field: RowField, point: Array, sites: Sites, steps: Basis, wanted: 
     far = total(label, distance[:, 0] > c.BAND * np.abs(across), count) > 0.1 * members
     taken = in_line | ~far[label] | (label == 0)
     # A tree or two beside the rows make no row.
-    key = grid[host] + 1j * row
-    _, code, company = np.unique(key, return_inverse=True, return_counts=True)
-    lone = (company[code] < c.SHORTEST_ROW) & ~np.isin(key, (grid + 1j * site.imag)[hosts])
-    row = np.where(lone, site.imag[host], row)
+    new, company = np.unique(grid[host] + 1j * row, return_counts=True)
+    rows = np.union1d(new[company >= c.SHORTEST_ROW], grid[hosts] + 1j * site.imag[hosts])
+    found = Finder(rows.imag + 0j, rows.real).nearest(row + 0.01 * (at.imag - row) + 0j, grid[host], 1)[1]
+    row = rows.imag[found[:, 0]]
     at = at.real + (at.imag - row) * (across / along).real + 1j * row
 
     guests, host, at = guests[taken], host[taken], at[taken]

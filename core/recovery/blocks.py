@@ -18,7 +18,7 @@ AREA_TREES, BESIDE = 100, 3
 # A smaller group joins the nearest block within this many times the usual distance between trees.
 OUTPOST = 40
 # A sliver has fewer trees than this, or over this share of them on its border with a far larger block.
-SLIVER_TREES, SLIVER_BORDER = 60, 0.35
+SLIVER_TREES, SLIVER_BORDER = 80, 0.35
 # Rows are a band beside a larger block if this share of their trees adjoin it: if curved, and if straight.
 CURVED_BAND, STRAIGHT_BAND = 0.12, 0.22
 # Two lattices are one planting if the trees on the two sides of their seam are at most this many times as far apart
@@ -124,7 +124,10 @@ def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Int
         band = small < len(grids) and edge > (CURVED_BAND if grids[small].curved else STRAIGHT_BAND) * size[small]
         sliver = size[small] < SLIVER_TREES or (scrap and 3 * size[small] <= size[host])
         if size[small] <= size[host] and (band or sliver):
-            into[into == small], size[host] = host, size[host] + size[small]
+            # A band does not part the lattices on its two sides.
+            beside = np.unique(into[beyond[border]]) if band and host < len(grids) else []
+            for guest in {small, *(own for own in beside if own < len(grids) and _alike(grids[host], grids[own], ALIKE))} - {host}:
+                into[into == guest], size[host] = host, size[host] + size[guest]
     return into
 
 

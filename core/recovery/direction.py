@@ -60,34 +60,31 @@ def _row_axes(patches: Patches, trees: Ints, site: Array, wanted: Wanted) -> tup
     leader = _leaders(patches, short)
     # Each axis is known by the nearest of the leader's, in whose row of a table the planting's figures are summed.
     axis = np.abs(cross(steps[:, :, None] / np.abs(steps[:, :, None]), (steps / np.abs(steps))[leader, None])).argmin(2)
-    length = np.log(np.abs(steps))
+    length, staggered = np.log(np.abs(steps)), np.abs((short.across / short.along).real) > c.STAGGERED
     # Only an axis of about the shortest spacing can be the same as such an axis of another lattice.
-    voting = allowed & (length < np.where(allowed, length, np.inf).min(axis=1, keepdims=True) + 2.5 * EQUAL_SPACING)
+    voting = allowed & (length < np.where(allowed, length, np.inf).min(axis=1, keepdims=True) + np.where(staggered, 5, 2.5)[:, None] * EQUAL_SPACING)
     cell = pair_keys(leader[:, None], axis, len(ROW_STEPS))
 
     def pooled(values: Floats) -> Floats:
         return total(cell[voting], np.broadcast_to(values, cell.shape)[voting], cell.size)[cell]
 
-    size = patches.size[:, None]
+    size, heading = patches.size[:, None], np.take_along_axis((steps / np.abs(steps))[leader], axis, axis=1)
     length = np.where(voting, pooled(size * length) / np.maximum(pooled(size), 1), np.inf)
     left = length < length.min(axis=1, keepdims=True) + EQUAL_SPACING
     if (left.sum(axis=1) == 1).all():
         return left.argmax(axis=1), [None] * count
-    breaks, kinks, kink, side, row_length = _axis_figures(patches, trees, site, steps, left)
-
-    breaks = pooled(breaks)
+    breaks, kinks, kink = map(pooled, _line_figures(patches, trees, site, steps, left))
     fewest = np.where(left, breaks, np.inf).min(axis=1, keepdims=True)
     left &= breaks <= c.STRIPS * fewest + c.SURE * np.sqrt(fewest) + 10
     # Kinks that share trees make the log of a mean of n kinks vary by about 1 / n. A very few are too skewed to test.
-    weight = np.clip(pooled(kinks) - 3, 0, c.MOST_KINKS) * left
-    crooked = np.log(np.maximum(pooled(kink) / np.maximum(pooled(kinks), 1), c.LEAST_KINK))
+    weight = np.clip(kinks - 3, 0, c.MOST_KINKS) * left
+    crooked = np.log(np.maximum(kink / np.maximum(kinks, 1), c.LEAST_KINK))
     precision = weight[:, :, None] * weight[:, None] / np.maximum(weight[:, :, None] + weight[:, None], 1e-9)
     left &= ((crooked[:, :, None] - crooked[:, None]) * np.sqrt(precision)).max(axis=2) < c.SURE
     chosen = left.sum(axis=1) > 1
 
-    side = np.where(left & (pooled(side) >= c.SIDE * pooled(row_length)), pooled(side), 0)
+    side = np.take_along_axis(_sides(patches, trees, leader, steps, chosen)[leader], axis, axis=1) * left
     left &= side * c.LONGER_SIDE >= side.max(axis=1, keepdims=True)
-    heading = np.take_along_axis((steps / np.abs(steps))[leader], axis, axis=1)
     best = np.where(left, np.round(np.abs(heading.real), 4), np.inf).argmin(axis=1)
     reasons = (None, AxisChoice.NORTH, AxisChoice.SIDE)
     return best, [reasons[index] for index in chosen * (1 + side.any(axis=1))]
@@ -127,39 +124,51 @@ def _leaders(patches: Patches, short: Basis) -> Ints:
     return order[run_starts(planting[order])][planting]
 
 
-def _axis_figures(patches: Patches, trees: Ints, site: Array, steps: Array, asked: Bools) -> Floats:
+def _line_figures(patches: Patches, trees: Ints, site: Array, steps: Array, asked: Bools) -> Floats:
     """Measure the lines of each lattice along each axis that is ``asked`` for.
 
-    Return how often they are broken; the number and the sum of their kinks, which are how far trees stand aside from
-    the line between their neighbours; the length of the longest line at the lattice's edge; and their mean length.
+    Return how often they are broken, and the number and the sum of their kinks. A kink is how far a tree stands aside
+    from the line between its two neighbours.
     """
-    count = len(patches)
-    table = SiteTable(patches.label[trees], site)
+    count, table = len(patches), SiteTable(patches.label[trees], site)
     trees, site = trees[table.order], site[table.order]
     label, point = patches.label[trees], patches.points.point[trees]
-    figures = np.zeros((5, *asked.shape))
+    figures = np.zeros((3, *asked.shape))
     for index in np.flatnonzero(asked.any(axis=0)):
-        lag = ROW_STEPS[index]
-        ahead = table.find(label, site + lag)
-        behind = np.full(len(ahead) + 1, -1)
+        ahead, behind = table.find(label, site + ROW_STEPS[index]), np.full(len(trees) + 1, -1)
         behind[ahead] = np.arange(len(ahead))
-        whole = np.flatnonzero((ahead >= 0) & (behind[:-1] >= 0))
-        step, bulge = steps[label[whole], index], point[whole] - (point[ahead[whole]] + point[behind[whole]]) / 2
-        kink = np.abs(cross(step, bulge)) / np.abs(steps[:, index] * steps[:, 0])[label[whole]]
-
-        ends = np.flatnonzero((ahead < 0) | (behind[:-1] < 0))
-        line, place = cross(lag, site[ends]), dot(lag, site[ends]) / norm(lag)
-        order = np.lexsort((place, line, label[ends]))
-        owner, line, place = label[ends][order], line[order], place[order]
-        first = np.flatnonzero(run_starts(owner, line))
-        length, owner = np.maximum.reduceat(place, first) - place[first] + 1, owner[first]
-        lines = np.bincount(owner, minlength=count)
-        # The outermost line may be a stray's.
-        rank = np.arange(len(owner)) - (np.cumsum(lines) - lines)[owner]
-        outer = np.minimum(rank, lines[owner] - 1 - rank) < 2
-        np.maximum.at(figures[3, :, index], owner[outer], length[outer])
-        figures[0, :, index] = np.bincount(label[ahead < 0], minlength=count) - lines
-        figures[1, :, index] = np.bincount(label[whole], minlength=count)
-        figures[2, :, index] = total(label[whole], np.clip(kink, c.LEAST_KINK, c.MOST_KINK), count)
-        figures[4, :, index] = total(owner, length, count) / np.maximum(lines, 1)
+        ends, inner = np.flatnonzero(ahead < 0), np.flatnonzero((ahead >= 0) & (behind[:-1] >= 0))
+        lines = np.unique(label[ends] + 1j * cross(ROW_STEPS[index], site[ends])).real.astype(int)
+        bulge = point[inner] - (point[ahead[inner]] + point[behind[inner]]) / 2
+        kink = np.abs(cross(steps[label[inner], index], bulge)) / np.abs(steps[:, index] * steps[:, 0])[label[inner]]
+        figures[0, :, index] = np.bincount(label[ends], minlength=count) - np.bincount(lines, minlength=count)
+        figures[1, :, index] = np.bincount(label[inner], minlength=count)
+        figures[2, :, index] = total(label[inner], np.clip(kink, c.LEAST_KINK, c.MOST_KINK), count)
     return figures
+
+
+def _sides(patches: Patches, trees: Ints, leader: Ints, steps: Array, asked: Bools) -> Floats:
+    """Return the length of each planting's side along each axis of its leader, or 0 where no side runs so.
+
+    A side is an outer strip of the planting that is nearly as long as the planting is on average.
+    """
+    sides, trees = np.zeros(steps.shape), trees[asked[patches.label[trees]]]
+    trees = trees[np.argsort(leader[patches.label[trees]], kind="stable")]
+    firsts = run_starts(leader[patches.label[trees]])
+    starts, planting = np.flatnonzero(firsts), np.cumsum(firsts) - 1
+    leaders, centre = leader[patches.label[trees[starts]]], (patches.points.point - patches.error)[trees]
+
+    def extent(values: Floats, among: Bools) -> Floats:
+        return sum(np.maximum.reduceat(np.where(among, sign * values, -np.inf), starts) for sign in (1, -1))
+
+    for index in range(len(ROW_STEPS)) if len(trees) else ():
+        step = steps[leaders, index]
+        spacing, place = np.abs(step), centre * (np.abs(step) / step)[planting]
+        gap, low = patches.grid.area[leaders] / spacing, np.minimum.reduceat(place.imag, starts)
+        depth = place.imag - low[planting]
+        width = np.maximum.reduceat(depth, starts)
+        strip = np.maximum(c.SIDE_DEPTH * width, gap / 2)[planting]
+        length = spacing + np.maximum(extent(place.real, depth < strip), extent(place.real, depth > width[planting] - strip))
+        ground = np.bincount(planting) * np.maximum(gap * spacing, c.SIDE * patches.room[leaders])
+        sides[leaders, index] = np.where(length * (width + gap) >= c.SIDE * ground, length, 0)
+    return sides

@@ -63,7 +63,7 @@ def _votes(patches: Patches, one: Ints, other: Ints, terms: JoinTerms) -> tuple[
     agree = (cross(along, across) == 1) & (steps < terms.steps) & (np.abs(there.area / here.area - 1) < terms.steps / 2.5 + 0.03) & (offset < terms.offset)
     site = patches.site[other]
     change = Basis(patches.site[one] + rounded(lag) - site.real * along - site.imag * across, along, across)
-    weight = (gap < terms.gap) / np.maximum(gap / 2, 1) ** 2
+    weight = (gap < np.maximum(terms.gap, np.sqrt(patches.size[patches.label[other]]))) / np.maximum(gap / 2, 1) ** 2
     return weight, np.where(agree, 1 / (0.05 + offset + 3 * steps), 0), change.where(agree, Basis.unchanged(len(one)))
 
 

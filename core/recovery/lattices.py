@@ -13,15 +13,15 @@ from .points import PointIndex
 from . import constants as c
 from ..options import PatternChoice
 from ..lattice.blocks import Flag
-from .coarsening import coarsen
 from .duplicates import refuse_superposed
 from .parting import part_at_roads
 from .placing import place, take_stragglers
 from .points import components, lots
-from .suspects import suspects, rows_across
+from .soundness import are_sound, unfilled
+from .patches import leap, spread
+from .basis import belief, moments, least_squares
 from .joining import join_apart, join_touching
 from .growth import TOLL, around, grow, fit_locally
-from .scouting import LARGE, scout
 from .seeds import Sowing, sow, FEWEST_TREES
 from ..arrays import members, Array, pair_keys
 from .basis import Basis, rounded, dot
@@ -53,9 +53,8 @@ def find_patches(points: PointIndex, wanted: Wanted, progress: Progress) -> Patc
         barred = lots(pair_keys(cell.real, cell.imag.astype(int), 2**20)) > 0.1
         asked = (patches.label < 0) & ~barred[points.tile]
         _search(patches, barred, wanted, progress.part(0.3, 0.4))
-        barred = barred & False | (patches.each(_sound(patches, wanted, progress.part(0.4, 0.4)), False)[asked].mean() < 0.1)
+        barred = barred & False | (patches.each(are_sound(patches, wanted.has_distance), False)[asked].mean() < 0.1)
     _search(patches, barred, wanted, progress.part(0.4, 1))
-    if 'stands' not in c.OFF: patches.keep(_stands_out(patches))
     return patches
 
 
@@ -76,7 +75,6 @@ def _spread(patches: Patches, sown: Bools, wanted: Wanted, progress: Progress) -
         step = progress.part(0, 0.9).part(1 - 0.7**spurt, 1 - 0.7 ** (spurt + 1))
         tiles = grow(patches, tiles, SWEEPS, step.part(0, 0.7))
         patches.keep(patches.sum(patches.weight) >= 4)
-        if 'coarsen' not in c.OFF: coarsen(patches, wanted)
         stalled = not len(tiles) or len(patches.held) - before < 3 + 0.002 * before
         before = len(patches.held)
         join_touching(patches, c.PLAIN, step.part(0.7, 1))
@@ -85,7 +83,7 @@ def _spread(patches: Patches, sown: Bools, wanted: Wanted, progress: Progress) -
     # Only when borders are complete can a bend be told from two blocks at nearly one bearing.
     join_touching(patches, c.BENT, progress.part(0.9, 0.9))
     if 'challenge' not in c.OFF: _challenge(patches, progress.part(0.9, 1))
-    patches.keep(_worthy(patches))
+    patches.keep(_worthy(patches) & (wanted.has_distance | ('hollow' in c.OFF) | ~unfilled(patches)[0]))
 
 
 def _settle(patches: Patches, progress: Progress) -> None:
@@ -137,13 +135,6 @@ def _worthy(patches: Patches) -> Bools:
     return worth > least_evidence(points.group_size[patches.group])
 
 
-def _stands_out(patches: Patches) -> Bools:
-    """Which patches to keep. Among trees that are mostly on no lattice, a faint one is at best a trace of the past."""
-    points = patches.points
-    covered = np.bincount(points.group, patches.label >= 0) > 0.5 * points.group_size
-    return covered[patches.group] | (patches.mean(patches.score) > DISTINCT)
-
-
 def least_evidence(trees: Ints) -> Floats:
     """The evidence that a find needs. The more trees are searched, the more chance can offer."""
     return np.minimum(12 + 2.5 * np.log(trees), 1.2 * trees)
@@ -161,28 +152,12 @@ def find_lattices(points: PointIndex, wanted: Wanted, given: bool, progress: Pro
     if not given and 'part' not in c.OFF:
         part_at_roads(patches, progress.part(0.85, 0.85))
     periodic = patches.label >= 0
-    patches.keep(_sound(patches, wanted, progress.part(0.85, 0.9)))
+    patches.keep(are_sound(patches, wanted.has_distance))
     join_apart(patches, c.FORCED if given else c.OVER_GAPS, progress.part(0.9, 0.95), patches.group)
     _settle(patches, progress.part(0.95, 1))
     _add_tiny(patches, wanted)
     patches.keep(wanted.allows(patches.grid.reduced()))
     return patches, periodic
-
-
-def _sound(patches: Patches, wanted: Wanted, progress: Progress) -> Bools:
-    points = patches.points
-    signs, width = suspects(patches, progress), rows_across(patches)
-    sound = ~signs.adrift & ~(signs.hollow & (not wanted.has_distance)) & (patches.mean(patches.score) > c.FAINT)
-    foreign = patches.mean((patches.label[points.near[:, 1:7]] != patches.label[:, None]).mean(axis=1))
-    sound &= (width >= c.ONE_ROW) & ~signs.unsure
-    inner = (patches.label[points.near] == patches.label[:, None]).all(axis=1)
-    near = points.tile_near[:, :7]
-    area = components(near, points.tile_reach[:, :7] < 3 * points.tile_reach[near, 2])[points.tile]
-    area_size, astray = np.bincount(area), patches.sum(inner & (patches.weight < 0.5)) / np.maximum(patches.sum(inner), 1)
-    whole = (patches.size > c.WHOLE * patches.mean(area_size[area])) | (patches.size > c.LARGE_LATTICE)
-    tidy = sound & (foreign < c.FAIR) & (astray < np.where(whole, 2, 1) * c.ASTRAY)
-    covered = np.bincount(area, patches.each(tidy, False)) / area_size
-    return tidy & ((foreign < c.ALONE) | (patches.mean(covered[area]) > c.COVERED))
 
 
 def _add_tiny(patches: Patches, wanted: Wanted) -> None:
@@ -217,3 +192,55 @@ def _tiny_lattices(point: Array) -> list[Basis]:
     # A single row is given a wide gap, so that it stays the row.
     gap = np.mean(aside[aside < 1.4 * aside.min()]) if len(aside) else 2
     return [Basis(0 * along, along, along * (lean + 1j * gap)) for lean in (0, 0.5)]
+
+
+LARGE = 5000
+SCOUTING = Sowing(80, share=0.2, choosy=True)
+STRIDES = 8
+# A tile is taken if its trees show this share of the evidence that the seed's did.
+AS_GOOD = 0.45
+# A seed that cannot grow to this many times its size may lie astride two blocks.
+THRIVING = 2.5
+
+
+def scout(patches: Patches, wanted: Wanted, progress: Progress) -> None:
+    """Cover what straight lattices can of a large points."""
+    if patches.points.group_size.max() > LARGE and sow(patches, SCOUTING, 50, wanted, progress.part(0, 0.4)):
+        _extend(patches, progress.part(0.4, 1))
+
+
+def _extend(patches: Patches, progress: Progress) -> None:
+    """Give each patch the adjoining tiles that its straight lattice fits, and drop the patches that gain few.
+
+    A straight lattice cannot creep into a neighbouring block as a flexible one can, so seeds may be far apart.
+    """
+    points, held, count = patches.points, patches.held, len(patches)
+    sown, needed = patches.size, AS_GOOD * patches.mean(patches.score)
+    by_tile = np.argsort(points.tile, kind="stable")
+    tile_of = points.tile[by_tile]
+    owner = np.full(len(points.centre), -1)
+    owner[points.tile[held]] = patches.label[held]
+    # The seeds' own tiles go first, so that each is taken whole.
+    tiles = np.flatnonzero(owner >= 0)
+    label, sums = owner[tiles], np.zeros((12, count))
+    owner[:], patches.label[:] = -1, -1
+    for stride in range(STRIDES):
+        progress(stride / STRIDES)
+        which, index = spread(tile_of, tiles, len(owner))
+        trees, own = by_tile[index], label[which]
+        grid = patches.grid[own]
+        site, error = grid.nearest(points.point[trees])
+        odds = patches.scatter[own].odds(error, grid.area)
+        fits = total(which, evidence(odds) - needed[own], len(tiles)) > 0
+        owner[tiles[fits]] = label[fits]
+        trees, own, site, error, odds = (item[fits[which]] for item in (trees, own, site, error, odds))
+        patches.put(trees, own, site, error, odds)
+        sums += [total(own, term, count) for term in moments(site, points.point[trees], belief(odds))]
+        patches.grid = least_squares(sums, patches.grid, 0.01)
+        tiles = np.flatnonzero(owner < 0)
+        near = points.tile_near[tiles, 1:7]
+        beside = np.where(points.tile_reach[tiles, 1:7] < leap(patches)[owner[near]], owner[near], -1)
+        label = beside[np.arange(len(tiles)), (beside >= 0).argmax(axis=1)]
+        tiles, label = tiles[label >= 0], label[label >= 0]
+    patches.refit()
+    patches.keep(patches.size > THRIVING * sown)

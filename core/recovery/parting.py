@@ -9,7 +9,8 @@ from ..progress import Progress
 from .hints import ROW_STEPS
 from .patches import Patches, site_keys
 from .joining import join_apart
-from .constants import GROWN
+from .growth import fit_locally
+from .constants import OVER_GAPS
 from .points import Finder, components
 
 # An island can stand alone if it has this many trees, with on average this many of the eight sites round each filled.
@@ -34,7 +35,8 @@ def part_at_roads(patches: Patches, progress: Progress) -> None:
     patches.add(patches.grid[parent])
     patches.refit()
     patches.keep(np.r_[whole, np.ones(len(parent), dtype=bool)])
-    join_apart(patches, GROWN, progress.part(0.6, 1), np.r_[np.full(whole.sum(), -1), parent])
+    fit_locally(patches, np.flatnonzero(island >= 0), progress.part(0.5, 0.6))
+    join_apart(patches, OVER_GAPS, progress.part(0.6, 1), np.r_[np.full(whole.sum(), -1), parent])
 
 
 def _islands(patches: Patches, progress: Progress) -> Ints:

@@ -11,6 +11,7 @@ from ..progress import Progress
 from .basis import Basis, Scatter, belief, dot, evidence, least_squares, moments, norm, sparseness
 from .hints import Wanted
 from .patches import Patches, best_of
+from . import constants as c
 from .constants import TILE_TREES
 from .points import Finder, lots
 from .periodogram import candidates, in_phase
@@ -81,6 +82,7 @@ def _window_tiles(patches: Patches, size: int, salt: int) -> Ints:
     is_open = np.bincount(points.tile, patches.label < 0) > 0.6 * np.bincount(points.tile)
     draw = np.where(is_open, (points.tile_mark * (1 + salt % 7) * (-1) ** salt) % 1, 2)
     rivals = points.tile_near[:, : size // TILE_TREES + 2]
+    if size <= 40 and is_open.sum() < c.DENSE: return np.flatnonzero(is_open)
     return np.flatnonzero(is_open & (draw <= draw[rivals].min(axis=1)))
 
 

@@ -61,17 +61,18 @@ def trace_rows(points: PointIndex, lattices: Lattices, free: Bools, periodic: Bo
 
     local = RowField(points.point[pool], points.group[pool], field.way[pool], field.spacing[pool])
     near = np.where(np.abs(local.point[near] - local.point[:, None]) < 6 * local.spacing[:, None], near, near[:, :1])
-    mean, area = _averaging(near), components(near, near >= 0)
+    mean, area = _averaging(local.point, near), components(near, near >= 0)
     axis = _first_axes(local, near, mean, area, wanted, progress.part(0.1, 0.4))
     pairs = np.array([np.repeat(np.arange(len(pool)), 8), near[:, 1:].ravel()])
     pairs = _once(pairs[:, np.abs(np.subtract(*local.point[pairs])) < c.FIRST * local.spacing[pairs[0]]], len(pool))
     unlinked = np.full(2 * len(pool), -1)
-    # The links and the field sharpen each other.
-    for _ in progress.part(0.4, 0.6).over(range(2)):
-        links = links_of(link(replace(local, way=np.sqrt(axis)), unlinked, pairs, uncrossed=False))
-        step = np.tile(local.point[links[1]] - local.point[links[0]], 2)
-        linked = total(links.ravel(), step**2 / norm(step), len(pool))
-        axis = np.exp(1j * np.angle(mean @ linked + 0.15 * linked + 0.05 * axis))
+    step = (local.point[pairs[1]] - local.point[pairs[0]]) / local.spacing[pairs[0]]
+    # The steps that nearly follow the axes then sharpen them.
+    for _ in progress.part(0.4, 0.6).over(range(c.SHARPEN)):
+        along = replace(local, way=np.sqrt(axis)).steps(pairs)[0]
+        weight = np.exp(-(along.imag**2 + (np.abs(along.real) - 1) ** 2) / (2 * c.SOFT**2))
+        votes = total(pairs.ravel(), np.tile(weight * step**2 / norm(step), 2), len(pool))
+        axis = np.exp(1j * np.angle(mean @ votes + c.SELF * votes + 0.05 * axis))
     local = replace(local, way=np.sqrt(axis))
     mate = bridge(local, link(local, unlinked, pairs), c.REACHES[1:], progress.part(0.6, 0.9), np.ones(len(pool), dtype=bool))
 
@@ -161,10 +162,12 @@ def _spacings(points: PointIndex, lattices: Lattices, pool: Ints, near: Ints, wa
     return np.where(votes.any(axis=1), np.exp((mode + lowest) * width), np.nan)[tile]
 
 
-def _averaging(near: Ints) -> sparse.csr_matrix:
-    """Return the matrix that takes the mean over each tree and its neighbours."""
-    count, width = near.shape
-    return sparse_rows(np.full(near.size, 1 / width, dtype=np.float32), near.ravel(), np.arange(count + 1) * width, count)
+def _averaging(point: Array, near: Ints) -> sparse.csr_matrix:
+    """Return the matrix of a mean over each tree and its neighbours. The farthest has no weight, so that it may change."""
+    distance = np.abs(point[near] - point[:, None])
+    weight = 1 - (distance / (distance.max(axis=1, keepdims=True) + 1e-9)) ** c.TAPER
+    weight /= weight.sum(axis=1, keepdims=True)
+    return sparse_rows(weight.astype(np.float32).ravel(), near.ravel(), np.arange(len(near) + 1) * near.shape[1], len(near))
 
 
 def _first_axes(field: RowField, near: Ints, mean: sparse.csr_matrix, area: Ints, wanted: Wanted, progress: Progress) -> Array:
@@ -201,8 +204,9 @@ def _first_axes(field: RowField, near: Ints, mean: sparse.csr_matrix, area: Ints
 def _likelihoods(field: RowField, near: Ints) -> Floats:
     """Return the log odds (trees, axes) of a row through each tree."""
     step, bins = ((field.point[near[:, 1:7]] - field.point[:, None]) / field.spacing[:, None]).astype(np.complex64), 2 * c.AXES
-    cell = np.arange(len(near))[:, None] * bins + np.rint(np.angle(step) / np.pi * c.AXES).astype(int) % bins
-    weight = np.exp(-np.minimum(((np.abs(step) - 1) / c.STEP_ERROR) ** 2, 40) / 2)
+    turn, share = np.divmod(np.angle(step) / np.pi * c.AXES, 1)
+    cell = np.arange(len(near))[:, None] * bins + (turn.astype(int) + np.arange(2)[:, None, None]) % bins
+    weight = np.exp(-np.minimum(((np.abs(step) - 1) / c.STEP_ERROR) ** 2, 40) / 2) * np.array([1 - share, share])
     votes = np.bincount(cell.ravel(), weight.ravel(), len(near) * bins).astype(np.float32).reshape(-1, bins)
     ways = np.exp(1j * np.pi * np.arange(bins) / c.AXES)
     spread = np.minimum((np.angle(ways[:, None] / ways) / c.STEP_ERROR) ** 2, 40)
