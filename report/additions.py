@@ -149,7 +149,7 @@ def row_ends(survey: Survey) -> tuple[Array, Floats]:
     """Return the name of row 1 and of every fifth row at its first tree, and the bearing that leads out of the row."""
     lattice = survey.lattice
     labels, bearings = np.full(len(lattice), None, dtype=object), np.full(len(lattice), np.nan)
-    row, position = lattice.addresses
+    row, position = lattice.sites
     trees: Ints = np.flatnonzero((row == 1) | (np.nan_to_num(row, nan=1) % _EVERY == 0))
     if not len(trees):
         return labels, bearings

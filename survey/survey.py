@@ -163,17 +163,17 @@ class Survey:
             yield block
 
     @property
-    def addresses(self) -> Floats:
+    def sites(self) -> Floats:
         """Each record's ``grid_row`` and ``grid_col``; NaN without a site."""
         if self.sited.stored and self.sited.labels:
             return np.where(self.lattice.flag == Flag.OK, self.sited.labels, np.nan)
-        return self.lattice.addresses
+        return self.lattice.sites
 
     def address(self, tree: int) -> tuple[str, str]:
         """Return a tree's row and position as the crew knows them, or blanks if it has no site."""
         if self.lattice.flag[tree] != Flag.OK:
             return "", ""
-        row, position = self.lattice.addresses if self.sited.labels is None else self.sited.labels
+        row, position = self.lattice.sites if self.sited.labels is None else self.sited.labels
         return show(row[tree]), show(position[tree])
 
     def place(self, tree: int) -> str:

@@ -36,7 +36,7 @@ class MissingTrees:
 
     xy: Floats
     block: Ints
-    row: Ints  # as in ``Lattice.addresses``
+    row: Ints  # as in ``Lattice.sites``
     addresses: list[tuple[str, str]]
 
 
@@ -52,7 +52,7 @@ def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
     trees = np.flatnonzero((reason >= 0) & placed)
     xy, owner = np.concatenate([lattice.xy[trees], gaps.xy]), np.append(lattice.block[trees], gaps.block)
     trusted = lattice.trusted[trees]
-    row = np.append(np.where(trusted, lattice.addresses[0, trees], np.nan), gaps.row)
+    row = np.append(np.where(trusted, lattice.sites[0, trees], np.nan), gaps.row)
     addresses = [survey.address(tree) if sure else ("", "") for tree, sure in zip(trees, trusted)] + gaps.addresses
     walks = [
         stops[_walking_order(block, xy[stops], row[stops], survey.spacing)]

@@ -29,7 +29,7 @@ def trees_layer(results: EstateResults) -> Layer:
     labels, bearings = row_ends(results.survey)
     table = {**results.fit.layer("OUTPUT").columns, ROW_LABEL: labels, ROW_END: columns.whole(bearings)}
     # A fit counts every block from 1, but stored numbers may have been edited, and the pages cite them as they are.
-    table["grid_row"], table["grid_col"] = map(columns.whole, results.survey.addresses)
+    table["grid_row"], table["grid_col"] = map(columns.whole, results.survey.sites)
     table.update({name: results.scan.layer("OUTPUT").columns[name] for name in ("focus", "sig")})
     rows = (ROW_LABEL, ROW_END)
     if not results.values.presence:
@@ -109,5 +109,5 @@ def rows_layer(results: EstateResults) -> Layer:
     """Return the fitted rows. ``row`` is the name that the crew's list gives to each."""
     rows, survey = results.fit.layer("ROWS"), results.survey
     first = rows_of(survey.lattice).first
-    numbers, names = columns.whole(survey.addresses[0, first]), columns.text(survey.address(tree)[0] for tree in first)
+    numbers, names = columns.whole(survey.sites[0, first]), columns.text(survey.address(tree)[0] for tree in first)
     return replace(rows, columns={**rows.columns, "grid_row": numbers, "row": names})

@@ -130,8 +130,8 @@ def _tree_fields(lattice: Lattice) -> dict[str, Array]:
             kind[block.trees[lattice.grid[block.trees] < 0]] = Pattern.IRREGULAR.value
     return {
         "grid_block": columns.coded(lattice.block_names, lattice.block),
-        "grid_row": columns.whole(lattice.addresses[0]),
-        "grid_col": columns.whole(lattice.addresses[1]),
+        "grid_row": columns.whole(lattice.sites[0]),
+        "grid_col": columns.whole(lattice.sites[1]),
         "grid_dist": distance,
         "grid_flag": columns.coded([flag.word for flag in Flag], lattice.flag),
         "grid_type": kind,
@@ -188,7 +188,7 @@ def _rows_layer(survey: Survey) -> Layer:
     curved = np.array([grid.curved for grid in lattice.grids], dtype=int)
     table = {
         "grid_block": columns.coded(lattice.block_names, lattice.block[first]),
-        "grid_row": columns.whole(lattice.addresses[0, first]),
+        "grid_row": columns.whole(lattice.sites[0, first]),
         "trees": rows.counts,
         "kind": columns.coded(("straight", "curved"), curved[lattice.grid[first]]),
     }

@@ -206,7 +206,7 @@ def _span(survey: Survey, trees: Ints) -> list[str]:
     """Return the first and last row, and the first and last position, as the crew knows them."""
     ends = [
         (axis, trees[end])
-        for axis, numbers in enumerate(survey.lattice.addresses[:, trees])
+        for axis, numbers in enumerate(survey.lattice.sites[:, trees])
         for end in (numbers.argmin(), numbers.argmax())
     ]
     return [survey.address(int(tree))[axis] for axis, tree in ends]

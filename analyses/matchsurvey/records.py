@@ -155,7 +155,7 @@ def _tree_labels(census: Survey, fields: SiteFields) -> Floats:
             tr("The rows and positions are taken to be those that Fit planting lattice gives."),
             tr("If the crew counts in its own way, set the census's own row and position fields."),
         )
-    return census.addresses
+    return census.sites
 
 
 def _block_numbers(census: Survey, resurvey: Source, fields: SiteFields) -> Floats:

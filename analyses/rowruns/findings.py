@@ -179,7 +179,7 @@ def _row_columns(survey: Survey, result: RowRuns) -> Columns:
     lattice, first, tests = survey.lattice, result.rows.first, result.row_tests
     return {
         "block": Column(columns.coded(lattice.block_names, lattice.block[first]), tr("Block")),
-        "grid_row": columns.whole(survey.addresses[0, first]),
+        "grid_row": columns.whole(survey.sites[0, first]),
         "row_name": Column(columns.text(survey.address(tree)[0] for tree in first), tr("Row")),
         **_run_columns(result.of_rows, survey.unit),
         **columns.with_test_headings(columns.significance(tests.p_value, tests.q_value, tests.sig, columns.CLUSTERING)),

@@ -41,7 +41,7 @@ def findings(estate: Estate, xy: Floats, spacing: float) -> Findings:
 def estate_columns(estate: Estate) -> dict[str, Array]:
     """Return each point's true site, as a crew would number it, and its values. A stray has no site."""
     planting = estate.planting
-    site = estate.lattice.addresses.copy()
+    site = estate.lattice.sites.copy()
     site[:, planting.double] = site[:, originals(planting)]
     return {
         "true_block": planting.block + 1,

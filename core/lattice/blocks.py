@@ -184,8 +184,8 @@ class Lattice:
         return np.array([*(not grid.poor_fit for grid in self.grids), False])[self.grid]
 
     @cached_property
-    def addresses(self) -> Floats:
-        """Each record's row and position (2, records) as the crew counts them; NaN without a site."""
+    def sites(self) -> Floats:
+        """Each record's ``grid_row`` and ``grid_col`` (2, records); NaN without a site."""
         found = np.full((2, len(self)), np.nan)
         for grid in self.grids:
             found[:, grid.trees] = grid.row + grid.rows_before, grid.position(grid.row, grid.col)

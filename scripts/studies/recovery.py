@@ -163,8 +163,8 @@ def compare(first: Lattice, second: Lattice) -> tuple[bool, float, int, float]:
     Return whether they have as many blocks, the share of the first's links that the second has, the second's missing
     sites, and the share of the first's addresses that are the same in the second.
     """
-    links, placed = _links(first), ~np.isnan(first.addresses[0])
-    same = (first.addresses == second.addresses).all(axis=0) & (first.block == second.block)
+    links, placed = _links(first), ~np.isnan(first.sites[0])
+    same = (first.sites == second.sites).all(axis=0) & (first.block == second.block)
     kept = len(links & _links(second)) / len(links)
     return len(first.blocks) == len(second.blocks), kept, _missing(second), float(same[placed].mean())
 

@@ -64,7 +64,7 @@ def test_doubles_are_flagged_and_feature_order_changes_nothing() -> None:
     planting = planted(RowForm.TERRACES, doubles=0.02)
     lattice, order = recover(planting.xy), np.random.default_rng(0).permutation(len(planting))
     assert np.sum(lattice.flag == Flag.DUPLICATE) == pytest.approx(planting.double.sum(), abs=2)
-    assert np.array_equal(recover(planting.xy[order]).addresses, lattice.addresses[:, order], equal_nan=True)
+    assert np.array_equal(recover(planting.xy[order]).sites, lattice.sites[:, order], equal_nan=True)
 
 
 def test_the_banks_of_a_stream_are_traced_and_the_grid_is_left() -> None:

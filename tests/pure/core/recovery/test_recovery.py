@@ -194,7 +194,7 @@ def test_a_given_block_spans_an_alley_and_may_hold_two_plantings():
     lattice = recover(np.vstack([alley, mixed]), block=np.repeat([0, 1], [len(alley), len(mixed)]), names="ab")
     assert [len(grid.trees) for grid in lattice.blocks[0].trusted_grids] == [288]
     assert {grid.pattern for grid in lattice.blocks[1].trusted_grids} == {Pattern.SQUARE, Pattern.TRIANGULAR}
-    addresses = lattice.addresses[:, len(alley) :]
+    addresses = lattice.sites[:, len(alley) :]
     assert np.unique(addresses, axis=1).shape == addresses.shape
 
 
