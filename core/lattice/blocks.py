@@ -5,8 +5,8 @@ or on none. The ``Lattice`` holds all the blocks of a layer.
 
 A site is ``(row, col)``. In every pattern it lies near ``origin + col * along + row * across``, so a
 lag is the same pair of numbers everywhere in a grid. On a triangular lattice ``across`` therefore
-leans half a step forward, and the six neighbours are (0, ±1), (±1, 0), (1, -1) and (-1, 1). A crew
-counts *positions* instead, with every second row shifted: see ``Grid.position``.
+leans half a step forward, and the six neighbours are (0, ±1), (±1, 0), (1, -1) and (-1, 1). The outputs
+count *positions* instead, with every second row shifted: see ``Grid.position``. A crew counts *addresses*.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ class Grid:
     xy: Floats
     stagger: int = 0  # triangular: 0 if odd rows lie half a step forward of even ones, 1 if behind
     poor_fit: str = ""  # why the fit is too poor to trust, if it is
-    rows_before: int = 0  # in the block's earlier grids: the crew's row is ``row`` plus this
+    rows_before: int = 0  # in the block's earlier grids: ``grid_row`` is ``row`` plus this
     known_frame: Frame | None = None  # where a fit to the trees would not give it
     axis_choice: AxisChoice | None = None  # set if recovery had to choose the direction of the rows
 
@@ -86,7 +86,7 @@ class Grid:
         return self.layout is Pattern.ROWS and are_curved(self.row, self.xy)
 
     def position(self, row: Ints, col: Ints) -> Ints:
-        """Return the number along the row that a field crew gives to a site: ``grid_col``."""
+        """Return a site's ``grid_col``, which does not lean on a triangular lattice as ``col`` does."""
         return col + (row - self.stagger) // 2 if self.layout is Pattern.TRIANGULAR else col
 
     @cached_property

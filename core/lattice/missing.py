@@ -24,6 +24,8 @@ _SAMPLE = 200
 _CHUNK = 100_000
 # Large leaves are quick to build, and there are few searches for each record.
 _LEAF = 64
+# The row and col of the missing sites of each grid.
+MissingSites = list[tuple[Ints, Ints]]
 
 
 class _RecordFinder:
@@ -39,7 +41,7 @@ class _RecordFinder:
         return distance, self.index[found]
 
 
-def missing_sites(lattice: Lattice, progress: Progress = SILENT) -> list[tuple[Ints, Ints]]:
+def missing_sites(lattice: Lattice, progress: Progress = SILENT) -> MissingSites:
     """Return the (row, col) of the missing sites of each of ``lattice.grids``, in order. A poor grid has none."""
     everything = _RecordFinder(lattice, np.ones(len(lattice), dtype=bool))
     sites, shared = [], []

@@ -15,7 +15,7 @@ from .blocks import Lattice
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The rows of every trusted grid, block by block."""
+    """Rows of trees, block by block: those of the trusted grids, or those that the addresses make."""
 
     lattice: Lattice
     trees: Ints  # index into the layer, row after row

@@ -99,7 +99,8 @@ def swap_records(lattice: Lattice, holders: Ints, doubles: Ints) -> Lattice:
         trees, grids = np.sort(swap[block.trees]), tuple(replace(grid, trees=swap[grid.trees]) for grid in block.grids)
         blocks.append(replace(block, trees=trees, xy=xy[trees], grids=grids))
     arrays = {name: getattr(lattice, name)[swap] for name in ("flag", "block", "grid", "row", "col")}
-    return replace(lattice, blocks=tuple(blocks), xy=xy, **arrays)
+    counted = None if lattice.counted is None else lattice.counted[:, swap]
+    return replace(lattice, blocks=tuple(blocks), xy=xy, counted=counted, **arrays)
 
 
 def gather_piles(xy: Floats) -> Floats:
