@@ -85,14 +85,14 @@ class Run:
     def request(self, parameters: Sequence[Parameter]) -> Request:
         """Read ``INPUT``, which is the first of an analysis's parameters, and the values of the others."""
         from ..analyses.request import Request
-        from ..survey.lattice.stored import STORED_FIELDS
+        from ..survey.lattice.stored import STORED_ADDRESS, STORED_FIELDS
 
         features = self.algorithm.parameterAsSource(self.parameters, "INPUT", self.context)
         if features is None:
             raise InputError(tr("The layer of trees cannot be opened. Check its path, or choose another."))
         trees, *others = parameters
         given = {parameter.keyword: self._argument(parameter) for parameter in others}
-        wanted = [name for name in features.fields().names() if name in STORED_FIELDS]
+        wanted = [name for name in features.fields().names() if name in (*STORED_FIELDS, *STORED_ADDRESS)]
         for parameter in others:
             if parameter.kind in (Kind.FIELD, Kind.FIELDS) and parameter.parent == trees.name:
                 wanted += given[parameter.keyword] if parameter.kind is Kind.FIELDS else [given[parameter.keyword]]

@@ -149,7 +149,8 @@ def row_ends(survey: Survey) -> tuple[Array, Floats]:
     """Return the name of row 1 and of every fifth row at its first tree, and the bearing that leads out of the row."""
     lattice = survey.lattice
     labels, bearings = np.full(len(lattice), None, dtype=object), np.full(len(lattice), np.nan)
-    row, position = lattice.sites
+    # The user's own numbers may go up in any steps, so every fifth row is found by its site.
+    row, position = lattice.sites if lattice.numbered else survey.sited.numbers
     trees: Ints = np.flatnonzero((row == 1) | (np.nan_to_num(row, nan=1) % _EVERY == 0))
     if not len(trees):
         return labels, bearings
@@ -157,7 +158,7 @@ def row_ends(survey: Survey) -> tuple[Array, Floats]:
     starts = np.flatnonzero(run_starts(lattice.block[trees], row[trees]))
     ahead = np.minimum(starts + 4, np.append(starts[1:], len(trees)) - 1)
     first, later = trees[starts[ahead > starts]], trees[ahead[ahead > starts]]
-    labels[first] = [survey.address(tree)[0] or None for tree in first]
+    labels[first] = [survey.row_name(tree) or None for tree in first]
     bearings[first] = np.degrees(np.arctan2(*(lattice.xy[first] - lattice.xy[later]).T)).round() % 360
     return labels, bearings
 

@@ -15,6 +15,7 @@ from ..core.graph.natural_neighbours import within
 from ..core.inference.shuffle_test import LayerTest
 from ..core.lattice.samples import BlockSample
 from ..core.text import tr
+from ..survey.lattice.stored import STORED_ADDRESS
 from ..survey.source import Notes
 from ..survey.survey import Survey
 from .effect import Effect
@@ -122,6 +123,14 @@ def stacked(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
     }
 
 
+def address_numbers(addresses: Floats) -> dict[str, Array]:
+    """Return ``row_no`` and ``tree_no``, or only the first. They are integers, unless the user counts halves."""
+    return {
+        name: numbers if (np.floor(numbers) < numbers).any() else whole(numbers)
+        for name, numbers in zip(STORED_ADDRESS, addresses)
+    }
+
+
 def address_fields(addresses: Sequence[tuple[str, str]], row_name: str, position_name: str) -> dict[str, Array]:
     """Return rows and positions as two text fields, which are NULL where a place has no address."""
     return {
@@ -160,15 +169,18 @@ def merged_names(
 ) -> tuple[dict[int, str], dict[str, str]]:
     """Return the input's fields that stay, by their index, and the name that each new column gets beside them.
 
-    New ``grid_*`` fields keep their names, by which later runs find them. They replace those of an earlier fit, and
+    The fields of a fit keep their names, by which later runs find them. They replace those of an earlier fit, and
     a user's field of such a name gets a suffix. In any other clash the new column gets it, within ten characters.
     """
-    clashing = [name for name in fields if name.lower().startswith("grid_") and name.lower() in new]
-    fitted = {name.lower() for name in fields} >= _FITTED
-    renamed = {} if fitted else free_names([*fields, *new], clashing)
-    kept = {index: renamed.get(name, name) for index, name in enumerate(fields) if not (fitted and name in clashing)}
-    if notes and fitted and clashing:
-        notes.remark(tr("The output replaces the fields of an earlier fit: {names}.", names=", ".join(clashing)))
+    had = {name.lower() for name in fields}
+    fixed = {name for name in new if name.startswith("grid_") or (name in STORED_ADDRESS and "grid_key" in new)}
+    # In a layer with no grid_key, a row_no or a tree_no is the user's own.
+    earlier = fixed.difference(() if "grid_key" in had else STORED_ADDRESS) if had >= _FITTED else set()
+    replaced = [name for name in fields if name.lower() in earlier]
+    renamed = free_names([*fields, *new], [name for name in fields if name.lower() in fixed - earlier])
+    kept = {index: renamed.get(name, name) for index, name in enumerate(fields) if name not in replaced}
+    if notes and replaced:
+        notes.remark(tr("The output replaces the fields of an earlier fit: {names}.", names=", ".join(replaced)))
     if notes and renamed:
         pairs = ", ".join(f'"{name}" → "{other}"' for name, other in renamed.items())
         notes.warn(tr("The lattice's fields need these names, so yours are saved under others: {names}.", names=pairs))

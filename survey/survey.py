@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.graph.natural_neighbours import typical_spacing
+from ..core.lattice.addresses import GapAddresses, from_first_site, gap_addresses, with_added_trees
 from ..core.lattice.blocks import Block, Flag, Lattice
+from ..core.lattice.missing import MissingSites, missing_sites
 from ..core.progress import SILENT, Progress
 from ..core.text import tr
 from .fields.cells import show
@@ -103,11 +105,18 @@ class Survey:
         self.check_cancelled()
         sited = sited.with_values(self.source, self.fields)
         _note_lattice(sited, self.notes)
+        if sited.lattice.rounding:
+            self.notes.remark(self.rounding_note(sited.lattice))
         if xy is not None:
             self._note_piles(xy, sited.lattice)
         for values in self.fields:
             check_agreement(self.source, values, sited.holder, self.notes)
         return sited
+
+    def rounding_note(self, lattice: Lattice) -> str:
+        """Return the sentence that names the step to which the coordinates were rounded."""
+        step = float(f"{lattice.rounding:.2g}")
+        return tr("The coordinates are rounded to about {step:g} {unit}.", step=step, unit=self.unit)
 
     def _note_piles(self, xy: Floats, lattice: Lattice) -> None:
         sizes = pile_sizes(xy)
@@ -165,16 +174,45 @@ class Survey:
     @property
     def sites(self) -> Floats:
         """Each record's ``grid_row`` and ``grid_col``; NaN without a site."""
-        if self.sited.stored and self.sited.labels:
-            return np.where(self.lattice.flag == Flag.OK, self.sited.labels, np.nan)
-        return self.lattice.sites
+        return self.lattice.sites if self.sited.stored is None else self.sited.stored
+
+    @cached_property
+    def missing(self) -> MissingSites:
+        """The missing sites of each grid."""
+        return missing_sites(self.lattice, self._progress.part(1, 1))
+
+    @cached_property
+    def addresses(self) -> Floats:
+        """Each record's ``row_no`` and ``tree_no``; NaN without an address."""
+        lattice, numbers = self.lattice, self.sited.numbers
+        if self.sited.given is None:
+            return from_first_site(lattice, numbers, self.missing)
+        added = lattice.trusted & np.isnan(numbers[0])
+        return with_added_trees(lattice, numbers, added, self.missing) if added.any() else numbers
+
+    @cached_property
+    def gap_addresses(self) -> GapAddresses:
+        """The addresses of the missing sites."""
+        return gap_addresses(self.lattice, self.addresses, self.missing)
+
+    def row_name(self, tree: int) -> str:
+        """Return a tree's row as the crew knows it, or a blank. Unlike its position, that seldom needs the gaps."""
+        row = self.sited.numbers[0, tree]
+        return show(row) if self.sited.labels is None and not np.isnan(row) else self.address(tree)[0]
 
     def address(self, tree: int) -> tuple[str, str]:
-        """Return a tree's row and position as the crew knows them, or blanks if it has no site."""
-        if self.lattice.flag[tree] != Flag.OK:
+        """Return a tree's row and position as the crew knows them, or blanks if it has no address."""
+        if np.isnan(self.addresses[0, tree]):
             return "", ""
-        row, position = self.lattice.sites if self.sited.labels is None else self.sited.labels
-        return show(row[tree]), show(position[tree])
+        row, position = (self.addresses if self.sited.labels is None else self.sited.labels)[:, tree]
+        return show(row), show(position)
+
+    def span(self, trees: Ints, axis: int) -> tuple[str, str]:
+        """Return the lowest and highest row (axis 0) or position (axis 1) of some trees, or blanks if none has one."""
+        numbers = self.addresses[axis, trees]
+        if np.isnan(numbers).all():
+            return "", ""
+        return self.address(trees[np.nanargmin(numbers)])[axis], self.address(trees[np.nanargmax(numbers)])[axis]
 
     def place(self, tree: int) -> str:
         """Say where a tree stands: its block if there are several, and its row and position or else its coordinates."""

@@ -1,6 +1,6 @@
 """The crew's list: the trees to inspect and the gaps to replant, block by block in walking order.
 
-Gaps are addressed as the crew counts its rows and positions. The walk goes up one row and down the next.
+The walk goes by address, up one row and down the next.
 """
 
 from __future__ import annotations
@@ -11,11 +11,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...core.arrays import Floats, Ints, members, run_starts
-from ...core.lattice.blocks import Block, Grid
+from ...core.lattice.addresses import rows_by_address
+from ...core.lattice.blocks import Flag
 from ...core.text import tr
 from ...report import columns
 from ...report.findings import Layer
 from ...report.styles import INK, Class, Style
+from ...survey.fields.cells import show
 from ...survey.ground import in_degrees
 from ...survey.survey import Survey
 from .statistic import EstateResults
@@ -28,6 +30,8 @@ GAP_COLOUR = "#d98a00"
 _BESIDE = 1.5
 # Where there are no rows, the ground is swept in strips of this many spacings.
 _STRIP = 5
+# Rows lie this far apart on a third axis, so that a search keeps to one.
+_APART = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +40,8 @@ class MissingTrees:
 
     xy: Floats
     block: Ints
-    row: Ints  # as in ``Lattice.sites``
-    addresses: list[tuple[str, str]]
+    numbers: Floats  # (2, gaps): row_no and tree_no
+    addresses: list[tuple[str, str]]  # as the crew knows them
 
 
 def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
@@ -51,12 +55,13 @@ def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
     placed = (lattice.block >= 0) & (survey.sited.holder < 0) & ~np.isnan(lattice.xy[:, 0])
     trees = np.flatnonzero((reason >= 0) & placed)
     xy, owner = np.concatenate([lattice.xy[trees], gaps.xy]), np.append(lattice.block[trees], gaps.block)
-    trusted = lattice.trusted[trees]
-    row = np.append(np.where(trusted, lattice.sites[0, trees], np.nan), gaps.row)
+    trusted = (lattice.trusted | (lattice.flag == Flag.OFF_GRID))[trees]
+    numbers = np.hstack([np.where(trusted, survey.addresses[:, trees], np.nan), gaps.numbers])
     addresses = [survey.address(tree) if sure else ("", "") for tree, sure in zip(trees, trusted)] + gaps.addresses
+    in_rows, count = rows_by_address(lattice, survey.addresses).trees, len(lattice.blocks)
     walks = [
-        stops[_walking_order(block, xy[stops], row[stops], survey.spacing)]
-        for block, stops in zip(survey.each_block(), members(owner, len(lattice.blocks)))
+        stops[_walking_order(survey, in_rows[of_block], xy[stops], numbers[:, stops])]
+        for of_block, stops in zip(members(lattice.block[in_rows], count), members(owner, count))
         if len(stops)
     ]
     order, blank = np.concatenate([trees[:0], *walks]), np.full(len(gaps.xy), np.nan)
@@ -68,6 +73,7 @@ def crew_list(results: EstateResults, gaps: MissingTrees) -> Layer:
         "focus": columns.whole(np.append(results.scan.column("OUTPUT", "focus")[trees], blank)),
         **({} if results.values.presence else {"value": np.append(data[trees], blank)}),
         **_coordinates(survey, xy),
+        **columns.address_numbers(numbers),
     }
     classes = (Class("inspect", tr("Inspect"), INK), Class("replant", tr("Replant"), GAP_COLOUR))
     table = {"stop": np.arange(1, len(order) + 1), **{name: column[order] for name, column in table.items()}}
@@ -101,49 +107,35 @@ def _is_in_degrees(survey: Survey) -> bool:
     return survey.ground.in_metres and (survey.source.crs.geographic or in_degrees(xy[np.isfinite(xy).all(axis=1)]))
 
 
-def missing_trees(survey: Survey, missing: list[tuple[Ints, Ints]]) -> MissingTrees:
+def missing_trees(survey: Survey) -> MissingTrees:
     """Locate and address the missing sites of each grid."""
-    lattice = survey.lattice
-    xy, blocks, rows = [np.empty((0, 2))], [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
-    addresses: list[tuple[str, str]] = []
-    for grid, (row, col) in zip(lattice.grids, missing):
+    lattice, gaps = survey.lattice, survey.gap_addresses
+    xy, blocks = [np.empty((0, 2))], [np.empty(0, dtype=np.int64)]
+    for grid, (row, col) in zip(lattice.grids, survey.missing):
         survey.check_cancelled()
-        if not len(row):
-            continue
-        xy.append(grid.frame.locate(row, col))
-        blocks.append(np.full(len(row), lattice.block[grid.trees[0]]))
-        rows.append(row + grid.rows_before)
-        if survey.sited.labels is None:
-            addresses += zip(map(str, rows[-1]), map(str, grid.position(row, col)))
-        else:
-            addresses += [_users_address(survey, grid, *site) for site in zip(row, col)]
-    return MissingTrees(np.concatenate(xy), np.concatenate(blocks), np.concatenate(rows), addresses)
+        if len(row):
+            xy.append(grid.frame.locate(row, col))
+            blocks.append(np.full(len(row), lattice.block[grid.trees[0]]))
+    addresses = [_in_words(survey, *gap) for gap in zip(gaps.numbers[1], gaps.beside.T)]
+    return MissingTrees(np.concatenate(xy), np.concatenate(blocks), gaps.numbers, addresses)
 
 
-def _users_address(survey: Survey, grid: Grid, row: int, col: int) -> tuple[str, str]:
-    """Return a gap's address in the user's numbers, carried on from the two trees beside it.
-
-    If those numbers leave no room for the gap, its position is given in words, such as "between 4 and 5".
-    """
-    first, end = np.searchsorted(grid.row, [row, row + 1])
-    if first == end:
+def _in_words(survey: Survey, number: float, beside: Ints) -> tuple[str, str]:
+    """Return a gap's row and position. If the trees ``beside`` it leave it no number, say "between 4 and 5"."""
+    if not (known := [survey.address(tree) for tree in beside if tree >= 0]):
         return "", ""
-    after = max(min(first + np.searchsorted(grid.col[first:end], col), end - 1), first + 1)
-    pair = [index for index in (after - 1, after) if index < end]
-    (name, _), *_ = beside = [survey.address(grid.trees[index]) for index in pair]
-    cols, labels = grid.col[pair].tolist(), [position for _, position in beside]
-    if len(pair) == 2 and all(label.removeprefix("-").isdecimal() for label in labels):
-        step, rest = divmod(int(labels[1]) - int(labels[0]), cols[1] - cols[0])
-        if step and not rest:
-            return name, str(int(labels[0]) + step * (col - cols[0]))
-    if cols[0] < col < cols[-1]:
-        return name, tr("between {first} and {second}", first=labels[0], second=labels[1])
-    return name, tr("beyond {position}", position=labels[0 if col < cols[0] else -1])
+    (row, first), (_, second) = known[0], known[-1]
+    if not np.isnan(number) and first.removeprefix("-").replace(".", "").isdecimal():
+        return row, show(number)
+    if len(known) == 2:
+        return row, tr("between {first} and {second}", first=first, second=second)
+    return row, tr("beyond {position}", position=first)
 
 
-def _walking_order(block: Block, xy: Floats, row: Floats, spacing: float) -> Ints:
-    """Return the order of one block's stops. ``row`` is the crew's number, and NaN for a stop that has none."""
-    lane, along = _lanes(block, xy, row, spacing)
+def _walking_order(survey: Survey, trees: Ints, xy: Floats, addresses: Floats) -> Ints:
+    """Return the order of one block's stops. ``trees`` are those of the block's rows, in the order of their address."""
+    survey.check_cancelled()
+    lane, along = _lanes(survey.lattice.xy[trees], survey.addresses[:, trees], xy, addresses, survey.spacing)
     order = np.lexsort((*xy.round(3).T, along, lane))
     walked: list[Ints] = []
     for stops in np.split(order, np.flatnonzero(run_starts(lane[order]))[1:]):
@@ -153,19 +145,17 @@ def _walking_order(block: Block, xy: Floats, row: Floats, spacing: float) -> Int
     return np.concatenate(walked)
 
 
-def _lanes(block: Block, xy: Floats, row: Floats, spacing: float) -> tuple[Floats, Floats]:
-    """Return each stop's lane and its distance along it. A lane is a row, or else a strip. Strips come last."""
-    lane, along = row.copy(), np.zeros(len(xy))
-    if block.trusted_grids:
-        trees = np.concatenate([grid.xy for grid in block.trusted_grids])
-        rows = np.concatenate([grid.row + grid.rows_before for grid in block.trusted_grids])
-        if (unnumbered := np.isnan(row)).any():
-            distance, near = cKDTree(trees).query(xy[unnumbered])
-            lane[unnumbered] = np.where(distance <= _BESIDE * spacing, rows[near], np.nan)
-        numbers = np.nan_to_num(lane, nan=-1).astype(np.int64)
-        for row_trees, stops in zip(members(rows, numbers.max() + 1), members(numbers, numbers.max() + 1)):
-            if len(stops):
-                along[stops] = _along(trees[row_trees], xy[stops])
+def _lanes(trees: Floats, numbers: Floats, xy: Floats, addresses: Floats, spacing: float) -> tuple[Floats, Floats]:
+    """Return each stop's lane and its place along it. A lane is a row, or else a strip. Strips come last.
+
+    A stop that lacks an address goes by the nearest of the ``trees``, whose addresses are ``numbers``.
+    """
+    lane, along = addresses.copy()
+    if len(trees) and (unnumbered := np.isnan(lane)).any():
+        distance, near = cKDTree(trees).query(xy[unnumbered])
+        lane[unnumbered] = np.where(distance <= _BESIDE * spacing, numbers[0, near], np.nan)
+    if (between := np.isnan(along) & ~np.isnan(lane)).any():
+        along[between] = _along(trees, numbers, xy[between], lane[between], spacing)
     if (loose := np.isnan(lane)).any():
         long = int(np.ptp(xy[loose], axis=0).argmax())
         across = xy[loose, 1 - long]
@@ -174,11 +164,10 @@ def _lanes(block: Block, xy: Floats, row: Floats, spacing: float) -> tuple[Float
     return lane, along
 
 
-def _along(trees: Floats, xy: Floats) -> Floats:
-    """Return how far stops lie along a row, which may curve. Its ``trees`` are in order."""
-    if len(trees) < 2:
-        return xy[:, 0]
-    steps = np.diff(trees, axis=0)
-    lengths = np.maximum(np.hypot(*steps.T), 1e-9)
-    step = np.minimum(cKDTree(trees).query(xy)[1], len(steps) - 1)
-    return (np.cumsum(lengths) - lengths)[step] + np.sum((xy - trees[step]) * steps[step], axis=1) / lengths[step]
+def _along(trees: Floats, numbers: Floats, xy: Floats, row: Floats, spacing: float) -> Floats:
+    """Return a number for each stop that is just below or above the ``tree_no`` of the nearest tree in its ``row``."""
+    near = cKDTree(np.column_stack([trees, _APART * numbers[0]])).query(np.column_stack([xy, _APART * row]))[1]
+    beside = np.clip([near - 1, near + 1], 0, len(trees) - 1)
+    behind, ahead = trees[np.where(numbers[0, beside] == row, beside, near)]
+    lead = np.sum((xy - trees[near]) * (ahead - behind), axis=1) / spacing**2
+    return numbers[1, near] + np.arctan(lead) / (2 * np.pi)

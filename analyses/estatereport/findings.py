@@ -65,7 +65,7 @@ def compile_report(request: Request) -> ReportContents:
     """Run the analyses, and put their findings into the words and figures of a report."""
     results = run_analyses(request)
     survey, values, lead = results.survey, results.values, (results.pattern or results.scan).findings
-    gaps, blocks = missing_trees(survey, results.missing), layers.blocks_layer(results)
+    gaps, blocks = missing_trees(survey), layers.blocks_layer(results)
     crew, located = crew_list(results, gaps), has_lonlat(survey)
     pattern = f"{results.pattern.findings.conclusion} {_reach(results)}".strip() if results.pattern else ""
     said = list(dict.fromkeys(filter(None, (pattern, results.scan.findings.conclusion))))

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...core.arrays import Array, ranks
 from ...core.geometry.polygons import MultiPolygon, area
-from ...core.lattice.rows import rows_of
+from ...core.lattice.addresses import rows_by_address
 from ...core.text import tr
 from ...report import columns
 from ...report.additions import ROW_END, ROW_LABEL, row_ends
 from ...report.findings import Layer
 from ...report.styles import AFFECTED, INCIDENCE, Class, Style, range_style, unknown_class
+from ..fitlattice import findings as fitted
 from .crew import GAP_COLOUR, MissingTrees
 from .statistic import EstateResults
 
@@ -28,8 +29,8 @@ def trees_layer(results: EstateResults) -> Layer:
     data[results.counted] = results.values.data[results.counted]
     labels, bearings = row_ends(results.survey)
     table = {**results.fit.layer("OUTPUT").columns, ROW_LABEL: labels, ROW_END: columns.whole(bearings)}
-    # A fit counts every block from 1, but stored numbers may have been edited, and the pages cite them as they are.
-    table["grid_row"], table["grid_col"] = map(columns.whole, results.survey.sites)
+    # A fit counts every block from 1, but stored numbers may have been edited, and are kept as they are.
+    table.update(fitted.site_fields(results.survey.sites))
     table.update({name: results.scan.layer("OUTPUT").columns[name] for name in ("focus", "sig")})
     rows = (ROW_LABEL, ROW_END)
     if not results.values.presence:
@@ -101,13 +102,14 @@ def gaps_layer(results: EstateResults, gaps: MissingTrees) -> Layer:
         "block": columns.coded(results.survey.lattice.block_names, gaps.block),
         **columns.address_fields(gaps.addresses, "row", "position"),
         "state": columns.text(["missing"] * len(gaps.xy)),
+        **columns.address_numbers(gaps.numbers),
     }
     return Layer(table, gaps.xy, Style("state", (Class("missing", tr("Missing tree"), GAP_COLOUR, 0.55),)))
 
 
 def rows_layer(results: EstateResults) -> Layer:
     """Return the fitted rows. ``row`` is the name that the crew's list gives to each."""
-    rows, survey = results.fit.layer("ROWS"), results.survey
-    first = rows_of(survey.lattice).first
-    numbers, names = columns.whole(survey.sites[0, first]), columns.text(survey.address(tree)[0] for tree in first)
-    return replace(rows, columns={**rows.columns, "grid_row": numbers, "row": names})
+    survey = results.survey
+    rows = rows_by_address(survey.lattice, survey.addresses)
+    layer = fitted.rows_layer(survey, rows, survey.sites)
+    return replace(layer, columns={**layer.columns, "row": columns.text(map(survey.row_name, rows.first))})

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints, as_floats
 from ...core.geometry.polygons import area
-from ...core.lattice.missing import missing_sites
 from ...core.options import Correction, Testing
 from ...report.columns import outlines
 from ...report.findings import Findings, Layer
@@ -53,7 +52,6 @@ class EstateResults:
     pattern: AnalysisResult | None  # clustering, or lattice variance; None for a measurement with no lattice
     reach: AnalysisResult | None  # distance classes, where the layer is one clustered block on a lattice
     scan: AnalysisResult
-    missing: list[tuple[Ints, Ints]]  # the row and col of each grid's missing sites
 
     @property
     def parts(self) -> list[AnalysisResult]:
@@ -98,8 +96,7 @@ def run_analyses(request: Request) -> EstateResults:
     def run(name: str, start: float, stop: float, **changes: Any) -> AnalysisResult:
         return AnalysisResult(analyse(name, request.part(start, stop, **changes)))
 
-    missing = missing_sites(lattice, request.progress.part(0, 0.1))
-    fit = AnalysisResult(request.complete(lattice_findings(request.survey, missing)))
+    fit = AnalysisResult(request.complete(lattice_findings(request.survey)))
     pattern, reach = None, None
     sited = any(block.trusted_grids for block in lattice.blocks)
     if values.presence or sited:
@@ -108,4 +105,4 @@ def run_analyses(request: Request) -> EstateResults:
     if pattern and pattern.findings.verdict == "clustered" and sited and len(lattice.blocks) == 1:
         reach = run("distanceclass", 0.3, 0.4, correction=Correction.FWER)
     foci = run("scan", 0.4, 1)
-    return EstateResults(request.survey, values, request.testing, fit, pattern, reach, foci, missing)
+    return EstateResults(request.survey, values, request.testing, fit, pattern, reach, foci)

@@ -37,7 +37,7 @@ OUTPUTS = (
         Kind.TREES,
         "OUTPUT",
         tr("Numbered trees"),
-        tr("The trees, with their block, row and position, and a flag for duplicates and strays."),
+        tr("The trees, with their block, address (row_no, tree_no) and site, and a flag for duplicates and strays."),
     ),
     Output(Kind.POLYGONS, "SITES", tr("Sites"), tr("A cell for each site, planted or missing.")),
     Output(Kind.LINES, "ROWS", tr("Rows"), tr("A line for each row, with its number.")),

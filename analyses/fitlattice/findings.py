@@ -7,53 +7,48 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Ints
+from ...core.arrays import Array, Floats, run_starts
 from ...core.geometry.polygons import Lines, joined_cells
 from ...core.graph.neighbour_graph import block_links
-from ...core.lattice.blocks import Block, Flag, Grid, Lattice
-from ...core.lattice.missing import missing_sites
-from ...core.lattice.rows import rows_of
+from ...core.lattice.addresses import rows_by_address
+from ...core.lattice.blocks import AxisChoice, Block, Flag, Grid
+from ...core.lattice.rows import Rows
 from ...core.options import Pattern
 from ...core.text import tr
 from ...report import columns, wording
-from ...report.additions import UNSAID
 from ...report.columns import Column, Columns
 from ...report.findings import Chart, Findings, Layer, Section
 from ...report.ground_map import point_map
 from ...report.styles import AMBER, GREEN, MUTED, PURPLE, TEAL, UNTESTED, Class, Style, unknown_class
+from ...survey.lattice.stored import site_keys
 from ...survey.survey import Survey
 from ..request import Request
 from . import AZIMUTH, ROW_GAP, SPACING
 
 # The typical distance from a site, in shortest spacings, up to which trees are rarely put on the wrong one.
 _GOOD_FIT = 0.23
-# The row and col of the missing sites of each grid.
-MissingSites = list[tuple[Ints, Ints]]
 
 
 def analyse(request: Request) -> Findings:
     """Fit the lattice afresh, with the user's hints."""
     request.refit(request[SPACING] or None, request[ROW_GAP] or None, request[AZIMUTH])
-    missing = missing_sites(request.survey.lattice, request.progress)
-    return request.complete(lattice_findings(request.survey, missing))
+    return request.complete(lattice_findings(request.survey))
 
 
-def lattice_findings(survey: Survey, missing: MissingSites) -> Findings:
+def lattice_findings(survey: Survey) -> Findings:
     """Present a survey's lattice, whether it was fitted or stored."""
     lattice = survey.lattice
     return Findings(
         title=tr("Planting lattice"),
-        sentence=_sentence(survey, missing),
+        sentence=" ".join(_sentences(survey)),
         outputs={
-            "OUTPUT": lambda: Layer(_tree_fields(lattice), style=_flag_style(), of_trees=True),
-            "SITES": lambda: _sites_layer(survey, missing),
-            "ROWS": lambda: _rows_layer(survey),
+            "OUTPUT": lambda: Layer(_tree_fields(survey), style=_flag_style(), of_trees=True),
+            "SITES": lambda: _sites_layer(survey),
+            "ROWS": lambda: rows_layer(survey, rows_by_address(lattice, survey.addresses), lattice.sites),
             "LINKS": lambda: _links_layer(survey),
-            "SUMMARY": lambda: columns.summary_layer(
-                survey, columns.fields_of(_summary(survey, missing)), _fit_style()
-            ),
+            "SUMMARY": lambda: columns.summary_layer(survey, columns.fields_of(_summary(survey)), _fit_style()),
         },
-        sections=lambda: _sections(survey, missing),
+        sections=lambda: _sections(survey),
         numbers={"LATTICES": sum(len(block.trusted_grids) for block in lattice.blocks)},
         method=[
             tr(
@@ -75,39 +70,72 @@ def lattice_findings(survey: Survey, missing: MissingSites) -> Findings:
     )
 
 
-def _sentence(survey: Survey, missing: MissingSites) -> str:
+def _sentences(survey: Survey) -> Iterator[str]:
+    """Describe the blocks as ``SUMMARY`` does, and account for every record."""
+    lattice = survey.lattice
+    planted = [block for block in lattice.blocks if len(block.trees)]
+    yield _planting(survey, len(planted))
+    counts = np.bincount(lattice.flag, minlength=len(Flag)).tolist()
+    placed = sum(block.on_sites for block in planted)
+    loose = counts[Flag.OK] + counts[Flag.OFF_GRID] - placed
+    if placed:
+        share = {"placed": placed, "count": len(lattice), "share": placed / len(lattice)}
+        yield tr("{placed:,} of {count:,} trees ({share:.1%}) have a site.", **share)
+    else:
+        yield tr("No lattice and no rows were found among the {count:,} trees.", count=loose)
+    others = {
+        tr("Off the sites: {count:,}."): loose if placed else 0,
+        tr("Recorded twice: {count:,}."): counts[Flag.DUPLICATE],
+        tr("Outside every block: {count:,}."): counts[Flag.OUTSIDE],
+        tr("With no position: {count:,}."): counts[Flag.NO_GEOMETRY],
+    }
+    yield from (text.format(count=count) for text, count in others.items() if count)
+    if placed:
+        yield tr("Trees with an address: {count:,}.", count=int(np.isfinite(survey.addresses[0]).sum()))
+        yield tr("Missing trees: {count:,}.", count=sum(len(row) for row, _ in survey.missing))
+        yield from _on_blocks(planted)
+    if lattice.rounding:
+        yield survey.rounding_note(lattice)
+
+
+def _on_blocks(blocks: list[Block]) -> Iterator[str]:
+    """Say how good the fit is, which blocks have no rows, and whether the direction of the rows was a choice."""
+    mains = {block.name: grid for block in blocks if (grid := _main_grid(block))}
+    fair = [name for name, grid in mains.items() if _fit(grid) == "fair"]
+    if 0 < len(fair) < len(mains):
+        yield tr("The fit is fair in {blocks}, and good elsewhere.", blocks=wording.block_names(fair))
+    elif mains:
+        yield tr("The fit is fair.") if fair else tr("The fit is good.")
+    if rowless := [block.name for block in blocks if not block.trusted_grids]:
+        yield tr("No rows were found in {blocks}.", blocks=wording.block_names(rowless))
+    ways = {AxisChoice.SIDE: tr("along a side of the block"), AxisChoice.NORTH: tr("nearest to north-south")}
+    if chosen := {name: grid.axis_choice for name, grid in mains.items() if grid.axis_choice}:
+        text = tr("The direction of the rows was a choice: the one {way}.")
+        if len(chosen) < len(blocks):
+            text = tr("In {blocks} the direction of the rows was a choice: the one {way}.")
+        way = tr(", or else ").join(words for choice, words in ways.items() if choice in chosen.values())
+        yield text.format(blocks=wording.block_names(list(chosen)), way=way)
+        yield tr("To set it, give the bearing of the rows (AZIMUTH) to Fit planting lattice.")
+
+
+def _planting(survey: Survey, blocks: int) -> str:
     lattice = survey.lattice
     largest = max(lattice.blocks, key=lambda block: len(block.trees))
     planting = wording.planting(largest, survey.unit)
-    if survey.has_geometry and largest.pattern is not Pattern.IRREGULAR and not largest.trusted_grids[0].curved:
-        azimuth = round(largest.trusted_grids[0].frame.azimuth) % 180
-        several = np.ptp(largest.trusted_grids[0].row) > 0
+    if survey.has_geometry and (grid := _main_grid(largest)) and not grid.curved:
+        azimuth, several = round(grid.frame.azimuth) % 180, np.ptp(grid.row) > 0
         text = (
             tr("{planting}, with rows at a bearing of {azimuth}°") if several else tr("{planting}, bearing {azimuth}°")
         )
         planting = text.format(planting=planting, azimuth=azimuth)
-    parts = [tr("The planting is {planting}.", planting=planting)]
-    if (planted := sum(len(block.trees) > 0 for block in lattice.blocks)) > 1:
-        parts = [tr("There are {count:,} blocks. The largest is {planting}.", count=planted, planting=planting)]
-    counts = np.bincount(lattice.flag, minlength=len(Flag)).tolist()
-    if not lattice.grids:
-        parts.append(tr("No lattice and no rows were found among the {count:,} trees.", count=len(lattice)))
-    else:
-        placed = counts[Flag.OK]
-        share = {"placed": placed, "count": len(lattice), "share": placed / len(lattice)}
-        parts.append(tr("{placed:,} of {count:,} trees ({share:.1%}) have a site.", **share))
-        fits = {_fit(grid) for grid in lattice.grids}
-        quality = tr("poor") if "poor" in fits else tr("fair") if "fair" in fits else tr("good")
-        text = tr("The fit is {quality}.") if len(fits) == 1 else tr("The worst fit is {quality}.")
-        parts.append(text.format(quality=quality))
-        parts.append(tr("Missing trees: {count:,}.", count=sum(len(row) for row, _ in missing)))
-    if loose := sum(len(block.trees) - block.on_sites for block in lattice.blocks):
-        parts.append(tr("Trees that are tested with their nearest neighbours instead: {count:,}.", count=loose))
-    if counts[Flag.DUPLICATE] > UNSAID * len(lattice):
-        parts.append(tr("Recorded twice: {count:,}.", count=counts[Flag.DUPLICATE]))
-    if counts[Flag.OUTSIDE]:
-        parts.append(tr("Outside every block: {count:,}.", count=counts[Flag.OUTSIDE]))
-    return " ".join(parts)
+    if blocks > 1:
+        return tr("There are {count:,} blocks. The largest is {planting}.", count=blocks, planting=planting)
+    return tr("The planting is {planting}.", planting=planting)
+
+
+def _main_grid(block: Block) -> Grid | None:
+    """Return the grid that describes a block: its largest sound one, unless the block is irregular."""
+    return None if block.pattern is Pattern.IRREGULAR else block.trusted_grids[0]
 
 
 def _rms_error(grid: Grid) -> float:
@@ -120,7 +148,13 @@ def _fit(grid: Grid) -> str:
     return "good" if _rms_error(grid) <= _GOOD_FIT * grid.frame.shorter else "fair"
 
 
-def _tree_fields(lattice: Lattice) -> dict[str, Array]:
+def site_fields(sites: Floats) -> dict[str, Array]:
+    """Return the fields in which the trees' sites are stored."""
+    return dict(zip(("grid_row", "grid_col", "grid_key"), map(columns.whole, (*sites, site_keys(sites)))))
+
+
+def _tree_fields(survey: Survey) -> dict[str, Array]:
+    lattice, sites = survey.lattice, site_fields(survey.lattice.sites)
     distance, part = np.full((2, len(lattice)), np.nan)
     kind = columns.coded([grid.pattern.value for grid in lattice.grids], lattice.grid)
     for block in lattice.blocks:
@@ -130,13 +164,15 @@ def _tree_fields(lattice: Lattice) -> dict[str, Array]:
             kind[block.trees[lattice.grid[block.trees] < 0]] = Pattern.IRREGULAR.value
     return {
         "grid_block": columns.coded(lattice.block_names, lattice.block),
-        "grid_row": columns.whole(lattice.sites[0]),
-        "grid_col": columns.whole(lattice.sites[1]),
+        "grid_row": sites["grid_row"],
+        "grid_col": sites["grid_col"],
         "grid_dist": distance,
         "grid_flag": columns.coded([flag.word for flag in Flag], lattice.flag),
         "grid_type": kind,
         "grid_fit": columns.coded([_fit(grid) for grid in lattice.grids], lattice.grid),
         "grid_part": columns.whole(part),
+        "grid_key": sites["grid_key"],
+        **columns.address_numbers(survey.addresses),
     }
 
 
@@ -160,14 +196,17 @@ def _fit_style() -> Style:
     return Style("fit", classes, "wash")
 
 
-def _sites_layer(survey: Survey, missing: MissingSites) -> Layer:
+def _sites_layer(survey: Survey) -> Layer:
     nothing = np.empty(0, dtype=np.int64)
     parts = [{"grid_block": columns.text([]), "grid_row": nothing, "grid_col": nothing, "state": columns.text([])}]
     cells = [np.empty((0, 4, 2))]
-    for grid, (lost_row, lost_col) in zip(survey.lattice.grids, missing):
+    addresses = [np.empty((2, 0))]
+    of_gaps = np.split(survey.gap_addresses.numbers, np.cumsum([len(row) for row, _ in survey.missing], dtype=int), 1)
+    for grid, (lost_row, lost_col), lost in zip(survey.lattice.grids, survey.missing, of_gaps):
         survey.check_cancelled()
         row, col = np.concatenate([grid.row, lost_row]), np.concatenate([grid.col, lost_col])
         cells.append(grid.frame.cells(row, col))
+        addresses += [survey.addresses[:, grid.trees], lost]
         parts.append(
             {
                 "grid_block": np.full(len(row), grid.name, dtype=object),
@@ -177,21 +216,28 @@ def _sites_layer(survey: Survey, missing: MissingSites) -> Layer:
             }
         )
     style = Style("state", (Class("missing", tr("Missing"), AMBER), Class("planted", tr("Planted"), "#dfe9dc")))
-    return Layer(columns.stacked(parts), joined_cells(cells), style)
+    return Layer(
+        {**columns.stacked(parts), **columns.address_numbers(np.hstack(addresses))}, joined_cells(cells), style
+    )
 
 
-def _rows_layer(survey: Survey) -> Layer:
-    """Return a line through the trees of each row of a sound grid. A lone tree has a line of no length."""
-    lattice = survey.lattice
-    rows = rows_of(lattice)
-    first = rows.first
-    curved = np.array([grid.curved for grid in lattice.grids], dtype=int)
+def rows_layer(survey: Survey, rows: Rows, sites: Floats) -> Layer:
+    """Return a line through the trees of each row. Its ``grid_row`` and ``kind`` are those of its first site."""
+    lattice, first = survey.lattice, rows.first
+    sited = first.copy()
+    trees = rows.trees[lattice.grid[rows.trees] >= 0]
+    trees = trees[run_starts(rows.of_tree[trees])]
+    sited[rows.of_tree[trees]] = trees
+    curved = np.array([*(grid.curved for grid in lattice.grids), False], dtype=int)
     table = {
         "grid_block": columns.coded(lattice.block_names, lattice.block[first]),
-        "grid_row": columns.whole(lattice.sites[0, first]),
+        "grid_row": columns.whole(sites[0, sited]),
         "trees": rows.counts,
-        "kind": columns.coded(("straight", "curved"), curved[lattice.grid[first]]),
+        "kind": columns.coded(("straight", "curved"), curved[lattice.grid[sited]]),
+        **columns.address_numbers(survey.addresses[:1, first]),
     }
+    if survey.sited.labels is not None:
+        table["row_name"] = columns.text(map(survey.row_name, first))
     classes = (Class("straight", tr("Row"), "#7d9b84"), Class("curved", tr("Curved row"), "#a5763b"))
     return Layer(table, rows.lines(), Style("kind", classes, "lines"))
 
@@ -215,16 +261,18 @@ def _links_layer(survey: Survey) -> Layer:
     )
 
 
-def _summary(survey: Survey, missing: MissingSites) -> Columns:
+def _summary(survey: Survey) -> Columns:
     """Return the columns of ``SUMMARY``. A block's spacings, bearing and fit are those of its largest sound grid."""
     lattice, blocks, unit = survey.lattice, survey.lattice.blocks, survey.unit
     owner = [index for index, block in enumerate(blocks) for _ in block.grids]
-    lost = np.bincount(np.array(owner, dtype=int), [len(row) for row, _ in missing], len(blocks)).astype(np.int64)
-    mains = [None if block.pattern is Pattern.IRREGULAR else block.trusted_grids[0] for block in blocks]
+    lost = np.bincount(np.array(owner, dtype=int), [len(row) for row, _ in survey.missing], len(blocks)).astype(
+        np.int64
+    )
+    mains = [_main_grid(block) for block in blocks]
     # A table has no ground to measure.
     spacing, gap, azimuth, error = np.array([_measures(grid if lattice.measured else None) for grid in mains]).T
     trees, on_sites = np.array([(len(block.trees), block.on_sites) for block in blocks]).T
-    rows = np.array([sum(len(np.unique(grid.row)) for grid in block.trusted_grids) for block in blocks])
+    rows = np.bincount(lattice.block[rows_by_address(lattice, survey.addresses).first], minlength=len(blocks))
     fits = (_fit(grid) if grid else "poor" if _doubt(block) else None for block, grid in zip(blocks, mains))
     sites_ha = 10_000 / (spacing * gap)
     return {
@@ -265,10 +313,10 @@ def _doubt(block: Block) -> str | None:
     )
 
 
-def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:
+def _sections(survey: Survey) -> Iterator[Section]:
     lattice, unit = survey.lattice, survey.unit
     gaps = np.concatenate(
-        [np.empty((0, 2)), *(grid.frame.locate(*sites) for grid, sites in zip(lattice.grids, missing))]
+        [np.empty((0, 2)), *(grid.frame.locate(*sites) for grid, sites in zip(lattice.grids, survey.missing))]
     )
     words = columns.coded(
         [*(flag.word for flag in Flag), "missing"], np.append(lattice.flag, [len(Flag)] * len(gaps)).astype(int)
@@ -279,7 +327,7 @@ def _sections(survey: Survey, missing: MissingSites) -> Iterator[Section]:
     yield Section(tr("Planting plan"), [plan])
 
     names = Column(columns.text(lattice.block_names), tr("Block"))
-    yield Section(tr("Blocks"), [columns.table_of({"block": names, **_summary(survey, missing)})])
+    yield Section(tr("Blocks"), [columns.table_of({"block": names, **_summary(survey)})])
 
     errors = [grid.errors / grid.frame.shorter for grid in lattice.grids if grid.layout is not Pattern.ROWS]
     if errors and lattice.measured:

@@ -197,6 +197,7 @@ def _cell_layer(survey: Survey, result: HotSpots) -> Layer:
         "grid_block": columns.coded(survey.lattice.block_names, survey.lattice.block[trees]),
         "grid_row": columns.whole(survey.sites[0, trees]),
         "grid_col": columns.whole(survey.sites[1, trees]),
+        **columns.address_numbers(survey.addresses[:, trees]),
         "value": result.values[trees],
     }
     fields = {**site, **{name: column[trees] for name, column in _tree_fields(result).items()}}
@@ -264,11 +265,8 @@ def _focus_columns(survey: Survey, result: HotSpots, table: FocusTable) -> Colum
 
 def _span(survey: Survey, focus: Focus, axis: int) -> str:
     """Return a focus's first and last rows (axis 0) or positions (axis 1), such as ``13–21``."""
-    numbers = survey.lattice.sites[axis, focus.trees]
-    if np.isnan(numbers).all():
-        return "–"
-    low, high = (survey.address(focus.trees[end])[axis] for end in (np.nanargmin(numbers), np.nanargmax(numbers)))
-    return low if low == high else f"{low}–{high}"
+    low, high = survey.span(focus.trees, axis)
+    return (low or "–") if low == high else f"{low}–{high}"
 
 
 def _method(presence: bool) -> list[str]:

@@ -204,12 +204,7 @@ def plot_layer(survey: Survey, result: LatticeVariance, plans: Sequence[SamplePl
 
 def _span(survey: Survey, trees: Ints) -> list[str]:
     """Return the first and last row, and the first and last position, as the crew knows them."""
-    ends = [
-        (axis, trees[end])
-        for axis, numbers in enumerate(survey.lattice.sites[:, trees])
-        for end in (numbers.argmin(), numbers.argmax())
-    ]
-    return [survey.address(int(tree))[axis] for axis, tree in ends]
+    return [*survey.span(trees, 0), *survey.span(trees, 1)]
 
 
 def _plot_columns(block: str, shape: str, trees: Ints, mean: Array, spans: Array) -> dict[str, Array]:

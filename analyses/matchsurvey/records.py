@@ -19,7 +19,7 @@ from ...report.columns import coded
 from ...survey.fields.cells import distinct, show
 from ...survey.fields.labels import label_numbers
 from ...survey.lattice.duplicates import first_of_each, repeated_error
-from ...survey.lattice.stored import STORED_SITE
+from ...survey.lattice.stored import STORED_ADDRESS, STORED_SITE, has_addresses
 from ...survey.source import Notes, Source, fields_like, find_field, listing
 from ...survey.survey import Survey
 from ...survey.tables import with_coordinates
@@ -55,8 +55,10 @@ def site_fields(census: Survey, resurvey: Source, given: SiteFields) -> SiteFiel
     siting, mapped = census.siting, resurvey.xy is not None and not np.isnan(resurvey.xy).all()
     pairs = [(siting.row_field, siting.col_field)] if siting.row_field else []
     if not (mapped and census.has_geometry):
-        pairs += [] if siting.row_field else [(STORED_SITE[0], STORED_SITE[1])]
-        pairs += [("row", col) for col in ("position", "pos", "col", "column")]
+        # Unless a fit wrote them, row_no and tree_no may be anyone's, and other names come first.
+        pairs += [STORED_ADDRESS] * (has_addresses(census.source) or has_addresses(resurvey))
+        pairs += [] if siting.row_field else [STORED_SITE]
+        pairs += [*(("row", col) for col in ("position", "pos", "col", "column")), STORED_ADDRESS]
     usable = [pair for pair in pairs if all(fields_like(resurvey.fields, name) for name in pair)]
     if given.row or usable:
         row, col = (
@@ -139,7 +141,9 @@ def _tree_labels(census: Survey, fields: SiteFields) -> Floats:
     if siting.row_field:
         twice = census.lattice.flag == Flag.DUPLICATE
         return np.where(twice, np.nan, [label_numbers(source.column(name), name) for name in names])
-    if fields.row.lower() != "grid_row" and all(fields_like(source.fields, name) for name in names):
+    by_site = fields.row.lower() == "grid_row"
+    fitted = by_site or (fields.row.lower() == "row_no" and has_addresses(source))
+    if not fitted and all(fields_like(source.fields, name) for name in names):
         raise InputError(
             tr(
                 'Layer "{layer}" has fields "{row}" and "{col}" too. Set them as its row and position fields, since a '
@@ -150,12 +154,12 @@ def _tree_labels(census: Survey, fields: SiteFields) -> Floats:
             )
         )
     census.lattice.require_grid()
-    if not census.sited.stored:
+    if census.sited.stored is None:
         census.notes.caveat(
             tr("The rows and positions are taken to be those that Fit planting lattice gives."),
             tr("If the crew counts in its own way, set the census's own row and position fields."),
         )
-    return census.sites
+    return census.sites if by_site else census.addresses
 
 
 def _block_numbers(census: Survey, resurvey: Source, fields: SiteFields) -> Floats:

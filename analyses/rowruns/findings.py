@@ -8,10 +8,11 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Array, Floats, Ints, run_starts
 from ...core.graph.natural_neighbours import within
 from ...core.inference.shuffle_test import BlockTest
 from ...core.lattice.blocks import Block
+from ...core.lattice.rows import Rows
 from ...core.options import Pattern
 from ...core.text import tr
 from ...report import columns, wording
@@ -131,7 +132,8 @@ def _row_sentences(survey: Survey, result: RowRuns) -> Iterator[str]:
     )
     for side, text in wordings:
         if len(rows := _by_p_value(result, np.flatnonzero(sig * side > 0))):
-            names = listing([_row_name(survey, tree) for tree in result.rows.first[rows[:_NAMED_ROWS]]], _NAMED_ROWS)
+            named = zip(_row_addresses(survey, result.rows)[1][rows], result.rows.first[rows[:_NAMED_ROWS]])
+            names = listing(list(dict.fromkeys(_row_place(survey, *row) for row in named)), _NAMED_ROWS)
             names = names if len(rows) <= _NAMED_ROWS else tr("most clearly {rows}", rows=names)
             yield text.format(count=len(rows), tested=tested, rows=names)
 
@@ -141,8 +143,24 @@ def _by_p_value(result: RowRuns, rows: Ints) -> Ints:
     return rows[np.argsort(np.log(result.row_tests.p_value[rows]).round(3), kind="stable")]
 
 
-def _row_name(survey: Survey, tree: int) -> str:
-    lattice, row = survey.lattice, survey.address(tree)[0]
+def _row_addresses(survey: Survey, rows: Rows) -> tuple[Floats, Array]:
+    """Return the first ``row_no`` in each row of a grid, and its name, such as ``12+40`` if it has several."""
+    row_no = survey.sited.numbers[0]
+    trees = rows.trees[~np.isnan(row_no[rows.trees])]
+    first, names = np.full(len(rows), np.nan), np.full(len(rows), None, dtype=object)
+    for tree in trees[run_starts(rows.of_tree[trees], row_no[trees])]:
+        row, name = rows.of_tree[tree], survey.row_name(tree)
+        if names[row] is None:
+            first[row], names[row] = row_no[tree], name
+        elif name not in names[row].split("+"):
+            names[row] += f"+{name}"
+    return first, names
+
+
+def _row_place(survey: Survey, row: str | None, tree: int) -> str:
+    lattice = survey.lattice
+    if row is None:
+        return survey.place(tree)
     if len(lattice.blocks) == 1:
         return tr("row {row}", row=row)
     return tr("row {row} of block {name}", row=row, name=lattice.blocks[lattice.block[tree]].name)
@@ -177,10 +195,12 @@ def _run_columns(runs: Runs, unit: str) -> Columns:
 
 def _row_columns(survey: Survey, result: RowRuns) -> Columns:
     lattice, first, tests = survey.lattice, result.rows.first, result.row_tests
+    numbers, names = _row_addresses(survey, result.rows)
     return {
         "block": Column(columns.coded(lattice.block_names, lattice.block[first]), tr("Block")),
         "grid_row": columns.whole(survey.sites[0, first]),
-        "row_name": Column(columns.text(survey.address(tree)[0] for tree in first), tr("Row")),
+        **columns.address_numbers(numbers[None]),
+        "row_name": Column(names, tr("Row")),
         **_run_columns(result.of_rows, survey.unit),
         **columns.with_test_headings(columns.significance(tests.p_value, tests.q_value, tests.sig, columns.CLUSTERING)),
         "reason": tests.reason,

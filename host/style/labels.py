@@ -74,12 +74,12 @@ def label_foci(layer: QgsVectorLayer) -> None:
 
 def label_rows(layer: QgsVectorLayer) -> None:
     """Write each row's number at its first tree. Where room is short, every tenth and fifth row have priority."""
-    settings = _settings('"row_name"' if "row_name" in layer.fields().names() else '"grid_row"', TextStyle(7))
+    settings = _settings('"row_name"' if "row_name" in layer.fields().names() else '"row_no"', TextStyle(7))
     settings.placement, settings.dist = label_placement("AroundPoint"), 1.0
     settings.geometryGeneratorEnabled, settings.geometryGenerator = True, "start_point($geometry)"
     settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry  # type: ignore[attr-defined]
     rules = {}
-    for priority, condition in ((6, '"grid_row" % 10 = 0'), (4, '"grid_row" % 10 = 5'), (2, '"grid_row" % 5 > 0')):
+    for priority, condition in ((6, '"row_no" % 10 = 0'), (4, '"row_no" % 10 = 5'), (2, '"row_no" % 5 > 0')):
         rules[condition] = QgsPalLayerSettings(settings)
         rules[condition].priority = priority
     _set_rules(layer, rules)

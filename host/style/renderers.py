@@ -71,7 +71,7 @@ def apply_style(layer: QgsVectorLayer | QgsRasterLayer, style: Style, spacing: f
             _animate(layer, style.time_field)
         if is_block_layer(layer) and layer.featureCount() > 1:
             label_blocks(layer)
-        elif style.fill == "lines" and "grid_row" in layer.fields().names():
+        elif style.fill == "lines" and "row_no" in layer.fields().names():
             label_rows(layer)
         elif style.fill == "outline" and "focus" in layer.fields().names():
             label_foci(layer)

@@ -15,13 +15,14 @@ from ...core.options import Hints, Neighbours, OffGrid, PatternChoice
 from ...core.progress import Progress
 from ...core.recovery import NoLattice, Overlap, overlaps
 from ...core.text import tr
+from ..fields.labels import label_numbers
 from ..fields.values import Values
 from ..source import Notes, Source
 from ..tables import no_positions_error
 from .cache import cached_recover
 from .duplicates import better_records, first_of_each, nearest_holders, repeated_error, swap_records
 from .numbered import numbered_lattice
-from .stored import has_stored, read_stored, stored_as, stored_lattice
+from .stored import has_stored, read_stored, stored_addresses, stored_as, stored_lattice
 from .user_blocks import Boundaries, UserBlocks, one_block
 
 _FEWEST_TREES = 4
@@ -48,8 +49,15 @@ class Sited:
     lattice: Lattice
     origin: str  # in words, for the report
     holder: Ints  # for each duplicate, the record that has its site; -1 for all others
-    labels: tuple[Array, Array] | None = None  # each tree's row and position as the layer has them
-    stored: bool = False  # the labels are those of an earlier fit
+    labels: Array | None = None  # (2, records): the cells of the user's row and position fields
+    stored: Floats | None = None  # (2, records): the grid_row and grid_col of an earlier fit
+    given: Floats | None = None  # (2, records): the addresses in the user's fields, or those of an earlier fit
+
+    @property
+    def numbers(self) -> Floats:
+        """Each record's ``row_no``, and a number that rises along the row. Unlike addresses, they need no gaps."""
+        numbers = self.lattice.counted if self.given is None else self.given
+        return np.full((2, len(self.lattice)), np.nan) if numbers is None else numbers
 
     def with_values(self, source: Source, fields: Sequence[Values]) -> Sited:
         """Give each site to a record that has values in the analysed ``fields``, where its holder has none."""
@@ -59,8 +67,8 @@ class Sited:
         swap = np.arange(len(self.holder))
         swap[holders], swap[doubles] = doubles, holders
         holder = np.where(self.holder < 0, -1, swap[self.holder])[swap]
-        labels = self.labels and (self.labels[0][swap], self.labels[1][swap])
-        return replace(self, lattice=swap_records(self.lattice, holders, doubles), holder=holder, labels=labels)
+        labels, stored, given = (None if of is None else of[:, swap] for of in (self.labels, self.stored, self.given))
+        return Sited(swap_records(self.lattice, holders, doubles), self.origin, holder, labels, stored, given)
 
 
 def site_trees(
@@ -86,12 +94,14 @@ def site_trees(
         row, col = fields = siting.row_field, siting.col_field
         lattice, holder = numbered_lattice(source, xy, blocks, fields, pattern, notes, progress)
         origin = tr('from the fields "{row}" and "{col}"', row=row, col=col)
-        sited = Sited(lattice, origin, holder, (source.column(row), source.column(col)))
+        given = np.where(lattice.flag == Flag.OK, [label_numbers(source.column(name), name) for name in fields], np.nan)
+        sited = Sited(lattice, origin, holder, np.array([source.column(name) for name in fields]), given=given)
     elif stored is not None:
         lattice, holder = stored_lattice(source, stored, xy, user_blocks, pattern, notes, progress)
         origin = tr("from the layer's grid_row and grid_col fields")
         holder = np.where(holder < 0, nearest_holders(lattice, blocks.codes), holder)
-        sited = Sited(lattice, origin, holder, (stored.row, stored.position), stored=True)
+        sites = np.where(lattice.flag == Flag.OK, [stored.row, stored.position], np.nan)
+        sited = Sited(lattice, origin, holder, stored=sites, given=stored_addresses(stored, lattice, notes))
     elif xy is None:
         raise no_positions_error(source)
     else:

@@ -1,4 +1,4 @@
-"""The lattice that an earlier fit left in the ``grid_*`` fields, checked against the map."""
+"""The lattice that an earlier fit left in the ``grid_*`` fields, checked against the map, and its addresses."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ import numpy as np
 from ...core.arrays import Array, Bools, Floats, Ints, members
 from ...core.errors import InputError
 from ...core.graph.natural_neighbours import nearest
+from ...core.lattice.addresses import from_first_site, shared_addresses
 from ...core.lattice.blocks import Flag, Grid, Lattice, regroup
+from ...core.lattice.missing import missing_sites
 from ...core.lattice.numbering import NumberedSites, check_sites, nearest_sites, sites_from_numbers, stored_sites
 from ...core.options import Hints, Pattern, PatternChoice
 from ...core.progress import Progress
@@ -20,13 +22,14 @@ from ...core.recovery.finish.seams import WIDEST
 from ...core.text import tr
 from ..fields.cells import distinct
 from ..fields.labels import block_codes, label_numbers
-from ..source import Notes, Source
+from ..source import Notes, Source, listing
 from .cache import cached_recover
 from .numbered import build_lattice
 from .user_blocks import UserBlocks
 
 STORED_SITE = ("grid_row", "grid_col")
-STORED_FIELDS = ("grid_block", *STORED_SITE, "grid_flag", "grid_type", "grid_fit", "grid_part")
+STORED_FIELDS = ("grid_block", *STORED_SITE, "grid_flag", "grid_type", "grid_fit", "grid_part", "grid_key")
+STORED_ADDRESS = ("row_no", "tree_no")
 # In a layer that nobody has edited, fewer than this share of the duplicates stand far from every other record.
 _MANY_GONE = 0.05
 
@@ -42,6 +45,8 @@ class StoredFields:
     flag: Array  # these three are words, blank where the layer has none
     kind: Array
     fit: Array
+    addresses: Floats | None = None  # None in a layer that was fitted before there were any
+    edited: frozenset[str] = frozenset()  # the blocks whose grid_row and grid_col are not those of the fit
 
     @property
     def numbered(self) -> Bools:
@@ -60,6 +65,16 @@ class StoredFields:
 def has_stored(source: Source) -> bool:
     """Return whether the layer has stored sites."""
     return all(_has(source, name) for name in STORED_SITE)
+
+
+def has_addresses(source: Source) -> bool:
+    """Return whether the layer has a fit's addresses. With no ``grid_key``, fields of those names are the user's."""
+    return all(_has(source, name) for name in (*STORED_ADDRESS, "grid_key"))
+
+
+def site_keys(sites: Floats) -> Floats:
+    """Return ``grid_key``, by which a later run knows whether ``grid_row`` and ``grid_col`` were edited."""
+    return 10_000 * sites[0] + sites[1]
 
 
 def stored_as(source: Source, pattern: PatternChoice) -> bool:
@@ -99,6 +114,8 @@ def read_stored(
     pairs, code = np.unique(block + 1j * np.nan_to_num(part, nan=1), return_inverse=True)
     names = [[*names, ""][int(pair.real)] for pair in pairs]
     stored = StoredFields(code, names, row, position, words("grid_flag"), words("grid_type"), words("grid_fit"))
+    if has_addresses(source):
+        _read_addresses(source, stored, notes)
     if xy is None:
         return stored
     located = ~np.isnan(xy[:, 0])
@@ -112,6 +129,8 @@ def read_stored(
     if not (added | astray).any():
         return stored
     stored.row[astray], stored.flag[astray] = np.nan, ""
+    if stored.addresses is not None:
+        stored.addresses[:, astray] = np.nan
     stored.block[~stored.numbered] = len(stored.names)
     stored.names.append("")
     kept = int((stored.numbered & located).sum())
@@ -130,6 +149,64 @@ def read_stored(
     rest = _join_blocks(stored, xy, np.flatnonzero(added | astray), progress.part(0.3, 0.5))
     _add_blocks(stored, xy, rest, pattern, progress.part(0.5, 1))
     return stored
+
+
+def _read_addresses(source: Source, stored: StoredFields, notes: Notes) -> None:
+    """Read the addresses, and drop those of the blocks whose sites were edited."""
+    *numbers, key = (label_numbers(source.column(name), name) for name in (*STORED_ADDRESS, "grid_key"))
+    changed = stored.numbered & (key != site_keys(np.array([stored.row, stored.position])))
+    stored.edited = frozenset(stored.names[code] for code in np.unique(stored.block[changed]))
+    dropped = _in_edited_blocks(stored)
+    stored.addresses = np.where(dropped, np.nan, numbers)
+    if names := [stored.names[code] for code in np.unique(stored.block[dropped & ~np.isnan(numbers[0])])]:
+        notes.warn(
+            tr(
+                "In block {blocks}, grid_row or grid_col was edited after the fit, so those two are cited as the row "
+                "and position, and row_no and tree_no are not used. To correct an address, edit row_no and tree_no "
+                "instead.",
+                blocks=listing(list(dict.fromkeys(names)), 5),
+            )
+        )
+
+
+def _in_edited_blocks(stored: StoredFields) -> Bools:
+    return np.array([name in stored.edited for name in stored.names])[stored.block]
+
+
+def stored_addresses(stored: StoredFields, lattice: Lattice, notes: Notes) -> Floats:
+    """Return each record's address as the layer has it. An older layer or an edited block has its sites for those."""
+    sites = np.where(lattice.flag == Flag.OK, [stored.row, stored.position], np.nan)
+    if stored.addresses is None:
+        return sites
+    addresses = np.where(_in_edited_blocks(stored) & (lattice.flag == Flag.OK), sites, stored.addresses)
+    standing = np.isin(lattice.flag, (Flag.OK, Flag.OFF_GRID)) & (lattice.block >= 0)
+    addresses[:, ~standing | np.isnan(addresses).any(axis=0)] = np.nan
+    shared = shared_addresses(lattice.block, addresses)
+    on_sites = shared & (lattice.flag == Flag.OK)
+    pairs = np.unique(np.column_stack([lattice.block, stored.block])[on_sites], axis=0)
+    blocks = [block for block, _ in {(block, stored.names[code]) for block, code in pairs}]
+    if len(joined := np.flatnonzero(np.bincount(np.array(blocks, dtype=int)) > 1)):
+        notes.warn(
+            tr(
+                "Block {blocks} holds several blocks of the fit, whose addresses repeat. Its rows were numbered afresh "
+                "for this run. To keep such numbers, run Fit planting lattice with these blocks.",
+                blocks=listing([lattice.blocks[block].name for block in joined], 5),
+            )
+        )
+        afresh = np.isin(lattice.block, joined)
+        addresses, shared = np.where(afresh, lattice.sites, addresses), shared & ~afresh
+    if shared.any():
+        row, number = min(addresses[:, shared].T.tolist())
+        notes.warn(
+            tr(
+                "Trees that share their row_no and tree_no with another: {count:,}, as at row {row:g}, position "
+                "{position:g}. Those numbers are not used. Correct them, or run Fit planting lattice again.",
+                count=int(shared.sum()),
+                row=row,
+                position=number,
+            )
+        )
+    return np.where(shared, np.nan, addresses)
 
 
 def _lone_duplicates(stored: StoredFields, xy: Floats, progress: Progress) -> Ints:
@@ -201,6 +278,12 @@ def _add_blocks(stored: StoredFields, xy: Floats, rest: Ints, pattern: PatternCh
     except (NoLattice, Overlap):
         return
     stored.flag[rest[lattice.flag == Flag.DUPLICATE]] = Flag.DUPLICATE.word
+    if stored.addresses is not None and lattice.counted is not None:
+        # Any two trees make a row and any three a grid, so those get no address.
+        planted = np.array([*(len(grid.trees) > 3 for grid in lattice.grids), False])[lattice.grid]
+        stored.addresses[:, rest[planted]] = from_first_site(lattice, lattice.counted, missing_sites(lattice))[
+            :, planted
+        ]
     before = len(stored.names)
     for grid in lattice.grids:
         trees = rest[grid.trees]
