@@ -99,7 +99,7 @@ def _take_in(field: RowField, point: Array, sites: Sites, steps: Basis, wanted: 
     local = Basis(point[host], along, across)
     # On a lattice, many trees together say where its sites are.
     weight = np.where(on_lattice[:, None], (grid[near] == grid[host, None]) * np.isfinite(distance), near == host[:, None])
-    weight = weight * (1.1 - np.nan_to_num(distance / distance[:, -1:], nan=0).clip(0, 1) ** 2)
+    weight = weight * (1.1 - (np.minimum(distance, 1e12) / np.minimum(distance[:, -1:], 1e12)) ** 2)
     at = ((site[near] + local[:, None].lag(point[guests, None] - point[near])) * weight).sum(axis=1) / weight.sum(axis=1)
     row = np.where(on_lattice, np.rint(at.imag), site.imag[host])
 

@@ -90,6 +90,12 @@ class Basis:
         """A vector in steps: the inverse of ``step``."""
         return (cross(vector, self.across) + 1j * cross(self.along, vector)) / cross(self.along, self.across)
 
+    def mismatch(self, other: Basis) -> Floats:
+        """Return the share by which the other lattice's steps differ from steps that span this one; 1 if none do."""
+        along, across = rounded(self.lag(other.along)), rounded(self.lag(other.across))
+        share = np.maximum(np.abs(self.step(along) / other.along - 1), np.abs(self.step(across) / other.across - 1))
+        return np.where(np.abs(cross(along, across)) == 1, share, 1)
+
     def nearest(self, point: Array) -> tuple[Array, Array]:
         """The nearest site and the vector from it to the point. ``along`` must be about the shortest step."""
         lean, place = self.across / self.along, (point - self.origin) / self.along

@@ -104,7 +104,7 @@ def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Int
 
     seams, seam = np.unique(pair_keys(part[tree], beyond, count), return_inverse=True)
     held = np.bincount(part[part >= 0], minlength=count)
-    leeway = [ROUGHLY_ALIKE if own > (1 + BY_EYE) * len(grid.trees) else ALIKE for grid, own in zip(grids, held)]
+    leeway = [ROUGHLY_ALIKE if own > (1 + BY_EYE) * len(grid.trees) or grid.frame.drift else ALIKE for grid, own in zip(grids, held)]
     joined = [
         (one, two)
         for one, two, own in zip(*np.divmod(seams, count), members(seam, len(seams)))

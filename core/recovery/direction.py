@@ -17,6 +17,7 @@ from ..lattice.blocks import EQUAL_SPACING, AxisChoice
 from . import constants as c
 from .basis import Basis, cross, dot, norm, rounded, total
 from .hints import NEXT_ROW, ROW_STEPS, Wanted
+from .links import distinct_pairs
 from .patches import Patches, SiteTable
 from .points import Finder
 
@@ -62,28 +63,33 @@ def _row_axes(patches: Patches, trees: Ints, site: Array, wanted: Wanted) -> tup
     axis = np.abs(cross(steps[:, :, None] / np.abs(steps[:, :, None]), (steps / np.abs(steps))[leader, None])).argmin(2)
     length, staggered = np.log(np.abs(steps)), np.abs((short.across / short.along).real) > c.STAGGERED
     # Only an axis of about the shortest spacing can be the same as such an axis of another lattice.
-    voting = allowed & (length < np.where(allowed, length, np.inf).min(axis=1, keepdims=True) + np.where(staggered, 5, 2.5)[:, None] * EQUAL_SPACING)
+    excess = np.where(allowed, length, np.inf) - np.where(allowed, length, np.inf).min(axis=1, keepdims=True)
+    voting = excess < 0.3
     cell = pair_keys(leader[:, None], axis, len(ROW_STEPS))
 
     def pooled(values: Floats) -> Floats:
         return total(cell[voting], np.broadcast_to(values, cell.shape)[voting], cell.size)[cell]
 
     size, heading = patches.size[:, None], np.take_along_axis((steps / np.abs(steps))[leader], axis, axis=1)
-    length = np.where(voting, pooled(size * length) / np.maximum(pooled(size), 1), np.inf)
+    length = np.where(excess < np.where(staggered, 5, 2.5)[:, None] * EQUAL_SPACING, pooled(size * np.minimum(excess, 1)) / np.maximum(pooled(size), 1), np.inf)
     left = length < length.min(axis=1, keepdims=True) + EQUAL_SPACING
     if (left.sum(axis=1) == 1).all():
         return left.argmax(axis=1), [None] * count
     breaks, kinks, kink = map(pooled, _line_figures(patches, trees, site, steps, left))
     fewest = np.where(left, breaks, np.inf).min(axis=1, keepdims=True)
+    filled = np.maximum(1 - fewest[:, 0] / pooled(size).max(axis=1), 0.1)
     left &= breaks <= c.STRIPS * fewest + c.SURE * np.sqrt(fewest) + 10
     # Kinks that share trees make the log of a mean of n kinks vary by about 1 / n. A very few are too skewed to test.
     weight = np.clip(kinks - 3, 0, c.MOST_KINKS) * left
     crooked = np.log(np.maximum(kink / np.maximum(kinks, 1), c.LEAST_KINK))
-    precision = weight[:, :, None] * weight[:, None] / np.maximum(weight[:, :, None] + weight[:, None], 1e-9)
-    left &= ((crooked[:, :, None] - crooked[:, None]) * np.sqrt(precision)).max(axis=2) < c.SURE
+    others = np.maximum(weight.sum(axis=1, keepdims=True) - weight, 1e-9)
+    lead = ((weight * crooked).sum(axis=1, keepdims=True) - weight * crooked) / others - crooked
+    shown = (lead * np.sqrt(weight * others / (weight + others))).max(axis=1) > c.STRAIGHTER
+    left &= ~shown[:, None] | (crooked == np.where(weight > 0, crooked, np.inf).min(axis=1, keepdims=True))
     chosen = left.sum(axis=1) > 1
 
-    side = np.take_along_axis(_sides(patches, trees, leader, steps, chosen)[leader], axis, axis=1) * left
+    side = np.take_along_axis(_sides(patches, trees, leader, steps, chosen, filled)[leader], axis, axis=1) * left
+    if c.OFF=='d': print(np.c_[size,leader,(90-np.angle(steps,deg=True))%180,100*np.minimum(length,1),100*crooked,left,side/np.abs(steps[:,:1])].round().astype(int))
     left &= side * c.LONGER_SIDE >= side.max(axis=1, keepdims=True)
     best = np.where(left, np.round(np.abs(heading.real), 4), np.inf).argmin(axis=1)
     reasons = (None, AxisChoice.NORTH, AxisChoice.SIDE)
@@ -109,17 +115,14 @@ def _leaders(patches: Patches, short: Basis) -> Ints:
     points = patches.points
     if len(patches) < 2:
         return np.arange(len(patches))
-    owner = np.full(len(points.centre), -1)
-    np.maximum.at(owner, points.tile, patches.label)
-    centre, owner = points.centre[owner >= 0], owner[owner >= 0]
-    anywhere = np.zeros(len(owner), dtype=int)
-    distance, near = Finder(centre, anywhere).nearest(centre, anywhere, c.NEARBY_TILES)
-    tile, rank = np.nonzero((owner[near] != owner[:, None]) & (distance < c.ADJOINING * np.abs(short.across[owner, None])))
-    one, other = links = np.array(np.divmod(np.unique(pair_keys(owner[tile], owner[near[tile, rank]], len(patches))), len(patches)))
-    lags = np.array([short[one].lag(short.along[other]), short[one].lag(short.across[other])])
-    whole = rounded(lags)
-    same = (np.abs(short[one].step(lags - whole) / short[one].step(lags)) < np.radians(c.PARALLEL)).all(axis=0)
-    planting = components(links[:, same & (np.abs(cross(*whole)) == 1)], len(patches))
+    # A tree is at the edge of its lattice if its neighbours lie to one side of it, or are not all on that lattice.
+    aside = np.abs(points.point[points.near].mean(axis=1) - points.point) > points.reach[:, -1] / 4
+    edge = np.flatnonzero((patches.label >= 0) & (aside | (patches.label[points.near[:, -1]] != patches.label)))
+    owner, anywhere = patches.label[edge], np.zeros(len(edge), dtype=int)
+    distance, near = Finder(points.point[edge], anywhere).nearest(points.point[edge], anywhere, 3 * c.ADJOINING)
+    tree, rank = np.nonzero(distance < c.ADJOINING * np.abs(short.across[owner, None]))
+    one, other = links = distinct_pairs(np.array([owner[tree], owner[near[tree, rank]]]), len(patches))
+    planting = components(links[:, short[one].mismatch(short[other]) < c.PARALLEL], len(patches))
     order = np.lexsort((-patches.size, planting))
     return order[run_starts(planting[order])][planting]
 
@@ -147,7 +150,7 @@ def _line_figures(patches: Patches, trees: Ints, site: Array, steps: Array, aske
     return figures
 
 
-def _sides(patches: Patches, trees: Ints, leader: Ints, steps: Array, asked: Bools) -> Floats:
+def _sides(patches: Patches, trees: Ints, leader: Ints, steps: Array, asked: Bools, filled: Floats) -> Floats:
     """Return the length of each planting's side along each axis of its leader, or 0 where no side runs so.
 
     A side is an outer strip of the planting that is nearly as long as the planting is on average.
@@ -169,6 +172,6 @@ def _sides(patches: Patches, trees: Ints, leader: Ints, steps: Array, asked: Boo
         width = np.maximum.reduceat(depth, starts)
         strip = np.maximum(c.SIDE_DEPTH * width, gap / 2)[planting]
         length = spacing + np.maximum(extent(place.real, depth < strip), extent(place.real, depth > width[planting] - strip))
-        ground = np.bincount(planting) * np.maximum(gap * spacing, c.SIDE * patches.room[leaders])
-        sides[leaders, index] = np.where(length * (width + gap) >= c.SIDE * ground, length, 0)
+        ground = np.bincount(planting) * gap * spacing / filled[leaders]
+        sides[leaders, index] = np.where((length * (width + gap) >= c.SIDE * ground) & (4 * length**2 > ground), length, 0)
     return sides

@@ -12,7 +12,7 @@ from scipy.spatial import Delaunay
 from ..arrays import Array, Floats, Ints, as_xy, members, pair_keys, ranks, run_starts
 from ..progress import Progress
 from . import constants as c
-from .basis import Basis, cross, rounded, total
+from .basis import Basis, cross, norm, rounded, total
 from .constants import JoinTerms
 from .patches import Patches, best_of
 
@@ -55,12 +55,12 @@ def _votes(patches: Patches, one: Ints, other: Ints, terms: JoinTerms) -> tuple[
     """Return each pair's weight, how well it agrees (0 if not), and the other's sites in the one's numbering."""
     here, there = patches.grid[patches.label[one]], patches.grid[patches.label[other]]
     along, across = rounded(here.lag(there.along)), rounded(here.lag(there.across))
-    steps = np.maximum(np.abs(here.step(along) / there.along - 1), np.abs(here.step(across) / there.across - 1))
+    steps = here.mismatch(there)
     centre = patches.points.point - patches.error
     apart = centre[other] - centre[one]
     lag = here.lag(apart)
     offset, gap = np.abs(lag - rounded(lag)), np.abs(apart) / np.sqrt(here.area)
-    agree = (cross(along, across) == 1) & (steps < terms.steps) & (np.abs(there.area / here.area - 1) < terms.steps / 2.5 + 0.03) & (offset < terms.offset)
+    agree = (steps < terms.steps) & (np.abs(there.area / here.area - 1) < terms.steps / 2.5 + 0.03) & (offset < terms.offset)
     site = patches.site[other]
     change = Basis(patches.site[one] + rounded(lag) - site.real * along - site.imag * across, along, across)
     weight = (gap < np.maximum(terms.gap, np.sqrt(patches.size[patches.label[other]]))) / np.maximum(gap / 2, 1) ** 2
@@ -80,13 +80,14 @@ def _join(patches: Patches, one: Ints, other: Ints, terms: JoinTerms, progress: 
     count = len(patches)
     root, into = np.arange(count), Basis.unchanged(count)
     size = patches.sum(patches.weight)
+    least = terms.border * np.minimum(patches.width, np.sqrt(size)) if terms.border and len(one) else np.zeros(count)
     while True:
         progress(0.5)
         apart = (root[label] != root[partner]) & (weight > 0)
         label, partner, weight, merit = (item[apart] for item in (label, partner, weight, merit))
         change = change[apart]
         between = _after(into[label], _after(change, _inverse(into[partner])))
-        goes, takes, renumber = _elect(root[label], root[partner], between, weight, merit, size, terms)
+        goes, takes, renumber = _elect(root[label], root[partner], between, weight, merit, size, least, terms.share)
         if not len(goes):
             break
         parent, step = np.arange(count), Basis.unchanged(count)
@@ -107,7 +108,7 @@ def _join(patches: Patches, one: Ints, other: Ints, terms: JoinTerms, progress: 
 
 
 def _elect(
-    label: Ints, partner: Ints, change: Basis, weight: Floats, merit: Floats, size: Floats, terms: JoinTerms
+    label: Ints, partner: Ints, change: Basis, weight: Floats, merit: Floats, size: Floats, least: Floats, share: float
 ) -> tuple[Ints, Ints, Basis]:
     """Which patches go into which, and how their sites are renumbered. Each goes into a larger one."""
     rank = ranks(size)
@@ -125,8 +126,8 @@ def _elect(
     agree = agree[order]
     votes, worth = np.add.reduceat(weight[agree], starts), np.add.reduceat((weight * merit)[agree], starts)
     motion = agree[starts]
-    carried = votes >= terms.share * length[border[motion]]
-    carried &= votes >= terms.border * np.sqrt(size[goes[motion]])
+    carried = votes >= share * length[border[motion]]
+    carried &= votes >= least[goes[motion]]
     motion, worth = motion[carried], worth[carried]
     # A patch waits while its best partner is a smaller one that has yet to come to it.
     best = np.zeros(len(size))

@@ -151,9 +151,11 @@ def find_lattices(points: PointIndex, wanted: Wanted, given: bool, progress: Pro
     join_touching(patches, c.BENT, progress.part(0.85, 0.85))
     if not given and 'part' not in c.OFF:
         part_at_roads(patches, progress.part(0.85, 0.85))
+    join_apart(patches, c.OVER_GAPS, progress.part(0.85, 0.9), patches.group)
     periodic = patches.label >= 0
     patches.keep(are_sound(patches, wanted.has_distance))
-    join_apart(patches, c.FORCED if given else c.OVER_GAPS, progress.part(0.9, 0.95), patches.group)
+    if given:
+        join_apart(patches, c.FORCED, progress.part(0.9, 0.95), patches.group)
     _settle(patches, progress.part(0.95, 1))
     _add_tiny(patches, wanted)
     patches.keep(wanted.allows(patches.grid.reduced()))

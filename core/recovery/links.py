@@ -88,7 +88,7 @@ def bridge(field: RowField, mate: Ints, reaches: Sequence[float], progress: Prog
         distance, other = Finder(point, group).nearest(point, group, c.LOOSE_ENDS, reach=reach * field.spacing[loose].max())
         one, rank = np.nonzero(distance < reach * field.spacing[loose, None])
         pairs = loose[np.array([one, other[one, rank]])]
-        pairs = _once(pairs, len(asked))
+        pairs = distinct_pairs(pairs, len(asked))
         if kin is not None:
             first, second = kin[pairs]
             pairs = pairs[:, (first.real < 0) | (first.real != second.real) | (first == second)]
@@ -96,7 +96,7 @@ def bridge(field: RowField, mate: Ints, reaches: Sequence[float], progress: Prog
     return mate
 
 
-def _once(pairs: Ints, count: int) -> Ints:
+def distinct_pairs(pairs: Ints, count: int) -> Ints:
     """Return each pair of two different trees once."""
     pairs = np.sort(pairs[:, pairs[0] != pairs[1]], axis=0)
     return np.array(np.divmod(np.unique(pair_keys(pairs[0], pairs[1], count)), count))

@@ -36,7 +36,6 @@ def part_at_roads(patches: Patches, progress: Progress) -> None:
     patches.refit()
     patches.keep(np.r_[whole, np.ones(len(parent), dtype=bool)])
     fit_locally(patches, np.flatnonzero(island >= 0), progress.part(0.5, 0.6))
-    join_apart(patches, OVER_GAPS, progress.part(0.6, 1), np.r_[np.full(whole.sum(), -1), parent])
 
 
 def _islands(patches: Patches, progress: Progress) -> Ints:

@@ -69,6 +69,14 @@ class Patches:
         """The ground that a tree of each patch usually has to itself."""
         return np.exp(self.mean(np.log(self.points.room)))
 
+    @property
+    def width(self) -> Floats:
+        """About how many rows each patch is across at its narrowest, from the spread of its sites."""
+        weight = np.maximum(self.sum(self.weight), 1e-9)
+        site = self.site - np.append(self.sum(self.weight * self.site) / weight, 0)[self.label]
+        size, skew = (self.sum(self.weight * term) / weight for term in (norm(site), site**2))
+        return np.sqrt(6 * np.maximum(size - np.abs(skew), 0) + 1)
+
     def each(self, values: Array, free: float) -> Array:
         """A value for each patch as a value for each tree, with ``free`` for the trees in none."""
         return np.append(values, free)[self.label]

@@ -16,7 +16,7 @@ from ..arrays import Array, Bools, Floats, Ints
 from ..graph import sparse
 from ..progress import SILENT, Progress
 from .basis import total
-from .constants import NEARBY_TILES, NEIGHBOURS, TILE_TREES
+from .constants import EXACT, NEARBY_TILES, NEIGHBOURS, TILE_TREES
 
 # The user's blocks lie this far apart on a third axis, so that no search crosses from one to another.
 _APART = 1e12
@@ -91,6 +91,9 @@ def index_points(ground: Array, group: Ints, progress: Progress) -> PointIndex:
     reach, near = Finder(point, group).nearest(point, group, 1 + NEIGHBOURS, progress.part(0.1, 0.7))
 
     mark = np.minimum(reach[:, 1], _APART) / np.minimum(reach[:, 3], _APART)
+    # On a nearly exact planting the marks change too smoothly to have many minima, and any tiles will serve.
+    around = mark[near[:, :TILE_TREES]]
+    mark = np.where(np.abs(around - mark[:, None]).mean(axis=1) < EXACT, lots(number), mark)
     heads = np.flatnonzero(mark <= mark[near[:, :TILE_TREES]].min(axis=1))
     tile = _nearest_head(point, group, near, heads, progress.part(0.7, 0.9))
     # A far stray must not drag its tile away.

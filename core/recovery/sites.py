@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from ..graph.sparse import components
 
 from ..arrays import Array, Floats, Ints, as_xy, members, run_starts
 from ..lattice.site_geometry import are_curved, tangents
@@ -38,15 +40,16 @@ def give_sites(lattices: Lattices, traced: Traced, wanted: Wanted) -> Sites:
         Pattern.ROWS if not rows else Pattern.TRIANGULAR if staggered else Pattern.RECTANGULAR
         for rows, staggered in zip(several, lattices.triangular)
     ]
-    field = replace(traced.field, group=np.maximum(traced.label, 0))
     if traced.links.size:
-        trees, row = chains(field, joined(field.ends(traced.links), len(grid)))
+        label = _part_ruled(traced)
+        field, links = replace(traced.field, group=np.maximum(label, 0)), traced.links[:, np.equal(*label[traced.links])]
+        trees, row = chains(field, joined(field.ends(links), len(grid)))
         kept = np.bincount(row)[row] > 1
         trees, row = trees[kept], np.cumsum(run_starts(row[kept])) - 1
         number, backward = order_rows(field, trees, row, np.ones(len(row), dtype=bool), np.zeros((3, 0), dtype=int))
-        order = np.lexsort((np.arange(len(row)) * np.where(backward[row], -1, 1), number[row], traced.label[trees]))
+        order = np.lexsort((np.arange(len(row)) * np.where(backward[row], -1, 1), number[row], label[trees]))
         trees, row = trees[order], number[row[order]]
-        for part in members(traced.label[trees], traced.label.max() + 1):
+        for part in members(label[trees], label.max() + 1):
             if len(part) and (found := _row_sites(row[part], field.point[trees[part]], field.spacing[trees[part]], wanted)):
                 grid[trees[part]], site[trees[part]] = len(layouts), found[0]
                 layouts.append(found[1])
@@ -55,6 +58,24 @@ def give_sites(lattices: Lattices, traced: Traced, wanted: Wanted) -> Sites:
         site += np.array([layout is Pattern.TRIANGULAR for layout in layouts] + [False])[grid] * (site.imag // 2)
         layouts = [Pattern.ROWS] * len(layouts)
     return Sites(grid, site, way, layouts)
+
+
+def _part_ruled(traced: Traced) -> Ints:
+    """Return each tree's set of rows, with a field of straight parallel rows parted from the terraces that it touches."""
+    label, point, links = traced.label.copy(), traced.field.point, traced.links
+    for index in np.flatnonzero(np.bincount(label + 1)[1:] > 2 * c.RULED_TREES):
+        inside = links[:, label[links[0]] == index]
+        bearing = np.degrees(np.angle(traced.field.way[inside[0]])) % 180
+        usual = np.exp(1j * np.radians(gaussian_filter1d(np.bincount(bearing.astype(int), minlength=181)[:180] * 1.0, 2, mode="wrap").argmax() + 0.5))
+        step = (point[inside[1]] - point[inside[0]]) / usual
+        ahead = np.abs(step.imag) < 0.4 * np.abs(step.real)
+        piece = components(inside[:, ahead], len(label))
+        chord = total(piece[inside[0, ahead]], (step * np.sign(step.real))[ahead], len(label))
+        ruled = ((np.bincount(piece, minlength=len(label)) > 2 * c.STRETCH) & (np.abs(np.angle(chord, deg=True)) < c.RULED))[piece]
+        size = np.count_nonzero(label == index)
+        if max(c.RULED_TREES, size / 5) <= ruled.sum() <= size - c.RULED_TREES and np.mean(np.abs(traced.field.way[(label == index) & ~ruled] / usual).real * 0 + np.abs((traced.field.way[(label == index) & ~ruled] / usual).imag)) > 0.3:
+            label[ruled] = label.max() + 1
+    return label
 
 
 def _row_sites(row: Ints, point: Array, spacing: Floats, wanted: Wanted) -> tuple[Array, Pattern] | None:
@@ -76,7 +97,10 @@ def _row_sites(row: Ints, point: Array, spacing: Floats, wanted: Wanted) -> tupl
             row = np.r_[0, np.cumsum(np.maximum(np.floor(gaps / usual + 1 - c.MISSING_ROW), 1))][line]
             gap = gaps.sum() / row[-1] * abs(along)
         layout, phase = _common_phase(row, place.real)
-        col += np.rint(np.bincount(line, place.real - phase - col) / size)[line]
+        miss = place.real - phase - col
+        if np.mean(np.abs(miss - np.rint(np.bincount(line, miss) / size)[line]) < c.SAME_TREE) < c.LINED_UP or len(size) < 3:
+            layout, miss = Pattern.ROWS, place.real - col
+        col += np.rint(np.bincount(line, miss) / size)[line]
     if np.isfinite(gap) and _HINTED.get(wanted.hints.pattern, layout) is not layout:
         return None
     if not np.isfinite(along) or wanted.misfit(np.array([along]), np.array([gap]))[0] > 1:
@@ -97,7 +121,6 @@ def _common_phase(row: Floats, steps: Floats) -> tuple[Pattern, Floats | float]:
     stretch = np.unique(steps // 6, return_inverse=True)[1]
     common = total(stretch, np.exp(2j * np.pi * (steps - shift)), stretch.max() + 1)
     # A few rows agree with their own mean whatever they do.
-    needed = max(c.IN_STEP, min(1.6 / np.sqrt(len(rows)), 0.9))
-    if len(rows) < 2 or np.abs(common).sum() < needed * len(row):
+    if np.abs(common).sum() < min(c.SURE / np.sqrt(len(rows)), 0.9) * len(row):
         return Pattern.ROWS, 0.0
     return Pattern.TRIANGULAR if staggered else Pattern.RECTANGULAR, shift + np.unwrap(np.angle(common))[stretch] / (2 * np.pi)

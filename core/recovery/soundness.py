@@ -14,7 +14,7 @@ from .points import components
 
 def are_sound(patches: Patches, hinted: bool) -> Bools:
     """Return which patches can be trusted. A ``hinted`` distance vouches for sites that are never filled."""
-    points, size = patches.points, patches.size
+    points, size, width = patches.points, patches.size, patches.width
     same = patches.label[points.near] == patches.label[:, None]
     foreign, inner = 1 - patches.mean(same[:, 1:7].mean(axis=1)), same.all(axis=1)
     near = points.tile_near[:, :7]
@@ -23,22 +23,26 @@ def are_sound(patches: Patches, hinted: bool) -> Bools:
     inner &= patches.label >= 0
     astray = patches.mean((np.bincount(area, inner & (patches.weight < 0.5)) / np.maximum(np.bincount(area, inner), 1))[area])
     whole = (size > c.WHOLE * patches.mean(area_size[area])) | (size > c.LARGE)
-    fair = (foreign < c.FAIR) & (astray < np.where(whole, 2, 1) * c.ASTRAY)
-    fair &= (patches.mean(patches.score) > c.FAINT) & (patches.noise < c.SHAPELESS) & (_rows_across(patches) > c.ONE_ROW)
+    # Chance seldom gives a patch the very steps of the largest in its area.
+    largest = np.zeros(len(area_size), dtype=int)
+    by_size = patches.held[np.argsort(size[patches.label[patches.held]], kind="stable")]
+    largest[area[by_size]] = patches.label[by_size]
+    home = np.zeros(len(patches), dtype=int)
+    home[patches.label[by_size]] = area[by_size]
+    alike = (patches.grid[largest[home]].mismatch(patches.grid) < c.ALIKE) & (size < size[largest[home]])
+    fair = (foreign < c.FAIR * np.where(alike | (size > c.COVERED * patches.mean(area_size[area])), 2, 1)) & (astray < np.where(whole, 2, 1) * c.ASTRAY)
+    fair &= (patches.mean(patches.score) > c.FAINT) & (patches.noise < c.SHAPELESS) & (width > c.ONE_ROW)
+    # Where rows stand well apart, a narrow strip lines up by chance, and gives away the wider ones beside it.
+    along, distinct = patches.grid.along**2, (patches.grid.area > c.DISTINCT_ROWS * norm(patches.grid.along)) & (size < c.LARGE) & (size < c.WHOLE * patches.mean(area_size[area]))
+    strips = patches.each(distinct & (width < c.FEW_ROWS), False)
+    usual = patches.mean((total(area, strips * patches.each(along, 0), len(area_size)) / np.maximum(np.bincount(area, strips), 1))[area])
+    fair &= ~distinct | ((width >= c.FEW_ROWS) & (np.abs(usual / along - 1) > 0.1))
     if fair.any():
         hollow, paired = unfilled(patches)
-        fair &= ~_sliding(patches) & ~paired & ~(hollow & (not hinted))
-    if c.OFF == 'dbg2': print(' '.join('%d:f%.0f/b%.0f%s'%(size[i],100*foreign[i],100*astray[i],'' if fair[i] else '!') for i in np.argsort(-size)))
+        if c.OFF=='s': print('   ',size,fair,_sliding(patches),hollow,paired,foreign.round(2),astray.round(2))
+        fair &= ~_sliding(patches) & ~(paired & ((width > 3) | ~whole)) & ~(hollow & (not hinted))
     covered = np.bincount(area, patches.each(fair, False)) / area_size
-    return fair & ((foreign < c.ALONE) | (patches.mean(covered[area]) > c.COVERED))
-
-
-def _rows_across(patches: Patches) -> Floats:
-    """Return about how many rows each patch is across at its narrowest, from the spread of its sites."""
-    weight = np.maximum(patches.sum(patches.weight), 1e-9)
-    site = patches.site - np.append(patches.sum(patches.weight * patches.site) / weight, 0)[patches.label]
-    size, skew = (patches.sum(patches.weight * term) / weight for term in (norm(site), site**2))
-    return np.sqrt(6 * np.maximum(size - np.abs(skew), 0) + 1)
+    return fair & (((foreign < c.ALONE) & (size > np.minimum(patches.mean(area_size[area]) / 10, c.AREA_TREES))) | (patches.mean(covered[area]) > c.COVERED))
 
 
 def _sample(patches: Patches, asked: Bools) -> tuple[Ints, Ints, SiteTable]:
@@ -71,7 +75,6 @@ def _sliding(patches: Patches) -> Bools:
         step = patches.grid.step(lag)
         (within, first), (between, second) = variance(*by_lag[lag], step), variance(*by_lag[1j if lag == 1 else 1], step)
         telling = (norm(step) < 1.3**2 * norm(patches.grid.along)) & (np.minimum(first, second) >= 10)
-        if c.OFF == 'dbg': print(lag, patches.size, np.sqrt(within).round(3), np.sqrt(between).round(3), np.sqrt(1 / first + 1 / second).round(2), telling)
         sliding |= telling & (between - within > np.maximum(c.SLIDE**2, c.SLIDE_SURE * within * np.sqrt(1 / first + 1 / second)))
     return sliding
 

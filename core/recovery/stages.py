@@ -110,10 +110,13 @@ def recover(
 
 
 def _lattice_of(sites: Sites, choices: list, xy: Floats, flag: Ints, source: Ints) -> Lattice:
-    """Return a block for each grid, by size and then from the west. ``source`` is each tree's record."""
+    """Return a block for each grid, by size, then from the middle outward, then from the north-west. ``source`` is each tree's record."""
     placed, count = sites.grid >= 0, len(sites.layouts)
     size = np.bincount(sites.grid[placed], minlength=count)
-    order = np.lexsort((total(sites.grid[placed], xy[source[placed], 0], count), -size))[: np.count_nonzero(size)]
+    point = as_complex(xy[source[placed]])
+    centre = total(sites.grid[placed], point - point.sum() / max(len(point), 1), count) / np.maximum(size, 1)
+    centre = np.round(centre / (np.abs(centre).max(initial=0) or 1), 9)
+    order = np.lexsort((centre.real, -np.round(centre.imag, 6), np.round(np.abs(centre), 6), -size))[: np.count_nonzero(size)]
     index = np.full(count + 1, -1)
     index[order] = np.arange(len(order))
     numbers, flag = np.zeros((3, len(xy)), dtype=np.int64), flag.copy()

@@ -19,7 +19,7 @@ from . import constants as c
 from .basis import STRAY_SHARE, dot, evidence, norm, total
 from .direction import Lattices
 from .hints import Wanted
-from .links import _once, RowField, bridge, chains, link, links_of
+from .links import distinct_pairs, RowField, bridge, chains, link, links_of
 from .points import Finder, PointIndex, components
 
 _AXES = np.exp(2j * np.pi * np.arange(c.AXES) / c.AXES)
@@ -47,7 +47,7 @@ def trace_rows(points: PointIndex, lattices: Lattices, free: Bools, periodic: Bo
         field.spacing[pool] = np.where(free[pool], spacing, field.spacing[pool])
     asked = np.flatnonzero(free)
     other = points.near[asked, 1]
-    same = (points.reach[asked, 1] < c.SAME_TREE * field.spacing[asked]) & (~free[other] | (points.source[other] < points.source[asked]))
+    same = (points.reach[asked, 1] < c.SAME_TREE * field.spacing[asked]) & (~free[other] | (points.reach[other, 2] > points.reach[asked, 2]))
     twin[asked[same]] = other[same]
     if same.any():
         free[asked[same]] = False
@@ -64,7 +64,7 @@ def trace_rows(points: PointIndex, lattices: Lattices, free: Bools, periodic: Bo
     mean, area = _averaging(local.point, near), components(near, near >= 0)
     axis = _first_axes(local, near, mean, area, wanted, progress.part(0.1, 0.4))
     pairs = np.array([np.repeat(np.arange(len(pool)), 8), near[:, 1:].ravel()])
-    pairs = _once(pairs[:, np.abs(np.subtract(*local.point[pairs])) < c.FIRST * local.spacing[pairs[0]]], len(pool))
+    pairs = distinct_pairs(pairs[:, np.abs(np.subtract(*local.point[pairs])) < c.FIRST * local.spacing[pairs[0]]], len(pool))
     unlinked = np.full(2 * len(pool), -1)
     step = (local.point[pairs[1]] - local.point[pairs[0]]) / local.spacing[pairs[0]]
     # The steps that nearly follow the axes then sharpen them.
@@ -77,7 +77,7 @@ def trace_rows(points: PointIndex, lattices: Lattices, free: Bools, periodic: Bo
     mate = bridge(local, link(local, unlinked, pairs), c.REACHES[1:], progress.part(0.6, 0.9), np.ones(len(pool), dtype=bool))
 
     order, chain = chains(local, mate)
-    part = _clear_parts(_score(local, links_of(mate)) + c.PERIODIC * np.minimum(2 * (np.bincount(area, periodic[pool] & free[pool]) / np.bincount(area))[area], 1), near, mean, order, chain, free[pool], field.way[pool] != 0, points.group_size[local.group])
+    part = _clear_parts(_score(local, links_of(mate), points.room[pool]) + c.PERIODIC * np.clip(4 * (np.bincount(area, periodic[pool] & free[pool]) / np.bincount(area))[area] - 1, 0, 1), near, mean, order, chain, free[pool], field.way[pool] != 0, points.group_size[local.group])
     label[pool] = part
     own = free[pool] | (part >= 0)
     field.way[pool[own]], field.point[pool[own]] = local.way[own], local.point[own]
@@ -135,6 +135,8 @@ def _spacings(points: PointIndex, lattices: Lattices, pool: Ints, near: Ints, wa
         length[(apart[:, None] > c.SAME_TREE * length) & (apart[:, None] < 0.62 * length)] = np.inf
     tree, pair = np.nonzero(length < 1.5 * length.min(axis=1, keepdims=True))
     on_site = np.flatnonzero(lattices.label[pool] >= 0)
+    # Trees of successive rows line up too, so a step counts for less the more it exceeds that to the nearest tree.
+    weight = np.minimum(np.median(np.abs(step[:, 0])[near], axis=1)[tree] / length[tree, pair], 1) ** c.NEAREST_FIRST
     length = np.log(np.r_[length[tree, pair], np.abs(lattices.steps.along[lattices.label[pool[on_site]]])])
     if not len(length):
         return np.full(len(pool), np.nan)
@@ -146,9 +148,10 @@ def _spacings(points: PointIndex, lattices: Lattices, pool: Ints, near: Ints, wa
     close = (beside >= 0) & (reach < 8 * np.minimum(reach[:, 1:2], np.sqrt(c.TILE_TREES * total(tile, points.room[pool], len(tiles)) / np.bincount(tile))[:, None]))
     around = sparse_matrix(np.ones(close.sum()), np.nonzero(close)[0], beside[close], (len(tiles), len(tiles)))
     width = 0.04
-    bins, voter = np.rint(length / width).astype(int), tile[np.r_[tree, on_site]]
+    middle = np.median(length)
+    bins, voter = np.rint((length - middle) / width).astype(int), tile[np.r_[tree, on_site]]
     lowest = bins.min()
-    votes = sparse_matrix(np.ones(len(bins)), voter, bins - lowest, (len(tiles), np.ptp(bins) + 1)).toarray()
+    votes = sparse_matrix(np.r_[weight, np.ones(len(on_site))], voter, bins - lowest, (len(tiles), np.ptp(bins) + 1)).toarray()
     votes = around @ (around @ ndimage.gaussian_filter1d(votes, 1.2, axis=1, mode="constant"))
     # Where rows are about as far apart as trees, the spacing of the whole area decides.
     area = components(beside, close)
@@ -159,7 +162,7 @@ def _spacings(points: PointIndex, lattices: Lattices, pool: Ints, near: Ints, wa
     for _ in range(3):
         weight = widely * np.exp(-np.minimum(((level - mode[:, None]) / 3) ** 2 / 2, 50)) + 1e-200
         mode = (weight * level).sum(axis=1) / weight.sum(axis=1)
-    return np.where(votes.any(axis=1), np.exp((mode + lowest) * width), np.nan)[tile]
+    return np.where(votes.any(axis=1), np.exp((mode + lowest) * width + middle), np.nan)[tile]
 
 
 def _averaging(point: Array, near: Ints) -> sparse.csr_matrix:
@@ -214,13 +217,20 @@ def _likelihoods(field: RowField, near: Ints) -> Floats:
     return np.log(odds[:, : c.AXES] * odds[:, c.AXES :])
 
 
-def _score(field: RowField, links: Ints) -> Floats:
-    """Return each tree's evidence for a row: how near its next trees are to the line, and to a whole number of steps."""
+def _score(field: RowField, links: Ints, room: Floats) -> Floats:
+    """Return each tree's evidence for a row: how near its next trees are to the line, and to a whole number of steps.
+
+    The more ``room`` a tree has, the less likely is it that chance puts the next one in line.
+    """
+
+    def normal(miss: Floats, sd: float) -> Floats:
+        return np.exp(-((miss / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+
     step = field.steps(links)[0]
-    steps = np.maximum(np.rint(np.abs(step.real)), 1)
-    misses = np.array([step.imag, np.abs(step.real) - steps]) / c.STEP_ERROR
-    worth = evidence((1 - STRAY_SHARE) / (c.STEP_ERROR * np.sqrt(2 * np.pi)) * np.exp(-(misses**2) / 2)).mean(axis=0)
-    worth = np.maximum(worth - c.EMPTY_COST * (steps - 1), c.LOOSE_END)
+    steps, gap = np.maximum(np.rint(np.abs(step.real)), 1), np.clip(room / field.spacing**2, *c.ROW_GAPS)[links].mean(axis=0)
+    in_line = evidence((1 - STRAY_SHARE) * gap * normal(step.imag, c.LINE_ERROR))
+    in_step = np.log(c.UNEVEN + (1 - c.UNEVEN) * normal(np.abs(step.real) - steps, c.STEP_ERROR))
+    worth = np.maximum((in_line + in_step) / 2 - c.EMPTY_COST * (steps - 1), c.LOOSE_END)
     return c.LOOSE_END + total(links.ravel(), np.tile(worth - c.LOOSE_END, 2), len(field.point)) / 2
 
 

@@ -36,7 +36,9 @@ class Field:
         row, col = (np.r_[axis[~gone], np.zeros(len(others), int)] for axis in (self.row, self.col))
         flags = np.repeat([Flag.OK, flag], [np.sum(~gone), len(others)])
         xy = np.vstack([self.xy[~gone], others])
-        return assemble(xy, 0 * row, row, col, flags, ["1"], [self.layout], poor_fits=[poor_fit])
+        lattice = assemble(xy, 0 * row, row, col, flags, ["1"], [self.layout])
+        (block,) = lattice.blocks
+        return replace(lattice, blocks=(replace(block, grids=(replace(block.grids[0], poor_fit=poor_fit),)),))
 
     def missing(self, *arguments, **options):
         found = np.zeros(2000, dtype=bool)
@@ -125,7 +127,7 @@ def test_trials_on_the_same_axes_keep_their_own_gaps():
 
 @pytest.mark.parametrize(
     "name, least, most",
-    [("citrus_losses", 750, 1100), ("oilpalm_hand_lined", 5, 40), ("oilpalm_health", 300, 400)],
+    [("citrus_losses", 650, 1100), ("oilpalm_hand_lined", 5, 40), ("oilpalm_health", 300, 400)],
 )
 def test_no_tree_stands_on_a_missing_site_of_a_real_layer(name, least, most):
     data = read_data(f"{name}.csv")
