@@ -51,6 +51,12 @@ def pair_keys(first: Ints, second: Ints | int, count: int) -> Ints:
     return first.astype(np.int64) * int(count) + second
 
 
+def distinct_pairs(pairs: Ints, count: int) -> Ints:
+    """Return each of the ``pairs`` (2, pairs) of two different numbers below ``count`` once, the lower first."""
+    pairs = pairs[:, pairs[0] != pairs[1]]
+    return np.array(np.divmod(np.unique(pair_keys(pairs.min(axis=0), pairs.max(axis=0), count)), count))
+
+
 def members(codes: Ints, count: int) -> list[Ints]:
     """Return, for each code from 0 to ``count - 1``, the indices that hold it. Negative codes are skipped."""
     order = np.argsort(codes, kind="stable")

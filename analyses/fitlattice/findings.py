@@ -145,7 +145,7 @@ def _rms_error(grid: Grid) -> float:
 def _fit(grid: Grid) -> str:
     if grid.poor_fit:
         return "poor"
-    return "good" if _rms_error(grid) <= _GOOD_FIT * grid.frame.shorter else "fair"
+    return "good" if _rms_error(grid) <= _GOOD_FIT * grid.frame.shorter and not grid.close_rows else "fair"
 
 
 def site_fields(sites: Floats) -> dict[str, Array]:

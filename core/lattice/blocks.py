@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -65,6 +66,7 @@ class Grid:
     poor_fit: str = ""  # why the fit is too poor to trust, if it is
     rows_before: int = 0  # in the block's earlier grids: ``grid_row`` is ``row`` plus this
     known_frame: Frame | None = None  # where a fit to the trees would not give it
+    close_rows: bool = False  # rows only, but so close that each tree neighbours those of the next rows too
     axis_choice: AxisChoice | None = None  # set if recovery had to choose the direction of the rows
 
     @cached_property
@@ -123,7 +125,7 @@ class Block:
     def lone_grid(self) -> Grid | None:
         """The one straight grid on which all its trees stand, if there is one."""
         whole = len(self.trusted_grids) == 1 and self.on_sites == len(self.trees)
-        return self.trusted_grids[0] if whole and not self.trusted_grids[0].curved else None
+        return self.trusted_grids[0] if whole and not self.takes_ground_links(self.trusted_grids[0]) else None
 
     @cached_property
     def ground_links(self) -> Ints:
@@ -143,8 +145,8 @@ class Block:
         return float(np.quantile(lengths, 0.6)) if len(lengths) else 1.0
 
     def takes_ground_links(self, grid: Grid) -> bool:
-        """Return whether natural neighbours link a grid's rows: on terraces, and in rows beside other plantings."""
-        return grid.layout is Pattern.ROWS and (grid.curved or len(self.trusted_grids) > 1)
+        """Return whether natural neighbours link a grid's rows: if they curve, are close, or have others beside."""
+        return grid.layout is Pattern.ROWS and (grid.curved or grid.close_rows or len(self.trusted_grids) > 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +207,12 @@ class Lattice:
                 )
             )
 
+    def with_grids(self, grids: Sequence[Grid]) -> Lattice:
+        """Return the lattice with each of its ``grids`` replaced by one that has the same trees."""
+        new = iter(grids)
+        blocks = tuple(replace(block, grids=tuple(islice(new, len(block.grids)))) for block in self.blocks)
+        return replace(self, blocks=blocks)
+
     def on_sites_only(self) -> Lattice:
         """Return the same blocks, without the trees that stand on no trusted grid."""
         blocks = []
@@ -223,7 +231,6 @@ def assemble(
     names: Sequence[str],
     layouts: Sequence[Pattern],
     *,
-    axis_choices: Sequence[AxisChoice | None] = (),
     measured: bool = True,
     numbered: bool = False,
 ) -> Lattice:
@@ -246,8 +253,7 @@ def assemble(
             positions = cols + (rows - stagger) // 2
         cols = cols - positions.min() + 1
         new_row[trees], new_col[trees] = rows, cols
-        choice = axis_choices[index] if axis_choices else None
-        made = Grid(names[index], layout, trees, rows, cols, xy[trees], stagger, axis_choice=choice)
+        made = Grid(names[index], layout, trees, rows, cols, xy[trees], stagger)
         blocks.append(Block(names[index], in_grid, xy[in_grid], (made,)))
     return Lattice(tuple(blocks), flag, xy, grid, grid, new_row, new_col, measured, numbered)
 

@@ -248,7 +248,11 @@ def _check_straight(row: Floats, position: Floats, xy: Floats, in_line: bool) ->
         host = in_place[cKDTree(xy[in_place], balanced_tree=False).query(xy[lost])[1]]
         apart = site[lost] - site[host]
         out = np.abs(_in_lattice_steps(point[lost] - point[host], along, across) - apart)
-        astray[lost] = (apart == 0) | (np.abs(apart) > _FEWEST_BEYOND) | (out > _NEXT_SITE + _BEND * np.maximum(np.abs(apart) - 2, 0))
+        astray[lost] = (
+            (apart == 0)
+            | (np.abs(apart) > _FEWEST_BEYOND)
+            | (out > _NEXT_SITE + _BEND * np.maximum(np.abs(apart) - 2, 0))
+        )
 
     missed = np.zeros(len(row))  # the share of its links on either axis that are a step out
     for axis in (lag.imag == 0, (lag == 2j) & in_line):

@@ -122,7 +122,9 @@ def block_samples(
         trees = block.trees[~np.isnan(values[block.trees])]
         grid = block.trusted_grids[0] if block.trusted_grids else _pooled_grid(block, 0)
         on_one_grid = (
-            len(block.trusted_grids) == 1 and not grid.curved and (~np.isnan(values[grid.trees])).sum() == len(trees)
+            len(block.trusted_grids) == 1
+            and not block.takes_ground_links(grid)
+            and (~np.isnan(values[grid.trees])).sum() == len(trees)
         )
         if on_one_grid or not len(trees):
             found.append(_grid_sample(block, grid, values, presence))

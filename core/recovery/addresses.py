@@ -15,7 +15,7 @@ from ..arrays import Array, Bools, Floats, Ints, expand_runs, run_starts
 from ..lattice.site_geometry import tangents
 from ..progress import Progress
 from . import constants as c
-from .basis import Basis, total
+from .basis import Basis
 from .links import RowField, bridge, chains, crossings, joined
 from .ordering import order_rows
 from .points import Finder
@@ -40,9 +40,12 @@ def count_trees(field: RowField, point: Array, sites: Sites, steps: Basis, wante
     # In a block of one lattice there is nothing to match.
     heads = trees[run_starts(grid[trees])]
     mixed = (np.bincount(field.group[heads], 1 + (grid[heads] >= lattices), field.group.max() + 1) > 1)[field.group]
-    if mixed[trees].any():
-        kin = np.where(grid < lattices, grid_row, -1)
-        trees, row = _join_rows(field, trees, row, kin, mixed & (grid >= 0), progress.part(0.2, 0.8))
+    if (asked := np.flatnonzero(mixed[trees])).size:
+        some = trees[asked]
+        kin = np.where(grid[some] < lattices, grid_row[some], -1)
+        order, chain = _join_rows(field[some], row[asked], kin, progress.part(0.2, 0.8))
+        trees = np.r_[np.delete(trees, asked), some[order]]
+        row = np.cumsum(run_starts(np.r_[np.delete(row, asked), -1 - chain])) - 1
 
     place = np.empty(len(wanted), dtype=np.int64)
     place[trees] = np.arange(len(trees))
@@ -55,7 +58,9 @@ def count_trees(field: RowField, point: Array, sites: Sites, steps: Basis, wante
 
     by_ground = np.rint(np.abs(np.diff(field.point[trees])) / field.spacing[trees[1:]])
     by_sites = np.abs(np.diff(np.rint(site.real[trees])))
-    along = _counted(np.where(np.diff(grid_row[trees]) == 0, by_sites, by_ground), row, grid[trees] == sites.grid[trees])
+    along = _counted(
+        np.where(np.diff(grid_row[trees]) == 0, by_sites, by_ground), row, grid[trees] == sites.grid[trees]
+    )
     counted[:, trees] = number[row], along - along[np.searchsorted(row, row)] + 1
     return counted
 
@@ -78,46 +83,33 @@ def _counted(steps: Floats, row: Ints, on_site: Bools) -> Floats:
 def _take_in(field: RowField, point: Array, sites: Sites, steps: Basis, wanted: Bools) -> tuple[RowField, Ints, Array]:
     """Put the trees that make no rows of their own on the rows of the nearest grid, at fractional sites."""
     grid, site, lattices = sites.grid.copy(), sites.site.copy(), len(steps.along)
-    size = np.append(np.bincount(grid[grid >= 0]), 0)[grid]
-    largest = np.zeros(field.group.max() + 1, dtype=int)
+    size, largest = np.append(np.bincount(grid[grid >= 0]), 0)[grid], np.zeros(field.group.max() + 1, dtype=int)
     np.maximum.at(largest, field.group, np.where(grid < lattices, size, 0))
-    minor = wanted & (size < c.MINOR * largest[field.group] + 1e-9)
-    guests, hosts = np.flatnonzero(minor), np.flatnonzero(wanted & ~minor)
+    minor = size <= c.MINOR * largest[field.group]
+    guests, hosts = np.flatnonzero(wanted & minor), np.flatnonzero(wanted & ~minor)
     if not len(guests):
         return field, grid, site
     distance, near = Finder(point[hosts], field.group[hosts]).nearest(point[guests], field.group[guests], c.HOSTS)
-    found = np.isfinite(distance[:, 0])
-    guests, distance, near = guests[found], distance[found], hosts[near[found]]
-    host, on_lattice = near[:, 0].copy(), grid[near[:, 0]] < lattices
+    host, local, at = _sites_of_guests(field, point, sites, steps, guests, hosts[near], distance)
+    on_lattice, label = grid[host] < lattices, grid[guests] + 1
 
-    # Between traced rows, the tree goes to the one whose line it is nearest.
-    step = (point[guests, None] - point[near]) / field.way[near]
-    miss = np.where(grid[near] >= lattices, np.abs(step.imag) + c.ALONG_COST * np.abs(step.real), np.inf)
-    host[~on_lattice] = near[np.arange(len(near)), miss.argmin(axis=1)][~on_lattice]
-    along = field.way[host] * field.spacing[host]
-    across = np.where(on_lattice, np.append(steps.across, 0)[np.minimum(grid[host], lattices)], 1j * along)
-    local = Basis(point[host], along, across)
-    # On a lattice, many trees together say where its sites are.
-    weight = np.where(on_lattice[:, None], (grid[near] == grid[host, None]) * np.isfinite(distance), near == host[:, None])
-    weight = weight * (1.1 - (np.minimum(distance, 1e12) / np.minimum(distance[:, -1:], 1e12)) ** 2)
-    at = ((site[near] + local[:, None].lag(point[guests, None] - point[near])) * weight).sum(axis=1) / weight.sum(axis=1)
-    row = np.where(on_lattice, np.rint(at.imag), site.imag[host])
+    def mean_over_grid(values: Floats) -> Floats:
+        return (np.bincount(label, values) / np.maximum(np.bincount(label), 1))[label]
 
-    label, count = grid[guests] + 1, grid.max() + 2
-    members = np.maximum(np.bincount(label, minlength=count), 1)
-    shift = at.imag - site.imag[guests]
-    usual = total(label, shift, count) / members
     # A small lattice in line with the large one keeps its rows whole. Any other grid that is no band keeps its own.
-    in_line = (total(label, np.abs(shift - usual[label]), count) < c.IN_LINE * members)[label] & (label > 0) & (label <= lattices) & on_lattice
-    row = np.where(in_line, site.imag[guests] + np.rint(usual[label]), row)
-    far = total(label, distance[:, 0] > c.BAND * np.abs(across), count) > 0.1 * members
-    taken = in_line | ~far[label] | (label == 0)
-    # A tree or two beside the rows make no row.
-    new, company = np.unique(grid[host] + 1j * row, return_counts=True)
+    shift = at.imag - site.imag[guests]
+    in_line = mean_over_grid(np.abs(shift - mean_over_grid(shift))) < c.IN_LINE
+    in_line &= on_lattice & (label > 0) & (label <= lattices)
+    taken = in_line | (label == 0) | (mean_over_grid(distance[:, 0] > c.BAND * np.abs(local.across)) < 0.1)
+    row = np.where(in_line, site.imag[guests] + np.rint(mean_over_grid(shift)), np.rint(at.imag))
+    row = np.where(on_lattice, row, site.imag[host])
+
+    # A tree or two beside the rows make no row, and go to the nearest that there is.
+    new, company = np.unique((grid[host] + 1j * row)[taken], return_counts=True)
     rows = np.union1d(new[company >= c.SHORTEST_ROW], grid[hosts] + 1j * site.imag[hosts])
-    found = Finder(rows.imag + 0j, rows.real).nearest(row + 0.01 * (at.imag - row) + 0j, grid[host], 1)[1]
-    row = rows.imag[found[:, 0]]
-    at = at.real + (at.imag - row) * (across / along).real + 1j * row
+    leaning = row + (at.imag - row) / 100
+    row = rows.imag[Finder(rows.imag + 0j, rows.real).nearest(leaning + 0j, grid[host], 1)[1][:, 0]]
+    at = at.real + (at.imag - row) * (local.across / local.along).real + 1j * row
 
     guests, host, at = guests[taken], host[taken], at[taken]
     centre, way, spacing = field.point.copy(), field.way.copy(), field.spacing.copy()
@@ -126,30 +118,47 @@ def _take_in(field: RowField, point: Array, sites: Sites, steps: Basis, wanted: 
     return RowField(centre, field.group, way, spacing), grid, site
 
 
-def _join_rows(field: RowField, trees: Ints, row: Ints, kin: Array, asked: Bools, progress: Progress) -> tuple[Ints, Ints]:
-    """Join the rows of the grids, whose ``trees`` are in order. Return the trees in order again, and their rows."""
-    long, way = np.bincount(row)[row] > 1, field.way.copy()
-    way[trees[long]] = tangents(row, field.point[trees], 4)[long]
-    field = replace(field, way=way)
-    links = np.array([trees[:-1], trees[1:]])[:, np.diff(row) == 0]
+def _sites_of_guests(
+    field: RowField, point: Array, sites: Sites, steps: Basis, guests: Ints, near: Ints, distance: Floats
+) -> tuple[Ints, Basis, Array]:
+    """Return each guest's host among the trees ``near`` it, the steps there, and its site in the host's numbering."""
+    grid, lattices = sites.grid[near], len(steps.along)
+    on_lattice, step = grid[:, 0] < lattices, point[guests, None] - point[near]
+    # Between traced rows, the tree goes to the one whose line it is nearest.
+    turned = step / field.way[near]
+    miss = np.where(grid >= lattices, np.abs(turned.imag) + c.ALONG_COST * np.abs(turned.real), np.inf)
+    host = near[np.arange(len(near)), np.where(on_lattice, 0, miss.argmin(axis=1))]
+    along = field.way[host] * field.spacing[host]
+    across = np.where(on_lattice, np.append(steps.across, 0)[np.minimum(grid[:, 0], lattices)], 1j * along)
+    local = Basis(point[host], along, across)
+    # On a lattice, many trees together say where its sites are.
+    weight = np.where(on_lattice[:, None], (grid == grid[:, :1]) & np.isfinite(distance), near == host[:, None])
+    weight = weight * (1.1 - (distance.clip(max=1e12) / distance[:, -1:].clip(max=1e12)) ** 2)
+    return host, local, ((sites.site[near] + local[:, None].lag(step)) * weight).sum(axis=1) / weight.sum(axis=1)
+
+
+def _join_rows(field: RowField, row: Ints, kin: Array, progress: Progress) -> tuple[Ints, Ints]:
+    """Join the rows of the grids, whose trees are in order. Return the trees in order again, and their new rows."""
+    # A lattice may bend, so the direction is taken from each row itself.
+    field = replace(field, way=np.where(np.bincount(row)[row] > 1, tangents(row, field.point, 4), field.way))
+    links = np.flatnonzero(np.diff(row) == 0) + np.array([[0], [1]])
     # A row ends where it would run across other rows, or through their trees.
-    length = np.abs(field.steps(links)[0]) * asked[links[0]]
-    long = np.flatnonzero(length > c.REACHES[0])
-    one, other = crossings(field, links[:, long], links[:, length > 0])
-    cut = np.r_[long[one[length[long[one]] > length[length > 0][other]]], long[_overgrown(field, links[:, long], kin, asked)]]
-    mate = joined(2 * np.delete(links, cut, axis=1) + [[0], [1]], len(asked))
-    ordered, row = chains(field, bridge(field, mate, (*c.REACHES, *c.FAR_REACHES), progress, asked, kin))
-    kept = np.isin(ordered, trees)
-    return ordered[kept], np.cumsum(run_starts(row[kept])) - 1
+    length = np.abs(field.steps(links)[0])
+    long = np.flatnonzero(length > 1.5)
+    one, other = crossings(field, links[:, long], links)
+    cut = np.r_[long[one[length[long[one]] > length[other]]], long[_overgrown(field, links[:, long], kin)]]
+    mate = joined(2 * np.delete(links, cut, axis=1) + [[0], [1]], len(row))
+    return chains(field, bridge(field, mate, (*c.REACHES, *c.FAR_REACHES), progress, kin))
 
 
-def _overgrown(field: RowField, links: Ints, kin: Array, asked: Bools) -> Bools:
+def _overgrown(field: RowField, links: Ints, kin: Array) -> Bools:
     """Return which links have trees of something else on two or more of the empty sites that they span."""
     start, stop = field.point[links]
-    steps = np.rint(np.abs(stop - start) / field.spacing[links[0]]).astype(int)
+    steps = np.maximum(np.rint(np.abs(stop - start) / field.spacing[links[0]]).astype(int), 1)
     gap, place = expand_runs(steps - 1)
-    trees, first = np.flatnonzero(asked), links[0, gap]
-    sites = start[gap] + (place + 1) * ((stop - start) / steps)[gap]
-    distance, found = Finder(field.point[trees], field.group[trees]).nearest(sites, field.group[first], 1)
-    foreign = (kin[trees[found[:, 0]]].real != kin[first].real) | (kin[first].real < 0)
-    return np.bincount(gap, foreign & (distance[:, 0] < c.ASIDE * field.spacing[first]), len(steps)) > 1
+    first, sites = links[0, gap], start[gap] + (place + 1) * ((stop - start) / steps)[gap]
+    distance, found = (
+        column[:, 0] for column in Finder(field.point, field.group).nearest(sites, field.group[first], 1)
+    )
+    foreign = (kin[found].real != kin[first].real) | (kin[first].real < 0)
+    return np.bincount(gap, foreign & (distance < field.spacing[first] / 2), len(steps)) > 1

@@ -1,7 +1,4 @@
-"""Straight lattices and the scatter of trees about their sites, many at a time.
-
-Points are complex numbers x + iy, and sites are complex numbers col + i row.
-"""
+"""Straight lattices, and the scatter of trees about their sites, many at a time."""
 
 from __future__ import annotations
 
@@ -10,35 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Bools, Floats, Ints
-
-# The share of points that a lattice is not expected to explain.
-STRAY_SHARE = 0.1
-# No fit is believed to be better than this sd, in steps, so that exact grids have a finite likelihood.
-LEAST_ERROR = 0.03
+from . import constants as c
 
 
 def cross(first: Array, second: Array) -> Floats:
-    """The signed area that two vectors span."""
+    """Return the signed area that two vectors span."""
     return first.real * second.imag - first.imag * second.real
 
 
 def dot(first: Array, second: Array) -> Floats:
-    """The scalar product."""
+    """Return the scalar product."""
     return first.real * second.real + first.imag * second.imag
 
 
 def norm(vector: Array) -> Floats:
-    """The squared length."""
+    """Return the squared length."""
     return dot(vector, vector)
 
 
 def rounded(site: Array) -> Array:
-    """The nearest whole col and row."""
+    """Return the nearest whole col and row."""
     return np.rint(site.real) + 1j * np.rint(site.imag)
 
 
 def total(code: Ints, values: Array, count: int) -> Array:
-    """The sum of real or complex values for each code."""
+    """Return the sum of real or complex values for each code."""
     if np.iscomplexobj(values):
         return total(code, values.real, count) + 1j * total(code, values.imag, count)
     return np.bincount(code, values, count).astype(float, copy=False)
@@ -54,7 +47,7 @@ class Basis:
 
     @classmethod
     def unchanged(cls, count: int) -> Basis:
-        """Numberings that leave every site as it is."""
+        """Return numberings that leave every site as it is."""
         return cls(np.zeros(count, dtype=complex), np.ones(count, dtype=complex), np.full(count, 1j))
 
     def __getitem__(self, index: object) -> Basis:
@@ -71,7 +64,7 @@ class Basis:
         return np.abs(cross(self.along, self.across))
 
     def where(self, condition: Bools, other: Basis) -> Basis:
-        """These grids where ``condition`` holds, and the others elsewhere."""
+        """Return these bases where ``condition`` holds, and the others elsewhere."""
         return Basis(
             np.where(condition, self.origin, other.origin),
             np.where(condition, self.along, other.along),
@@ -79,16 +72,24 @@ class Basis:
         )
 
     def step(self, lag: Array) -> Array:
-        """The vector of a lag."""
+        """Return the vector of a lag."""
         return lag.real * self.along + lag.imag * self.across
 
     def at(self, site: Array) -> Array:
-        """Where a site lies."""
+        """Return where a site lies."""
         return self.origin + self.step(site)
 
     def lag(self, vector: Array) -> Array:
-        """A vector in steps: the inverse of ``step``."""
+        """Return a vector in steps: the inverse of ``step``."""
         return (cross(vector, self.across) + 1j * cross(self.along, vector)) / cross(self.along, self.across)
+
+    def after(self, first: Basis) -> Basis:
+        """Return the numbering that results from ``first`` and then this one."""
+        return Basis(self.at(first.origin), self.step(first.along), self.step(first.across))
+
+    def inverse(self) -> Basis:
+        """Return the numbering that undoes this one."""
+        return Basis(self.lag(-self.origin), self.lag(np.array(1 + 0j)), self.lag(np.array(1j)))
 
     def mismatch(self, other: Basis) -> Floats:
         """Return the share by which the other lattice's steps differ from steps that span this one; 1 if none do."""
@@ -97,7 +98,7 @@ class Basis:
         return np.where(np.abs(cross(along, across)) == 1, share, 1)
 
     def nearest(self, point: Array) -> tuple[Array, Array]:
-        """The nearest site and the vector from it to the point. ``along`` must be about the shortest step."""
+        """Return the nearest site and the vector from it to the point. ``along`` must be a short step."""
         lean, place = self.across / self.along, (point - self.origin) / self.along
         row = np.floor(place.imag / lean.imag)
         near = place - row * lean
@@ -108,7 +109,7 @@ class Basis:
         return np.where(beyond, far_col, near_col) + 1j * (row + beyond), np.where(beyond, far, near) * self.along
 
     def reduced(self) -> Basis:
-        """The same lattices on their two shortest steps, right-handed (Lagrange's reduction)."""
+        """Return the same lattices on their two shortest steps, right-handed (Lagrange's reduction)."""
         along, across = self.along, self.across
         for _ in range(6):
             swap = norm(across) < norm(along)
@@ -125,38 +126,38 @@ class Scatter:
     skew: Array
 
     @classmethod
-    def about(cls, grid: Basis, weight: Floats, size: Floats, skew: Array) -> Scatter:
-        """From sums over ``weight`` trees, less the three that the fit uses up. Few trees count as round scatter."""
+    def about(cls, basis: Basis, weight: Floats, size: Floats, skew: Array) -> Scatter:
+        """Estimate it from sums over ``weight`` trees, of which the fit uses up three. Few count as round scatter."""
         free = np.maximum(weight - 3, 1)
         return cls(
-            size / free + LEAST_ERROR**2 * (norm(grid.along) + norm(grid.across)),
-            skew / (free + 6) + LEAST_ERROR**2 * (grid.along**2 + grid.across**2),
+            size / free + c.LEAST_ERROR**2 * (norm(basis.along) + norm(basis.across)),
+            skew / (free + 6) + c.LEAST_ERROR**2 * (basis.along**2 + basis.across**2),
         )
 
     def __getitem__(self, index: object) -> Scatter:
         return Scatter(self.size[index], self.skew[index])  # type: ignore[call-overload]
 
     def distance(self, error: Array) -> Floats:
-        """The squared Mahalanobis length of an error."""
+        """Return the squared Mahalanobis length of an error."""
         return 2 * (self.size * norm(error) - dot(self.skew, error * error)) / (self.size**2 - norm(self.skew))
 
     def sd(self, direction: Array) -> Floats:
-        """The standard deviation in one direction."""
+        """Return the standard deviation in one direction."""
         return np.sqrt((self.size + dot(self.skew, direction**2) / norm(direction)) / 2)
 
     def odds(self, error: Array, area: Floats) -> Floats:
-        """How much likelier a point is as a tree of the lattice than as a point dropped at random."""
-        peak = (1 - STRAY_SHARE) * area / (np.pi * np.sqrt(self.size**2 - norm(self.skew)))
+        """Return how much likelier a point is as a tree of the lattice than as a point dropped at random."""
+        peak = (1 - c.STRAY_SHARE) * area / (np.pi * np.sqrt(self.size**2 - norm(self.skew)))
         return peak * np.exp(-np.minimum(self.distance(error), 60) / 2)
 
 
 def evidence(odds: Floats) -> Floats:
-    """The log likelihood ratio of a lattice with strays against points at random."""
-    return np.log(odds + STRAY_SHARE)
+    """Return the log likelihood ratio of a lattice with strays against points at random."""
+    return np.log(odds + c.STRAY_SHARE)
 
 
 def sparseness(area: Floats, room: Floats) -> Floats:
-    """The evidence to ask of each tree for having far more ``room`` than a site's ``area``.
+    """Return the evidence to ask of each tree for having far more ``room`` than a site's ``area``.
 
     Among very fine lattices, one can be found to fit anything.
     """
@@ -164,20 +165,20 @@ def sparseness(area: Floats, room: Floats) -> Floats:
 
 
 def belief(odds: Floats) -> Floats:
-    """The chance that a point is a tree of the lattice and no stray."""
-    return odds / (odds + STRAY_SHARE)
+    """Return the chance that a point is a tree of the lattice and no stray."""
+    return odds / (odds + c.STRAY_SHARE)
 
 
 def moments(site: Array, point: Array, weight: Floats) -> list[Floats]:
-    """The twelve terms whose sums ``least_squares`` needs."""
+    """Return the twelve terms whose sums ``least_squares`` needs."""
     col, row = site.real, site.imag
     by_col, by_row = weight * col, weight * row
     terms = [weight, by_col, by_row, by_col * col, by_col * row, by_row * row]
     return terms + [factor * axis for factor in terms[:3] for axis in (point.real, point.imag)]
 
 
-def least_squares(sums: Array, prior: Basis, stiffness: Floats | float) -> Basis:
-    """The best grids for summed ``moments``, their steps drawn to the prior's as by a ridge of ``stiffness``."""
+def least_squares(sums: Array, prior: Basis, stiffness: Floats | float = 0.01) -> Basis:
+    """Return the best bases for summed ``moments``, their steps drawn to the prior's as by a ridge of ``stiffness``."""
     weight = np.maximum(sums[0], 1e-12)
     col, row = sums[1] / weight, sums[2] / weight
     point, by_col, by_row = sums[6::2] + 1j * sums[7::2]

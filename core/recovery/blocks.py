@@ -1,4 +1,4 @@
-"""Gather lattices, and the trees that stand on none, into blocks."""
+"""Stage 6: gather the grids, and the trees that stand on none, into blocks."""
 
 from __future__ import annotations
 
@@ -13,23 +13,9 @@ from ..options import Pattern
 from ..progress import SILENT, Progress
 from . import constants as c
 
-# Trees with no site are an area of their own if this many of them lie over this many links from any lattice.
-AREA_TREES, BESIDE = 100, 3
-# A smaller group joins the nearest block within this many times the usual distance between trees.
-OUTPOST = 40
-# A sliver has fewer trees than this, or over this share of them on its border with a far larger block.
-SLIVER_TREES, SLIVER_BORDER = 80, 0.35
-# Rows are a band beside a larger block if this share of their trees adjoin it: if curved, and if straight.
-CURVED_BAND, STRAIGHT_BAND = 0.12, 0.22
-# Two lattices are one planting if the trees on the two sides of their seam are at most this many times as far apart
-# as elsewhere, and their steps differ by under the first share; or the second, where they were lined by eye.
-TIGHT, ALIKE, ROUGHLY_ALIKE = 1.3, 0.05, 0.2
-# Such a lattice has at least this many trees with no site beside it for each of its own.
-BY_EYE = 0.05
-
 
 def gather(lattice: Lattice, *, merge: bool, near: Ints | None = None, progress: Progress = SILENT) -> Ints:
-    """A block for each record: -1, an index into the lattice's blocks, or a further number for an irregular area.
+    """Return each record's block: -1, an index into the lattice's blocks, or a further number for an irregular area.
 
     Records that have a block keep it, unless ``merge`` joins it to one that it touches. ``near`` holds a few nearest
     records of each, if they are known.
@@ -67,32 +53,32 @@ def _take_in(xy: Floats, part: Ints, links: Ints, count: int) -> Ints:
         found = dijkstra(graph, False, np.flatnonzero(sources), True, by_links, min_only=True)
         return found[0], found[2]
 
-    deep = np.flatnonzero(spread_from(part >= 0, by_links=True)[0] > BESIDE)
+    deep = np.flatnonzero(spread_from(part >= 0, by_links=True)[0] > c.BESIDE)
     if len(deep):
         area = clusters(xy[deep], 4 * usual)
         size = np.bincount(area)
-        large = size >= (AREA_TREES if count else min(AREA_TREES, size.max()))
+        large = size >= (c.AREA_TREES if count else min(c.AREA_TREES, size.max()))
         part[deep] = np.where(large, count + np.cumsum(large) - 1, -1)[area]
     # An area reaches up to the lattices beside it.
-    for sources, reach in ((part >= count, BESIDE - 1), (None, np.inf)):
+    for sources, reach in ((part >= count, c.BESIDE - 1), (None, np.inf)):
         way, source = spread_from(part >= 0 if sources is None else sources, by_links=sources is not None)
         taken = (part < 0) & (way <= reach) & np.isfinite(way)
         part[taken] = part[source[taken]]
     rest, held = np.flatnonzero(part < 0), np.flatnonzero(part >= 0)
     if len(rest):
-        distance, host = (own[:, 0] for own in nearest(xy[held], xy[rest], 1))
+        distance, host = (found[:, 0] for found in nearest(xy[held], xy[rest], 1))
         group = clusters(xy[rest], STRAY_SPACINGS * usual / 2)
-        for own in members(group, group.max() + 1):
-            closest = own[distance[own].argmin()]
-            if distance[closest] <= (OUTPOST if len(own) > 1 else STRAY_SPACINGS) * usual:
-                part[rest[own]] = part[held[host[closest]]]
-            elif len(own) > 1:
-                part[rest[own]] = max(part.max() + 1, count)
+        for lost in members(group, group.max() + 1):
+            closest = lost[distance[lost].argmin()]
+            if distance[closest] <= (c.OUTPOST if len(lost) > 1 else STRAY_SPACINGS) * usual:
+                part[rest[lost]] = part[held[host[closest]]]
+            elif len(lost) > 1:
+                part[rest[lost]] = max(part.max() + 1, count)
     return part
 
 
 def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Ints:
-    """For each part, the one that it goes into. The first parts are the ``grids``, and the rest irregular areas."""
+    """Return for each part the one that it goes into. The first parts are the ``grids``, and the rest have no rows."""
     count = max(part.max() + 1, len(grids))
     tree, other = np.hstack([links, links[::-1]])
     across = (part[tree] != part[other]) & (np.minimum(part[tree], part[other]) >= 0)
@@ -104,30 +90,35 @@ def _merged(xy: Floats, part: Ints, links: Ints, grids: tuple[Grid, ...]) -> Int
 
     seams, seam = np.unique(pair_keys(part[tree], beyond, count), return_inverse=True)
     held = np.bincount(part[part >= 0], minlength=count)
-    leeway = [ROUGHLY_ALIKE if own > (1 + BY_EYE) * len(grid.trees) or grid.frame.drift else ALIKE for grid, own in zip(grids, held)]
+
+    def by_eye(index: int) -> bool:
+        return bool(held[index] > (1 + c.ALIKE) * len(grids[index].trees) or grids[index].frame.drift)
+
     joined = [
         (one, two)
-        for one, two, own in zip(*np.divmod(seams, count), members(seam, len(seams)))
+        for one, two, ways in zip(*np.divmod(seams, count), members(seam, len(seams)))
         if one < two < len(grids)
-        and len(own) >= 4
-        and _one_planting(grids[one], grids[two], length[own], max(leeway[one], leeway[two]))
+        and len(ways) > c.SHORTEST_ROW
+        and _one_planting(grids[one], grids[two], length[ways], by_eye(one) or by_eye(two))
     ]
     group = components(np.array(joined, dtype=int).reshape(-1, 2).T, count)
     into = np.unique(group, return_index=True)[1][group]
     size = np.bincount(into[part[part >= 0]], minlength=count)
-    for small in sorted(np.unique(into[part[tree]]).tolist(), key=lambda own: size[own]):
+    for small in sorted(np.unique(into[part[tree]]).tolist(), key=size.__getitem__):
         border = (into[part[tree]] == small) & (into[beyond] != small)
         if not border.any():
             continue
-        host, edge = np.bincount(into[beyond[border]]).argmax(), len(np.unique(tree[border]))
-        scrap = (host >= len(grids) and (small >= len(grids) or size[small] < AREA_TREES)) or edge > SLIVER_BORDER * size[small]
-        band = small < len(grids) and edge > (CURVED_BAND if grids[small].curved else STRAIGHT_BAND) * size[small]
-        sliver = size[small] < SLIVER_TREES or (scrap and 3 * size[small] <= size[host])
+        host, edge = np.bincount(into[beyond[border]]).argmax(), len(np.unique(tree[border])) / size[small]
+        lost = host >= len(grids) and (small >= len(grids) or size[small] < c.AREA_TREES)
+        sliver = size[small] < c.SLIVER_TREES or ((lost or edge > c.SLIVER_BORDER) and 3 * size[small] <= size[host])
+        band = small < len(grids) and edge > (c.CURVED_BAND if grids[small].curved else c.STRAIGHT_BAND)
         if size[small] <= size[host] and (band or sliver):
-            # A band does not part the lattices on its two sides.
-            beside = np.unique(into[beyond[border]]) if band and host < len(grids) else []
-            for guest in {small, *(own for own in beside if own < len(grids) and _alike(grids[host], grids[own], ALIKE))} - {host}:
-                into[into == guest], size[host] = host, size[host] + size[guest]
+            guests = [small]
+            if band and host < len(grids):
+                # A band does not part the lattices on its two sides.
+                beside = np.setdiff1d(into[beyond[border]], host)
+                guests += [far for far in beside[beside < len(grids)] if _alike(grids[host], grids[far], c.ALIKE)]
+            into[np.isin(into, guests)], size[host] = host, size[host] + size[guests].sum()
     return into
 
 
@@ -140,20 +131,21 @@ def _adopted(xy: Floats, part: Ints, grids: tuple[Grid, ...]) -> Ints:
     trees, others = np.flatnonzero(small), np.flatnonzero(~small & (part >= 0))
     distance, near = (found[:, 0] for found in nearest(xy[others], xy[trees], 1))
     into = np.append(np.arange(len(size)), -1)
-    for guest, own in enumerate(members(part[trees], len(size))):
-        if len(own) and (host := part[others[near[own[distance[own].argmin()]]]]) < len(grids):
-            beside = distance[own].min() < STRAY_SPACINGS * grids[host].frame.spacing
-            alike = grids[guest].layout is Pattern.ROWS or _alike(grids[guest], grids[host], ROUGHLY_ALIKE)
+    for guest, asked in enumerate(members(part[trees], len(size))):
+        if len(asked) and (host := part[others[near[asked[distance[asked].argmin()]]]]) < len(grids):
+            beside = distance[asked].min() < STRAY_SPACINGS * grids[host].frame.spacing
+            alike = grids[guest].layout is Pattern.ROWS or _alike(grids[guest], grids[host], c.ROUGHLY_ALIKE)
             into[guest] = host if beside and alike and size[guest] < c.MINOR * size[host] else guest
     return into[part]
 
 
-def _one_planting(one: Grid, two: Grid, seam: Floats, leeway: float) -> bool:
+def _one_planting(one: Grid, two: Grid, seam: Floats, by_eye: bool) -> bool:
     """Return whether two grids that touch are the same planting. ``seam`` holds the shortest ways across."""
     if one.curved or two.curved:
         return one.layout is two.layout
     # The next tree is a step away along the rows, or a gap away across them.
-    return _alike(one, two, leeway) and np.median(seam) <= TIGHT * max(one.frame.spacing, one.frame.row_gap)
+    tight = np.median(seam) <= c.TIGHT * max(one.frame.spacing, one.frame.row_gap)
+    return tight and _alike(one, two, c.ROUGHLY_ALIKE if by_eye else c.ALIKE)
 
 
 def _alike(one: Grid, two: Grid, leeway: float) -> bool:

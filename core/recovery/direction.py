@@ -11,14 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints, pair_keys, run_starts
+from ..arrays import Array, Bools, Floats, Ints, distinct_pairs, pair_keys, run_starts
 from ..graph.sparse import components
 from ..lattice.blocks import EQUAL_SPACING, AxisChoice
 from . import constants as c
-from .basis import Basis, cross, dot, norm, rounded, total
-from .hints import NEXT_ROW, ROW_STEPS, Wanted
-from .links import distinct_pairs
-from .patches import Patches, SiteTable
+from .basis import Basis, cross, dot, rounded, total
+from .hints import NEXT_ROW, ROW_STEPS, Wanted, stagger
+from .lattices.patches import Patches, SiteTable
 from .points import Finder
 
 EASTISH = np.exp(1j * np.radians(90 - c.EASTISH))
@@ -26,7 +25,7 @@ EASTISH = np.exp(1j * np.radians(90 - c.EASTISH))
 
 @dataclass(frozen=True, eq=False)
 class Lattices:
-    """The lattices with their rows chosen. The first arrays have an element for each tree, the others for each lattice."""
+    """The lattices with their rows chosen. Three arrays have an element for each tree, and three for each lattice."""
 
     label: Ints  # -1 for a tree on no site
     site: Array  # col + i row
@@ -38,75 +37,85 @@ class Lattices:
 
 def choose_rows(patches: Patches, placed: Bools, wanted: Wanted) -> Lattices:
     """Choose the direction of the rows, and renumber the sites of the ``placed`` trees to follow it."""
-    trees, short = np.flatnonzero(placed), patches.grid.reduced()
+    trees, short = np.flatnonzero(placed), patches.basis.reduced()
     label = patches.label[trees]
-    site = rounded(Basis(short.origin, short.lag(patches.grid.along), short.lag(patches.grid.across))[label].step(patches.site[trees]))
+    site = _renumbered(patches.site[trees], label, patches.basis, short)
     axis, choice = _row_axes(patches, trees, site, wanted)
     along, across = short.step(ROW_STEPS[axis]), short.step(NEXT_ROW[axis])
     back = np.where(dot(along, EASTISH) < 0, -1, 1)
     along, across = along * back, across * back
-    lean = dot(across, along) / norm(along)
-    triangular = wanted.staggered(np.abs(lean - np.rint(lean)) > c.STAGGERED)
+    lean, triangular = (across / along).real, wanted.staggered(stagger(along, across) > c.STAGGERED)
     steps = Basis(short.origin, along, across - np.where(triangular, np.floor(lean), np.rint(lean)) * along)
     sites = np.zeros(len(placed), dtype=complex)
-    sites[trees] = rounded(Basis(short.origin, steps.lag(short.along), steps.lag(short.across))[label].step(site))
+    sites[trees] = _renumbered(site, label, short, steps)
     centre = patches.points.point - patches.error * placed
     return Lattices(np.where(placed, patches.label, -1), sites, centre, steps, triangular, choice)
 
 
+def _renumbered(site: Array, label: Ints, old: Basis, new: Basis) -> Array:
+    """Return sites on another basis of the same lattices."""
+    return site.real * rounded(new.lag(old.along))[label] + site.imag * rounded(new.lag(old.across))[label]
+
+
 def _row_axes(patches: Patches, trees: Ints, site: Array, wanted: Wanted) -> tuple[Ints, list[AxisChoice | None]]:
     """Return each lattice's rows as an index into ``ROW_STEPS`` on its reduced basis, and whether that was a choice."""
-    short, count = patches.grid.reduced(), len(patches)
-    steps, allowed = short[:, None].step(ROW_STEPS), _allowed(short, wanted)
-    leader = _leaders(patches, short)
-    # Each axis is known by the nearest of the leader's, in whose row of a table the planting's figures are summed.
-    axis = np.abs(cross(steps[:, :, None] / np.abs(steps[:, :, None]), (steps / np.abs(steps))[leader, None])).argmin(2)
-    length, staggered = np.log(np.abs(steps)), np.abs((short.across / short.along).real) > c.STAGGERED
-    # Only an axis of about the shortest spacing can be the same as such an axis of another lattice.
-    excess = np.where(allowed, length, np.inf) - np.where(allowed, length, np.inf).min(axis=1, keepdims=True)
-    voting = excess < 0.3
+    short, size = patches.basis.reduced(), patches.size[:, None]
+    steps, leader = short[:, None].step(ROW_STEPS), _leaders(patches, short)
+    way = steps / np.abs(steps)
+    # Each axis goes by the nearest of the leader's, and a planting's figures are summed in a cell for each of those.
+    axis = np.abs(cross(way[:, :, None], way[leader, None])).argmin(axis=2)
     cell = pair_keys(leader[:, None], axis, len(ROW_STEPS))
+    excess = np.where(_allowed(short, wanted), np.log(np.abs(steps)), np.inf)
+    excess = np.minimum(excess - excess.min(axis=1, keepdims=True), 1)
+    voting = excess < c.PARALLEL
 
     def pooled(values: Floats) -> Floats:
         return total(cell[voting], np.broadcast_to(values, cell.shape)[voting], cell.size)[cell]
 
-    size, heading = patches.size[:, None], np.take_along_axis((steps / np.abs(steps))[leader], axis, axis=1)
-    length = np.where(excess < np.where(staggered, 5, 2.5)[:, None] * EQUAL_SPACING, pooled(size * np.minimum(excess, 1)) / np.maximum(pooled(size), 1), np.inf)
+    # A lattice gives up its own shortest step for the planting's only if that is not much longer. The steps of a
+    # triangular one that was lined by eye vary more.
+    leeway = EQUAL_SPACING * np.where(stagger(short.along, short.across) > c.STAGGERED, 5, 2.5)[:, None]
+    length = np.where(excess < leeway, pooled(size * excess) / np.maximum(pooled(size), 1), np.inf)
     left = length < length.min(axis=1, keepdims=True) + EQUAL_SPACING
     if (left.sum(axis=1) == 1).all():
-        return left.argmax(axis=1), [None] * count
+        return left.argmax(axis=1), [None] * len(patches)
+
     breaks, kinks, kink = map(pooled, _line_figures(patches, trees, site, steps, left))
     fewest = np.where(left, breaks, np.inf).min(axis=1, keepdims=True)
+    # A few more breaks come from chance, and from a ragged edge.
+    left &= breaks <= c.STRIPS * fewest + c.SURE * np.sqrt(fewest) + c.FEWEST_TREES
+    left = _straightest(left, kinks, kink)
+    chosen = left.sum(axis=1) > 1
+
     filled = np.maximum(1 - fewest[:, 0] / pooled(size).max(axis=1), 0.1)
-    left &= breaks <= c.STRIPS * fewest + c.SURE * np.sqrt(fewest) + 10
-    # Kinks that share trees make the log of a mean of n kinks vary by about 1 / n. A very few are too skewed to test.
+    side = np.take_along_axis(_sides(patches, trees, leader, steps, chosen, filled)[leader], axis, axis=1) * left
+    left &= side * c.LONGER_SIDE >= side.max(axis=1, keepdims=True)
+    eastward = np.round(np.abs(np.take_along_axis(way[leader], axis, axis=1).real), 4)
+    reasons = (None, AxisChoice.NORTH, AxisChoice.SIDE)
+    return np.where(left, eastward, np.inf).argmin(axis=1), [reasons[at] for at in chosen * (1 + side.any(axis=1))]
+
+
+def _straightest(left: Bools, kinks: Floats, kink: Floats) -> Bools:
+    """Of the axes that are ``left``, keep only the straightest, where it is significantly so against the others."""
+    # The log of the mean of n kinks varies by about 1 / n, as they share trees. A very few are too skewed to test.
     weight = np.clip(kinks - 3, 0, c.MOST_KINKS) * left
     crooked = np.log(np.maximum(kink / np.maximum(kinks, 1), c.LEAST_KINK))
     others = np.maximum(weight.sum(axis=1, keepdims=True) - weight, 1e-9)
     lead = ((weight * crooked).sum(axis=1, keepdims=True) - weight * crooked) / others - crooked
-    shown = (lead * np.sqrt(weight * others / (weight + others))).max(axis=1) > c.STRAIGHTER
-    left &= ~shown[:, None] | (crooked == np.where(weight > 0, crooked, np.inf).min(axis=1, keepdims=True))
-    chosen = left.sum(axis=1) > 1
-
-    side = np.take_along_axis(_sides(patches, trees, leader, steps, chosen, filled)[leader], axis, axis=1) * left
-    if c.OFF=='d': print(np.c_[size,leader,(90-np.angle(steps,deg=True))%180,100*np.minimum(length,1),100*crooked,left,side/np.abs(steps[:,:1])].round().astype(int))
-    left &= side * c.LONGER_SIDE >= side.max(axis=1, keepdims=True)
-    best = np.where(left, np.round(np.abs(heading.real), 4), np.inf).argmin(axis=1)
-    reasons = (None, AxisChoice.NORTH, AxisChoice.SIDE)
-    return best, [reasons[index] for index in chosen * (1 + side.any(axis=1))]
+    score = lead * np.sqrt(weight * others / (weight + others))
+    best = score.max(axis=1, keepdims=True)
+    return np.where(best > c.STRAIGHTER, score == best, left)
 
 
-def _allowed(grid: Basis, wanted: Wanted) -> Bools:
+def _allowed(basis: Basis, wanted: Wanted) -> Bools:
     """Return which of ``ROW_STEPS`` agree best with the hints."""
-    along, across = grid[:, None].step(ROW_STEPS), grid[:, None].step(NEXT_ROW)
-    misfit = wanted.row_misfits(grid)
+    along, misfit = basis[:, None].step(ROW_STEPS), wanted.row_misfits(basis)
     best = misfit.min(axis=1, keepdims=True)
-    allowed = misfit <= (best + 0.3 if wanted.hints.azimuth is None else np.maximum(best, 1))
+    allowed = misfit <= (np.maximum(best, 1) if wanted.way else best + 0.3)
     # A staggered planting that is not equilateral has its rows where the stagger is half a step.
-    lean = dot(across, along) / norm(along)
-    lean = np.abs(lean - np.rint(lean))
-    halved = allowed & (lean > 0.42) & (np.abs(along) < 1.5 * np.abs(along[:, :1]))
-    oblique = (lean[:, 0] > c.STAGGERED) & (lean[:, 0] < 0.4) & halved.any(axis=1)
+    shift = stagger(along, basis[:, None].step(NEXT_ROW))
+    halved = allowed & (shift > 0.42) & (np.abs(along) < 1.5 * np.abs(along[:, :1]))
+    oblique = (shift[:, 0] > c.STAGGERED) & (shift[:, 0] < 0.4) & halved.any(axis=1)
     return np.where(oblique[:, None], halved, allowed)
 
 
@@ -167,11 +176,15 @@ def _sides(patches: Patches, trees: Ints, leader: Ints, steps: Array, asked: Boo
     for index in range(len(ROW_STEPS)) if len(trees) else ():
         step = steps[leaders, index]
         spacing, place = np.abs(step), centre * (np.abs(step) / step)[planting]
-        gap, low = patches.grid.area[leaders] / spacing, np.minimum.reduceat(place.imag, starts)
+        gap, low = patches.basis.area[leaders] / spacing, np.minimum.reduceat(place.imag, starts)
         depth = place.imag - low[planting]
         width = np.maximum.reduceat(depth, starts)
         strip = np.maximum(c.SIDE_DEPTH * width, gap / 2)[planting]
-        length = spacing + np.maximum(extent(place.real, depth < strip), extent(place.real, depth > width[planting] - strip))
+        length = spacing + np.maximum(
+            *(extent(place.real, from_edge < strip) for from_edge in (depth, width[planting] - depth))
+        )
         ground = np.bincount(planting) * gap * spacing / filled[leaders]
-        sides[leaders, index] = np.where((length * (width + gap) >= c.SIDE * ground) & (4 * length**2 > ground), length, 0)
+        # The tip of a long planting is no side.
+        is_side = (length * (width + gap) >= c.SIDE * ground) & (2 * length > np.sqrt(ground))
+        sides[leaders, index] = np.where(is_side, length, 0)
     return sides

@@ -2,7 +2,7 @@
 
 A detector finds a tree twice where a seam between image tiles cuts its crown. Each record is the middle of a part of
 the crown, so the two may be half a spacing apart, which is as far as an interplanted tree. But they face each other
-across the seam, and other such pairs lie along it. Later stages see each such tree once, midway between its records.
+across the seam, and other such pairs lie along it. The search sees each such tree once, midway between its records.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from ..progress import Progress
 from ..text import tr
 from . import constants as c
 from .basis import total
-from .patches import Patches
+from .lattices.patches import Patches
 from .points import Finder, PointIndex, index_points
 from .rounding import rounding_step
 
@@ -45,10 +45,12 @@ def distinct_trees(ground: Array, group: Ints, progress: Progress) -> DistinctTr
     _refuse_overlap(np.average(copies > 1, weights=copies), c.PILED_SHARE)
     middle, group, tree = ground[record], group[record], np.arange(len(record))
     points = index_points(middle, group, progress.part(0, 0.8))
-    copies, rounding = copies[points.source], rounding_step(points) * points.unit
+    copies, cell = copies[points.source], rounding_step(points)
+    # Coarse rounding lines up pairs as a seam does.
+    rounding, coarse = cell * points.unit, cell > 0 and cell > c.ON_SEAM * np.median(points.reach[:, 1])
     _refuse_overlap(np.average(_twinned(points.reach) | (copies > 1), weights=copies), c.PILED_SHARE)
-    # Where seams cross, a crown is cut in four. Coarse rounding lines up pairs as a seam does.
-    for _, step in progress.part(0.8, 1).over(range(2 * (rounding < c.ON_SEAM * np.median(points.reach[:, 1]) * points.unit))):
+    # Where seams cross, a crown is cut in four.
+    for _, step in progress.part(0.8, 1).over(range(0 if coarse else 2)):
         pairs = points.source[_seam_pairs(points)]
         if not pairs.size:
             break
@@ -57,7 +59,8 @@ def distinct_trees(ground: Array, group: Ints, progress: Progress) -> DistinctTr
         kept, into = np.unique(into, return_inverse=True)
         middle, group, tree = total(into, middle, len(kept)) / np.bincount(into), group[kept], into[tree]
         points = index_points(middle, group, step)
-    return DistinctTrees(points, rounding, record, np.argsort(points.source, kind="stable")[tree], (ground[record] - middle[tree]) / points.unit)
+    shift = (ground[record] - middle[tree]) / points.unit
+    return DistinctTrees(points, rounding, record, np.argsort(points.source, kind="stable")[tree], shift)
 
 
 def keep_best_records(trees: DistinctTrees, patches: Patches) -> Ints:
@@ -68,8 +71,8 @@ def keep_best_records(trees: DistinctTrees, patches: Patches) -> Ints:
     held = np.flatnonzero(patches.label[tree] >= 0)
     # With no site to go by, the south-western record is kept.
     cost, lag, error = shift.real + shift.imag, np.zeros_like(shift), np.zeros_like(shift)
-    grid = patches.grid[patches.label[tree[held]]]
-    lag[held], error[held] = grid.nearest(grid.origin + patches.error[tree[held]] + shift[held])
+    basis = patches.basis[patches.label[tree[held]]]
+    lag[held], error[held] = basis.nearest(basis.origin + patches.error[tree[held]] + shift[held])
     cost[held] = np.abs(error[held])
     order = np.lexsort((cost, tree))
     best = order[run_starts(tree[order])]
@@ -78,6 +81,16 @@ def keep_best_records(trees: DistinctTrees, patches: Patches) -> Ints:
     patches.site[tree] += lag[best]
     trees.points.point[tree] += shift[best]
     return holder
+
+
+def second_parts(trees: DistinctTrees, loose: Bools, on_site: Bools, spacing: Floats) -> Bools:
+    """Return which ``loose`` trees are parts of the crown of a tree ``on_site``. Only a layer with seams has any."""
+    points, found = trees.points, np.zeros(len(loose), dtype=bool)
+    if trees.shift.any():
+        near = points.near[loose, 1:]
+        close = np.abs(points.point[near] - points.point[loose, None]) < c.WIDEST_DOUBLE * spacing[loose, None]
+        found[loose] = (close & on_site[near]).any(axis=1)
+    return found
 
 
 def _distinct_points(point: Array, group: Ints) -> tuple[Ints, Ints]:
@@ -106,7 +119,8 @@ def _seam_pairs(points: PointIndex) -> Ints:
         # Chance lines up fewer than one for each pair.
         if beside[facing].mean() > max(1, ahead[facing].mean()):
             found[facing[beside[facing] > 0]] = True
-            found |= (beside > 1) & (apart < c.WIDEST_ASKEW * spacing)
+            # Where seams cross, the parts of a crown face any way.
+            found |= (beside > 1) & (apart < (c.WIDEST_DOUBLE - c.ALIKE) * spacing)
             # Tiles have seams both ways, so plain ones in either direction vouch for those in the other.
             shown |= bool(beside[facing].sum() > c.SIDE_BY_SIDE * ahead[facing].sum() + c.NEARBY_PAIRS)
     pairs, apart = pairs[:, found & shown], apart[found & shown]
@@ -152,17 +166,17 @@ def refuse_superposed(patches: Patches) -> None:
     """Refuse a layer in which one of the largest lattices runs on through ground that is crowded with other trees."""
     points = patches.points
     # A denser block on the same grid is no overlap: it fills a lattice of its own.
-    filled = patches.grid.area > 0.6 * patches.room
+    filled = patches.basis.area > 0.6 * patches.room
     mixed = ~patches.each(filled & (patches.mean(patches.weight) > 0.8), False)
-    if mixed.mean() < c.INTRUDING_SHARE:
+    if mixed.mean() < c.CROWDED_SHARE / 3:
         return
     for label in np.argsort(-patches.size, kind="stable")[:3]:
-        grid, scatter = patches.grid[label], patches.scatter[label]
+        basis, scatter = patches.basis[label], patches.scatter[label]
         in_group = points.group == patches.group[label]
-        trees = np.flatnonzero(mixed & in_group & (points.reach[:, 1] < 0.6 * abs(grid.along)))
-        on_site = np.count_nonzero(scatter.distance(grid.nearest(points.point[trees])[1]) < 4)
-        by_chance = len(trees) * 2 * np.pi * np.sqrt(scatter.size**2 - abs(scatter.skew) ** 2) / grid.area
-        if on_site - 1.5 * by_chance > max(c.INTRUDING_SHARE * in_group.sum(), 30) and on_site < 0.8 * len(trees):
+        trees = np.flatnonzero(mixed & in_group & (points.reach[:, 1] < 0.6 * abs(basis.along)))
+        on_site = np.count_nonzero(scatter.distance(basis.nearest(points.point[trees])[1]) < 4)
+        by_chance = len(trees) * 2 * np.pi * np.sqrt(scatter.size**2 - abs(scatter.skew) ** 2) / basis.area
+        if on_site - 1.5 * by_chance > max(c.CROWDED_SHARE / 3 * in_group.sum(), 30) and on_site < 0.8 * len(trees):
             _refuse_overlap(_crowded(points.reach, points.group).mean(), c.CROWDED_SHARE)
 
 

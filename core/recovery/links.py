@@ -1,7 +1,7 @@
 """The matching that makes rows: each tree is linked to the next on both sides, and no two links cross.
 
-A tree has two ends: ``2 * tree`` points along its direction, and ``2 * tree + 1`` against it. The cheapest pair of free
-ends is joined first, so a change to one tree alters only the links near it. Short links come before long ones.
+A tree has two ends: ``2 * tree`` points along its direction, and ``2 * tree + 1`` against it. Free ends are matched so that
+the links together keep closest to the line and to whole steps. Short links are made before long ones.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Bools, Floats, Ints, expand_runs, pair_keys
+from ..arrays import Array, Floats, Ints, distinct_pairs, expand_runs
 from ..graph.sparse import in_order
 from ..matching import match_for_gain
 from ..progress import Progress
@@ -29,6 +29,9 @@ class RowField:
     group: Ints  # no link joins two groups
     way: Array  # the unit direction, either way along the row
     spacing: Floats
+
+    def __getitem__(self, trees: Ints) -> RowField:
+        return RowField(self.point[trees], self.group[trees], self.way[trees], self.spacing[trees])
 
     def steps(self, pairs: Ints) -> tuple[Array, Floats]:
         """Return each pair's step in spacings with its real part along the row, and the angle that the row turns."""
@@ -57,49 +60,40 @@ def links_of(mate: Ints) -> Ints:
     return np.array([ends, mate[ends]]) // 2
 
 
-def link(field: RowField, mate: Ints, pairs: Ints, *, uncrossed: bool = True) -> Ints:
+def link(field: RowField, mate: Ints, pairs: Ints) -> Ints:
     """Return ``mate`` with links added among some ``pairs`` of trees."""
     ends = field.ends(pairs)
     free = (mate[ends] < 0).all(axis=0)
     ends, (step, turn) = ends[:, free], field.steps(pairs[:, free])
     ahead, aside = np.abs(step.real), np.abs(step.imag)
-    miss = (aside / (1 + c.SPLAY * ahead)) ** 2 + 0.5 * (ahead - np.maximum(np.rint(ahead), 1)) ** 2 + c.TURN_COST * turn**2
-    cost = miss + c.STEP_COST * np.log(ahead + 1)
-    fit = (miss < c.WORST_LINK) & (aside < c.ASLANT * ahead) & (turn < c.SHARPEST)
-    ends, cost = ends[:, fit], cost[fit]
-    if uncrossed and len(cost):
-        clear = np.bincount(crossings(field, ends // 2, links_of(mate))[0], minlength=len(cost)) == 0
-        ends, cost = ends[:, clear], cost[clear]
-    taken = match_for_gain(ends, c.LINK_GAIN - cost, c.MATCH_ROUNDS if uncrossed else 0)
-    ends, cost = ends[:, taken], cost[taken]
-    if uncrossed:
-        one, other = crossings(field, ends // 2, ends // 2)
-        ends = np.delete(ends, one[cost[one] > cost[other]], axis=1)
-    return np.maximum(mate, joined(ends, len(field.point)))
+    miss = (aside / (1 + c.SPLAY * ahead)) ** 2 + (ahead - np.maximum(np.rint(ahead), 1)) ** 2 / 2
+    fit = np.flatnonzero((miss < c.WORST_LINK) & (aside < c.ASLANT * ahead) & (turn < c.SHARPEST))
+    fit = np.delete(fit, crossings(field, ends[:, fit] // 2, links_of(mate))[0])
+    gain = c.LINK_GAIN - miss - c.STEP_COST * np.log(ahead + 1)
+    fit = fit[match_for_gain(ends[:, fit], gain[fit], c.MATCH_ROUNDS)]
+    one, other = crossings(field, ends[:, fit] // 2, ends[:, fit] // 2)
+    fit = np.delete(fit, one[gain[fit[one]] <= gain[fit[other]]])
+    return np.maximum(mate, joined(ends[:, fit], len(field.point)))
 
 
-def bridge(field: RowField, mate: Ints, reaches: Sequence[float], progress: Progress, asked: Bools, kin: Ints | None = None) -> Ints:
-    """Join the loose ends of the ``asked`` trees that face each other, within each number of steps in turn."""
+def bridge(field: RowField, mate: Ints, reaches: Sequence[float], progress: Progress, kin: Array | None = None) -> Ints:
+    """Join the loose ends that face each other, within each number of steps in turn.
+
+    ``kin`` is a tree's lattice + i its row there, or -1. Two rows of one lattice are never joined.
+    """
     for reach, _ in progress.over(reaches):
-        loose = np.flatnonzero(((mate[::2] < 0) | (mate[1::2] < 0)) & asked)
+        loose = np.flatnonzero((mate[::2] < 0) | (mate[1::2] < 0))
         if len(loose) < 2:
             break
-        point, group = field.point[loose], field.group[loose]
-        distance, other = Finder(point, group).nearest(point, group, c.LOOSE_ENDS, reach=reach * field.spacing[loose].max())
-        one, rank = np.nonzero(distance < reach * field.spacing[loose, None])
-        pairs = loose[np.array([one, other[one, rank]])]
-        pairs = distinct_pairs(pairs, len(asked))
+        point, group, limit = field.point[loose], field.group[loose], reach * field.spacing[loose]
+        distance, other = Finder(point, group).nearest(point, group, c.LOOSE_ENDS, reach=limit.max())
+        one, rank = np.nonzero(distance < limit[:, None])
+        pairs = loose[distinct_pairs(np.array([one, other[one, rank]]), len(loose))]
         if kin is not None:
             first, second = kin[pairs]
             pairs = pairs[:, (first.real < 0) | (first.real != second.real) | (first == second)]
         mate = link(field, mate, pairs)
     return mate
-
-
-def distinct_pairs(pairs: Ints, count: int) -> Ints:
-    """Return each pair of two different trees once."""
-    pairs = np.sort(pairs[:, pairs[0] != pairs[1]], axis=0)
-    return np.array(np.divmod(np.unique(pair_keys(pairs[0], pairs[1], count)), count))
 
 
 def crossings(field: RowField, first: Ints, second: Ints) -> tuple[Ints, Ints]:

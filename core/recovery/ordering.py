@@ -6,7 +6,7 @@ import heapq
 
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints, pair_keys, run_starts
+from ..arrays import Bools, Floats, Ints, pair_keys, run_starts
 from ..graph.sparse import components
 from ..lattice.site_geometry import flanks, tangents
 from .basis import cross, dot, total
@@ -33,7 +33,8 @@ def order_rows(field: RowField, trees: Ints, row: Ints, asked: Bools, known: Int
     # A known pair speaks for whole rows.
     weight = np.r_[np.bincount(row)[row[known[0]]], np.ones(len(right) - known.shape[1])]
     weight *= (group[right] == group[left]) & (row[right] != row[left])
-    pairs, pair = np.unique(pair_keys(np.minimum(row[right], row[left]), np.maximum(row[right], row[left]), count), return_inverse=True)
+    keys = pair_keys(np.minimum(row[right], row[left]), np.maximum(row[right], row[left]), count)
+    pairs, pair = np.unique(keys, return_inverse=True)
     borders = np.array(np.divmod(pairs, count))
     agreement = total(pair, weight * dot(tangent[right], tangent[left]), len(pairs))
     sign, planting = _same_way(borders, agreement, count)
@@ -52,7 +53,8 @@ def order_rows(field: RowField, trees: Ints, row: Ints, asked: Bools, known: Int
     across = total(row, cross(heading[group], point), count) / size
     start = np.full(count, np.inf)
     np.minimum.at(start, planting, across)
-    order = _from_right_to_left(borders, np.abs(net[net != 0]), size, np.lexsort((across, planting, start[planting], row_group)), planting)
+    fallback = np.lexsort((across, planting, start[planting], row_group))
+    order = _from_right_to_left(borders, np.abs(net[net != 0]), size, fallback, planting)
     return _numbers(order, row_group, row[known[:2]], known[2]), sign < 0
 
 
@@ -75,8 +77,8 @@ def _same_way(borders: Ints, agreement: Floats, count: int) -> tuple[Ints, Ints]
 def _from_right_to_left(borders: Ints, length: Floats, size: Ints, fallback: Ints, planting: Ints) -> list[int]:
     """Sort rows so that each follows those on its right (Kahn 1962), and stays beside the last for as long as it can.
 
-    Where rows branch, the shorter comes first. Where none can follow, the row that least stands in the way of does,
-    and of those the first in ``fallback``, which lists the rows planting by planting.
+    Where rows branch, the shorter comes first. Where none can follow, the next is the row with the least border
+    still to its right, and of those the first in ``fallback``, which lists the rows planting by planting.
     """
     lefts: list[list[tuple[int, float]]] = [[] for _ in size]
     by_size = np.argsort(-size[borders[1]], kind="stable")

@@ -15,8 +15,8 @@ from scipy.spatial import cKDTree
 from ..arrays import Array, Bools, Floats, Ints
 from ..graph import sparse
 from ..progress import SILENT, Progress
+from . import constants as c
 from .basis import total
-from .constants import EXACT, NEARBY_TILES, NEIGHBOURS, TILE_TREES
 
 # The user's blocks lie this far apart on a third axis, so that no search crosses from one to another.
 _APART = 1e12
@@ -38,7 +38,7 @@ class Finder:
     ) -> tuple[Floats, Ints]:
         """Return distances and indices, nearest first. Where too few exist, they are infinity and the nearest again."""
         distance, index = np.empty((len(point), count)), np.empty((len(point), count), dtype=np.int32)
-        for part in progress.batches(len(point), _AT_ONCE // max(count, NEIGHBOURS)):
+        for part in progress.batches(len(point), _AT_ONCE // max(count, c.NEIGHBOURS)):
             distance[part], index[part] = self._tree.query(
                 self._space(point[part], group[part]), np.arange(1, count + 1), distance_upper_bound=reach
             )
@@ -76,6 +76,17 @@ class PointIndex:
         exists = np.isfinite(self.reach)
         return np.pi * np.where(exists, self.reach, 0).max(axis=1) ** 2 / exists.sum(axis=1) + 1e-12
 
+    @cached_property
+    def area(self) -> Ints:
+        """For each tree, the number of its stretch of adjoining tiles."""
+        near = self.tile_near[:, :7]
+        return linked_parts(near, self.tile_reach[:, :7] < 3 * self.tile_reach[near, 2])[self.tile]
+
+    def tiles_around(self, trees: Ints) -> Ints:
+        """Return the tiles of some trees, and the tiles beside those."""
+        marked = np.bincount(self.tile[trees], minlength=len(self.centre)) > 0
+        return np.flatnonzero(marked[self.tile_near[:, :7]].any(axis=1))
+
 
 def index_points(ground: Array, group: Ints, progress: Progress) -> PointIndex:
     """Index distinct points that are sorted by position. Groups count from 0, and none is empty."""
@@ -88,18 +99,21 @@ def index_points(ground: Array, group: Ints, progress: Progress) -> PointIndex:
     # Equal distances would be ranked as the libraries please. A fixed and tiny shift of each point leaves none.
     number = np.arange(len(point))
     point, group = point[source] + 1e-7 * (lots(number) + 1j * lots(-number - 2)), group[source]
-    reach, near = Finder(point, group).nearest(point, group, 1 + NEIGHBOURS, progress.part(0.1, 0.7))
+    reach, near = Finder(point, group).nearest(point, group, 1 + c.NEIGHBOURS, progress.part(0.1, 0.7))
 
+    # A tile gathers round each tree whose nearest neighbour is closer, against its third, than those of the others.
     mark = np.minimum(reach[:, 1], _APART) / np.minimum(reach[:, 3], _APART)
     # On a nearly exact planting the marks change too smoothly to have many minima, and any tiles will serve.
-    around = mark[near[:, :TILE_TREES]]
-    mark = np.where(np.abs(around - mark[:, None]).mean(axis=1) < EXACT, lots(number), mark)
-    heads = np.flatnonzero(mark <= mark[near[:, :TILE_TREES]].min(axis=1))
+    around = mark[near[:, : c.TILE_TREES]]
+    mark = np.where(np.abs(around - mark[:, None]).mean(axis=1) < c.EXACT, lots(number), mark)
+    heads = np.flatnonzero(mark <= mark[near[:, : c.TILE_TREES]].min(axis=1))
     tile = _nearest_head(point, group, near, heads, progress.part(0.7, 0.9))
     # A far stray must not drag its tile away.
     close = np.abs(point - point[heads[tile]]) <= 4 * reach[heads[tile], 3]
     centre, tile_group = total(tile, point * close, len(heads)) / np.bincount(tile, close), group[heads]
-    tile_reach, tile_near = Finder(centre, tile_group).nearest(centre, tile_group, NEARBY_TILES, progress.part(0.9, 1))
+    tile_reach, tile_near = Finder(centre, tile_group).nearest(
+        centre, tile_group, c.NEARBY_TILES, progress.part(0.9, 1)
+    )
     tiles = (tile, centre, tile_group, mark[heads], tile_near, tile_reach)
     return PointIndex(source, point, group, float(unit), near, reach, *tiles)
 
@@ -115,14 +129,14 @@ def _nearest_head(point: Array, group: Ints, near: Ints, heads: Ints, progress: 
     return head
 
 
-def components(near: Ints, linked: Bools) -> Ints:
+def linked_parts(near: Ints, linked: Bools) -> Ints:
     """Number the connected parts, where each item has a row of others ``near`` it and is ``linked`` to some."""
     first, rank = np.nonzero(linked)
     return sparse.components(np.array([first, near[first, rank]]), len(near))
 
 
-def lots(number: Ints) -> Floats:
-    """Return a fixed number from 0 to 1 for each integer, as if drawn at random (the SplitMix64 finaliser)."""
+def lots(number: Array) -> Floats:
+    """Return a fixed number from 0 to 1 for each whole number, as if drawn at random (the SplitMix64 finaliser)."""
     mixed = (number.astype(np.int64) + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)

@@ -32,7 +32,9 @@ def rounding_step(points: PointIndex) -> float:
     if not (gaps > 2 * slack).any(axis=0).all():
         return 0.0
     cell = np.array([np.quantile(gap[gap > 2 * slack], 0.25) for gap in gaps.T])
-    cell = np.sum(steps * np.rint(steps / cell), axis=(0, 1)) / np.maximum(np.sum(np.rint(steps / cell) ** 2, axis=(0, 1)), 1)
+    cell = np.sum(steps * np.rint(steps / cell), axis=(0, 1)) / np.maximum(
+        np.sum(np.rint(steps / cell) ** 2, axis=(0, 1)), 1
+    )
     if cell.max() >= c.LONGEST_CELL * cell.min():
         return 0.0
     cells = np.abs(np.rint(steps / cell)).sum(axis=2)

@@ -234,7 +234,9 @@ def _astray(stored: StoredFields, xy: Floats, notes: Notes, progress: Progress) 
         in_line = stored.kind[trees].max() != Pattern.ROWS.value
         checked = check_sites(stored.row[trees], stored.position[trees], xy[trees], in_line)
         # Where few trees agree with each other, they may do so by chance.
-        astray[trees], beside[trees] = checked.astray | (checked.astray.mean() > 0.6), checked.beside
+        astray[trees] = checked.astray | (checked.astray.mean() > 0.6)
+        # Traced rows may be so uneven that a tree seems a site away, so there only edited numbers are remarked on.
+        beside[trees] = checked.beside & (in_line or stored.addresses is None or _in_edited_blocks(stored)[trees[0]])
     if (beside := beside & ~astray).any():
         notes.warn(
             tr(
@@ -288,7 +290,7 @@ def _add_blocks(stored: StoredFields, xy: Floats, rest: Ints, pattern: PatternCh
         trees = rest[grid.trees]
         stored.block[trees], stored.row[trees] = len(stored.names), grid.row + grid.rows_before
         stored.position[trees] = grid.position(grid.row, grid.col)
-        stored.kind[trees], stored.fit[trees] = grid.pattern.value, "poor" if grid.poor_fit else ""
+        stored.kind[trees], stored.fit[trees] = grid.pattern.value, "fair" if grid.close_rows else ""
         stored.names.append(str(_last_number(stored.names[:before]) + int(grid.name)))
 
 
@@ -318,15 +320,15 @@ def stored_lattice(
     siteless = lattice.flag == Flag.OFF_GRID
     lattice.flag[siteless & (stored.flag == Flag.DUPLICATE.word)] = Flag.DUPLICATE
     lattice.flag[siteless & outside] = Flag.OUTSIDE
-    poor = tr("its stored lattice is marked as a poor fit")
-    blocks = tuple(
-        replace(block, grids=(replace(block.grids[0], poor_fit=poor),))
-        if (stored.fit[block.trees] == "poor").mean() > 0.5
-        else block
-        for block in lattice.blocks
-    )
-    lattice = replace(lattice, blocks=blocks)
+    lattice = lattice.with_grids([_as_fitted(grid, stored.fit[grid.trees]) for grid in lattice.grids])
     return regroup(lattice, user_blocks.codes, user_blocks.names) if user_blocks else _as_named(lattice, stored), holder
+
+
+def _as_fitted(grid: Grid, fit: Array) -> Grid:
+    """Return a grid with what its trees' ``grid_fit`` says of it. Traced rows are only fair where they are close."""
+    if np.mean(fit == "poor") > 0.5:
+        return replace(grid, poor_fit=tr("its stored lattice is marked as a poor fit"))
+    return replace(grid, close_rows=True) if grid.layout is Pattern.ROWS and np.mean(fit == "fair") > 0.5 else grid
 
 
 def _as_named(lattice: Lattice, stored: StoredFields) -> Lattice:

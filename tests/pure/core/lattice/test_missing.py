@@ -37,8 +37,7 @@ class Field:
         flags = np.repeat([Flag.OK, flag], [np.sum(~gone), len(others)])
         xy = np.vstack([self.xy[~gone], others])
         lattice = assemble(xy, 0 * row, row, col, flags, ["1"], [self.layout])
-        (block,) = lattice.blocks
-        return replace(lattice, blocks=(replace(block, grids=(replace(block.grids[0], poor_fit=poor_fit),)),))
+        return lattice.with_grids([replace(lattice.grids[0], poor_fit=poor_fit)])
 
     def missing(self, *arguments, **options):
         found = np.zeros(2000, dtype=bool)
