@@ -38,6 +38,8 @@ _SLIDING = 5
 # A point within this many steps of a site stands on it. Each round of placing points reaches further ones.
 _ON_SITE = 0.4
 _MOST_ROUNDS = 20
+# A tree with no link that holds is compared with one in place up to this many steps away.
+_FARTHEST_HOST = 8
 
 
 class Remark(Enum):
@@ -248,11 +250,8 @@ def _check_straight(row: Floats, position: Floats, xy: Floats, in_line: bool) ->
         host = in_place[cKDTree(xy[in_place], balanced_tree=False).query(xy[lost])[1]]
         apart = site[lost] - site[host]
         out = np.abs(_in_lattice_steps(point[lost] - point[host], along, across) - apart)
-        astray[lost] = (
-            (apart == 0)
-            | (np.abs(apart) > _FEWEST_BEYOND)
-            | (out > _NEXT_SITE + _BEND * np.maximum(np.abs(apart) - 2, 0))
-        )
+        allowed = _NEXT_SITE + _BEND * np.maximum(np.abs(apart) - 2, 0)
+        astray[lost] = (apart == 0) | (np.abs(apart) > _FARTHEST_HOST) | (out > allowed)
 
     missed = np.zeros(len(row))  # the share of its links on either axis that are a step out
     for axis in (lag.imag == 0, (lag == 2j) & in_line):

@@ -58,9 +58,8 @@ def count_trees(field: RowField, point: Array, sites: Sites, steps: Basis, wante
 
     by_ground = np.rint(np.abs(np.diff(field.point[trees])) / field.spacing[trees[1:]])
     by_sites = np.abs(np.diff(np.rint(site.real[trees])))
-    along = _counted(
-        np.where(np.diff(grid_row[trees]) == 0, by_sites, by_ground), row, grid[trees] == sites.grid[trees]
-    )
+    between = np.where(np.diff(grid_row[trees]) == 0, by_sites, by_ground)
+    along = _counted(between, row, grid[trees] == sites.grid[trees])
     counted[:, trees] = number[row], along - along[np.searchsorted(row, row)] + 1
     return counted
 
@@ -68,7 +67,7 @@ def count_trees(field: RowField, point: Array, sites: Sites, steps: Basis, wante
 def _counted(steps: Floats, row: Ints, on_site: Bools) -> Floats:
     """Return a rising count for trees that are so many ``steps`` apart along their rows, with empty sites included.
 
-    Trees that were taken in use up the empty sites between two trees ``on_site``. If there are more, the count moves up.
+    Trees that were taken in use up the empty sites between two trees ``on_site``. Any more move the count up.
     """
     site, index = np.r_[0, np.cumsum(steps)], np.arange(len(row))
     anchor = on_site | run_starts(row) | np.r_[np.diff(row) != 0, True]

@@ -145,7 +145,7 @@ def _one_planting(one: Grid, two: Grid, seam: Floats, by_eye: bool) -> bool:
         return one.layout is two.layout
     # The next tree is a step away along the rows, or a gap away across them.
     tight = np.median(seam) <= c.TIGHT * max(one.frame.spacing, one.frame.row_gap)
-    return tight and _alike(one, two, c.ROUGHLY_ALIKE if by_eye else c.ALIKE)
+    return bool(tight) and _alike(one, two, c.ROUGHLY_ALIKE if by_eye else c.ALIKE)
 
 
 def _alike(one: Grid, two: Grid, leeway: float) -> bool:

@@ -121,6 +121,7 @@ SPACING_BIN = 0.04  # of the log of the spacing
 AXES = 16  # that are tried at each tree
 STEP_ERROR, EMPTY = 0.16, 0.2  # the standard deviation of the step to the next tree, and how often it finds none
 ROUNDS, CONFORMITY = 8, 7.0  # how often neighbours compare their axes, and how much they count against a tree's own
+PLAIN_AXIS, SPREADING = 4.0, 30  # the log odds by which a plain axis leads, and how many trees far it spreads
 PREFERENCE = 0.7  # the log odds in favour of the direction of an adjoining lattice
 # 4. Tracing: the matching.
 REACHES = (2.4, 4.5, 8.5)  # the longest links of each round
@@ -154,6 +155,6 @@ CURVED_BAND, STRAIGHT_BAND = 0.12, 0.22  # the share of its trees with which a b
 TIGHT = 1.3  # the seam within one planting is at most this wide
 
 # 7. Addresses.
-HOSTS = 12  # the nearest trees that say where a lattice's rows pass
+HOSTS = 30  # the nearest trees that say where a lattice's rows pass
 ALONG_COST = 0.3  # what a distance along a traced row counts for, against one across it
 BAND = 12  # nine in ten trees of a band are within this distance of the lattice

@@ -171,7 +171,7 @@ def _sides(patches: Patches, trees: Ints, leader: Ints, steps: Array, asked: Boo
     leaders, centre = leader[patches.label[trees[starts]]], (patches.points.point - patches.error)[trees]
 
     def extent(values: Floats, among: Bools) -> Floats:
-        return sum(np.maximum.reduceat(np.where(among, sign * values, -np.inf), starts) for sign in (1, -1))
+        return np.add(*(np.maximum.reduceat(np.where(among, sign * values, -np.inf), starts) for sign in (1, -1)))
 
     for index in range(len(ROW_STEPS)) if len(trees) else ():
         step = steps[leaders, index]

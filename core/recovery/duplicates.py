@@ -180,7 +180,7 @@ def refuse_superposed(patches: Patches) -> None:
             _refuse_overlap(_crowded(points.reach, points.group).mean(), c.CROWDED_SHARE)
 
 
-def _refuse_overlap(share: float, limit: float) -> None:
+def _refuse_overlap(share: Floats | np.floating, limit: float) -> None:
     if share > limit:
         raise Overlap(
             tr(

@@ -1,7 +1,7 @@
 """The matching that makes rows: each tree is linked to the next on both sides, and no two links cross.
 
-A tree has two ends: ``2 * tree`` points along its direction, and ``2 * tree + 1`` against it. Free ends are matched so that
-the links together keep closest to the line and to whole steps. Short links are made before long ones.
+A tree has two ends: ``2 * tree`` points along its direction, and ``2 * tree + 1`` against it. Free ends are matched
+so that the links together keep closest to the line and to whole steps. Short links are made before long ones.
 """
 
 from __future__ import annotations

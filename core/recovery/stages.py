@@ -109,7 +109,8 @@ def recover(
     # A few trees in line among many that are not make no rows.
     on_site, group = sites.grid >= 0, block[record] + 1
     in_rows = (2 * np.bincount(group, on_site) > np.bincount(group, ~found.twice))[group]
-    scrap = on_site & ~in_rows & (np.bincount(sites.grid + 1)[sites.grid + 1] < c.AREA_TREES)
+    large = (np.bincount(sites.grid + 1)[sites.grid + 1] >= c.AREA_TREES) & (sites.grid < len(found.lattices.choice))
+    scrap = on_site & ~in_rows & ~large
     if scrap.any():
         sites = replace(sites, grid=np.where(scrap, -1, sites.grid))
         lattice = _lattice_of(sites, found.lattices, xy, flag, record, hints)

@@ -72,9 +72,11 @@ def trace_rows(
     mate = bridge(local, link(local, np.full(2 * len(pool), -1), pairs), c.REACHES[1:], progress.part(0.7, 0.9))
 
     links, share = links_of(mate), (np.bincount(area, (periodic & free)[pool]) / np.bincount(area))[area]
-    score = _score(local, links, points.room[pool]) + c.PERIODIC * np.clip(4 * share - 1, 0, 1)
+    bonus = c.PERIODIC * np.clip(4 * share - 1, 0, 1)
+    score = _score(local, links, points.room[pool]) + bonus
     order, chain = chains(local, mate)
-    good = _in_clear_rows(score, mean, order, chain, free[pool])
+    # In such an area only the whole is in doubt, so each stretch of row gets the bonus twice.
+    good = _in_clear_rows(score + bonus, mean, order, chain, free[pool])
     label[pool] = _sets(score, good, near, links, field.way[pool] != 0, points.group_size[local.group])
     traced = label[pool] >= 0
     field.way[pool[traced]], field.point[pool[traced]] = local.way[traced], point[traced]
@@ -186,8 +188,17 @@ def _first_axes(
     strength = np.where(field.way != 0, c.PREFERENCE, (profile.max(axis=1) - profile.mean(axis=1))[area])
     if wanted.way:
         preferred[:], strength[:] = wanted.way**2, c.CONFORMITY
-    odds = 2 * odds + (strength[:, None] * np.exp(2 * (dot(preferred[:, None], _AXES) - 1))).astype(np.float32)
-    view = mean @ (mean @ odds)
+    prior = (strength[:, None] * np.exp(2 * (dot(preferred[:, None], _AXES) - 1))).astype(np.float32)
+    odds = 2 * odds + prior
+    # The updates would keep whichever of two likely axes they start from, so they start from where only one is likely.
+    wide = mean @ (mean @ odds)
+    best = wide.argmax(axis=1)
+    margin = wide.max(axis=1) - np.where(dot(_AXES[:, None], _AXES)[best] < 0, wide, -np.inf).max(axis=1)
+    sure = np.minimum(margin / c.PLAIN_AXIS, 1) ** 2 / 3
+    spread = sure * _AXES[best]
+    for _ in range(c.SPREADING):
+        spread = sure * _AXES[best] + (1 - sure) * (mean @ spread)
+    view = (c.CONFORMITY / 2 * dot(np.exp(1j * np.angle(spread))[:, None], _AXES)).astype(np.float32)
     for _ in progress.over(range(c.ROUNDS)):
         belief = np.exp(view)
         view = odds + c.CONFORMITY * (mean @ (belief / belief.sum(axis=1, keepdims=True) @ _ALIKE))
@@ -255,7 +266,7 @@ def _in_clear_rows(score: Floats, mean: sparse.csr_matrix, order: Ints, chain: I
 def _sets(score: Floats, good: Bools, near: Ints, links: Ints, planted: Bools, group_size: Ints) -> Ints:
     """Number the sets of adjoining ``good`` trees that beat chance, and give the other trees -1.
 
-    No luck need be ruled out on ground that is known to be ``planted``, nor for rows that fill one of the user's blocks.
+    No luck need be ruled out on ground that is known to be ``planted``, nor for rows that fill a user's block.
     """
     pairs = np.hstack([links, [np.repeat(near[:, 0], near.shape[1]), near.ravel()]])
     part = components(pairs[:, good[pairs].all(axis=0)], len(good))

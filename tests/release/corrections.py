@@ -5,6 +5,7 @@ A pattern is matched against ``job/output/part/name``, such as ``spread square/O
 
 # Wrong results that were put right.
 CORRECTED = {
+    "hotspots strays/FOCI/cells/centre_col": "it is the address, which counts a stray that is squeezed into the row",
     "latticevariance status/*/cells/plots_*": "more plots were asked for than fit in the block",
 }
 

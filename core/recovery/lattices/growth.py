@@ -9,7 +9,7 @@ from ...graph.sparse import sparse_matrix
 from ...progress import Progress
 from .. import constants as c
 from ..basis import belief, dot, evidence, least_squares, moments, total
-from .patches import Patches, best_of, local_fits, matches
+from .patches import Patches, SiteTable, best_of, local_fits, matches
 
 _TREES_AT_ONCE = 80_000
 # Added to scores, so that none is the 0 of a sparse table's empty cell.
@@ -143,17 +143,20 @@ def take_stragglers(patches: Patches, progress: Progress) -> None:
 
 def settle(patches: Patches, progress: Progress) -> None:
     """Fit each patch afresh to all its trees, so that their sites owe nothing to the way in which it grew."""
-    points, held = patches.points, patches.held
+    if not len(patches):
+        return
     patches.refit()
-    label, off = patches.label[held], np.zeros(len(points), dtype=complex)
+    table = SiteTable(patches.label[patches.held], patches.site[patches.held])
+    held = patches.held[table.order]
+    label, site = patches.label[held], patches.site[held]
     basis = patches.basis[label]
-    off[held] = basis.lag(points.point[held] - basis.at(patches.site[held])) * patches.weight[held]
+    off = basis.lag(patches.points.point[held] - basis.at(site)) * patches.weight[held]
     # Neighbours stray the same way from a straight lattice where the rows bend, but not by error.
-    other = points.near[:, 4]
-    straight = (patches.mean(dot(off, off[other]) * (patches.label[other] == patches.label)) < c.DRIFT**2)[label]
+    shared = total(label, dot(off, np.append(off, 0)[table.find(label, site + 1)]), len(patches))
+    straight = (shared < c.DRIFT**2 * patches.size)[label]
     patches.put(held[straight], label[straight], *patches.nearest(held[straight], label[straight], basis[straight]))
     for _, step in progress.over(range(2)):
-        fit_locally(patches, held[~straight], step)
+        fit_locally(patches, np.sort(held[~straight]), step)
     patches.refit()
 
 

@@ -23,8 +23,8 @@ from .patches import Patches, SiteTable, best_of
 def join_touching(patches: Patches, terms: JoinTerms, progress: Progress) -> None:
     """Join patches whose trees are neighbours."""
     if len(patches) > 1:
-        label, near = np.where(patches.weight > 0.5, patches.label, -1), patches.points.near[:, 1:]
-        one, rank = np.nonzero((label[near] > label[:, None]) & (label[:, None] >= 0))
+        label, near = np.where(patches.weight > 0.5, patches.label, -1).astype(np.int32), patches.points.near
+        one, rank = np.nonzero(label.take(near) > np.where(label < 0, len(patches), label)[:, None])
         _join(patches, one, near[one, rank], terms, progress)
 
 

@@ -28,6 +28,9 @@ class Patches:
         self.basis = Basis(nothing, nothing, nothing)  # each patch's best straight lattice
         self.scatter = Scatter(nothing.real, nothing)
         self.drift = nothing.real  # if it is noisy, the mean square distance of its sites from that lattice
+        # The sums behind those, and the state of the trees when they were summed.
+        self._sums = np.zeros((15, 0))
+        self._summed = [values.copy() for values in (self.label, self.site, self.error, self.weight)]
 
     def __len__(self) -> int:
         return len(self.basis.origin)
@@ -109,19 +112,31 @@ class Patches:
 
     def keep(self, wanted: Bools) -> None:
         """Free the trees of all other patches, and close up the labels."""
-        self.label = self.each(np.where(wanted, np.cumsum(wanted) - 1, -1), -1)
-        self.basis, self.scatter, self.drift = self.basis[wanted], self.scatter[wanted], self.drift[wanted]
+        if not wanted.all():
+            new = np.append(np.where(wanted, np.cumsum(wanted) - 1, -1), -1)
+            self.label, self._summed[0], self._sums = new[self.label], new[self._summed[0]], self._sums[:, wanted]
+            self.basis, self.scatter, self.drift = self.basis[wanted], self.scatter[wanted], self.drift[wanted]
 
     def refit(self) -> None:
-        """Bring each patch's straight lattice and scatter up to date with its trees."""
-        site, point, error, weight = self.site, self.points.point, self.error, self.weight
-        label = self.label + 1
-        sums = np.array([total(label, term, len(self) + 1)[1:] for term in moments(site, point, weight)])
-        self.basis = least_squares(sums, self.basis)
-        self.scatter = Scatter.about(self.basis, sums[0], self.sum(weight * norm(error)), self.sum(weight * error**2))
+        """Bring each patch's straight lattice and scatter up to date with the trees that have changed."""
+        point, now = self.points.point, [self.label, self.site, self.error, self.weight]
+        changed = np.flatnonzero(np.any([new != old for new, old in zip(now, self._summed)], axis=0))
+        self._sums = np.pad(self._sums, [(0, 0), (0, len(self) - self._sums.shape[1])])
+        for sign, state in ((-1, self._summed), (1, now)):
+            trees = changed[state[0][changed] >= 0]
+            label, site, error, weight = (values[trees] for values in state)
+            skew = weight * error**2
+            terms = [*moments(site, point[trees], weight), np.abs(skew), skew.real, skew.imag]
+            self._sums += sign * np.array([total(label, term, len(self)) for term in terms])
+        self._summed = [values.copy() for values in now]
+        # What rounding leaves of the sums of a patch that has lost all its trees must not be fitted.
+        self._sums *= self._sums[0] > 1e-6
+        weight, size, skew = self._sums[0], self._sums[12], self._sums[13] + 1j * self._sums[14]
+        self.basis = least_squares(self._sums[:12], self.basis)
+        self.scatter = Scatter.about(self.basis, weight, size, skew)
         noisy = np.flatnonzero(self.each(self.noise > c.NOISY, False))
-        off = point[noisy] - error[noisy] - self.basis[self.label[noisy]].at(site[noisy])
-        self.drift = total(self.label[noisy], weight[noisy] * norm(off), len(self)) / (sums[0] + 1e-9)
+        off = point[noisy] - self.error[noisy] - self.basis[self.label[noisy]].at(self.site[noisy])
+        self.drift = total(self.label[noisy], self.weight[noisy] * norm(off), len(self)) / (weight + 1e-9)
 
 
 @dataclass(frozen=True, eq=False)

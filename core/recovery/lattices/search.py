@@ -27,26 +27,25 @@ def find_patches(points: PointIndex, wanted: Wanted, progress: Progress) -> Patc
         return patches
     if points.group_size.max() > c.LARGE:
         tiles = window_tiles(patches, c.COARSE_WINDOW, 1)
-        tiles = tiles[lots(np.rint(50 * points.tile_mark[tiles])) <= c.COARSE_SHARE]
+        tiles = tiles[lots(np.rint(1000 * points.tile_mark[tiles])) <= c.COARSE_SHARE]
         add_seeds(patches, tiles, c.COARSE_WINDOW, wanted, progress.part(0, 0.1), choosy=True)
         extend_straight(patches, progress.part(0.1, 0.2))
         join_touching(patches, c.PLAIN, progress.part(0.2, 0.3))
-    allowed = np.ones(len(points.centre), dtype=bool)
     if np.count_nonzero(patches.label < 0) > c.HUGE:
         # On terraces and in woods a full search is slow and finds nothing, so a sample of the ground is tried first.
         square = rounded(points.centre / c.SAMPLE_WIDTH)
         sample = lots(pair_keys(square.real, square.imag, 2**20)) < c.SAMPLE_SHARE
         asked = (patches.label < 0) & sample[points.tile]
-        _search(patches, sample, wanted, progress.part(0.3, 0.4))
+        _search(patches, c.WINDOWS[1:3], sample, wanted, progress.part(0.3, 0.4))
         if patches.each(are_sound(patches, wanted), False)[asked].sum() < c.SAMPLE_SHARE * asked.sum():
             return patches
-    _search(patches, allowed, wanted, progress.part(0.4, 1))
+    _search(patches, c.WINDOWS, np.ones(len(points.centre), dtype=bool), wanted, progress.part(0.4, 1))
     return patches
 
 
-def _search(patches: Patches, allowed: Bools, wanted: Wanted, progress: Progress) -> None:
-    """Start patches on the ``allowed`` tiles, and grow them."""
-    for attempt, size in enumerate(c.WINDOWS):
+def _search(patches: Patches, windows: tuple[int, ...], allowed: Bools, wanted: Wanted, progress: Progress) -> None:
+    """Start patches from ``windows`` of each size on the ``allowed`` tiles, and grow them."""
+    for attempt, size in enumerate(windows):
         step, before = progress.part(1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1)), len(patches)
         tiles = window_tiles(patches, size, attempt)
         add_seeds(patches, tiles[allowed[tiles]], size, wanted, step.part(0, 0.2), choosy=not attempt)
@@ -76,7 +75,7 @@ def _grow_and_join(patches: Patches, growing: Bools, wanted: Wanted, progress: P
     searched = patches.points.group_size[patches.group]
     beats_chance = worth > np.minimum(12 + 2.5 * np.log(searched), 1.2 * searched)
     # A needlessly fine lattice, such as one that spans two blocks, makes way for other seeds.
-    patches.keep(beats_chance & (wanted.has_distance | ~unfilled(patches)[0]))
+    patches.keep(beats_chance & (wanted.has_distance | ~unfilled(patches, patches.sum(growing) > 0)[0]))
 
 
 def keep_lattices(patches: Patches, wanted: Wanted, given: bool, progress: Progress) -> Bools:

@@ -42,7 +42,7 @@ def are_sound(patches: Patches, wanted: Wanted) -> Bools:
     like_strips = np.abs(in_area(strips * basis.along**2) / np.maximum(in_area(strips), 1) / basis.along**2 - 1)
     fair &= ~distinct | ((strips == 0) & (like_strips > 2 * c.ALIKE))
 
-    hollow, paired = unfilled(patches)
+    hollow, paired = unfilled(patches, fair)
     fair &= ~_sliding(patches) & ~(hollow & (not wanted.has_distance)) & ~(paired & ((width > 3) | ~whole))
     alone = (foreign < c.ALONE) & ((share > 1 - c.WHOLE) | (size > c.AREA_TREES))
     return fair & (alone | (in_area(share * fair) > c.COVERED))
@@ -86,14 +86,14 @@ def _sliding(patches: Patches) -> Bools:
     return sliding
 
 
-def unfilled(patches: Patches) -> tuple[Bools, Bools]:
-    """Return which patches keep to every second or third site along some axis, and which to pairs of sites.
+def unfilled(patches: Patches, asked: Bools) -> tuple[Bools, Bools]:
+    """Return which ``asked`` patches keep to every second or third site along some axis, and which to pairs of sites.
 
     The first are finer than their trees need. The second are made of double rows.
     """
     count = len(patches)
     hollow, paired = np.zeros((2, count), dtype=bool)
-    _, some, table = _sample(patches, patches.basis.area < 0.8 * patches.room)
+    _, some, table = _sample(patches, asked & (patches.basis.area < 0.8 * patches.room))
     label = patches.label[some]
     size = np.bincount(label, minlength=count)
     for lag in ROW_STEPS if len(some) else ():

@@ -180,7 +180,7 @@ def test_a_table_of_rows_and_positions_has_no_place_on_the_earth(tmp_path):
 
 def test_boundaries_give_the_hectares_and_what_is_outside_is_told(trees, tmp_path):
     box = trees.extent().buffered(5)
-    box.setXMaximum(box.center().x())
+    box.setXMaximum(box.center().x() - 5)  # so that it holds no lone tree from beyond the road
     blocks = make_layer({"name": ["West"]}, wkt=[box.asWktPolygon()], kind="Polygon")
     asked = {"FIELD": "sick", "BLOCK_LAYER": blocks, "BLOCK_NAME": "name", "PERMUTATIONS": 19}
     page = pdf_text(run("estatereport", trees, **asked, FOLDER=str(tmp_path))["OUTPUT"], 1)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from qgis.core import QgsEditorWidgetSetup, QgsProcessingException, QgsVectorLayer
 from qgis.PyQt.QtCore import QDate
-from running import CRS, Log, column, data_layer, make_layer, processing, records, run, turned
+from running import CRS, Log, column, make_layer, processing, records, run, turned
 
-from support import data_path, grid_sites, read_case
+from support import data_path, grid_sites, read_case, read_data
 
 ROW, COL = grid_sites(14, 20)
 XY = turned(ROW, COL)
@@ -268,8 +268,11 @@ def test_blocks_that_could_not_be_tested_count_as_left_out():
     assert "Left out: 20 of 300 records (6.7%), in blocks that could not be tested" in finding
 
 
-def test_the_coconut_finding_accounts_for_every_record():
-    layer = data_layer("coconut_smallholdings.csv", "EPSG:32701")
-    result = run("distanceclass", layer, FIELD="species", PRESENT="Mango", MAX_LAG=2, PERMUTATIONS=19)
-    used = sum(block["trees"] for block in records(result["SUMMARY"]) if block["p_value"] is not None)
-    assert f"Left out: {10_631 - used:,} of 10,631 records" in result["FINDING"]
+def test_the_finding_on_one_plot_among_smallholdings_accounts_for_every_record():
+    data = read_data("coconut_smallholdings.csv")
+    scattered = np.column_stack([data["x"], data["y"]])
+    plot = 9.0 * np.column_stack(grid_sites(15, 20)) + scattered.max(axis=0) + 100
+    mango = np.r_[data["species"] == "Mango", np.arange(300) % 7 == 0]
+    layer = make_layer({"mango": 1 * mango}, np.vstack([scattered, plot]))
+    result = run("distanceclass", layer, FIELD="mango", MAX_LAG=2, PERMUTATIONS=19)
+    assert "Left out: 10,631 of 10,931 records" in result["FINDING"]
