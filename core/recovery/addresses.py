@@ -103,9 +103,11 @@ def _take_in(field: RowField, point: Array, sites: Sites, steps: Basis, wanted: 
     row = np.where(in_line, site.imag[guests] + np.rint(mean_over_grid(shift)), np.rint(at.imag))
     row = np.where(on_lattice, row, site.imag[host])
 
-    # A tree or two beside the rows make no row, and go to the nearest that there is.
+    # A few trees beside the rows make no row, and go to the nearest that there is. The larger the grid, the more trees
+    # a new row would renumber, and the more it needs.
     new, company = np.unique((grid[host] + 1j * row)[taken], return_counts=True)
-    rows = np.union1d(new[company >= c.SHORTEST_ROW], grid[hosts] + 1j * site.imag[hosts])
+    needed = np.maximum(c.SHORTEST_ROW, c.MINOR * np.sqrt(np.bincount(grid[hosts])[new.real.astype(int)]))
+    rows = np.union1d(new[company >= needed], grid[hosts] + 1j * site.imag[hosts])
     leaning = row + (at.imag - row) / 100
     row = rows.imag[Finder(rows.imag + 0j, rows.real).nearest(leaning + 0j, grid[host], 1)[1][:, 0]]
     at = at.real + (at.imag - row) * (local.across / local.along).real + 1j * row

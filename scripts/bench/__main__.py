@@ -218,9 +218,14 @@ def job(folder: Path, algorithm: str, name: str, **more: str) -> Job:
 
 @cache
 def estate(folder: Path, name: str) -> str:
-    """Simulate one of the ``ESTATES``, and return the path of its GeoPackage."""
-    path = str(folder / f"{name}.gpkg")
-    turns(("plantation:simulate", {**ESTATES[name], "AZIMUTH": 63, "OUTPUT": path}))
+    """Simulate one of the ``ESTATES``, and return the path of its GeoPackage.
+
+    It keeps three fields, and a fourth for given blocks, since a wider table would slow the copy and flatter the rest.
+    """
+    wide, path = (str(folder / f"{name}{end}.gpkg") for end in ("_wide", ""))
+    turns(("plantation:simulate", {**ESTATES[name], "AZIMUTH": 63, "OUTPUT": wide}))
+    fields = ["health", "health_2", "growth", *["true_block"] * (name == "blocks")]
+    turns(("native:retainfields", {"INPUT": wide, "FIELDS": fields, "OUTPUT": path}))
     return path
 
 

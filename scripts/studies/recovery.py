@@ -11,9 +11,10 @@ from typing import Any, Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from plantation_lattice.core.arrays import Array, Bools, Floats
+from plantation_lattice.core.arrays import Array, Bools, Floats, Ints, as_complex
 from plantation_lattice.core.errors import InputError
-from plantation_lattice.core.lattice.blocks import Lattice
+from plantation_lattice.core.lattice.addresses import from_first_site
+from plantation_lattice.core.lattice.blocks import Flag, Lattice
 from plantation_lattice.core.lattice.missing import missing_sites
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.core.recovery import recover
@@ -45,17 +46,24 @@ DISTURBANCES: dict[str, Callable[[Floats, Rng], Floats]] = {
     "1 cm of noise": lambda xy, rng: xy + rng.normal(0, 0.01, xy.shape),
     "one tree deleted": lambda xy, rng: np.where(np.arange(len(xy))[:, None] == rng.integers(len(xy)), np.nan, xy),
 }
-# For each file: what it holds, its EPSG code, and the GitHub repository that published it.
+# For each file: what it holds, and the GitHub repository that published it.
 PLANTATIONS = {
-    "oilpalm_estate": ("oil palms from a detector, with terraces and streams", 32648, "NarimT/Computer-Vision-Project"),
-    "oilpalm_health": ("oil palms surveyed in strips", 32648, "Leejames2305/SAR-OilPalm-Detection"),
-    "oilpalm_hand_lined": ("oil palms in uneven rows", 32647, "zh4rif/oilpalm-website"),
-    "oilpalm_crowns": ("oil-palm crowns at ten small sites", 32648, "limshoonkit/PalmOilDetectree2"),
-    "citrus_losses": ("citrus with long gaps", 32618, "maraosoc/citrus3-detector"),
-    "vineyard": ("vines", 32618, "YiyuanLinXX/GeoRefImgSeg"),
-    "coconut_smallholdings": ("smallholdings and scattered trees", 32701, "kshitijrajsharma/dl4cv-oda"),
-    "almond_no_grid": ("almonds on no lattice", 32631, "JavierGalvan9/Xylella_fastidiosa_detection"),
+    "oilpalm_estate": ("oil palms from a detector, with streams", "NarimT/Computer-Vision-Project"),
+    "oilpalm_estate_second": ("half of those palms, from another detector", "NarimT/Computer-Vision-Project"),
+    "oilpalm_health": ("oil palms surveyed in strips", "Leejames2305/SAR-OilPalm-Detection"),
+    "oilpalm_hand_lined": ("oil palms in uneven rows", "zh4rif/oilpalm-website"),
+    "oilpalm_crowns": ("oil-palm crowns at ten small sites", "limshoonkit/PalmOilDetectree2"),
+    "oilpalm_pixels": ("oil palms in pixels, with strays", "palacita135/OilPalms"),
+    "citrus_losses": ("citrus with long gaps", "maraosoc/citrus3-detector"),
+    "vineyard": ("vines", "YiyuanLinXX/GeoRefImgSeg"),
+    "spruce_thinned": ("thinned spruce", "cran/biometrics"),
+    "radiata_rows": ("pines in wavy rows", "cran/biometrics"),
+    "citrus_detected": ("citrus from a weak detector", "maraosoc/citrus3-detector"),
+    "citrus_fused_crowns": ("fused citrus crowns", "TiagoOlivoto/images"),
+    "coconut_smallholdings": ("smallholdings and scattered trees", "kshitijrajsharma/dl4cv-oda"),
+    "almond_no_grid": ("almonds on no lattice", "JavierGalvan9/Xylella_fastidiosa_detection"),
 }
+NO_ROWS = ("coconut_smallholdings", "almond_no_grid")
 
 
 def planting_study(runs: int = 20) -> Iterator[str]:
@@ -100,39 +108,35 @@ def curve_study(runs: int = 20) -> Iterator[str]:
 
 
 def real_study(runs: int = 1) -> Iterator[str]:
-    """Tabulate how many trees of real plantations get a site and a test. Nothing is drawn, so ``runs`` is unused."""
+    """Tabulate how many trees of real plantations get a site and an address. Nothing is drawn: ``runs`` is unused."""
     if not DATA.is_dir():
         yield f"The table of real plantations needs their files in {DATA}."
         return
-    columns = ["plantation", "records", "blocks", "duplicates", "on a site", "tested", "data from (GitHub)"]
+    shares = ["duplicates", "on a site", "with an address"]
+    columns = ["plantation", "records", "blocks", *shares, "rows", "crossings", "data from (GitHub)"]
     yield from table(columns, map(_real_row, PLANTATIONS))
 
 
 def _real_row(name: str) -> Row:
-    # Only this study needs QGIS.
-    from qgis.core import QgsVectorLayer
+    lattice = recover(real_trees(name))
+    numbers, distinct = addresses(lattice), np.sum(lattice.flag != Flag.DUPLICATE)
+    placed = ~np.isnan(numbers[0])
+    shares = (1 - distinct / len(lattice), np.sum(lattice.flag == Flag.OK) / distinct, placed.sum() / distinct)
+    rows = len(np.unique((lattice.block + 1j * numbers[0])[placed]))
+    description, source = PLANTATIONS[name]
+    percentages = (f"{share:.1%}" for share in shares)
+    return [description, f"{len(lattice):,}", len(lattice.blocks), *percentages, rows, crossings(lattice), source]
 
-    from .. import headless
 
-    headless.start()
-    import processing
+def real_trees(name: str) -> Floats:
+    """Return the coordinates of a real plantation: those of its points, or the centroids of its crowns."""
+    if (crowns := DATA / f"{name}.gpkg").exists():
+        from osgeo import ogr
 
-    description, epsg, source = PLANTATIONS[name]
-    address = f"{(DATA / f'{name}.csv').as_uri()}?xField=x&yField=y&crs=EPSG:{epsg}"
-    points = QgsVectorLayer(address, name, "delimitedtext")
-    # Which trees are tested does not depend on the status, and most of these files have none.
-    status = {"INPUT": points, "FIELD_NAME": "tenth", "FIELD_TYPE": 1, "FORMULA": "if($id % 10 = 0, 1, 0)"}
-    trees = processing.run("native:fieldcalculator", {**status, "OUTPUT": "memory:"})["OUTPUT"]
-    fitted = processing.run("plantation:fitlattice", {"INPUT": trees, "OUTPUT": "memory:", "SUMMARY": "memory:"})
-    test = {"INPUT": fitted["OUTPUT"], "FIELD": "tenth", "PERMUTATIONS": 19, "OUTPUT": "memory:"}
-    records = list(processing.run("plantation:clustering", test)["OUTPUT"].getFeatures())
-    counts = (
-        sum(tree["grid_flag"] == "duplicate" for tree in records),
-        sum(tree["grid_flag"] == "ok" and tree["grid_fit"] != "poor" for tree in records),
-        sum(bool(tree["role"]) for tree in records),
-    )
-    shares = (f"{count / len(records):.1%}" for count in counts)
-    return [description, f"{len(records):,}", fitted["SUMMARY"].featureCount(), *shares, source]
+        source = ogr.Open(str(crowns))
+        return np.array([crown.geometry().Centroid().GetPoint_2D() for crown in source.GetLayer(0)])
+    records = np.genfromtxt(DATA / f"{name}.csv", delimiter=",", names=True, usecols=("x", "y"))
+    return np.column_stack([records["x"], records["y"]])
 
 
 def steadiness_study(runs: int = 10) -> Iterator[str]:
@@ -141,42 +145,61 @@ def steadiness_study(runs: int = 10) -> Iterator[str]:
         yield f"The table of steadiness needs the real plantations in {DATA}."
         return
     columns = ["plantation", "change", "same number of blocks", "links kept, worst", "missing sites", "addresses kept"]
-    in_rows = [name for name in PLANTATIONS if name not in ("coconut_smallholdings", "almond_no_grid")]
+    in_rows = [name for name in PLANTATIONS if name not in NO_ROWS]
     yield from table(columns, in_parallel(_steadiness_row, product(in_rows, DISTURBANCES), runs))
 
 
 def _steadiness_row(setting: tuple[str, str], runs: int) -> Row:
     name, change = setting
-    records = np.genfromtxt(DATA / f"{name}.csv", delimiter=",", names=True)
-    xy = np.column_stack([records["x"], records["y"]])
-    first = recover(xy)
-    figures = replicate(DISTURBANCES[change], lambda moved: compare(first, recover(moved)), [xy], runs, 1)
-    same_blocks, links, missing, addresses = figures.T
-    gaps = f"{_missing(first):,}, then {missing.min():,.0f} to {missing.max():,.0f}"
-    kept = (f"{same_blocks.sum():.0f} of {runs}", f"{links.min():.0%}", gaps, f"{np.median(addresses):.0%}")
-    return [PLANTATIONS[name][0], change, *kept]
+    lost, (same_blocks, links, missing, kept) = steadiness(real_trees(name), change, runs)
+    gaps = f"{lost:,}, then {missing.min():,.0f} to {missing.max():,.0f}"
+    figures = (f"{same_blocks.sum():.0f} of {runs}", f"{links.min():.1%}", gaps, f"{np.median(kept):.1%}")
+    return [PLANTATIONS[name][0], change, *figures]
 
 
-def compare(first: Lattice, second: Lattice) -> tuple[bool, float, int, float]:
-    """Compare two fits of the same records.
+def steadiness(xy: Floats, change: str, runs: int) -> tuple[int, Floats]:
+    """Fit some trees, and again after each of some draws of one of the ``DISTURBANCES``.
 
-    Return whether they have as many blocks, the share of the first's links that the second has, the second's missing
-    sites, and the share of the first's addresses that are the same in the second.
+    Return the first fit's missing sites, and four figures for each draw: whether it has as many blocks, the share of
+    the first's links that it has, its missing sites, and the share of the first's addresses that are the same in it.
     """
-    links, placed = _links(first), ~np.isnan(first.sites[0])
-    same = (first.sites == second.sites).all(axis=0) & (first.block == second.block)
-    kept = len(links & _links(second)) / len(links)
-    return len(first.blocks) == len(second.blocks), kept, _missing(second), float(same[placed].mean())
+    first = recover(xy)
+    numbers, links = addresses(first), set(map(frozenset, row_links(first).T.tolist()))
+
+    def compare(moved: Floats) -> tuple[bool, float, int, float]:
+        second = recover(moved)
+        same = ((addresses(second) == numbers).all(axis=0) & (first.block == second.block))[~np.isnan(numbers[0])]
+        kept = len(links.intersection(map(frozenset, row_links(second).T.tolist()))) / len(links)
+        return len(first.blocks) == len(second.blocks), kept, _missing(second), float(same.mean())
+
+    return _missing(first), replicate(DISTURBANCES[change], compare, [xy], runs, 1).T
 
 
-def _links(lattice: Lattice) -> set[frozenset[int]]:
-    """Return each pair of trees that follow one another in a row, whichever way it is numbered."""
-    return {
-        frozenset(grid.trees[at : at + 2].tolist())
-        for block in lattice.blocks
-        for grid in block.trusted_grids
-        for at in np.flatnonzero(np.diff(grid.row) == 0)
-    }
+def addresses(lattice: Lattice) -> Floats:
+    """Return each record's ``row_no`` and ``tree_no`` in a recovered lattice."""
+    counted = np.full((2, len(lattice)), np.nan) if lattice.counted is None else lattice.counted
+    return from_first_site(lattice, counted, missing_sites(lattice))
+
+
+def row_links(lattice: Lattice) -> Ints:
+    """Return the pairs (2, links) of trees whose addresses follow one another in a row."""
+    row, place = addresses(lattice)
+    trees = np.lexsort((place, row, lattice.block))
+    follow = np.flatnonzero((np.diff(row[trees]) == 0) & (np.diff(lattice.block[trees]) == 0))
+    return np.array([trees[follow], trees[follow + 1]])
+
+
+def crossings(lattice: Lattice) -> int:
+    """Count the places where the lines through the trees of two rows cross, by trying each link against all others."""
+    links, row = row_links(lattice), lattice.block + 1j * addresses(lattice)[0]
+    start, stop = as_complex(lattice.xy)[links]
+    count = 0
+    for at in range(links.shape[1]):
+        ends = (np.array([start[at + 1 :], stop[at + 1 :]]) - start[at]) / (stop[at] - start[at])
+        astride = ends[:, (ends[0].imag * ends[1].imag < 0) & (row[links[0, at + 1 :]] != row[links[0, at]])]
+        meet = astride[0].real - astride[0].imag * (astride[1] - astride[0]).real / (astride[1] - astride[0]).imag
+        count += np.count_nonzero((meet > 0) & (meet < 1))
+    return count
 
 
 def _missing(lattice: Lattice) -> int:
@@ -243,7 +266,7 @@ RANDOM: dict[str, Callable[[int, Rng], Floats]] = {
 
 
 def on_true_site(planting: Planting, lattice: Lattice) -> float:
-    """Return the share of planted trees on their true site, in a block that is trusted.
+    """Return the share of planted trees on their true site.
 
     Each true block is matched to one found block, and may be numbered from any corner along any of its axes.
     A tree that was detected twice counts if either point has its site.
@@ -253,7 +276,7 @@ def on_true_site(planting: Planting, lattice: Lattice) -> float:
     for block in np.unique(planting.block):
         trees = np.flatnonzero((planting.block == block) & ~planting.stray & (lattice.grid >= 0))
         match = _commonest(lattice.grid[trees])
-        if not len(trees) or match in used or lattice.grids[match].poor_fit:
+        if not len(trees) or match in used:
             continue
         used.add(match)
         trees = trees[lattice.grid[trees] == match]
@@ -266,12 +289,12 @@ def on_true_site(planting: Planting, lattice: Lattice) -> float:
 
 
 def consecutive(planting: Planting, lattice: Lattice, among: Bools | None = None) -> float:
-    """Return the share of adjoining pairs in a true row that are numbered consecutively in a trusted grid."""
+    """Return the share of adjoining pairs in a true row that have consecutive sites and consecutive addresses."""
     asked = planting.real if among is None else planting.real & among
     first = np.flatnonzero((np.diff(planting.row) == 0) & (np.diff(planting.col) == 1) & asked[:-1] & asked[1:])
-    sound = np.array([not grid.poor_fit for grid in lattice.grids] + [False])[lattice.grid[first]]
-    grid, row, col = (np.diff(number)[first] for number in (lattice.grid, lattice.row, lattice.col))
-    return float(np.mean(sound & (grid == 0) & (row == 0) & (np.abs(col) == 1)))
+    grid, row, col, row_no, tree_no = np.diff([lattice.grid, lattice.row, lattice.col, *addresses(lattice)])[:, first]
+    by_site = (lattice.grid[first] >= 0) & (grid == 0) & (row == 0) & (np.abs(col) == 1)
+    return float(np.mean(by_site & (row_no == 0) & (np.abs(tree_no) == 1)))
 
 
 def _commonest(values: Array) -> Any:

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from ...arrays import Array, Floats, Ints, as_xy, members, pair_keys, ranks, run_starts
+from ...graph.sparse import components
 from ...progress import Progress
 from .. import constants as c
 from ..basis import Basis, rounded, total
 from ..constants import JoinTerms
 from ..hints import ROW_STEPS
-from ..points import Finder, linked_parts
+from ..points import Finder
 from .growth import fit_locally
 from .patches import Patches, SiteTable, best_of
 
@@ -165,7 +166,10 @@ def _islands(patches: Patches) -> Ints:
     trees = trees[table.order]
     label, site = patches.label[trees], patches.site[trees]
     near = np.column_stack([table.find(label, site + lag) for lag in ROW_STEPS])
-    part = linked_parts(near, near >= 0)
+    # Runs of trees along the rows are few, and so are the links between two runs.
+    run = np.r_[0, np.cumsum(near[:-1, 0] < 0)]
+    links = [np.array([run[to >= 0], run[to[to >= 0]]]) for to in near.T[1:]]
+    part = components(np.hstack([pairs[:, run_starts(*pairs)] for pairs in links]), run[-1] + 1)[run]
     size, owner = np.bincount(part), label[np.unique(part, return_index=True)[1]]
     alone = (size >= c.ISLAND_TREES) & (2 * np.bincount(part, (near >= 0).sum(axis=1)) >= c.ISLAND_FILLED * size)
     alone &= np.bincount(owner, alone)[owner] > 1
