@@ -6,6 +6,7 @@ The CSV has the columns ``x`` and ``y``, in a projected CRS. The box, in its coo
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from plantation_lattice.core.lattice.blocks import Flag
 from plantation_lattice.core.progress import SILENT
 from plantation_lattice.core.recovery.stages import NO_HINTS, recover, run_stages
 
-from .studies.recovery import addresses, row_links
+from .studies.recovery import addresses, read_points, row_links
 
 
 def draw_stages(xy: Floats) -> Figure:
@@ -57,8 +58,7 @@ def _colours(code: Ints) -> Array:
 
 
 if __name__ == "__main__":
-    records = np.genfromtxt(sys.argv[1], delimiter=",", names=True, usecols=("x", "y"))
-    drawn = draw_stages(np.column_stack([records["x"], records["y"]]))
+    drawn = draw_stages(read_points(Path(sys.argv[1])))
     if box := [float(edge) for edge in sys.argv[3:]]:
         drawn.axes[0].axis(box)
     drawn.savefig(sys.argv[2], dpi=100, bbox_inches="tight")

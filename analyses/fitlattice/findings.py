@@ -77,7 +77,8 @@ def _sentences(survey: Survey) -> Iterator[str]:
     yield _planting(survey, len(planted))
     counts = np.bincount(lattice.flag, minlength=len(Flag)).tolist()
     placed = sum(block.on_sites for block in planted)
-    loose = counts[Flag.OK] + counts[Flag.OFF_GRID] - placed
+    loose = sum(len(block.trees) for block in planted) - placed
+    strays = counts[Flag.OK] + counts[Flag.OFF_GRID] - placed - loose
     if placed:
         share = {"placed": placed, "count": len(lattice), "share": placed / len(lattice)}
         yield tr("{placed:,} of {count:,} trees ({share:.1%}) have a site.", **share)
@@ -85,6 +86,7 @@ def _sentences(survey: Survey) -> Iterator[str]:
         yield tr("No lattice and no rows were found among the {count:,} trees.", count=loose)
     others = {
         tr("Off the sites: {count:,}."): loose if placed else 0,
+        tr("Far from the others, and left out: {count:,}."): strays,
         tr("Recorded twice: {count:,}."): counts[Flag.DUPLICATE],
         tr("Outside every block: {count:,}."): counts[Flag.OUTSIDE],
         tr("With no position: {count:,}."): counts[Flag.NO_GEOMETRY],

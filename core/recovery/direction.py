@@ -150,10 +150,16 @@ def _line_figures(patches: Patches, trees: Ints, site: Array, steps: Array, aske
         ahead, behind = table.find(label, site + ROW_STEPS[index]), np.full(len(trees) + 1, -1)
         behind[ahead] = np.arange(len(ahead))
         ends, inner = np.flatnonzero(ahead < 0), np.flatnonzero((ahead >= 0) & (behind[:-1] >= 0))
-        lines = np.unique(label[ends] + 1j * cross(ROW_STEPS[index], site[ends])).real.astype(int)
+        line = label[ends] + 1j * cross(ROW_STEPS[index], site[ends])
+        order = np.lexsort((-dot(ROW_STEPS[index], site[ends]), line))
+        breaks = ends[order[~run_starts(line[order])]]
+        # A line along a ragged edge is broken by the edge, and has no trees on its outer side.
+        for beside in (NEXT_ROW[index], -NEXT_ROW[index]):
+            lags = beside + ROW_STEPS[index] * np.arange(-1, 2)
+            breaks = breaks[np.any([table.find(label[breaks], site[breaks] + lag) >= 0 for lag in lags], axis=0)]
         bulge = point[inner] - (point[ahead[inner]] + point[behind[inner]]) / 2
         kink = np.abs(cross(steps[label[inner], index], bulge)) / np.abs(steps[:, index] * steps[:, 0])[label[inner]]
-        figures[0, :, index] = np.bincount(label[ends], minlength=count) - np.bincount(lines, minlength=count)
+        figures[0, :, index] = np.bincount(label[breaks], minlength=count)
         figures[1, :, index] = np.bincount(label[inner], minlength=count)
         figures[2, :, index] = total(label[inner], np.clip(kink, c.LEAST_KINK, c.MOST_KINK), count)
     return figures

@@ -123,7 +123,10 @@ def recover(
         standing[record] & (in_rows | (sites.grid >= 0)),
     )
     counted[:, record] = count_trees(field, points.point, sites, found.lattices.steps, wanted, progress.part(0.93, 1))
-    return replace(lattice, counted=counted, rounding=found.trees.rounding)
+    # Rounding would have moved the trees off their sites.
+    exact = np.abs(found.lattices.centre - points.point) * points.unit < c.LEAST_ERROR * found.trees.rounding
+    exact &= found.lattices.label >= 0
+    return replace(lattice, counted=counted, rounding=found.trees.rounding * (exact.mean() < c.COVERED))
 
 
 def _lattice_of(sites: Sites, lattices: Lattices, xy: Floats, flag: Ints, record: Ints, hints: Hints) -> Lattice:

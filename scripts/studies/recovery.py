@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
@@ -135,7 +136,12 @@ def real_trees(name: str) -> Floats:
 
         source = ogr.Open(str(crowns))
         return np.array([crown.geometry().Centroid().GetPoint_2D() for crown in source.GetLayer(0)])
-    records = np.genfromtxt(DATA / f"{name}.csv", delimiter=",", names=True, usecols=("x", "y"))
+    return read_points(DATA / f"{name}.csv")
+
+
+def read_points(path: Path) -> Floats:
+    """Return the columns ``x`` and ``y`` of a CSV file."""
+    records = np.genfromtxt(path, delimiter=",", names=True)
     return np.column_stack([records["x"], records["y"]])
 
 

@@ -131,6 +131,7 @@ def read_stored(
     if stored.addresses is not None:
         stored.addresses[:, astray] = np.nan
     stored.block[~stored.numbered] = len(stored.names)
+    stored.flag[stored.flag == Flag.OFF_GRID.word] = ""
     stored.names.append("")
     kept = int((stored.numbered & located).sum())
     notes.warn(
@@ -339,6 +340,9 @@ def _as_named(lattice: Lattice, stored: StoredFields) -> Lattice:
     block = np.where(
         lattice.flag == Flag.OUTSIDE, -1, np.array([index.get(name, -1) for name in stored.names])[stored.block]
     )
+    # A fit that gave addresses has already found that its trees with no block are too far from any.
+    if stored.addresses is not None:
+        standing &= (block >= 0) | (stored.flag != Flag.OFF_GRID.word)
     if (standing & (block < 0)).any() and lattice.measured:
         block = np.where(standing, gather(regroup(lattice, block, names), merge=False), block)
         names += [str(_last_number(names) + 1 + more) for more in range(block.max() + 1 - len(names))]
