@@ -100,6 +100,8 @@ def _take_in(field: RowField, point: Array, sites: Sites, steps: Basis, wanted: 
     in_line = mean_over_grid(np.abs(shift - mean_over_grid(shift))) < c.IN_LINE
     in_line &= on_lattice & (label > 0) & (label <= lattices)
     taken = in_line | (label == 0) | (mean_over_grid(distance[:, 0] > c.BAND * np.abs(local.across)) < 0.1)
+    # But a tree that is well on the way to the next row would make the two cross.
+    in_line &= np.abs(shift - np.rint(mean_over_grid(shift))) < 1 - 2 * c.IN_LINE
     row = np.where(in_line, site.imag[guests] + np.rint(mean_over_grid(shift)), np.rint(at.imag))
     row = np.where(on_lattice, row, site.imag[host])
 

@@ -69,10 +69,7 @@ KINSHIP = 0.3  # the log odds that a tree is in the same patch as a neighbour
 STRANGER = -0.5  # the evidence that a tree deep in another patch is taken to give
 BORDER_COST, PATCH_COST = 3.0, 20.0  # the evidence that it costs to outline one tree, and to have one more lattice
 CHALLENGED = 0.02  # a patch with more of its neighbours in patches twice as large must hold its trees against them
-ISLAND_TREES, ISLAND_FILLED = (
-    20,
-    4.5,
-)  # a part stands alone with so many trees, and so many of 8 sites filled round each
+ISLAND_TREES, ISLAND_FILLED = 20, 4.5  # a part stands alone with so many trees, and so many sites filled round each
 
 
 class JoinTerms(NamedTuple):
@@ -156,5 +153,6 @@ TIGHT = 1.3  # the seam within one planting is at most this wide
 
 # 7. Addresses.
 HOSTS = 30  # the nearest trees that say where a lattice's rows pass
+HOST_COMPANY = 0.75  # the share of their own neighbours that must stand on a lattice too
 ALONG_COST = 0.3  # what a distance along a traced row counts for, against one across it
 BAND = 12  # nine in ten trees of a band are within this distance of the lattice

@@ -122,6 +122,10 @@ def recover(
         replace(found.traced.field, way=sites.way, group=group),
         standing[record] & (in_rows | (sites.grid >= 0)),
     )
+    # A tree amid others that are on no lattice may fit one by chance, and must not say where its rows pass.
+    on_lattice = (sites.grid >= 0) & (sites.grid < len(found.lattices.choice))
+    doubtful = large & (on_lattice[points.near].mean(axis=1) < c.HOST_COMPANY)
+    sites = replace(sites, grid=np.where(doubtful, -1, sites.grid))
     counted[:, record] = count_trees(field, points.point, sites, found.lattices.steps, wanted, progress.part(0.93, 1))
     # Rounding would have moved the trees off their sites.
     exact = np.abs(found.lattices.centre - points.point) * points.unit < c.LEAST_ERROR * found.trees.rounding
