@@ -23,7 +23,7 @@ def place(patches: Patches) -> Ints:
     flag[trees[winner == trees]] = Flag.OK
     point, label = patches.points.point, patches.label[loser]
     apart = np.abs((point[loser] - point[rival]) / patches.basis.along[label])
-    flag[loser[apart < 0.5]] = Flag.DUPLICATE
+    flag[loser[apart < c.SAME_TREE]] = Flag.DUPLICATE
     # The noisier the planting, the closer two real trees can stand.
     two = apart > np.clip(1 - c.FARTHEST * patches.noise[label], 0.15, c.SAME_TREE)
     if two.any():

@@ -83,6 +83,7 @@ def _fit_windows(patches: Patches, trees: Ints, inside: Bools, wanted: Wanted) -
     # The first scatter is round, and comes from the median error, which strays do not move. Its floor is the same for
     # every candidate, so that of two exact fits the one with fewer sites wins.
     size = _quantile(norm(error), inside[window], 0.5) / np.log(2) + (0.07 * closest[window]) ** 2
+    size = np.maximum(size, wanted.rounding**2 / 6)
     odds = Scatter(size, 0j * size)[:, None].odds(error, basis.area[:, None])
     best = best_of(window, _score(site, odds, inside[window]) - 1e6 * ~wanted.admits(basis))
     window, basis, site, odds = window[best], basis[best], site[best], odds[best]

@@ -12,7 +12,7 @@ from running import NUMBERED, ORIGIN, Log, column, data_layer, make_layer, opene
 from plantation_lattice.core.lattice.blocks import AxisChoice, Flag, assemble, regroup
 from plantation_lattice.core.options import Pattern
 from plantation_lattice.survey.lattice import siting
-from support import grid_sites
+from support import grid_sites, read_case, read_data
 
 # A plot whose rows each start one site further east. Rows and positions are from 0.
 LOST = [(3, 9), (6, 14), (6, 15)]
@@ -212,3 +212,25 @@ def test_a_block_with_no_rows_is_named_and_has_no_address():
     fit = run("fitlattice", make_layer({"b": blocks}, np.vstack([XY[:-1], loose])), BLOCK_FIELD="b")
     assert "No rows were found in block wild." in fit["FINDING"]
     assert set(cited(fit["OUTPUT"])[-150:]) == {(None, None)}
+
+
+def test_five_decimals_are_named_and_give_no_false_gaps():
+    data = read_case("five_decimals.csv")
+    fitted = run("fitlattice", make_layer({}, np.column_stack([data["lon"], data["lat"]]), "EPSG:4326"))
+    (block,) = records(fitted["SUMMARY"])
+    assert (block["spacing"], block["row_gap"]) == pytest.approx((2, 3), rel=0.02)
+    assert (block["trees"], block["rows"], block["missing"]) == (660, 22, 0)
+    assert "rounded" in fitted["FINDING"]
+
+
+@pytest.mark.parametrize("name", ["oilpalm_hand_lined", "coconut_smallholdings"])
+def test_untidy_trees_are_all_accounted_for_and_test_alike_once_fitted(name):
+    data = read_data(f"{name}.csv")
+    xy = np.column_stack([data["x"], data["y"]])
+    raw = make_layer({"sick": 1 * (np.random.default_rng(1).random(len(xy)) < 0.1)}, xy - xy.min(axis=0) + ORIGIN)
+    fitted = run("fitlattice", raw)
+    counts = re.findall(r"(?:Recorded twice|left out): (\d+)", fitted["FINDING"])
+    assert sum(column(fitted["SUMMARY"], "trees")) + sum(map(int, counts)) == len(xy)
+    one, other = (run("clustering", layer, **STATUS) for layer in (raw, fitted["OUTPUT"]))
+    assert column(one["SUMMARY"], "trees") == column(other["SUMMARY"], "trees")
+    assert one["P_VALUE"] == other["P_VALUE"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from plantation_lattice.core.errors import Cancelled
-from plantation_lattice.core.matching import match_between, match_nearest, match_within
+from plantation_lattice.core.matching import match_between, match_for_gain, match_nearest, match_within
 from plantation_lattice.core.progress import Progress
 
 
@@ -88,3 +88,11 @@ def test_a_matching_can_be_cancelled():
 
     with pytest.raises(Cancelled):
         match_between(np.arange(3), np.arange(3), np.ones(3), Progress(cancel))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_matching_for_gain_is_the_best_where_the_candidates_form_no_loop(seed):
+    rng = np.random.default_rng(seed)
+    pairs, gains = [(item, int(rng.integers(item))) for item in range(1, 11)], rng.uniform(0.3, 1, 10)
+    best = max(all_matchings(pairs), key=lambda chosen: gains[chosen].sum())
+    assert np.flatnonzero(match_for_gain(np.transpose(pairs), gains, 60)).tolist() == best

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from plantation_lattice.core.lattice.blocks import AxisChoice
 from plantation_lattice.core.options import Hints
 from plantation_lattice.core.recovery import recover
 from support import grid_sites, read_data
@@ -43,3 +44,32 @@ def test_the_lattices_of_one_real_field_agree(name, bearing):
     found = np.array(bearings(data["x"] + 1j * data["y"]))
     assert np.median(abs((found - bearing + 90) % 180 - 90)) < 5
     assert not np.any(abs(abs((found - bearing + 90) % 180 - 90) - 60) < 8)
+
+
+def north_south(seed, degrees=0):
+    """An even triangular planting round the origin, with an axis turned from north."""
+    rng = np.random.default_rng(seed)
+    row, col = grid_sites(100, 100, triangular=True)
+    point = 9j * (col - 25 + (row - 50) * np.exp(1j * np.pi / 3)) * np.exp(-1j * np.radians(degrees))
+    return point + rng.uniform(0, 8) + rng.normal(0, 0.5, (len(row), 2)) @ [1, 1j]
+
+
+def directions(point, **blocks):
+    grids = recover(np.column_stack([point.real, point.imag]), **blocks).grids
+    return [(round(grid.frame.azimuth) % 180, grid.axis_choice) for grid in grids]
+
+
+@pytest.mark.parametrize("degrees", [0, 17])
+@pytest.mark.parametrize("seed", range(6))
+def test_six_blocks_of_one_planting_have_one_direction_though_their_edges_cut_rows(seed, degrees):
+    point = north_south(seed, degrees)
+    point = point[(abs(point.real - 15) < 265) & (abs(point.imag) < 155)]
+    block = 2 * np.digitize(point.real, [-170, 0]) + (point.imag > -60)
+    assert [bearing for bearing, _ in directions(point, block=block, names="abcdef")] == [degrees] * 6
+
+
+def test_equal_axes_are_told_apart_by_a_side_and_else_by_north():
+    point = north_south(0, 17)
+    assert directions(point[abs(point) < 200]) == [(17, AxisChoice.NORTH)]
+    along = point * np.exp(-1j * np.radians(90 - 77))
+    assert directions(point[(abs(along.real) < 250) & (abs(along.imag) < 100)]) == [(77, AxisChoice.SIDE)]
