@@ -57,8 +57,8 @@ def lattice_findings(survey: Survey) -> Findings:
             ),
             tr(
                 "The error is each tree's distance from the centre of its site, after allowing for bends. A fit is "
-                "good while the typical error is under {share:.0%} of the shorter spacing, and fair above that. A poor "
-                "fit is numbered and mapped, but its trees are tested as if they had no site.",
+                "good while the typical error is under {share:.0%} of the shorter spacing, and fair above that or "
+                "where close rows do not line up.",
                 share=_GOOD_FIT,
             ),
             tr(
