@@ -38,8 +38,8 @@ _SLIDING = 5
 # A point within this many steps of a site stands on it. Each round of placing points reaches further ones.
 _ON_SITE = 0.4
 _MOST_ROUNDS = 20
-# A tree with no link that holds is compared with one in place up to this many steps away.
-_FARTHEST_HOST = 8
+# A tree with no link that holds is compared with one in place up to this many steps away, as far as a fit reaches.
+_FARTHEST_HOST = 16
 
 
 class Remark(Enum):

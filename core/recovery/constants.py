@@ -40,6 +40,7 @@ TWIN_JUMP = 3.5  # trees are twins if the next neighbour beyond them is this man
 PILED_SHARE = 0.4  # with more twins than this, the layer holds repeated records
 FINEST_ROUNDING = 0.06  # finer rounding does no harm, and is not looked for
 LONGEST_CELL = 2.5  # times its width: degrees at a latitude of 66°
+NYQUIST = 0.6  # the most sites to a cell that rounding leaves visible: a half, and some leeway
 EMPTIEST = 0.12  # an exact grid with a smaller share of its cells filled is one of rounding
 
 # 2. Lattices: the seeds.

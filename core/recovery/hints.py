@@ -81,9 +81,11 @@ class Wanted:
     def admits(self, basis: Basis) -> Bools:
         """Return which rough bases are worth growing.
 
-        Only distances steer the search, since some needlessly fine lattice has any pattern and bearing.
+        Only distances steer the search, since some needlessly fine lattice has any pattern and bearing. The grid of a
+        rounding is no planting.
         """
-        return self.row_misfits(basis).min(axis=1) <= 1.5 if self.has_distance else np.ones(len(basis.along), bool)
+        coarse = np.abs(basis.along) * c.NYQUIST >= self.rounding
+        return coarse & (self.row_misfits(basis).min(axis=1) <= 1.5) if self.has_distance else coarse
 
     def staggered(self, found: Bools) -> Bools:
         """Return which lattices to call triangular, given which look it."""

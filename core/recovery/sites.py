@@ -95,15 +95,14 @@ def _row_sites(row: Ints, point: Array, spacing: Floats, wanted: Wanted) -> tupl
     if are_curved(row, as_xy(point)):
         if wanted.way or wanted.hints.pattern in _HINTED:
             return None
-        along = np.median(spacing)
     else:
         place = (point - point.mean()) / along
         size = np.bincount(line)
         gaps = np.diff(np.bincount(line, place.imag) / size)
         if len(gaps) and gaps.max() > 0:
             # Where rows come in pairs, the wider gap is the step from one row to the next, and not a missing row.
-            usual = np.quantile(gaps[gaps > 0], 0.7)
-            row = np.r_[0, np.cumsum(np.maximum(np.floor(gaps / usual + 2 - c.MISSING_ROW), 1))][line]
+            wider = np.quantile(gaps[gaps > 0], 0.7)
+            row = np.r_[0, np.cumsum(np.maximum(np.floor(gaps / wider + 2 - c.MISSING_ROW), 1))][line]
             gap = gaps.sum() / row[-1] * abs(along)
         layout, phase = _common_phase(row, place.real)
         miss = place.real - phase - col
@@ -113,7 +112,8 @@ def _row_sites(row: Ints, point: Array, spacing: Floats, wanted: Wanted) -> tupl
         col += np.rint(np.bincount(line, miss) / size)[line]
     if np.isfinite(gap) and _HINTED.get(wanted.hints.pattern, layout) is not layout:
         return None
-    if wanted.misfit(np.array([along]), np.array([gap]))[0] > 1:
+    usual = np.median(np.abs(step[inside]) / steps[inside]) * np.exp(1j * np.angle(along))
+    if wanted.misfit(np.array([usual]), np.array([gap]))[0] > 1 or abs(usual) * c.NYQUIST < wanted.rounding:
         return None
     return col + 1j * row, layout
 

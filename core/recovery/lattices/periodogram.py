@@ -42,7 +42,7 @@ def candidates(point: Array, inside: Bools, closest: Floats, rounding: float) ->
 
     wave = (peak.real / long[:, None] + 1j * peak.imag / short[:, None]) * axis[:, None]
     # Rounding makes waves of its own, and repeats each true one at a higher frequency.
-    found &= np.abs(wave) * rounding < 0.6
+    found &= np.abs(wave) * rounding < c.NYQUIST
     order = np.argsort(~found, axis=1, kind="stable")
     peak, wave, found = (np.take_along_axis(item, order, axis=1) for item in (peak, wave, found))
     first, second, exists = _pairs(peak, found)

@@ -36,14 +36,16 @@ def are_sound(patches: Patches, wanted: Wanted) -> Bools:
     foreign = patches.mean(foreign)
     fair = fits & (foreign < (1 + vouched) * c.FAIR) & (width > c.ONE_ROW)
 
-    # Where rows stand well apart, a narrow strip lines up by chance, and gives away the wider ones beside it.
+    # Where rows stand well apart, a narrow strip lines up by chance, the more so amid others. It gives away the
+    # wider patches beside it, as does one whose rows slide.
     distinct = (basis.area > c.DISTINCT_ROWS * norm(basis.along)) & ~whole
-    strips = size * (distinct & (width < c.FEW_ROWS))
+    sliding, narrow = _sliding(patches), width < np.where(foreign > 0, c.FEW_ROWS, c.SHORTEST_ROW + 1)
+    strips = size * (distinct & (narrow | sliding))
     like_strips = np.abs(in_area(strips * basis.along**2) / np.maximum(in_area(strips), 1) / basis.along**2 - 1)
-    fair &= ~distinct | ((strips == 0) & (like_strips > 2 * c.ALIKE))
+    fair &= ~distinct | ((strips == 0) & (like_strips > c.ROUGHLY_ALIKE))
 
     hollow, paired = unfilled(patches, fair)
-    fair &= ~_sliding(patches) & ~(hollow & (not wanted.has_distance)) & ~(paired & ((width > 3) | ~whole))
+    fair &= ~sliding & ~(hollow & (not wanted.has_distance)) & ~(paired & ((width > 3) | ~whole))
     alone = (foreign < c.ALONE) & ((share > 1 - c.WHOLE) | (size > c.AREA_TREES))
     return fair & (alone | (in_area(share * fair) > c.COVERED))
 

@@ -13,12 +13,12 @@ TRIANGULAR = np.exp(1j * np.pi / 3)
 def planting(spacing, to_next_row, degrees, empty=0.0):
     row, col = grid_sites(22, 30, triangular=to_next_row.real > 0, empty=empty)
     point = (spacing * col + to_next_row * row) * np.exp(1j * np.radians(degrees))
-    return np.column_stack([point.real, point.imag]) + [500_000.3, 200_000.2]
+    return np.column_stack([point.real + 500_000.3, point.imag + 200_000.2])
 
 
 @pytest.mark.parametrize(
     "spacing, to_next_row, degrees",
-    [(2, 3j, 30), (2.5, 2.5j, 0), (2.5, 4j, 0), (3, 3j, 17), (9, 9 * TRIANGULAR, 10)],
+    [(2, 3j, 63), (2.5, 2.5j, 0), (2.5, 4j, 0), (3, 3j, 17), (9, 9 * TRIANGULAR, 10)],
 )
 def test_tree_tops_on_metre_pixels_get_their_planting(spacing, to_next_row, degrees):
     lattice = recover(np.round(planting(spacing, to_next_row, degrees)))
