@@ -166,25 +166,27 @@ def _steadiness_row(setting: tuple[str, str], runs: int) -> Row:
 def steadiness(xy: Floats, change: str, runs: int) -> tuple[int, Floats]:
     """Fit some trees, and again after each of some draws of one of the ``DISTURBANCES``.
 
-    Return the first fit's missing sites, and four figures for each draw: whether it has as many blocks, the share of
-    the first's links that it has, its missing sites, and the share of the first's addresses that are the same in it.
+    Return the first fit's missing sites, and the figures of ``compare`` for each draw.
     """
     first = recover(xy)
+    return _missing(first), replicate(
+        DISTURBANCES[change], lambda moved: compare(first, recover(moved)), [xy], runs, 1
+    ).T
+
+
+def compare(first: Lattice, second: Lattice) -> tuple[bool, float, int, float]:
+    """Return whether the second fit has as many blocks, the share of links kept, its gaps, and the addresses kept."""
     numbers, links = addresses(first), set(map(frozenset, row_links(first).T.tolist()))
-
-    def compare(moved: Floats) -> tuple[bool, float, int, float]:
-        second = recover(moved)
-        same = ((addresses(second) == numbers).all(axis=0) & (first.block == second.block))[~np.isnan(numbers[0])]
-        kept = len(links.intersection(map(frozenset, row_links(second).T.tolist()))) / len(links)
-        return len(first.blocks) == len(second.blocks), kept, _missing(second), float(same.mean())
-
-    return _missing(first), replicate(DISTURBANCES[change], compare, [xy], runs, 1).T
+    same = ((addresses(second) == numbers).all(axis=0) & (first.block == second.block))[~np.isnan(numbers[0])]
+    kept = len(links.intersection(map(frozenset, row_links(second).T.tolist()))) / len(links)
+    return len(first.blocks) == len(second.blocks), kept, _missing(second), float(same.mean())
 
 
 def addresses(lattice: Lattice) -> Floats:
-    """Return each record's ``row_no`` and ``tree_no`` in a recovered lattice."""
-    counted = np.full((2, len(lattice)), np.nan) if lattice.counted is None else lattice.counted
-    return from_first_site(lattice, counted, missing_sites(lattice))
+    """Return each record's ``row_no`` and ``tree_no``, which are its site unless the lattice was recovered."""
+    if lattice.counted is None:
+        return lattice.sites
+    return from_first_site(lattice, lattice.counted, missing_sites(lattice))
 
 
 def row_links(lattice: Lattice) -> Ints:
