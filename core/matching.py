@@ -1,8 +1,8 @@
 """One-to-one matching: from candidate pairs and their costs, a choice of pairs in which no item occurs twice.
 
-The rule is greedy: the cheapest pair is taken, then the cheapest of those whose items are both still free, and so on.
-This does not minimise the total cost. It never breaks up a close pair to find partners for two other items, so a
-missing or spurious point cannot displace a whole chain of good pairs.
+Except in ``match_for_gain``, the rule is greedy: the cheapest pair is taken, then the cheapest of those whose items are
+both still free, and so on. This does not minimise the total cost. It never breaks up a close pair to find partners for
+two other items, so a missing or spurious point cannot displace a whole chain of good pairs.
 """
 
 from __future__ import annotations

@@ -80,7 +80,10 @@ def _counted(steps: Floats, row: Ints, on_site: Bools) -> Floats:
 
 
 def _take_in(field: RowField, point: Array, sites: Sites, steps: Basis, wanted: Bools) -> tuple[RowField, Ints, Array]:
-    """Put the trees that make no rows of their own on the rows of the nearest grid, at fractional sites."""
+    """Put the trees that make no rows of their own on the rows of the nearest grid, at fractional sites.
+
+    Those trees are the guests, and all others are hosts. Return the field, the grids and the sites with the guests in.
+    """
     grid, site, lattices = sites.grid.copy(), sites.site.copy(), len(steps.along)
     size, largest = np.append(np.bincount(grid[grid >= 0]), 0)[grid], np.zeros(field.group.max() + 1, dtype=int)
     np.maximum.at(largest, field.group, np.where(grid < lattices, size, 0))

@@ -101,7 +101,7 @@ def site_trees(
         origin = tr("from the layer's grid_row and grid_col fields")
         holder = np.where(holder < 0, nearest_holders(lattice, blocks.codes), holder)
         sites = np.where(lattice.flag == Flag.OK, [stored.row, stored.position], np.nan)
-        sited = Sited(lattice, origin, holder, stored=sites, given=stored_addresses(stored, lattice, notes))
+        sited = Sited(lattice, origin, holder, stored=sites, given=stored_addresses(stored, sites, lattice, notes))
     elif xy is None:
         raise no_positions_error(source)
     else:

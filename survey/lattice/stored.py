@@ -131,6 +131,7 @@ def read_stored(
     if stored.addresses is not None:
         stored.addresses[:, astray] = np.nan
     stored.block[~stored.numbered] = len(stored.names)
+    # These have just lost their blocks, and must not pass for trees that the fit left out of every block.
     stored.flag[stored.flag == Flag.OFF_GRID.word] = ""
     stored.names.append("")
     kept = int((stored.numbered & located).sum())
@@ -173,9 +174,8 @@ def _in_edited_blocks(stored: StoredFields) -> Bools:
     return np.array([name in stored.edited for name in stored.names])[stored.block]
 
 
-def stored_addresses(stored: StoredFields, lattice: Lattice, notes: Notes) -> Floats:
-    """Return each record's address as the layer has it. An older layer or an edited block has its sites for those."""
-    sites = np.where(lattice.flag == Flag.OK, [stored.row, stored.position], np.nan)
+def stored_addresses(stored: StoredFields, sites: Floats, lattice: Lattice, notes: Notes) -> Floats:
+    """Return each record's address as the layer has it. An older layer or an edited block cites its ``sites``."""
     if stored.addresses is None:
         return sites
     addresses = np.where(_in_edited_blocks(stored) & (lattice.flag == Flag.OK), sites, stored.addresses)
